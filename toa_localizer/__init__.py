@@ -1,0 +1,17 @@
+"""UWB localization with no initial guess and an honest covariance.
+
+The names in `__all__` are the public Python interface; the submodules are not.
+"""
+
+from pkgutil import extend_path
+
+from toa_localizer.errors import GeometryError, LocalizerError
+from toa_localizer.estimation import theory
+from toa_localizer.estimation.second_step import crlb
+from toa_localizer.estimation.two_step import Estimate, two_step
+
+# In a checkout this folder hides the installed one, which holds the generated `msg` module.
+__path__ = extend_path(__path__, __name__)
+
+__version__ = "0.1.0"
+__all__ = ["Estimate", "GeometryError", "LocalizerError", "crlb", "theory", "two_step"]
