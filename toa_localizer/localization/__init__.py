@@ -1,0 +1,1 @@
+"""Real radios over time: the site, the error model, stops, motion and the `Localizer`."""

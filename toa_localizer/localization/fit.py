@@ -1,0 +1,146 @@
+"""One pose from one window of links: the two steps on the radio model, and their verdict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from toa_localizer.arrays import Array, wrap
+from toa_localizer.errors import GeometryError
+from toa_localizer.localization.misfit import swapped_pairs, unit_hint
+from toa_localizer.localization.posterior import Posterior, choose
+from toa_localizer.localization.radio import BLOCKED, PRIOR_RESIDUALS, Belief, bias_basis
+from toa_localizer.localization.settings import Settings
+from toa_localizer.localization.solver import BIAS, POSE, YAW, Links, Problem, Z
+from toa_localizer.localization.starts import Shape, first_starts, spare_starts
+
+# A common bias beyond this many metres is worth calibrating away.
+_NOTABLE_BIAS = 0.15
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The state (x, y, z, yaw, common bias) about the site's origin, and what speaks against it."""
+
+    state: Array  # (7,)
+    covariance: Array  # (7, 7)
+    has_yaw: bool = False
+    residuals: dict[int, float] = field(default_factory=dict)  # by anchor
+    blocked: frozenset[int] = frozenset()
+    left_out: frozenset[int] = frozenset()
+    notes: tuple[str, ...] = ()
+    sound: bool = True  # the ranges fit one position
+    belief: Belief | None = None  # what the radios are believed to be after this window
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Fits windows at one site. `planar` fixes z at 0, which is the known height."""
+
+    ids: Sequence[str]
+    settings: Settings
+    prior: Belief
+    planar: bool
+
+    def fit(
+        self, links: Links, belief: Belief, disturbed: Array | None = None, measured: bool = True
+    ) -> Fit:
+        """Raises `GeometryError` if the links cannot give a position."""
+        problem = Problem(links, belief, self.planar, robust=self.settings.model == "radio")
+        shape = Shape(problem.points, self.planar)
+        shape.check(len(set(links.anchors.tolist())))
+        posterior = self._solve(problem, shape)
+        best, size = posterior.best, 2 if self.planar else 3
+        used = best.trust > 0
+        misfit = float((best.trust * best.scores**2).sum())
+        freedoms = _freedoms(problem, posterior)
+        sound = _fits(best.scores, used, size)
+        notes = []
+        if not sound or np.abs(best.scores).max() > BLOCKED:
+            pairs = swapped_pairs(problem, shape, best) if problem.robust else []
+            suspects = ", or ".join(f"{self.ids[i]} and {self.ids[j]}" for i, j in pairs)
+            if pairs or not sound:
+                hint = f"are {suspects} swapped?" if pairs else "check the anchors, then calibrate"
+                notes, sound = [f"ranges do not fit: {hint}"], False
+        bias = posterior.parameters[BIAS], posterior.covariance[BIAS, BIAS]
+        learned = belief.after(self.prior, *bias, best.scores, freedoms)
+        covariance = posterior.covariance[:7, :7].copy()
+        factor = self._widening(belief, learned, misfit, float(freedoms.sum()), measured)
+        covariance *= factor if problem.robust else 1.0
+        if not sound:  # no link can be trusted, so all of the disagreement is error
+            covariance[:size, :size] += np.eye(size) * float(np.mean(best.residuals**2)) * 4
+        state = posterior.parameters[:7].copy()
+        state[YAW] = wrap(state[YAW])
+        long = (best.scores > BLOCKED) if disturbed is None else (best.scores > BLOCKED) | disturbed
+        return Fit(
+            state,
+            covariance,
+            bool(problem.turns and covariance[YAW, YAW] < 1),
+            dict(zip(links.anchors.tolist(), best.residuals.tolist())),
+            frozenset(links.anchors[long & used & problem.robust].tolist()),
+            frozenset(links.anchors[~used].tolist()),
+            (*notes, *self._hints(posterior, links, sound)),
+            sound and not posterior.ambiguous,
+            learned if sound else belief,
+        )
+
+    def _solve(self, problem: Problem, shape: Shape) -> Posterior:
+        levels = problem.links.levels
+        if not 0.1 < levels.sum() / len(levels) / shape.layout.size < 10:
+            if hint := unit_hint(problem.points, levels):
+                raise GeometryError(hint)
+        try:
+            solutions = problem.refine(first_starts(problem, shape, self.settings.method))
+            doubtful = np.abs(solutions.scores[solutions.costs.argmin()]).max() > BLOCKED
+            if doubtful and problem.robust and len(levels) > 3:
+                spares = spare_starts(problem, shape)
+                spares[:, YAW] = solutions.parameters[solutions.costs.argmin(), YAW]
+                solutions = problem.refine(np.vstack([solutions.parameters[:, POSE], spares]))
+            posterior = choose(problem, shape, solutions, self.settings.side)
+            if np.isfinite(posterior.covariance).all() and posterior.covariance[0, 0] > 0:
+                return posterior
+        except (np.linalg.LinAlgError, ArithmeticError):
+            pass
+        raise GeometryError("the ranges fit no position: check their unit and the anchors")
+
+    def _widening(
+        self, belief: Belief, learned: Belief, misfit: float, freedom: float, measured: bool
+    ) -> float:
+        """The factor by which the residuals correct the covariance."""
+        own = (PRIOR_RESIDUALS + misfit) / (PRIOR_RESIDUALS + freedom)
+        if not belief.link_variance:
+            return own if own > 3 or not measured else 1.0
+        # An error that mimics a displacement leaves no residual, so half of the prior stays.
+        floor = (learned.link_variance + self.prior.link_variance) / 2
+        return max(own, max(learned.link_variance, floor) / belief.link_variance)
+
+    def _hints(self, posterior: Posterior, links: Links, sound: bool) -> list[str]:
+        hints = []
+        if posterior.ambiguous:
+            hints.append("ambiguous: another position fits as well")
+        if posterior.weak_height and posterior.covariance[Z, Z] > 0.1**2:
+            hints.append("weak height: set height if it is known")
+        basis = bias_basis(np.array(links.levels.sum() / len(links.levels)))
+        bias = float(basis @ (posterior.parameters[BIAS] - self.prior.mean))
+        if sound and abs(bias) > _NOTABLE_BIAS:
+            if bias**2 > 4 * basis @ posterior.covariance[BIAS, BIAS] @ basis:
+                way = "long" if bias > 0 else "short"
+                hints.append(f"ranges read {abs(bias):.2f} m {way}: calibrate")
+        return hints
+
+
+def _freedoms(problem: Problem, posterior: Posterior) -> Array:
+    """How much of each residual is left once the parameters have taken their share."""
+    best = posterior.best
+    J = best.jacobians
+    leverage = ((J @ posterior.covariance) * J).sum(axis=1) * best.trust**2 / problem.variances
+    return best.trust * (1 - np.minimum(leverage, 1))
+
+
+def _fits(scores: Array, used: Array, size: int) -> bool:
+    """Whether blocked links and a few false ones can explain the residuals."""
+    count = len(scores)
+    agreeing = int((np.abs(scores) <= BLOCKED).sum())
+    short = int((used & (scores < -BLOCKED)).sum())
+    enough = agreeing >= min(size + 1, max(count - 1, 3)) and 3 * (count - used.sum()) <= count
+    return bool(enough and 2 * agreeing >= count and 5 * short < count)

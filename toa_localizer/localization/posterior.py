@@ -1,0 +1,92 @@
+"""Chooses among local minima, and covers what the inverse Fisher information cannot see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from toa_localizer.arrays import Array, wrap
+from toa_localizer.localization.solver import YAW, Problem, Solutions, Z
+from toa_localizer.localization.starts import Shape
+
+_HEIGHTS = 41
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The best solution, with the parameters and covariance to report for it."""
+
+    best: Solutions
+    parameters: Array
+    covariance: Array
+    ambiguous: bool = False
+    weak_height: bool = False
+
+
+def choose(problem: Problem, shape: Shape, solutions: Solutions, side: str) -> Posterior:
+    costs = solutions.costs + side_cost(shape, solutions.parameters, side)
+    index = int(costs.argmin())
+    best = solutions.pick(index)
+    covariance = np.linalg.inv(best.information)
+    if shape.flat:
+        clearance = abs(float(shape.above(best.parameters)))
+        if clearance < 6 * covariance[Z, Z] ** 0.5:
+            return _over_heights(problem, shape, best, side)
+    if len(costs) == 1:
+        return Posterior(best, best.parameters, covariance)
+    apart = _differences(solutions.parameters, best.parameters)
+    distinct = np.einsum("hi,ij,hj->h", apart, best.information, apart) > 9
+    if not distinct.any():
+        return Posterior(best, best.parameters, covariance)
+    rival = int(np.where(distinct, costs, np.inf).argmin())
+    odds = np.exp((costs[index] - costs[rival]) / 2)
+    covariance = covariance + odds / (1 + odds) * np.outer(apart[rival], apart[rival])
+    return Posterior(best, best.parameters, covariance, ambiguous=bool(odds > 0.05))
+
+
+def side_cost(shape: Shape, poses: Array, side: str) -> Array | float:
+    """The prior against the wrong side of flat anchors, as minus twice its logarithm.
+
+    A tag may be among the anchors, as far out as they are thick. Beyond that the setting decides.
+    """
+    if not shape.flat:
+        return 0.0
+    wrong = np.maximum(shape.above(poses) * (1 if side == "below" else -1), 0.0)
+    beyond = np.maximum(wrong - shape.thickness, 0.0) / max(shape.thickness / 2, 0.01)
+    return beyond**2 + np.minimum(wrong, 1.0) ** 4 * 4
+
+
+def _over_heights(problem: Problem, shape: Shape, best: Solutions, side: str) -> Posterior:
+    """Integrates over the height, as near the anchors' plane its Fisher information vanishes.
+
+    At each height of a grid the other parameters are fitted and have their inverse information.
+    """
+    above = float(shape.above(best.parameters))
+    # The height at which a range grows by four of its standard deviations.
+    distance = float(np.median(problem.links.levels))
+    error = (float(np.median(problem.variances)) + 1 / problem.precision[4, 4]) ** 0.5
+    reach = (above**2 + 8 * distance * error) ** 0.5
+    steps = np.linspace(-reach, reach, _HEIGHTS) - above
+    starts = np.tile(best.parameters[:4], (_HEIGHTS, 1))
+    starts[:, Z] += steps
+    grid = problem.refine(starts, fixed_height=True)
+    costs = grid.costs + side_cost(shape, grid.parameters, side)
+    weights = np.exp((costs.min() - costs) / 2)
+    weights /= weights.sum()
+    covariances = np.linalg.inv(grid.information)
+    covariances[:, Z, Z] = (steps[1] - steps[0]) ** 2 / 12
+    nearest = grid.pick(int(costs.argmin()))
+    mean = nearest.parameters + weights @ _differences(grid.parameters, nearest.parameters)
+    # While the tag may be on either side, the mean errs least. On one side, the minimum is exact.
+    across = float(weights[shape.above(grid.parameters) * above < 0].sum())
+    if abs(above) > abs(steps[1] - steps[0]):
+        towards = _differences(best.parameters[None], mean)[0]
+        mean = mean + max(1 - across / 0.05, 0.0) * towards
+    apart = _differences(grid.parameters, mean)
+    covariance = np.einsum("h,hij->ij", weights, covariances) + (apart.T * weights) @ apart
+    return Posterior(nearest, mean, covariance, weak_height=True)
+
+
+def _differences(parameters: Array, reference: Array) -> Array:
+    apart = parameters - reference
+    apart[:, YAW] = wrap(apart[:, YAW])
+    return apart
