@@ -31,6 +31,7 @@ class Fit:
     notes: tuple[str, ...] = ()
     sound: bool = True  # the ranges fit one position
     belief: Belief | None = None  # what the radios are believed to be after this window
+    lever: complex = 0j  # without a heading: the place on the body that `state` locates
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class Fitter:
             (*notes, *self._hints(posterior, links, sound)),
             sound and not posterior.ambiguous,
             learned if sound else belief,
+            0j if problem.turns else complex(*links.levers[0, :2]),
         )
 
     def _solve(self, problem: Problem, shape: Shape) -> Posterior:

@@ -27,3 +27,4 @@ class Fix:
     tag: str = ""
     moving: bool = False
     final: bool = False  # the one fix of a finished stop, as opposed to a running estimate
+    odom_origin: tuple[float, float, float] | None = None  # (x, y, yaw) of the odometry's frame

@@ -1,7 +1,10 @@
 """A site and its settings, ready to turn the ranges of a stop into a fit, and a fit into a fix."""
 
+from cmath import rect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from math import dist
 from typing import Any
 
 import numpy as np
@@ -18,7 +21,8 @@ from toa_localizer.localization.misfit import unit_hint
 from toa_localizer.localization.radio import NOISE, Belief, bias_basis, prior_belief
 from toa_localizer.localization.settings import Settings
 from toa_localizer.localization.site import Site, padded
-from toa_localizer.localization.solver import YAW, Links, Z
+from toa_localizer.localization.solver import BIAS, YAW, Links, Z
+from toa_localizer.localization.starts import Shape
 
 # A known height is reported with this variance, as filters take zero for an error or a certainty.
 HEIGHT_VARIANCE = 0.01**2
@@ -55,12 +59,25 @@ class StopModel:
         self.prior = prior_belief(site.calibration, 0.0 if self.paper else settings.link_error)
         self.fitter = Fitter(site.ids, settings, self.prior, self.planar)
 
+    @cached_property
+    def shape(self) -> Shape:
+        return Shape(self.points, self.planar)
+
+    def levers(self, levers: Array) -> Array:
+        """The tags' places (tags, 3). A 2D site has no heights to compare theirs with."""
+        return levers * (1.0, 1.0, self.site.positions.shape[1] - 2)
+
+    def expected(self, fit: Fit, anchor: int, lever: Array) -> float:
+        """The range that a clear link would read at `fit`."""
+        arm = (complex(*lever[:2]) - fit.lever) * rect(1, fit.state[YAW])
+        distance = dist(fit.state[:3] + (arm.real, arm.imag, lever[Z]), self.points[anchor])
+        bias = bias_basis(np.array(distance)) @ fit.state[BIAS]
+        return float(distance + bias + self.offsets[anchor])
+
     def links(
         self, anchors: Array, tags: Array, levers: Array, levels: Array, variances: Array
     ) -> Links:
         """Links from each tag's lever (L, 3) to its anchor, less the calibrated offsets."""
-        if self.site.positions.shape[1] == 2:  # a 2D site has no heights to compare a lever with
-            levers = levers * (1.0, 1.0, 0.0)
         levels = np.maximum(levels - self.offsets[anchors], 1e-3)
         return Links(anchors, tags, self.points[anchors], levers, levels, variances)
 
@@ -102,16 +119,17 @@ class StopModel:
         state[:n], covariance[:n, :n] = result.position, result.covariance
         state[4:], covariance[4:, 4:] = self.prior.mean, self.prior.covariance
         residuals = means - np.linalg.norm(points - state[:3], axis=1)
-        return Fit(state, covariance, False, dict(zip(stop.anchors.tolist(), residuals.tolist())))
+        by_anchor = dict(zip(stop.anchors.tolist(), residuals.tolist()))
+        return Fit(state, covariance, False, by_anchor, lever=complex(*levers[0, :2]))
 
-    def fix(self, fit: Fit, levers: Array | None = None, **details: Any) -> Fix:
-        """`fit` in the anchors' frame. `levers` are those of the tags on the body."""
+    def fix(self, fit: Fit, **details: Any) -> Fix:
+        """`fit` in the anchors' frame."""
         position, covariance = fit.state[:3] + self.origin, fit.covariance[:3, :3].copy()
         if self.planar:
             covariance[Z, :] = covariance[:, Z] = 0.0
             covariance[Z, Z] = HEIGHT_VARIANCE
-        if levers is not None and not fit.has_yaw:  # the body is on a circle about its tag
-            covariance[:2, :2] += np.eye(2) * float((levers[:, :2] ** 2).sum(axis=1).max()) / 2
+        if fit.lever:  # the body is on a circle about its tag
+            covariance[:2, :2] += np.eye(2) * abs(fit.lever) ** 2 / 2
         n = self.dimension
         blocked = self._names(sorted(fit.blocked - fit.left_out))
         left_out = self._names(sorted(fit.left_out))

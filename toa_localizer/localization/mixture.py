@@ -1,0 +1,66 @@
+"""A bank of Kalman filters that differ in their process noise (interacting multiple models)."""
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+
+
+class Mixture:
+    """K Gaussians over one state: `means` (K, n), `covariances` (K, n, n) and `weights` (K,)."""
+
+    def __init__(self, mean: Array, covariance: Array, count: int) -> None:
+        self.means = np.tile(mean, (count, 1))
+        self.covariances = np.tile(covariance, (count, 1, 1))
+        self.weights = np.full(count, 1 / count)
+
+    def moments(self, size: int) -> tuple[Array, Array]:
+        """The mean and covariance of the first `size` entries."""
+        mean = self.weights @ self.means[:, :size]
+        apart = self.means[:, :size] - mean
+        within = np.einsum("k,kij->ij", self.weights, self.covariances[:, :size, :size])
+        return mean, within + (apart.T * self.weights) @ apart
+
+    def mix(self, chance: float) -> None:
+        """Lets the true model change to any other with the given chance."""
+        count, size = self.means.shape
+        joint = (np.eye(count) * (1 - chance) + chance / count) * self.weights  # [to, from]
+        self.weights = joint.sum(axis=1)
+        joint /= self.weights[:, None]
+        means = joint @ self.means
+        apart = self.means - means[:, None]
+        mixed = (joint @ self.covariances.reshape(count, -1)).reshape(count, size, size)
+        self.covariances = mixed + (apart.transpose(0, 2, 1) * joint[:, None]) @ apart
+        self.means = means
+
+    def propagate(self, F: Array, Q: Array) -> None:
+        """P = F P F' + Q on the leading entries that F covers."""
+        P, n = self.covariances, F.shape[-1]
+        P[:, :n] = F @ P[:, :n]
+        P[:, :, :n] = P[:, :, :n] @ np.swapaxes(F, -1, -2)
+        P[:, :n, :n] += Q
+
+    def fade(self, kept: Array, variances: Array) -> None:
+        """Keeps a share (n,) of each entry, and adds the noise that holds its variance steady."""
+        self.means *= kept
+        self.covariances *= kept[:, None] * kept
+        diagonal = np.arange(len(kept))
+        self.covariances[:, diagonal, diagonal] += variances * (1 - kept**2)
+
+    def renew(self, index: int, variance: float) -> None:
+        """Makes an entry, which may be one past the end, unknown and unrelated to the others."""
+        if index == self.means.shape[1]:
+            self.means = np.pad(self.means, ((0, 0), (0, 1)))
+            self.covariances = np.pad(self.covariances, ((0, 0), (0, 1), (0, 1)))
+        self.means[:, index] = self.covariances[:, index] = self.covariances[:, :, index] = 0.0
+        self.covariances[:, index, index] = variance
+
+    def update(self, innovations: Array, HP: Array, S: Array) -> None:
+        """The Kalman update for innovations (K, L) with covariance S, given H P (K, L, n)."""
+        solved = np.linalg.solve(S, np.concatenate([innovations[..., None], HP], axis=2))
+        change = HP.transpose(0, 2, 1) @ solved
+        self.means += change[..., 0]
+        P = self.covariances - change[..., 1:]
+        self.covariances = (P + P.transpose(0, 2, 1)) / 2
+        costs = (innovations * solved[..., 0]).sum(axis=1) + np.linalg.slogdet(S)[1]
+        weights = self.weights * np.exp((costs.min() - costs) / 2) + 1e-12
+        self.weights = weights / weights.sum()
