@@ -36,7 +36,7 @@ class Body:
     """`levers` (tags, 3) places the tags. Ranges must come in order of time, as must odometry."""
 
     def __init__(self, model: StopModel, name: str, levers: Array) -> None:
-        self.model, self.name, self.levers = model, name, model.levers(levers)
+        self.model, self.name, self.levers = model, name, levers
         self.links: dict[tuple[int, int], Link] = {}
         self.odometry = Odometry()
         self.pilot = Pilot(model, self.levers, self.odometry)
@@ -127,15 +127,15 @@ class Body:
 
     def _finished(self) -> Fix:
         window = self._window
-        span = {"time": window.end, "start": window.start, "ranges": window.count, "final": True}
+        details = window.details(self.name)
         try:
             fit = self.model.fit(window.ranges(self.levers), self.pilot.informed(self.belief))
         except GeometryError as error:
-            return Fix(None, None, str(error), tag=self.name, **span)  # type: ignore[arg-type]
+            return Fix(None, None, str(error), **details)
         self.belief = fit.belief or self.belief
         if self._arrival and not (fit.sound and contradict(fit, self._arrival)):
             fit = joined(fit, self._arrival, self.model.planar)
-        return self.model.fix(fit, tag=self.name, **span)
+        return self.model.fix(fit, **details)
 
     def _refit(self, time: float) -> None:
         """Fits the stop again once it has grown enough to change."""

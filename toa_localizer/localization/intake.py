@@ -15,6 +15,7 @@ from toa_localizer.localization.site import MAX_TAGS, padded, points_of
 from toa_localizer.localization.stop_model import StopModel
 
 Ranges: TypeAlias = Mapping[Any, float] | Iterable[tuple[Any, ...]]
+Row: TypeAlias = tuple[int, float, float]  # anchor, range, variance or 0
 _NAMED = 32  # unknown ids that are named; the rest are only counted
 
 
@@ -26,14 +27,14 @@ class Intake:
         self._mounted: IdIndex | None = None
         if tags is not None:
             ids, levers = points_of(tags, "tag")
-            self._mounted, self.levers = IdIndex(ids, "tag"), padded(levers)
+            self._mounted, self.levers = IdIndex(ids, "tag"), model.levers(padded(levers))
         self._seen: set[str] = set()
         self._unknown: dict[str, None] = {}
         self._too_long: dict[int, float] = {}
-        self._taken = 0
+        self.taken = 0
 
-    def take(self, ranges: Ranges, tag: str) -> tuple[str, int, list[tuple[int, float, float]]]:
-        """The body's name, the tag's index on it, and the good (anchor, range, variance)."""
+    def take(self, ranges: Ranges, tag: str) -> tuple[str, int, list[Row]]:
+        """The body's name, the tag's index on it, and the good ranges."""
         items = ranges.items() if isinstance(ranges, Mapping) else ranges
         name, index = self._place(str(tag))
         if index is None:
@@ -58,13 +59,13 @@ class Intake:
             raise LocalizerError(f"ranges must pair anchor ids with numbers: {error}") from None
         if rows:
             self._seen.add(name)
-            self._taken += len(rows)
+            self.taken += len(rows)
         return name, index, rows
 
     def hints(self) -> tuple[str, ...]:
         """What the user should know about the dropped ranges; each stays the same once given."""
         hints = list(self._unknown)
-        if self._too_long and 10 * self.dropped["beyond max_range"] > self._taken:
+        if self._too_long and 10 * self.dropped["beyond max_range"] > self.taken:
             values = np.array(list(self._too_long.values()))
             hints.append(unit_hint(self._model.points[list(self._too_long)], values))
         return tuple(filter(None, hints))

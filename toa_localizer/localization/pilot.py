@@ -76,7 +76,9 @@ class Pilot:
         informed = self.informed(belief)
         if informed is not belief:
             return informed
-        scale = np.array([PIVOT, 1.0, 0.0]) * _SCALE_ROOM * self._model.prior.covariance[1, 1] ** 0.5
+        scale = (
+            np.array([PIVOT, 1.0, 0.0]) * _SCALE_ROOM * self._model.prior.covariance[1, 1] ** 0.5
+        )
         return replace(belief, covariance=belief.covariance + np.outer(scale, scale))
 
     def _advance(self, time: float, resting: bool, belief: Belief) -> None:

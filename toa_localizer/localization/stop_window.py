@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from math import inf
 from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -138,6 +139,16 @@ class StopWindow:
             if time >= arrived:
                 following.add(link, time, value)
         return following
+
+    def details(self, tag: str) -> dict[str, Any]:
+        """The fields of the finished stop's `Fix` that come from the window."""
+        return {
+            "time": self.end,
+            "start": self.start,
+            "ranges": self.count,
+            "tag": tag,
+            "final": True,
+        }
 
     def ranges(self, levers: Array) -> StopRanges:
         links = sorted(self._watches, key=lambda link: (link.anchor, link.tag))

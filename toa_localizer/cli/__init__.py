@@ -1,0 +1,1 @@
+"""The `toa-localizer` command: one module a subcommand, and the plots."""

@@ -1,0 +1,46 @@
+"""Turns any recording into a CSV of ranges, or into a ROS 2 bag of our messages."""
+
+import argparse
+import os
+from importlib.util import find_spec
+
+from toa_localizer.cli.inputs import Inputs, add_odometry, add_recording
+from toa_localizer.errors import LocalizerError, MissingPackageError
+from toa_localizer.formats.output import replacing, text_output
+from toa_localizer.formats.writers import write_ranges
+
+_BY_SUFFIX = {".csv": "csv", ".txt": "csv", ".mcap": "mcap", ".db3": "sqlite3", "": "sqlite3"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording(parser, ["anchors"])
+    add_odometry(parser)
+    text = "A CSV file, or a bag's folder. Default: CSV on standard output."
+    parser.add_argument("-o", "--output", metavar="PATH", default="-", help=text)
+    text = "Default: by the output's suffix; without one, a sqlite3 bag."
+    parser.add_argument("--format", choices=("csv", "sqlite3", "mcap"), help=text)
+    parser.add_argument("--by", metavar="COLUMN", default="", help="Keeps this column in the CSV.")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    inputs, output = Inputs(arguments), arguments.output
+    suffix = ".csv" if output == "-" else os.path.splitext(output.rstrip("/"))[1].lower()
+    kind = arguments.format or _BY_SUFFIX.get(suffix)
+    if kind is None or (kind != "csv" and output == "-"):
+        raise LocalizerError("name the output *.csv, or name a folder for a ROS 2 bag")
+    if arguments.odom if kind == "csv" else arguments.by:
+        raise LocalizerError("only a bag can hold --odom, and only a CSV can hold --by")
+    anchors = inputs.given_site.index if inputs.given_site else None
+    if kind == "csv":
+        with text_output(output) as stream:
+            messages = inputs.recording.ranges(anchors, arguments.by)
+            write_ranges(stream, inputs.with_progress(messages), arguments.by)
+        return
+    if find_spec("rosbags") is None:
+        raise MissingPackageError("writing a bag", "rosbags")
+    from toa_localizer.formats.bag_writer import write_bag
+
+    with replacing(output) as path:
+        write_bag(
+            path, inputs.with_progress(inputs.recording.events(anchors, arguments.odom)), kind
+        )

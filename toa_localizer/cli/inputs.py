@@ -1,0 +1,124 @@
+"""The options that subcommands share, and the files that they name."""
+
+import argparse
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from functools import cached_property
+from time import monotonic
+from typing import Any, TypeVar
+
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.output import check_outputs
+from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameters
+from toa_localizer.formats.range_fields import RangeFields
+from toa_localizer.formats.recording import Recording
+from toa_localizer.formats.records import log
+from toa_localizer.formats.site_file import read_site, read_tags
+from toa_localizer.localization.localizer import Localizer
+from toa_localizer.localization.settings import Settings
+from toa_localizer.localization.site import Site
+from toa_localizer.localization.stop_model import StopModel
+
+T = TypeVar("T")
+_PATIENCE = 1.0  # seconds before a progress bar appears
+
+
+def add_settings(parser: argparse.ArgumentParser, title: str, names: Iterable[str]) -> None:
+    """One option for each of the node's parameters in `names`."""
+    group = parser.add_argument_group(title)
+    for name in names:
+        spec = SPECS[name]
+        default = f" Default: {spec.default} {spec.unit}".rstrip() + "." if spec.default else ""
+        kind = "|".join(spec.choices) if 0 < len(spec.choices) < 4 else name.split("_")[-1].upper()
+        choices = f" One of {', '.join(spec.choices)}." if len(spec.choices) >= 4 else ""
+        text = (spec.help + choices + default).replace("%", "%%")
+        group.add_argument("--" + name.replace("_", "-"), metavar=kind, help=text)
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", metavar="FILE", help="The node's parameter file; options win.")
+
+
+def add_recording(parser: argparse.ArgumentParser, site: Iterable[str]) -> None:
+    parser.add_argument("recording", help="A table, a serial log, a bag, or - for standard input.")
+    add_config(parser)
+    add_settings(parser, "site", site)
+    add_settings(parser, "where the ranges are", RangeFields.specs())
+
+
+def add_odometry(parser: argparse.ArgumentParser) -> None:
+    text = "The robot's odometry: a table of time, x, y and yaw, or a topic of the bag."
+    parser.add_argument("--odom", metavar="FILE_OR_TOPIC", default="", help=text)
+
+
+class Inputs:
+    """Checks the settings, and that no output is an input, before anything is read or written."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        given = vars(arguments)
+        values = read_parameters(arguments.config) if arguments.config else {}
+        values |= {name: given[name] for name in SPECS if given.get(name) is not None}
+        self.settings, self.fields = Settings.among(values), RangeFields.among(values)
+        self._files, self._path = NodeSettings.among(values), given.get("recording", "")
+        names = [given.get(key) for key in ("recording", "config", "odom", "truth")]
+        outputs = [given.get("output"), given.get("plot")]
+        check_outputs(outputs, [*names, self._files.anchors, self._files.tags])
+
+    @cached_property
+    def recording(self) -> Recording:
+        return Recording(self._path, self.fields)
+
+    @cached_property
+    def given_site(self) -> Site | None:
+        return read_site(self._files.anchors) if self._files.anchors else None
+
+    @cached_property
+    def site(self) -> Site:
+        return self.given_site or self.recording.site()
+
+    @cached_property
+    def tags(self) -> dict[str, Any] | None:
+        return read_tags(self._files.tags) if self._files.tags else None
+
+    def model(self) -> StopModel:
+        return StopModel(self.site, self.settings)
+
+    def localizer(self) -> Localizer:
+        return Localizer(self.site, self.tags, **asdict(self.settings))
+
+    def with_progress(self, events: Iterator[T]) -> Iterator[T]:
+        """`events`, with a progress bar on standard error once they have taken a while."""
+        start = monotonic()
+        with self.recording:
+            for event in events:
+                yield event
+                if monotonic() - start > _PATIENCE and self.recording.progress() is not None:
+                    break
+            else:
+                return
+            with progress_bar(100, "reading", "{percentage:3.0f}%") as bar:
+                for count, event in enumerate(events):
+                    yield event
+                    if count % 64 == 0:
+                        bar.update(100 * (self.recording.progress() or 0) - bar.n)
+                bar.update(100 - bar.n)
+
+
+def progress_bar(total: float, title: str, count: str) -> Any:
+    from tqdm import tqdm
+
+    layout = f"{title} {{bar}} {count} [{{elapsed}} < {{remaining}}]"
+    # A log file should not fill up with redrawn bars.
+    return tqdm(total=total, bar_format=layout, mininterval=0.2 if sys.stderr.isatty() else 10)
+
+
+def report_dropped(dropped: Mapping[str, int], hints: Iterable[str]) -> None:
+    if counts := [f"{count} {cause}" for cause, count in dropped.items() if count]:
+        log.warning("dropped ranges: %s", ", ".join(counts))
+    for hint in hints:
+        log.warning("%s", hint)
+
+
+def no_pose(causes: Iterable[str]) -> LocalizerError:
+    return LocalizerError("no pose: " + next(filter(None, causes), "no range could be used"))

@@ -1,0 +1,35 @@
+"""Prints one pose for each stop."""
+
+import argparse
+from collections.abc import Iterator
+
+from toa_localizer.cli import poses
+from toa_localizer.cli.inputs import Inputs, no_pose, report_dropped
+from toa_localizer.errors import LocalizerError
+from toa_localizer.localization.fix import Fix
+from toa_localizer.localization.groups import Groups
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    poses.add_arguments(parser)
+    text = "Takes each value of this column as one stop, instead of finding the stops."
+    parser.add_argument("--by", metavar="COLUMN", default="", help=text)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    inputs = Inputs(arguments)
+    if arguments.by and arguments.odom:
+        raise LocalizerError("--by and --odom both say where the stops are: give one of them")
+    found = poses.localized(inputs, arguments.odom, final=True)
+    poses.write_fixes(arguments, inputs, _grouped(inputs, arguments.by) if arguments.by else found)
+
+
+def _grouped(inputs: Inputs, by: str) -> Iterator[tuple[str, Fix]]:
+    groups = Groups(inputs.model(), inputs.tags)
+    for message in inputs.with_progress(inputs.recording.ranges(inputs.site.index, by)):
+        groups.add(message.group, message.time or 0.0, message.ranges, message.tag)
+    hints = groups.intake.hints()
+    report_dropped(groups.intake.dropped, hints)
+    if not groups.intake.taken:
+        raise no_pose(hints[::-1])
+    yield from groups.fixes()

@@ -1,0 +1,122 @@
+"""Pictures of poses and of a site's plan. Only commands that draw import matplotlib."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from toa_localizer.arrays import Array
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.output import replacing
+from toa_localizer.localization.fix import Fix
+from toa_localizer.localization.planning import Plan
+from toa_localizer.localization.site import Site
+
+_CHI2_95 = 5.991  # two degrees of freedom
+_ELLIPSES, _LABELS = 60, 50
+
+
+def check_picture(path: str | os.PathLike[str]) -> None:
+    if os.path.splitext(path)[1][1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise LocalizerError(f"{path}: name the picture *.png, *.svg or *.pdf")
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    check_picture(path)
+    with replacing(path) as new:
+        figure.savefig(new, dpi=110)
+
+
+def plot_fixes(
+    path: str, site: Site, rows: Sequence[tuple[str, Fix]], truth: Array | None = None
+) -> None:
+    """Running poses as a line, finished stops as labelled dots, and `truth` (N, 2) behind them."""
+    figure = Figure((8, 6.5), constrained_layout=True)
+    axes = figure.subplots()
+    _draw_site(axes, site)
+    if truth is not None:
+        axes.plot(*truth.T, color="0.75", linewidth=4, zorder=1, label="truth")
+    tags = list(dict.fromkeys(fix.tag for _, fix in rows))
+    for number, tag in enumerate(tags):
+        name = f"tag {_literal(tag)}: " if len(tags) > 1 else ""
+        for final in (False, True):
+            own = [(label, fix) for label, fix in rows if (fix.tag, fix.final) == (tag, final)]
+            colour = f"C{number if len(tags) > 1 else 3 * final}"
+            if own:
+                _draw_fixes(axes, own, colour, name if number < 10 else "_")
+    axes.set_title("Poses with their 95% ellipses")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncol=4, frameon=False)
+    save(figure, path)
+
+
+def plot_plan(path: str, site: Site, plan: Plan) -> None:
+    maps = [("Horizontal", plan.horizontal), ("Vertical", plan.vertical)]
+    shown = [(name, errors) for name, errors in maps if errors is not None]
+    figure = Figure((7 * len(shown), 5.5), constrained_layout=True)
+    for axes, (name, errors) in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown):
+        low, high = float(errors.min()), float(errors.max())
+        wide = high > 10 * low
+        norm = LogNorm(low, high) if wide else None
+        mesh = axes.pcolormesh(
+            plan.xs, plan.ys, errors, shading="gouraud", norm=norm, cmap="YlOrRd"
+        )
+        bar = figure.colorbar(
+            mesh, ax=axes, label="RMS error (m)", format=FormatStrFormatter("%.3g")
+        )
+        if wide:
+            bar.set_ticks(LogLocator(subs=(1, 2, 5)))
+            bar.ax.yaxis.set_minor_formatter(NullFormatter())
+        _draw_site(axes, site)
+        label = "best place for one more"
+        axes.plot(*plan.extra_anchor[:2], "*", color="C0", markersize=16, label=label, zorder=4)
+        axes.use_sticky_edges = False
+        axes.set_title(f"{name} error to expect at z = {plan.z:g} m")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=2, frameon=False)
+    save(figure, path)
+
+
+def _literal(text: str) -> str:
+    """`text` as matplotlib must be given it to draw it as it is."""
+    return "".join(c if c.isprintable() else "?" for c in text[:40]).replace("$", r"\$")
+
+
+def _label(axes: Any, text: str, place: Array, **style: Any) -> None:
+    axes.annotate(_literal(text), place[:2], (5, 5), textcoords="offset points", **style)
+
+
+def _draw_site(axes: Any, site: Site) -> None:
+    axes.plot(*site.positions[:, :2].T, "k^", markersize=8, label="anchors", zorder=5)
+    for name, position in zip(site.ids if len(site.ids) <= _LABELS else (), site.positions):
+        _label(axes, name, position)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.margins(0.07)
+
+
+def _draw_fixes(axes: Any, rows: Sequence[tuple[str, Fix]], colour: str, name: str) -> None:
+    fixes: list[Any] = [fix for _, fix in rows]
+    places, final = np.array([fix.position[:2] for fix in fixes]), fixes[0].final
+    style = {"marker": ".", "linestyle": ""} if final else {"linewidth": 0.8}
+    axes.plot(*places.T, color=colour, label=name + ("stops" if final else "track"), **style)
+    reach = 0.04 * max(np.ptp(axes.dataLim.get_points(), axis=0))
+    for fix in fixes[:: 1 + len(fixes) // (_ELLIPSES * (10 if final else 1))]:
+        values, vectors = np.linalg.eigh(fix.covariance[:2, :2])
+        angle = np.degrees(np.arctan2(vectors[1, 0], vectors[0, 0]))
+        width, height = 2 * np.sqrt(_CHI2_95 * np.maximum(values, 0))
+        shape = Ellipse(fix.position[:2], width, height, angle=angle, color=colour, fill=False)
+        shape.set(linewidth=1.2 if final else 0.5, alpha=1.0 if final else 0.5)
+        axes.add_artist(shape)  # unlike a patch, a huge one does not stretch the axes
+        if final and fix.yaw is not None:
+            end = fix.position[:2] + reach * np.array([np.cos(fix.yaw), np.sin(fix.yaw)])
+            axes.annotate(
+                "", end, fix.position[:2], arrowprops={"arrowstyle": "->", "color": colour}
+            )
+    for (label, _), place in zip(rows if final and len(rows) <= _LABELS else (), places):
+        _label(axes, label, place, fontsize=7, color=colour)

@@ -1,0 +1,110 @@
+"""What `locate` and `track` share: running the localizer, and writing and drawing its fixes."""
+
+import argparse
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from toa_localizer.cli.inputs import (
+    Inputs,
+    add_odometry,
+    add_recording,
+    add_settings,
+    no_pose,
+    report_dropped,
+)
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.output import text_output
+from toa_localizer.formats.records import RangeMessage, log
+from toa_localizer.formats.writers import FixCsv, tum_line
+from toa_localizer.localization.fix import Fix
+from toa_localizer.localization.settings import Settings
+
+_PLOTTED = 20_000  # fixes; longer runs are thinned evenly
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording(parser, ["anchors", "tags", "height", "side"])
+    add_settings(parser, "estimation", [n for n in Settings.specs() if n not in ("height", "side")])
+    add_odometry(parser)
+    parser.add_argument("-o", "--output", metavar="FILE", help="Default: standard output.")
+    text = "Default: csv, or tum for a file named *.tum."
+    parser.add_argument("--format", choices=("csv", "tum"), help=text)
+    parser.add_argument("--plot", metavar="FILE", help="Draws anchors, poses and 95%% ellipses.")
+
+
+def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str, Fix]]:
+    """The finished stops if `final`, and otherwise the running poses."""
+    localizer, found, others = inputs.localizer(), 0, 0
+    events = inputs.with_progress(inputs.recording.events(inputs.site.index, odometry))
+
+    def fixes() -> Iterator[Fix]:
+        for event in events:
+            if isinstance(event, RangeMessage):
+                yield from localizer.add_ranges(event.time or 0.0, event.ranges, event.tag)
+            else:
+                yield from localizer.add_odometry(*event)
+
+    for fix in fixes():
+        if fix.final == final:
+            found += 1
+            yield "", fix
+        else:
+            others += 1
+    health = localizer.diagnostics()
+    for fix in localizer.finish() if final else ():
+        found += 1
+        yield "", fix
+    report_dropped(health.dropped, health.hints)
+    if health.rewinds:
+        log.warning("time jumped back %d times, and each started a new run", health.rewinds)
+    if odometry and health.tags and health.tags[0].odometry != "in use":
+        log.warning("odometry at the end: %s", health.tags[0].odometry)
+    if not found and others and final:
+        rest = f"{inputs.settings.min_stop:g} s"
+        raise LocalizerError(f"the tag never stood for {rest}: use track, or a lower --min-stop")
+    if not found:
+        raise no_pose([*health.hints[::-1], *(tag.why for tag in health.tags)])
+
+
+def write_fixes(
+    arguments: argparse.Namespace, inputs: Inputs, rows: Iterable[tuple[str, Fix]]
+) -> None:
+    """Writes each fix with its group's label, and fails if none has a position."""
+    tum = (arguments.format or str(arguments.output).rpartition(".")[2].lower()) == "tum"
+    if arguments.plot:
+        from toa_localizer.cli.plots import check_picture
+
+        check_picture(arguments.plot)
+    plotted: list[tuple[str, Fix]] = []
+    placed, stride, failure, tags = 0, 1, "", set()
+    statuses: Counter[str] = Counter()
+    with text_output(arguments.output) as stream:
+        table = FixCsv(stream, getattr(arguments, "by", ""))
+        for label, fix in rows:
+            if not tum:
+                table.write(fix, label)
+            if arguments.recording == "-":
+                stream.flush()
+            if fix.position is None:
+                failure = failure or fix.status
+                statuses["gave no position"] += 1
+                continue
+            if tum:
+                tags.add(fix.tag)
+                if len(tags) > 1:
+                    raise LocalizerError("a TUM file holds one tag's poses: choose it with --tag")
+                stream.write(tum_line(fix))
+            statuses["have ranges that do not fit"] += "do not fit" in fix.status
+            if arguments.plot and placed % stride == 0:
+                plotted.append((label, fix))
+                if len(plotted) == _PLOTTED:
+                    plotted, stride = plotted[::2], 2 * stride
+            placed += 1
+        if not placed:
+            raise no_pose([failure])
+    for problem, count in (+statuses).items():
+        log.warning("%d of the rows %s: see the column status", count, problem)
+    if arguments.plot:
+        from toa_localizer.cli.plots import plot_fixes
+
+        plot_fixes(arguments.plot, inputs.site, plotted)

@@ -1,0 +1,1 @@
+"""What users' files and drivers hold, one format a module, read into the same few records."""

@@ -1,0 +1,173 @@
+"""Anchors files and tags files, as YAML or as a table."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+from math import isfinite
+from typing import Any
+
+import yaml
+
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.pose_table import has_coordinates
+from toa_localizer.formats.quantities import LENGTHS, UNITS, number
+from toa_localizer.formats.table import Table, text_of
+from toa_localizer.formats.text import TextFile
+from toa_localizer.formats.yaml_file import yaml_of
+from toa_localizer.localization.ids import IdIndex
+from toa_localizer.localization.radio import Calibration
+from toa_localizer.localization.settings import reject_unknown
+from toa_localizer.localization.site import MAX_ANCHORS, Site, points_of
+
+VERSION = 1
+_NOTES = ["name", "description", "comment", "note"]
+_ENTRY_KEYS = ["id", "anchor", "tag", "position", "pos", "x", "y", "z", "offset", "noise", *_NOTES]
+Entries = dict[str, dict[str, Any]]  # by id: position, and perhaps offset and noise
+
+
+def read_site(path: str | os.PathLike[str]) -> Site:
+    entries, calibration = _read(path, "anchor")
+    try:
+        offsets, noises = (
+            {name: entry[key] for name, entry in entries.items() if key in entry}
+            for key in ("offset", "noise")
+        )
+        for name, noise in noises.items():
+            if not 0 < noise < 100:
+                raise LocalizerError(f"anchor {name!r}: noise must be positive and below 100 m")
+        points = points_of({name: entry["position"] for name, entry in entries.items()}, "anchor")
+        return Site(*points, offsets, noises, Calibration.of(calibration))
+    except LocalizerError as error:
+        raise LocalizerError(f"{path}: {error}") from None
+
+
+def read_tags(path: str | os.PathLike[str]) -> dict[str, list[float]]:
+    """Each tag's place in the robot's frame."""
+    tags = {name: entry["position"] for name, entry in _read(path, "tag")[0].items()}
+    try:
+        IdIndex(points_of(tags, "tag")[0], "tag")
+    except LocalizerError as error:
+        raise LocalizerError(f"{path}: {error}") from None
+    return tags
+
+
+def site_yaml(site: Site) -> str:
+    anchors: dict[str, dict[str, Any]] = {}
+    for name, position in zip(site.ids, site.positions.tolist()):
+        anchors[name] = {"position": position}
+        for key, values in (("offset", site.offsets), ("noise", site.noises)):
+            if name in values:
+                anchors[name][key] = round(float(values[name]), 6)
+    calibration = {key: round(value, 6) for key, value in asdict(site.calibration).items()}
+    text = yaml.safe_dump({"anchors": anchors}, sort_keys=False, default_flow_style=None)
+    text += yaml.safe_dump({"calibration": calibration}, sort_keys=False)
+    return f"# Anchors for toa_localizer, in metres.\nversion: {VERSION}\n{text}"
+
+
+def _read(path: str | os.PathLike[str], kind: str) -> tuple[Entries, dict[str, Any]]:
+    with TextFile(path) as file:
+        if not _is_yaml(file):
+            return _table(file, kind), {}
+        document = yaml_of(file)
+    try:
+        return _document(document, kind)
+    except ValueError as error:
+        raise LocalizerError(f"{path}: {error}") from None
+
+
+def _is_yaml(file: TextFile) -> bool:
+    suffix = os.path.splitext(file.name)[1].lower()
+    if suffix in (".yaml", ".yml", ".json", ".csv", ".tsv"):
+        return suffix not in (".csv", ".tsv")
+    lines = [text for _, text in file.head(20) if not text.startswith("#")]
+    return 2 * sum(bool(re.search(r":( |$)|^ *[-{]", text)) for text in lines) > len(lines)
+
+
+def _table(file: TextFile, kind: str) -> Entries:
+    table = Table(file, has_coordinates, f"{kind},x,y,z")
+    unnamed = [column for column in table.columns[:1] if not column.title]
+    name = table.find(kind) or table.find("anchor") or next(iter(unnamed), None)
+    if name is None:
+        raise table.error(f"there is no column of ids: name it {kind}")
+    place, offset = table.coordinates(), table.find("offset")
+    offsets = table.numbers(offset) if offset else None
+    entries: Entries = {}
+    for row in table.rows():
+        try:
+            table.check_width(row)
+            entry: dict[str, Any] = {"position": place(row)}
+            if offsets and isfinite(offsets(row)):
+                entry["offset"] = offsets(row)
+            _enter(entries, text_of(row[name.index]), entry, kind)
+        except ValueError as error:
+            raise table.error(error) from None
+    return entries
+
+
+def _enter(entries: Entries, name: str, entry: dict[str, Any], kind: str) -> None:
+    if name in entries:
+        raise LocalizerError(f"{kind} {name!r} is listed twice")
+    if len(entries) == MAX_ANCHORS:
+        raise LocalizerError(f"more {kind}s than the limit of {MAX_ANCHORS}")
+    entries[name] = entry
+
+
+def _lowered(mapping: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.strip().lower(): value for key, value in mapping.items()}
+
+
+def _document(document: Any, kind: str) -> tuple[Entries, dict[str, Any]]:
+    top = _lowered(document) if isinstance(document, dict) else {}
+    version = top.get("version", "1")
+    if version not in ("1", "1.0"):
+        raise LocalizerError(f"format version {version!r} is not {VERSION}: upgrade toa_localizer")
+    if not {"anchors", "tags", "version", "calibration", "unit"} & set(top):
+        top = {f"{kind}s": document}
+    reject_unknown(top, ["version", "anchors", "tags", "calibration", "unit", *_NOTES], "key")
+    unit, calibration = UNITS.get(str(top.get("unit", "m")).lower()), top.get("calibration") or {}
+    if unit is None or unit not in LENGTHS:
+        raise LocalizerError(f"unit must be one of {', '.join(LENGTHS)}")
+    listed = top.get(f"{kind}s")
+    if not isinstance(listed, dict | list) or not isinstance(calibration, dict):
+        raise LocalizerError(f"expected a line `{kind}s:`, then lines such as `  A1: [0, 0, 2.5]`")
+    entries: Entries = {}
+    for name, value in listed.items() if isinstance(listed, dict) else map(_named, listed):
+        try:
+            entry = _entry(value, unit)
+        except ValueError as error:
+            raise LocalizerError(f"{kind} {name!r}: {error}") from None
+        _enter(entries, name.strip(), entry, kind)
+    return entries, _lowered(calibration)
+
+
+def _named(item: Any) -> tuple[str, Any]:
+    if isinstance(item, dict) and len(item) == 1:
+        return next(iter(item.items()))
+    keys = _lowered(item) if isinstance(item, dict) else {}
+    name = next((keys[key] for key in ("id", "anchor", "tag", "name") if key in keys), None)
+    if not isinstance(name, str):
+        raise LocalizerError("each item of the list needs an id, as in `- {id: A1, x: 0, y: 0}`")
+    return name, item
+
+
+def _entry(value: Any, unit: str) -> dict[str, Any]:
+    keys = _lowered(value) if isinstance(value, dict) else {"position": value}
+    reject_unknown(keys, _ENTRY_KEYS, "key")
+    position = keys.get("position", keys.get("pos", keys))
+    if isinstance(position, dict):
+        axes = _lowered(position)
+        position = [axes.get(axis) for axis in ("xyz" if "z" in axes else "xy")]
+    elif isinstance(position, str):
+        position = re.split(r"\s*[,;]\s*|\s+", position.strip("() "))
+    if not isinstance(position, list) or len(position) not in (2, 3):
+        raise LocalizerError("its position must be [x, y] or [x, y, z], with decimal points")
+    entry = {key: _length(keys[key], unit) for key in ("offset", "noise") if key in keys}
+    return {"position": [_length(coordinate, unit) for coordinate in position], **entry}
+
+
+def _length(value: Any, unit: str) -> float:
+    length = number(value, unit=unit) if isinstance(value, str) else None
+    if length is None or not abs(length) < 1e9:
+        raise LocalizerError(f"expected a number, not {str(value)[:40]!r}")
+    return length

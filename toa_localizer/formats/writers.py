@@ -1,0 +1,64 @@
+"""Fixes as CSV or TUM lines, and ranges as CSV."""
+
+import csv
+import re
+from collections.abc import Iterable
+from math import cos, sin
+from typing import TextIO
+
+from toa_localizer.formats.records import RangeMessage
+from toa_localizer.localization.fix import Fix
+
+COLUMNS = "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw,ranges,anchors,status"
+_TRIANGLE = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
+
+
+def as_text(cell: str) -> str:
+    """Keeps a spreadsheet from running the cell as a formula; our readers drop the mark again."""
+    cell = "".join(c if c.isprintable() else " " for c in cell) if not cell.isprintable() else cell
+    return "'" + cell if cell[:1] in tuple("=+-@'") and not re.fullmatch(r"-[\d.]+", cell) else cell
+
+
+class FixCsv:
+    """Writes its header with the first fix. `by` adds a last column of that name."""
+
+    def __init__(self, stream: TextIO, by: str = "") -> None:
+        self._writer, self._by = csv.writer(stream, lineterminator="\n"), by
+        self._header = COLUMNS.split(",")
+        self._grouped = bool(by) and by not in self._header
+        self._started = False
+
+    def write(self, fix: Fix, group: str = "") -> None:
+        if not self._started:
+            self._writer.writerow(self._header + [as_text(self._by)] * self._grouped)
+            self._started = True
+        place = [] if fix.position is None else fix.position.tolist()
+        spread = [] if fix.covariance is None else fix.covariance.tolist()
+        row = [f"{fix.time:.6f}", f"{fix.start:.6f}", as_text(fix.tag)]
+        row += [f"{value:.6f}" for value in place] + [""] * (3 - len(place))
+        row.append("" if fix.yaw is None else f"{fix.yaw:.6f}")
+        row += [f"{spread[i][j]:.9g}" if j < len(place) else "" for i, j in _TRIANGLE]
+        row.append("" if fix.yaw_variance is None else f"{fix.yaw_variance:.9g}")
+        row += [str(fix.ranges), str(fix.anchors), as_text(fix.status)]
+        self._writer.writerow(row + [as_text(group)] * self._grouped)
+
+
+def tum_line(fix: Fix) -> str:
+    """time x y z qx qy qz qw, for a fix with a position. An unknown z or heading is 0."""
+    assert fix.position is not None
+    half = (fix.yaw or 0.0) / 2
+    values = [fix.time, *[*fix.position, 0.0][:3], 0.0, 0.0, sin(half), cos(half)]
+    return " ".join(f"{value:.6f}" for value in values) + "\n"
+
+
+def write_ranges(stream: TextIO, messages: Iterable[RangeMessage], by: str = "") -> None:
+    writer = csv.writer(stream, lineterminator="\n")
+    for count, (time, tag, ranges, group) in enumerate(messages):
+        if not count:
+            writer.writerow(
+                ["time", "tag", "anchor", "range", "variance"] + [as_text(by)] * bool(by)
+            )
+        tag, last = as_text(tag), [as_text(group)] * bool(by)
+        writer.writerows(
+            [time, tag, as_text(a), value, var or "", *last] for a, value, var in ranges
+        )

@@ -1,0 +1,1 @@
+"""A simulated site and robot, and the trials of the paper."""
