@@ -47,7 +47,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _report(inputs: Inputs, site: Site, stops: Sequence[KnownStop]) -> Iterator[str]:
     c, heard = site.calibration, {int(a) for stop in stops for a in stop.ranges.anchors}
-    yield f"scale {c.scale:+.2%}, curve {c.curve:+.3f} m, link error {c.link_error:.3f} m"
+    yield f"scale {c.scale:+.2%}, curve {c.curve:+.3f} m, steepness {c.steepness:+.3f} m"
+    yield f"link error {c.link_error:.3f} m"
     for index, name in enumerate(site.ids):
         noise = f", noise {site.noises[name]:.3f} m" if name in site.noises else ""
         note = noise if index in heard else " (not heard: the median of the others)"

@@ -33,9 +33,9 @@ def roots_above(p: Polynomial, low: Fraction) -> int:
     chain = [p, np.array([k * value for k, value in enumerate(p)][1:], dtype=object)]
     while any(remainder := P.polydiv(chain[-2], chain[-1])[1]):
         chain.append(-remainder)
-    at_low = [sum(value * low**k for k, value in enumerate(q)) for q in chain]
+    at_low: list[Fraction | int] = [sum(value * low**k for k, value in enumerate(q)) for q in chain]
     return _sign_changes(at_low) - _sign_changes([q[-1] for q in chain])
 
 
-def _sign_changes(values: list[Fraction]) -> int:
+def _sign_changes(values: list[Fraction | int]) -> int:
     return sum(a != b for a, b in pairwise(value > 0 for value in values if value))

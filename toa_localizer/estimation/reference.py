@@ -38,7 +38,7 @@ def reference_for(solve: first_step.Solver, n: int) -> first_step.Solver:
         Atb = np.array([*(4 * values[3 : 3 + n] / size**3), values[6] / size**2])
         y = problems[solve](AtA, Atb, D, g)
         x = y[:n] * size
-        return [*x.tolist(), 0.0][:3] + [float(y[n] * size**2 - x @ x)]
+        return [*[*x.tolist(), 0.0][:3], float(y[n] * size**2 - x @ x)]
 
     def reference(spreads: list[Lane], moments: list[Lane]) -> first_step.Solution:
         values = np.array(np.broadcast_arrays(*spreads, *moments))

@@ -82,11 +82,11 @@ def trial_arguments(
     layout = layout_of(anchors)
     n, point = layout.dimension, as_floats(position, "position")
     if point.shape != (n,) or not np.isfinite(point).all():
-        raise LocalizerError(f"position must be {n} finite numbers like an anchor, not {position}")
+        raise LocalizerError(f"position must be {n} finite numbers like an anchor, not {point}")
     counts = as_floats(repeats, "repeats")
     valid = counts.shape in ((), (layout.count,)) and ((counts >= 0) & (counts < np.inf)).all()
     if not valid or not counts.any():
-        raise LocalizerError(f"repeats must be a positive number or (M,) counts, not {repeats}")
+        raise LocalizerError(f"repeats must be a positive number or (M,) counts, not {counts}")
     ones = np.ones(layout.count)
     variances = variances_of(sigma, layout.count) * ones
     return layout.points[:, :n], point - layout.origin[:n], variances, counts * ones

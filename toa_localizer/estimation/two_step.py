@@ -182,7 +182,7 @@ def _result(
     if isinstance(x, float):
         if not (isfinite(x + xx) and xx > 0):
             raise _out_of_scale()
-        table = np.array(rows).reshape(-1, layout.dimension)
+        table: Array = np.array(rows).reshape(-1, layout.dimension)
         return Estimate(table[0], table[2:], table[1], noise)
     table = np.array(rows).T.reshape(len(x), -1, layout.dimension)
     if not (np.isfinite(x + xx).all() and (xx > 0).all()):

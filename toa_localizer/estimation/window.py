@@ -69,5 +69,5 @@ def variances_of(sigma: ArrayLike, anchors: int) -> float | Array:
     if array.shape not in ((), (anchors,)):
         raise LocalizerError(f"sigma must be a number or have shape ({anchors},): {array.shape}")
     if not ((array > 1e-100) & (array < 1e100)).all():
-        raise LocalizerError(f"sigma must be positive and finite, not {sigma}")
+        raise LocalizerError(f"sigma must be positive and finite, not {array}")
     return array**2 if array.ndim else float(array) ** 2

@@ -43,7 +43,8 @@ class BagRanges:
         }
 
     def __iter__(self) -> Iterator[RangeMessage]:
-        for self._done, messages in enumerate(_decoded(self._bag, self._readers), 1):
+        for messages in _decoded(self._bag, self._readers):
+            self._done += 1
             yield from messages
 
     def progress(self) -> float:

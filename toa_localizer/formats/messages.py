@@ -54,7 +54,7 @@ def reader_for(msgtype: str, fields: RangeFields, topic: str, origin: Origin) ->
         spread = [repeat(column[0]) if len(column) == 1 else column for column in columns]
         time, by_tag = stamp_of(message, arrival), dict[str, RangeMessage]()
         for value, name, owner, valid in zip(ranges, *spread):
-            # Drivers leave unused slots at zero, and give an anchor that they cannot name the id -1.
+            # Drivers leave unused slots at zero, and an anchor that they cannot name is -1.
             if valid and name != -1 and (value or not slots):
                 tag = _text(owner)
                 own = by_tag.get(tag) or by_tag.setdefault(tag, RangeMessage(time, tag, []))

@@ -162,7 +162,9 @@ def _entry(value: Any, unit: str) -> dict[str, Any]:
         position = re.split(r"\s*[,;]\s*|\s+", position.strip("() "))
     if not isinstance(position, list) or len(position) not in (2, 3):
         raise LocalizerError("its position must be [x, y] or [x, y, z], with decimal points")
-    entry = {key: _length(keys[key], unit) for key in ("offset", "noise") if key in keys}
+    entry: dict[str, Any] = {
+        key: _length(keys[key], unit) for key in ("offset", "noise") if key in keys
+    }
     return {"position": [_length(coordinate, unit) for coordinate in position], **entry}
 
 

@@ -60,8 +60,8 @@ class Table:
     def rows(self) -> Iterator[Row]:
         """The rows that hold anything, padded to the header's width. They may be wider."""
         width, separator, first = len(self.columns), self._separator, self._titles[0]
-        for self.line, text in dropwhile(lambda line: line[0] <= self._start, self.file):
-            row = _split(text, separator)
+        for line, text in dropwhile(lambda line: line[0] <= self._start, self.file):
+            self.line, row = line, _split(text, separator)
             if not text.strip(' \t,;|"-') or (text[0] == "#" and len(row) != width):
                 continue
             if row[0].strip() == first and [cell.strip() for cell in row] == self._titles:

@@ -47,8 +47,7 @@ def origins(
             plain[topic] = Origin(_anchor_in(own or topic.split("/")[::-1], anchors, bool(own)))
         elif origin := _of_pair(own[-2], own[-1], anchors, tag):
             # A pair may be published in both directions: the tag's own comes first.
-            if origin not in chosen or origin.tag == own[-2]:
-                chosen[origin] = topic
+            chosen[origin] = topic if origin.tag == own[-2] else chosen.get(origin, topic)
     return plain | {topic: origin for origin, topic in chosen.items()}
 
 

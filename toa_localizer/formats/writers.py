@@ -9,7 +9,10 @@ from typing import TextIO
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.localization.fix import Fix
 
-COLUMNS = "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw,ranges,anchors,status"
+COLUMNS = (
+    "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw,"
+    "ranges,anchors,status"
+)
 _TRIANGLE = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
 
 

@@ -11,6 +11,7 @@ from toa_localizer.localization.levels import levels_of
 from toa_localizer.localization.radio import (
     BLOCKED,
     NOISE,
+    PIVOT,
     PRIOR_RESIDUALS,
     Calibration,
     bias_basis,
@@ -20,10 +21,12 @@ from toa_localizer.localization.site import Site, padded
 from toa_localizer.localization.solver import turned
 from toa_localizer.localization.stop_model import StopModel, StopRanges
 
-# Priors of the scale, the curve and each offset: wide, as the user has asked for them to be fitted.
-_SCALE, _CURVE, _OFFSET = 0.05, 0.1, 2.0
-# What no calibration removes, as temperature and the supply drift: offset, scale, curve, link error.
-_FLOORS = (0.02, 0.001, 0.01, 0.01)
+# Priors of the common terms: wide, as the user has asked for them to be fitted.
+_OFFSET, _SCALE, _CURVE, _STEEPNESS = 2.0, 0.05, 0.1, 0.3
+_COMMON = 4  # how many terms all anchors share
+# What no calibration removes of link error, offset, scale and curve. A DW1000's offset drifts by
+# 2 mm a kelvin, and radios warm up by tens of kelvins.
+_FLOORS = (0.01, 0.05, 0.001, 0.01)
 _FOLDS, _TESTED = 5, 200
 
 
@@ -37,7 +40,7 @@ class KnownStop:
 
 
 def calibrate(site: Site, stops: Sequence[KnownStop]) -> Site:
-    """`site` with each anchor's offset and noise, and the common scale, curve and link error."""
+    """`site` with each anchor's offset and noise, and the common terms and the link error."""
     return _fitted(site, np.hstack([_observed(site, stop) for stop in stops]))
 
 
@@ -70,31 +73,66 @@ def _error(site: Site, stop: KnownStop, settings: Settings) -> float:
 
 
 def _observed(site: Site, stop: KnownStop) -> Array:
-    """Rows of anchor, distance, error of the level, its variance, and noise, for each link."""
+    """Rows of anchor, distance, error of the level, its variance, noise and sin(elevation)^2."""
     own = stop.ranges
     known = own.known_variances > 0
     noise = np.where(known, own.known_variances**0.5, NOISE)
     levels = levels_of(own.values, own.ordered, own.counts, noise, known, blockable=True)
     places = tag_places(own.levers[own.tags], stop.position, stop.yaw)
-    distances = np.linalg.norm(padded(site.positions)[own.anchors] - places, axis=1)
+    lines = padded(site.positions)[own.anchors] - places
+    distances = np.linalg.norm(lines, axis=1) + 1e-9
     noises = np.where(levels.disturbed | (own.counts < 2), np.nan, np.nanstd(own.values, axis=1))
     noises *= np.sqrt(own.counts / np.maximum(own.counts - 1, 1))
+    steep = (lines[:, 2] / distances) ** 2
     # A link that was seen to be blocked says little about the radios.
     variances = levels.variances + 0.3**2 * levels.disturbed
-    return np.array([own.anchors, distances, levels.values - distances, variances, noises])
+    return np.array([own.anchors, distances, levels.values - distances, variances, noises, steep])
 
 
 def _fitted(site: Site, observed: Array) -> Site:
-    """Reweighted least squares, with the same heavy tail on the long side as at a stop."""
-    anchors, distances, errors, variances, noises = observed
+    anchors, distances, errors, variances, noises, steep = observed
     heard, column = np.unique(anchors.astype(int), return_inverse=True)
-    X = np.column_stack([distances, bias_basis(distances)[:, 2], np.eye(len(heard))[column]])
-    precision = np.diag(1 / np.array([_SCALE, _CURVE] + [_OFFSET] * len(heard)) ** 2)
-    prior = Calibration().link_error ** 2
-    link_variance, trust = prior, np.ones(len(errors))
+    X = np.column_stack([bias_basis(distances), steep, np.eye(len(heard))[column]])
+    theta, information, link_variance = _regression(X, errors, variances)
+    common, scale, curve, steepness = theta[:_COMMON].tolist()
+    offsets = np.full(len(site.ids), common - scale * PIVOT)
+    offsets[heard] += theta[_COMMON:]
+    if not (
+        abs(scale) < 0.5
+        and abs(curve) + abs(steepness) < 2
+        and link_variance < 25
+        and np.ptp(offsets) < 100
+    ):
+        raise GeometryError("the ranges do not fit the true positions: check units, ids and frames")
+    # Each offset is itself a mean of link errors, and keeps a share of them.
+    link_variance += float(np.median(1 / np.diag(information)[_COMMON:]))
+    slopes = np.diag(np.linalg.inv(np.linalg.inv(information)[1:3, 1:3])) ** -0.5
+    spreads = np.hypot([link_variance**0.5, information[0, 0] ** -0.5, *slopes], _FLOORS)
+    link, offset, slope, bend = spreads.tolist()
+    slope = min(slope, Calibration().scale_error)
+    measured = {site.ids[a]: noises[(anchors == a) & (noises >= 0)] for a in heard}
+    return Site(
+        site.ids,
+        site.positions,
+        dict(zip(site.ids, offsets.tolist())),
+        {name: max(float(np.median(own)), 0.005) for name, own in measured.items() if len(own)},
+        Calibration(scale, curve, link, offset, slope, bend, steepness),
+    )
+
+
+def _regression(X: Array, errors: Array, variances: Array) -> tuple[Array, Array, float]:
+    """The common bias and each anchor's own offset, their information, and the link variance.
+
+    Blocked links are weighted down. Offsets are drawn towards their mean as far as they differ
+    no more than link errors would make them, which it takes a second point to tell.
+    """
+    anchors = X.shape[1] - _COMMON
+    prior = Calibration().link_error ** 2 / 2
+    link_variance, offset_variance, trust = prior, _OFFSET**2, np.ones(len(errors))
     for _ in range(40):
         weights = trust / (variances + link_variance)
-        information = (X.T * weights) @ X + precision
+        spreads = np.array([_OFFSET, _SCALE, _CURVE, _STEEPNESS] + [offset_variance**0.5] * anchors)
+        information = (X.T * weights) @ X + np.diag(spreads**-2)
         covariance = np.linalg.inv(information)
         theta = covariance @ (X.T @ (weights * errors))
         residuals = errors - X @ theta
@@ -102,29 +140,9 @@ def _fitted(site: Site, observed: Array) -> Site:
         trust = 1 / (1 + np.where(scores > 0, scores / BLOCKED, scores / (2 * BLOCKED)) ** 4)
         freedoms = trust * (1 - weights * ((X @ covariance) * X).sum(axis=1))
         share = link_variance / (variances + link_variance)
-        misfit = (trust * share**2 * residuals**2).sum() + PRIOR_RESIDUALS * prior / 2
+        misfit = (trust * share**2 * residuals**2).sum() + PRIOR_RESIDUALS * prior
         link_variance = misfit / ((share * freedoms).sum() + PRIOR_RESIDUALS)
-    offsets = np.full(len(site.ids), float(np.median(theta[2:])))
-    offsets[heard] = theta[2:]
-    # Each offset is itself a mean of link errors, and keeps a share of them.
-    offset_variance = float(np.median(1 / np.diag(information)[2:]))
-    slopes = np.diag(np.linalg.inv(covariance[:2, :2])) ** -0.5
-    spreads = [
-        (offset_variance / len(heard)) ** 0.5,
-        *slopes,
-        (link_variance + offset_variance) ** 0.5,
-    ]
-    offset_error, scale_error, curve_error, link_error = np.hypot(spreads, _FLOORS).tolist()
-    if not (
-        abs(theta[0]) < 0.5 and abs(theta[1]) < 2 and link_error < 10 and max(abs(offsets)) < 300
-    ):
-        raise GeometryError("the ranges do not fit the true positions: check units, ids and frames")
-    scale_error = min(scale_error, Calibration().scale_error)
-    calibration = Calibration(
-        *theta[:2].tolist(), link_error, offset_error, scale_error, curve_error
-    )
-    measured = {site.ids[a]: noises[(anchors == a) & (noises >= 0)] for a in heard}
-    typical = {name: max(float(np.median(v)), 0.005) for name, v in measured.items() if len(v)}
-    return Site(
-        site.ids, site.positions, dict(zip(site.ids, offsets.tolist())), typical, calibration
-    )
+        if len(errors) > anchors:
+            learned = anchors - np.trace(covariance[_COMMON:, _COMMON:]) / offset_variance
+            offset_variance = float((theta[_COMMON:] ** 2).sum() + 1e-6) / max(learned, 1e-2)
+    return theta, information, float(link_variance)

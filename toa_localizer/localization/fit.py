@@ -1,7 +1,7 @@
 """One pose from one window of links: the two steps on the radio model, and their verdict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -65,8 +65,13 @@ class Fitter:
                 notes, sound = [f"ranges do not fit: {hint}"], False
         bias = posterior.parameters[BIAS], posterior.covariance[BIAS, BIAS]
         learned = belief.after(self.prior, *bias, best.scores, freedoms)
+        if posterior.height:
+            learned = replace(learned, height=posterior.height)
         covariance = posterior.covariance[:7, :7].copy()
         factor = self._widening(belief, learned, misfit, float(freedoms.sum()), measured)
+        if belief.link_variance:
+            # Where links are seen to be blocked, their neighbours are too: slightly, all one way.
+            factor *= 1 + len(links.levels) * learned.blocked_links / learned.links / 3
         covariance *= factor if problem.robust else 1.0
         if not sound:  # no link can be trusted, so all of the disagreement is error
             covariance[:size, :size] += np.eye(size) * float(np.mean(best.residuals**2)) * 4
@@ -80,7 +85,7 @@ class Fitter:
             dict(zip(links.anchors.tolist(), best.residuals.tolist())),
             frozenset(links.anchors[long & used & problem.robust].tolist()),
             frozenset(links.anchors[~used].tolist()),
-            (*notes, *self._hints(posterior, links, sound)),
+            (*notes, *self._hints(posterior, links, shape, sound)),
             sound and not posterior.ambiguous,
             learned if sound else belief,
             0j if problem.turns else complex(*links.levers[0, :2]),
@@ -88,9 +93,9 @@ class Fitter:
 
     def _solve(self, problem: Problem, shape: Shape) -> Posterior:
         levels = problem.links.levels
-        if not 0.1 < levels.sum() / len(levels) / shape.layout.size < 10:
-            if hint := unit_hint(problem.points, levels):
-                raise GeometryError(hint)
+        plausible = 0.1 < levels.sum() / len(levels) / shape.layout.size < 10
+        if not plausible and (hint := unit_hint(problem.points, levels)):
+            raise GeometryError(hint)
         try:
             solutions = problem.refine(first_starts(problem, shape, self.settings.method))
             doubtful = np.abs(solutions.scores[solutions.costs.argmin()]).max() > BLOCKED
@@ -116,18 +121,18 @@ class Fitter:
         floor = (learned.link_variance + self.prior.link_variance) / 2
         return max(own, max(learned.link_variance, floor) / belief.link_variance)
 
-    def _hints(self, posterior: Posterior, links: Links, sound: bool) -> list[str]:
+    def _hints(self, posterior: Posterior, links: Links, shape: Shape, sound: bool) -> list[str]:
         hints = []
         if posterior.ambiguous:
             hints.append("ambiguous: another position fits as well")
-        if posterior.weak_height and posterior.covariance[Z, Z] > 0.1**2:
+        if shape.flat and posterior.covariance[Z, Z] > 0.1**2:
             hints.append("weak height: set height if it is known")
         basis = bias_basis(np.array(links.levels.sum() / len(links.levels)))
         bias = float(basis @ (posterior.parameters[BIAS] - self.prior.mean))
-        if sound and abs(bias) > _NOTABLE_BIAS:
-            if bias**2 > 4 * basis @ posterior.covariance[BIAS, BIAS] @ basis:
-                way = "long" if bias > 0 else "short"
-                hints.append(f"ranges read {abs(bias):.2f} m {way}: calibrate")
+        sure = bias**2 > 4 * basis @ posterior.covariance[BIAS, BIAS] @ basis
+        if sound and sure and abs(bias) > _NOTABLE_BIAS:
+            way = "long" if bias > 0 else "short"
+            hints.append(f"ranges read {abs(bias):.2f} m {way}: calibrate")
         return hints
 
 

@@ -51,7 +51,7 @@ class Localizer:
         name, index, rows = self._intake.take(ranges, tag)
         if not rows:
             return []
-        body, fixes = self._body(name), []
+        body, fixes = self._body(name), list[Fix]()
         time = round(time, 6) if isfinite(time) else max(body.time, 0.0)
         if time < body.time - _REWIND:
             fixes, body = self._rewind(body)
@@ -67,7 +67,7 @@ class Localizer:
             return []
         if not self._bodies:
             return []
-        body, fixes = next(iter(self._bodies.values())), []
+        body, fixes = next(iter(self._bodies.values())), list[Fix]()
         time = round(time, 6)
         if time < body.odometry.time - _REWIND:
             fixes, body = self._rewind(body)

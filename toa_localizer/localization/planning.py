@@ -56,7 +56,8 @@ def plan(model: StopModel, area: tuple[float, float, float, float] | None = None
         return float(_capped(total).mean())
 
     heights = [lowest, highest] if model.planar else [z, lowest, highest]
-    best = min(_grid(*np.linspace(low, high, 11).T, sorted(set(heights))), key=mean_error)
+    across, along = np.linspace(low, high, 11).T
+    best = min(_grid(across, along, sorted(set(heights))), key=mean_error)
     return Plan(
         xs,
         ys,

@@ -9,6 +9,8 @@ from toa_localizer.localization.solver import YAW, Problem, Solutions, Z
 from toa_localizer.localization.starts import Shape
 
 _HEIGHTS = 41
+# At even odds a tag is within `_SWAY` of its last stop's height, or anywhere in a room's (m).
+_SWAY, _ROOM = 0.1, 3.0
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Posterior:
     parameters: Array
     covariance: Array
     ambiguous: bool = False
-    weak_height: bool = False
+    height: tuple[float, float] | None = None  # its mean and variance, where it was integrated over
 
 
 def choose(problem: Problem, shape: Shape, solutions: Solutions, side: str) -> Posterior:
@@ -59,6 +61,7 @@ def _over_heights(problem: Problem, shape: Shape, best: Solutions, side: str) ->
     """Integrates over the height, as near the anchors' plane its Fisher information vanishes.
 
     At each height of a grid the other parameters are fitted and have their inverse information.
+    The last stop's height moves the estimate, but the covariance rests on this stop alone.
     """
     above = float(shape.above(best.parameters))
     # The height at which a range grows by four of its standard deviations.
@@ -72,18 +75,25 @@ def _over_heights(problem: Problem, shape: Shape, best: Solutions, side: str) ->
     costs = grid.costs + side_cost(shape, grid.parameters, side)
     weights = np.exp((costs.min() - costs) / 2)
     weights /= weights.sum()
+    heights, likely = grid.parameters[:, Z], weights
+    if problem.belief.height:
+        last, variance = problem.belief.height[0], problem.belief.height[1] + _SWAY**2
+        same = np.exp(-((heights - last) ** 2) / (2 * variance)) / (2 * np.pi * variance) ** 0.5
+        likely = weights * (same + 1 / _ROOM)
+        likely /= likely.sum()
     covariances = np.linalg.inv(grid.information)
     covariances[:, Z, Z] = (steps[1] - steps[0]) ** 2 / 12
     nearest = grid.pick(int(costs.argmin()))
-    mean = nearest.parameters + weights @ _differences(grid.parameters, nearest.parameters)
+    mean = nearest.parameters + likely @ _differences(grid.parameters, nearest.parameters)
     # While the tag may be on either side, the mean errs least. On one side, the minimum is exact.
-    across = float(weights[shape.above(grid.parameters) * above < 0].sum())
+    across = float(likely[shape.above(grid.parameters) * above < 0].sum())
     if abs(above) > abs(steps[1] - steps[0]):
         towards = _differences(best.parameters[None], mean)[0]
         mean = mean + max(1 - across / 0.05, 0.0) * towards
     apart = _differences(grid.parameters, mean)
     covariance = np.einsum("h,hij->ij", weights, covariances) + (apart.T * weights) @ apart
-    return Posterior(nearest, mean, covariance, weak_height=True)
+    height = float(likely @ heights), float(likely @ (heights - likely @ heights) ** 2)
+    return Posterior(nearest, mean, covariance, height=height)
 
 
 def _differences(parameters: Array, reference: Array) -> Array:

@@ -1,7 +1,7 @@
 """The error model of real radios.
 
     range = distance + offset + scale * distance + curve * ln((1 + distance) / 6)
-            + link error + noise
+            + steepness * sin(elevation)^2 + link error + noise
 
 The link error is constant while the tag stands, and has a heavy tail on the long side, where
 blocked links lie. `docs/accuracy.md` gives the reason for each constant.
@@ -37,9 +37,10 @@ class Calibration(Group):
     scale: float = setting(0.0, "Error per metre of distance.", bounds=(-0.5, 0.5))
     curve: float = setting(0.0, "Error per unit of ln((1 + d) / 6).", "m", bounds=(-2.0, 2.0))
     link_error: float = setting(0.1, "Error of a clear link.", "m", bounds=(0.0, 10.0))
-    offset_error: float = setting(0.2, "Uncertainty of the offset.", "m", bounds=(1e-6, 10.0))
+    offset_error: float = setting(0.15, "Uncertainty of the offset.", "m", bounds=(1e-6, 10.0))
     scale_error: float = setting(0.01, "Uncertainty of the scale.", bounds=(1e-6, 1.0))
-    curve_error: float = setting(0.1, "Uncertainty of the curve.", "m", bounds=(1e-6, 10.0))
+    curve_error: float = setting(0.08, "Uncertainty of the curve.", "m", bounds=(1e-6, 10.0))
+    steepness: float = setting(0.0, "Error of a link that points straight up.", "m", bounds=(-2, 2))
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,11 @@ class Belief:
     mean: Array
     covariance: Array
     link_variance: float
+    steepness: float
     residuals: float = PRIOR_RESIDUALS
     blocked_links: float = 1.0  # of `links` seen: one in 25 until the site shows otherwise
     links: float = 25.0
+    height: tuple[float, float] | None = None  # the mean and variance of the last weak height
 
     @property
     def tail(self) -> float:
@@ -77,6 +80,7 @@ class Belief:
             prior.mean + _MEMORY**0.5 * (mean - prior.mean),
             prior.covariance + _MEMORY * (covariance - prior.covariance),
             max(variance, prior.link_variance / 25),
+            self.steepness,
             min(self.residuals + freedom, 1 / (1 - _MEMORY)),
             max(_MEMORY * self.blocked_links + len(scores) - len(squares), 0.1),
             _MEMORY * self.links + len(scores),
@@ -89,7 +93,8 @@ def prior_belief(calibration: Calibration, link_error: float | None) -> Belief:
     c = calibration
     link_error = c.link_error if link_error is None else link_error
     spread = np.array([c.offset_error, c.scale_error, c.curve_error] if link_error else [1e-9] * 3)
-    return Belief(np.array([c.scale * PIVOT, c.scale, c.curve]), np.diag(spread**2), link_error**2)
+    mean = np.array([c.scale * PIVOT, c.scale, c.curve])
+    return Belief(mean, np.diag(spread**2), link_error**2, c.steepness)
 
 
 def bias_basis(distances: Array, out: Array | None = None) -> Array:

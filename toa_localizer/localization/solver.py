@@ -95,7 +95,7 @@ class Problem:
         scores = residuals / self.variances**0.5
         if self.robust:
             trust = np.where(np.abs(scores) > LEFT_OUT, 0.0, trust)
-        # The observed Fisher information: the cost's curvature, of which a far link has next to none.
+        # The observed Fisher information: the cost's curvature, of which a far link has little.
         curvature = trust * np.maximum(2 * trust - 1, 0.1) / self.variances
         information = (J.transpose(0, 2, 1) * curvature[:, None]) @ J + damped
         return Solutions(theta, costs, information, residuals, scores, trust, J)
@@ -112,6 +112,8 @@ class Problem:
         if self.turns:
             J[..., YAW] = J[..., 1] * arms.real - J[..., 0] * arms.imag
         bias_basis(distances, out=J[..., BIAS])
+        if self.belief.steepness:
+            distances = distances + self.belief.steepness * (lines[..., Z] / distances) ** 2
         return self.links.levels - distances - (J[..., 4:] @ theta[:, 4:, None])[..., 0]
 
 

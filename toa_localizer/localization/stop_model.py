@@ -4,7 +4,7 @@ from cmath import rect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import dist
+from math import hypot
 from typing import Any
 
 import numpy as np
@@ -70,8 +70,10 @@ class StopModel:
     def expected(self, fit: Fit, anchor: int, lever: Array) -> float:
         """The range that a clear link would read at `fit`."""
         arm = (complex(*lever[:2]) - fit.lever) * rect(1, fit.state[YAW])
-        distance = dist(fit.state[:3] + (arm.real, arm.imag, lever[Z]), self.points[anchor])
+        line = fit.state[:3] - self.points[anchor] + np.array([arm.real, arm.imag, lever[Z]])
+        distance = hypot(*line, 1e-9)
         bias = bias_basis(np.array(distance)) @ fit.state[BIAS]
+        bias += self.prior.steepness * (line[Z] / distance) ** 2
         return float(distance + bias + self.offsets[anchor])
 
     def links(

@@ -71,7 +71,7 @@ class StopWindow:
         self.count += 1
 
     def lasted(self, seconds: float, vouched: bool) -> bool:
-        """Whether the window spans `seconds` and, unless odometry vouches for it, would show motion.
+        """Whether the window spans `seconds` and would show motion, or odometry vouches for it.
 
         That takes three ranges a link, and more where noise hides a move of the tolerance.
         """

@@ -149,6 +149,7 @@ class Tracker:
         bias_basis(distances, out=H[..., BIAS])
         H[:, rows, slots[:, 0]] = H[:, rows, slots[:, 1]] = 1.0
         predicted = distances + (H @ x[..., None])[..., 0]
+        predicted += self.belief.steepness * (lines[..., Z] / distances) ** 2
         free = 2 if self.model.planar else 3
         slopes = 1 + x[:, 5, None] + x[:, 6, None] / (1 + distances)
         H[..., :free] = lines[..., :free] * (slopes / distances)[..., None]

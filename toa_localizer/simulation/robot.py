@@ -65,7 +65,7 @@ def simulate(site: Site, scenario: Scenario) -> Iterator[Moment]:
 
 
 def _path(site: Site, s: Scenario) -> Iterator[tuple[Pose, int, bool]]:
-    """For each tick: the pose, the number of the stop that is next or reached, and which of them."""
+    """For each tick: the pose, the number of the stop that is next or reached, and if it stands."""
     low, sides = site.positions[:, :2].min(axis=0), np.ptp(site.positions[:, :2], axis=0)
     places = [complex(*(low + sides * (share.real, share.imag))) for share in _ROUTE]
     pose = Pose(places[0], 1.0)
