@@ -59,6 +59,7 @@ class Inputs:
         given = vars(arguments)
         values = read_parameters(arguments.config) if arguments.config else {}
         values |= {name: given[name] for name in SPECS if given.get(name) is not None}
+        self.given = {name: value for name, value in values.items() if value is not None}
         self.settings, self.fields = Settings.among(values), RangeFields.among(values)
         self._files, self._path = NodeSettings.among(values), given.get("recording", "")
         names = [given.get(key) for key in ("recording", "config", "odom", "truth")]

@@ -8,7 +8,7 @@ from toa_localizer.formats.bag import Bag
 from toa_localizer.formats.bag_scan import Channel
 from toa_localizer.formats.bag_types import BagType
 from toa_localizer.formats.messages import Reader, odometry_of, reader_for
-from toa_localizer.formats.range_fields import RangeFields, fields_for, listed
+from toa_localizer.formats.range_fields import RangeFields, fields_for, listed, names_anchors
 from toa_localizer.formats.records import OdometryMessage, RangeMessage, Skipped
 from toa_localizer.formats.topics import matching, origins
 from toa_localizer.localization.ids import IdIndex
@@ -25,7 +25,7 @@ class BagRanges:
         self._bag, self._done = bag, 0
         found = self._candidates(fields)
         # A type that names its anchors is surely UWB; a bare number or a Range may be a sonar.
-        named = {c: f for c, f in found.items() if f[1].anchor_field or "[]" in f[1].range_field}
+        named = {c: f for c, f in found.items() if names_anchors(f[1])}
         if not fields.topic:
             found = named or {c: f for c, f in found.items() if _has_siblings(c, found)} or found
             if len({c.topic for c in named}) > 1 or len({c.msgtype for c in found}) > 1:

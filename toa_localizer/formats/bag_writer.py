@@ -10,6 +10,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from toa_localizer.formats.bag_ranges import ODOMETRY_TYPE
 from toa_localizer.formats.bag_types import own_typestore
+from toa_localizer.formats.messages import nanoseconds_of
 from toa_localizer.formats.range_fields import OWN_TYPE
 from toa_localizer.formats.records import OdometryMessage, RangeMessage
 
@@ -23,8 +24,7 @@ def write_bag(path: Path, events: Iterable[RangeMessage | OdometryMessage], stor
     # Version 9 writes its QoS in a form that Humble cannot read.
     with Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()]) as writer:
         for event in events:
-            # A stamp of zero means none at all, and ROS has no times before it or after 2038.
-            stamp = min(max(round((event.time or 0.0) * 1e6) * 1000, 1), (2**31 - 1) * 10**9)
+            stamp = nanoseconds_of(event.time or 0.0)
             time = types["Time"](*divmod(stamp, 10**9))
             if isinstance(event, RangeMessage):
                 topic, msgtype = "/ranges", OWN_TYPE

@@ -24,6 +24,11 @@ def stamp_of(message: Any, arrival: float) -> float:
     return round(stamp.sec + stamp.nanosec / 1e9, 6)
 
 
+def nanoseconds_of(time: float) -> int:
+    """`time` as a stamp. Zero would mean none, and ROS has no times before it or after 2038."""
+    return min(max(round(time * 1e6) * 1000, 1), (2**31 - 1) * 10**9)
+
+
 def odometry_of(message: Any, arrival: float) -> OdometryMessage:
     """For a `nav_msgs/Odometry`."""
     p, q = message.pose.pose.position, message.pose.pose.orientation

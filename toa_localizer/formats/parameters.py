@@ -1,6 +1,7 @@
 """The node's parameter file, which the command takes as `--config`."""
 
 import os
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,14 @@ class NodeSettings(Group):
     transform_tolerance: float = setting(
         1.0, "How far ahead map to odom is dated.", "s", bounds=(0.0, 60.0)
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("map_frame", "tag_frame"):
+            if not re.fullmatch(r"[^\s/]\S*", getattr(self, name)):
+                raise LocalizerError(f"{name} must be a name without spaces or a leading slash")
+        if self.map_frame == self.tag_frame:
+            raise LocalizerError("map_frame and tag_frame must differ")
 
 
 GROUPS = (NodeSettings, Settings, RangeFields)

@@ -91,6 +91,11 @@ def fields_for(msgtype: str, paths: Sequence[str], given: RangeFields) -> RangeF
     return replace(given, unit=given.unit or known.unit, **chosen)
 
 
+def names_anchors(fields: RangeFields) -> bool:
+    """Whether a message says itself which anchor a range is to, by a field or by a slot."""
+    return bool(fields.anchor_field) or "[]" in fields.range_field
+
+
 def listed(paths: Sequence[str]) -> str:
     shown = [path for path in paths if not path.startswith("header.stamp")]
     return ", ".join(shown[:24]) + (", ..." if len(shown) > 24 else "")

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import zlib
 from collections.abc import Iterable
 from math import cos, sin
 from typing import TextIO
@@ -20,6 +21,13 @@ def as_text(cell: str) -> str:
     """Keeps a spreadsheet from running the cell as a formula; our readers drop the mark again."""
     cell = "".join(c if c.isprintable() else " " for c in cell) if not cell.isprintable() else cell
     return "'" + cell if cell[:1] in tuple("=+-@'") and not re.fullmatch(r"-[\d.]+", cell) else cell
+
+
+def as_name(text: str) -> str:
+    """An id as part of a topic's or a frame's name. Different ids get different names."""
+    name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:48]
+    checksum = zlib.crc32(text.encode(errors="replace"))
+    return name if name == text else f"{name.rstrip('_')}_{checksum:08x}".lstrip("_")
 
 
 class FixCsv:

@@ -31,6 +31,7 @@ class TagReport:
 @dataclass(frozen=True)
 class Diagnostics:
     tags: tuple[TagReport, ...]
+    received: int  # ranges, the dropped ones included
     dropped: Mapping[str, int]  # by cause
     hints: tuple[str, ...]
     rewinds: int  # how often time jumped back

@@ -40,7 +40,7 @@ class Localizer:
         """Forgets all ranges, and all that was learned from them."""
         self._intake = Intake(self._model, self._tags)
         self._bodies: dict[str, Body] = {}
-        self._rewinds = 0
+        self._rewinds = self._bad_odometry = 0
 
     def add_ranges(self, time: float, ranges: Ranges, tag: str = "") -> list[Fix]:
         """Takes ranges measured at `time`, and returns the fixes that they bring, oldest first.
@@ -63,7 +63,7 @@ class Localizer:
     def add_odometry(self, time: float, x: float, y: float, yaw: float) -> list[Fix]:
         """Takes the robot's pose in its odometry frame. Without `tags`, the first tag is on it."""
         if not (isfinite(time) and abs(x) + abs(y) + abs(yaw) < 1e9):
-            self._intake.dropped["odometry that is not finite"] += 1
+            self._bad_odometry += 1
             return []
         if not self._bodies:
             return []
@@ -85,7 +85,10 @@ class Localizer:
     def diagnostics(self) -> Diagnostics:
         """The state of each tag and link, and what has been dropped."""
         reports = tuple(map(tag_report, self._bodies.values()))
-        return Diagnostics(reports, dict(self._intake.dropped), self._intake.hints(), self._rewinds)
+        intake, odometry = self._intake, {"odometry that is not finite": self._bad_odometry}
+        received = intake.taken + sum(intake.dropped.values())
+        dropped = {cause: count for cause, count in {**intake.dropped, **odometry}.items() if count}
+        return Diagnostics(reports, received, dropped, intake.hints(), self._rewinds)
 
     def _body(self, name: str) -> Body:
         if name not in self._bodies:

@@ -1,0 +1,40 @@
+cmake_minimum_required(VERSION 3.16)
+project(toa_localizer)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/RangeArray.msg
+  msg/RangeMeasurement.msg
+  DEPENDENCIES std_msgs
+)
+
+# The messages already make a Python package of this name, so ament_python_install_package cannot:
+# the modules go into the same folder as plain files.
+ament_get_python_install_dir(python_dir)
+set(package_dir "${python_dir}/${PROJECT_NAME}")
+foreach(part cli estimation formats localization ros simulation)
+  install(DIRECTORY ${PROJECT_NAME}/${part} DESTINATION ${package_dir} PATTERN __pycache__ EXCLUDE)
+endforeach()
+file(GLOB modules CONFIGURE_DEPENDS ${PROJECT_NAME}/*.py ${PROJECT_NAME}/py.typed)
+list(FILTER modules EXCLUDE REGEX "/__init__\\.py$")
+install(FILES ${modules} DESTINATION ${package_dir})
+
+file(GLOB programs CONFIGURE_DEPENDS scripts/entry/*)
+install(PROGRAMS ${programs} DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS scripts/entry/toa-localizer DESTINATION bin)
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
+
+# The messages' package brings an empty __init__.py, so ours must come last. It is always a copy:
+# through a link, the next install of the empty one could overwrite the source.
+install(CODE "
+  set(folder \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${package_dir}\")
+  file(REMOVE \"\${folder}/__init__.py\")
+  file(COPY \"${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME}/__init__.py\" DESTINATION \"\${folder}\")
+")

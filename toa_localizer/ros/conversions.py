@@ -1,0 +1,70 @@
+"""Our records as ROS messages."""
+
+from math import cos, pi, sin
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Quaternion, TransformStamped
+from nav_msgs.msg import Odometry
+from std_msgs.msg import Header
+
+from toa_localizer.formats.messages import nanoseconds_of
+from toa_localizer.formats.records import OdometryMessage, RangeMessage
+from toa_localizer.localization.fix import Fix
+from toa_localizer.localization.stop_model import HEIGHT_VARIANCE
+from toa_localizer.msg import RangeArray, RangeMeasurement
+
+# The variance of an angle that may be anything.
+UNKNOWN_ANGLE = pi**2 / 3
+
+
+def stamp(time: float) -> Time:
+    seconds, nanoseconds = divmod(nanoseconds_of(time), 10**9)
+    return Time(sec=seconds, nanosec=nanoseconds)
+
+
+def header(time: float, frame: str) -> Header:
+    return Header(stamp=stamp(time), frame_id=frame)
+
+
+def point(place: list[float]) -> Point:
+    """For two coordinates or three."""
+    return Point(x=place[0], y=place[1], z=place[2] if len(place) > 2 else 0.0)
+
+
+def turn(yaw: float) -> Quaternion:
+    return Quaternion(x=0.0, y=0.0, z=sin(yaw / 2), w=cos(yaw / 2))
+
+
+def pose_message(fix: Fix, frame: str) -> PoseWithCovarianceStamped:
+    assert fix.position is not None and fix.covariance is not None
+    message, n = PoseWithCovarianceStamped(header=header(fix.time, frame)), len(fix.position)
+    message.pose.pose.position = point(fix.position.tolist())
+    message.pose.pose.orientation = turn(fix.yaw or 0.0)
+    covariance = message.pose.covariance.reshape(6, 6)
+    covariance[2, 2] = HEIGHT_VARIANCE
+    covariance[:n, :n] = fix.covariance
+    covariance[3, 3] = covariance[4, 4] = UNKNOWN_ANGLE
+    covariance[5, 5] = fix.yaw_variance or UNKNOWN_ANGLE
+    return message
+
+
+def transform(
+    time: float, parent: str, child: str, place: list[float], yaw: float
+) -> TransformStamped:
+    message = TransformStamped(header=header(time, parent), child_frame_id=child)
+    shift = message.transform.translation
+    shift.x, shift.y, shift.z = [*place, 0.0][:3]
+    message.transform.rotation = turn(yaw)
+    return message
+
+
+def range_message(record: RangeMessage) -> RangeArray:
+    ranges = [RangeMeasurement(anchor=a, range=r, variance=v) for a, r, v in record.ranges]
+    return RangeArray(header=header(record.time or 0.0, ""), tag=record.tag, ranges=ranges)
+
+
+def odometry_message(record: OdometryMessage) -> Odometry:
+    message = Odometry(header=header(record.time, "odom"), child_frame_id="base_link")
+    message.pose.pose.position = point([record.x, record.y])
+    message.pose.pose.orientation = turn(record.yaw)
+    return message

@@ -1,0 +1,106 @@
+"""What rviz shows: anchors with their names, ranges, the 95% ellipsoid, and past stops."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import Quaternion, Vector3
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from toa_localizer.arrays import Array
+from toa_localizer.localization.diagnostics import TagReport
+from toa_localizer.localization.fix import Fix
+from toa_localizer.localization.site import Site, padded
+from toa_localizer.ros.conversions import point
+
+_CHI2_95 = {2: 5.991, 3: 7.815}
+_COLOURS = {
+    "ok": (0.2, 0.8, 0.3, 0.8),
+    "blocked": (1.0, 0.6, 0.0, 0.9),
+    "left out": (0.9, 0.1, 0.1, 0.9),
+    "anchors": (0.9, 0.9, 0.9, 1.0),
+    "pose": (0.2, 0.5, 1.0, 0.5),
+    "stops": (0.9, 0.3, 0.8, 1.0),
+}
+
+
+def markers(
+    frame: str,
+    site: Site,
+    poses: Mapping[str, Fix],
+    reports: Iterable[TagReport],
+    stops: Iterable[Fix],
+) -> MarkerArray:
+    """`poses` holds each tag's latest fix."""
+    anchors = dict(zip(site.ids, padded(site.positions)))
+    size = max(0.15, float(np.ptp(site.positions, axis=0).max()) / 80)
+    shown = [_marker(frame, "anchors", 0, Marker.CUBE_LIST, size, "anchors")]
+    shown[0].points = [point(place.tolist()) for place in anchors.values()]
+    for number, (name, place) in enumerate(anchors.items()):
+        text = _marker(frame, "anchor_names", number, Marker.TEXT_VIEW_FACING, 2 * size, "anchors")
+        text.text, text.pose.position = name, point([*place[:2], place[2] + 2 * size])
+        shown.append(text)
+    for number, report in enumerate(reports):
+        fix = poses.get(report.tag)
+        if fix is not None and not report.why:
+            shown += [
+                _ranges(frame, number, size / 8, anchors, fix, report),
+                _ellipsoid(frame, number, fix),
+            ]
+    past = _marker(frame, "stops", 0, Marker.SPHERE_LIST, size, "stops")
+    past.points = [point(fix.position.tolist()) for fix in stops if fix.position is not None]
+    return MarkerArray(markers=shown + [past] * bool(past.points))
+
+
+def _colour(name: str) -> ColorRGBA:
+    return ColorRGBA(**dict(zip("rgba", _COLOURS[name])))
+
+
+def _marker(frame: str, space: str, number: int, kind: int, size: float, colour: str) -> Marker:
+    # With a stamp of zero rviz uses the latest TF, and what is not renewed goes after its lifetime.
+    return Marker(
+        header=Header(frame_id=frame),
+        ns=space,
+        id=number,
+        type=kind,
+        scale=Vector3(x=size, y=size, z=size),
+        color=_colour(colour),
+        lifetime=Duration(sec=2),
+    )
+
+
+def _ranges(
+    frame: str, number: int, width: float, anchors: Mapping[str, Array], fix: Fix, report: TagReport
+) -> Marker:
+    """From each anchor towards the pose, as far as its latest range reaches."""
+    assert fix.position is not None
+    lines, place = _marker(frame, "ranges", number, Marker.LINE_LIST, width, "ok"), fix.position
+    for link in report.anchors:
+        if link.state != "silent":
+            start = anchors[link.anchor]
+            way = padded(place[None])[0] - start
+            end = start + way * link.range / max(float(np.linalg.norm(way)), 1e-9)
+            lines.points += [point(start.tolist()), point(end.tolist())]
+            lines.colors += [_colour(link.state)] * 2
+    return lines
+
+
+def _ellipsoid(frame: str, number: int, fix: Fix) -> Marker:
+    assert fix.position is not None and fix.covariance is not None
+    n, covariance = len(fix.position), np.eye(3) * 1e-5
+    covariance[:n, :n] = fix.covariance
+    values, axes = np.linalg.eigh(covariance)
+    axes[:, 0] *= np.linalg.det(axes)
+    shape = _marker(frame, "ellipsoid", number, Marker.SPHERE, 1.0, "pose")
+    shape.scale.x, shape.scale.y, shape.scale.z = (2 * np.sqrt(_CHI2_95[n] * abs(values))).tolist()
+    shape.pose.position, shape.pose.orientation = point(fix.position.tolist()), _quaternion(axes)
+    return shape
+
+
+def _quaternion(R: Array) -> Quaternion:
+    """The leading eigenvector of Davenport's matrix, which has no special cases."""
+    K = np.empty((4, 4))
+    K[:3, :3], K[3, 3] = R + R.T - np.trace(R) * np.eye(3), np.trace(R)
+    K[3, :3] = K[:3, 3] = R[2, 1] - R[1, 2], R[0, 2] - R[2, 0], R[1, 0] - R[0, 1]
+    return Quaternion(**dict(zip("xyzw", np.linalg.eigh(K)[1][:, 3].tolist())))

@@ -1,0 +1,52 @@
+"""Publishes any recording that the command reads, with its own stamps."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+from rosgraph_msgs.msg import Clock
+
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.parameters import SPECS
+from toa_localizer.formats.range_fields import RangeFields
+from toa_localizer.formats.recording import Recording
+from toa_localizer.formats.site_file import read_site
+from toa_localizer.localization.settings import Spec
+from toa_localizer.ros.conversions import stamp
+from toa_localizer.ros.source import SourceNode
+
+_SPECS = {
+    "recording": Spec("", "A table, a serial log or a bag."),
+    "odom": Spec("", "The odometry: a table, or a topic of the bag."),
+    "anchors": SPECS["anchors"],
+    "pace": Spec(
+        1.0, "Recorded seconds in one real second; 0 is as fast as is safe.", bounds=(0, 1e3)
+    ),
+    "clock": Spec(False, "Whether to publish /clock."),
+    **RangeFields.specs(),
+}
+_SHORTEST, _LONGEST = 0.004, 2.0  # seconds between messages: at pace 0, and at most
+
+
+class PlayerNode(SourceNode):
+    def __init__(self) -> None:
+        super().__init__("toa_player", _SPECS)
+        values = self.values
+        if not values["recording"]:
+            raise LocalizerError("the parameter recording must name a file or a bag")
+        anchors = read_site(values["anchors"]).index if values["anchors"] else None
+        events = Recording(values["recording"], RangeFields.among(values)).events(
+            anchors, values["odom"]
+        )
+        self._events = chain([next(events)], events)  # a bad recording stops the start
+        self._time = self.create_publisher(Clock, "/clock", 10) if values["clock"] else None
+
+    def steps(self) -> Iterator[float]:
+        pace, last = self.values["pace"], None
+        for event in self._events:
+            time = event.time or 0.0
+            if last is not None:
+                yield min(max(time - last, 0.0) / pace, _LONGEST) if pace else _SHORTEST
+            last = time
+            if self._time:
+                self._time.publish(Clock(clock=stamp(time)))
+            self.send(event)

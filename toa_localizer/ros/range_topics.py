@@ -1,0 +1,118 @@
+"""Subscribes to ranges in whatever message type their driver publishes."""
+
+import re
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.messages import Reader, reader_for
+from toa_localizer.formats.range_fields import (
+    OWN_TYPE,
+    RangeFields,
+    fields_for,
+    listed,
+    names_anchors,
+)
+from toa_localizer.formats.records import RangeMessage
+from toa_localizer.formats.topics import is_pattern, matching, origins
+from toa_localizer.localization.ids import IdIndex
+from toa_localizer.ros.running import BaseNode
+
+# Best effort hears every driver, and the depth rides out a slow fix.
+DEEP = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class RangeTopics:
+    """Follows the graph, so that a driver may start before the node or after it."""
+
+    def __init__(
+        self,
+        node: BaseNode,
+        fields: RangeFields,
+        anchors: IdIndex,
+        take: Callable[[RangeMessage], None],
+    ) -> None:
+        self._node, self._fields, self._anchors, self._take = node, fields, anchors, take
+        self.name = fields.topic or "ranges"
+        self.problem = ""
+        self._types: dict[str, str] = {}
+        self._subscriptions: dict[str, tuple[str, Any]] = {}
+        self._readers: dict[str, Reader] = {}
+        if is_pattern(self.name):
+            relative = f"{node.get_namespace().rstrip('/')}/{self.name}"
+            self.name = self.name if self.name.startswith("/") else relative
+        else:
+            try:
+                self.name = node.resolve_topic_name(self.name)
+            except Exception:  # rclpy has no common base for its errors
+                raise LocalizerError(f"topic {self.name!r} is not a valid topic name") from None
+            if not (fields.range_field or fields.anchor_field):
+                self._follow({self.name: OWN_TYPE})  # at once, so that no early range is lost
+        self._look()
+        node.every(0.5, self._look)
+
+    def _look(self) -> None:
+        topics = [self.name]
+        if is_pattern(self.name):
+            topics = list(matching(self.name, dict(self._node.get_topic_names_and_types())))
+        types = dict(self._types)
+        for topic in topics:
+            offered = [info.topic_type for info in self._node.get_publishers_info_by_topic(topic)]
+            if offered and types.get(topic) not in offered:
+                types[topic] = offered[0]
+        if types != self._types:
+            self._follow(types)
+
+    def _follow(self, types: dict[str, str]) -> None:
+        self._types, self.problem, usable = types, "", {}
+        for topic, msgtype in types.items():
+            try:
+                usable[topic] = self._understood(msgtype)
+            except LocalizerError as error:
+                self.problem = f"{topic}: {error}"
+                self._node.warn_once(self.problem)
+        named = any(names_anchors(fields) for _, fields in usable.values())
+        names = origins(usable, self.name, self._anchors, self._fields.tag, named)
+        self._readers = {t: reader_for(types[t], usable[t][1], t, o) for t, o in names.items()}
+        for topic, (msgtype, subscription) in list(self._subscriptions.items()):
+            if topic not in names or types[topic] != msgtype:
+                self._node.destroy_subscription(subscription)
+                del self._subscriptions[topic]
+        for topic in names.keys() - self._subscriptions.keys():
+            self._subscriptions[topic] = types[topic], self._subscribe(topic, usable[topic][0])
+
+    def _subscribe(self, topic: str, kind: Any) -> Any:
+        def on_message(message: Any) -> None:
+            for record in self._readers[topic](message, self._node.now()):
+                self._take(record)
+
+        return self._node.create_subscription(kind, topic, on_message, DEEP)
+
+    def _understood(self, msgtype: str) -> tuple[Any, RangeFields]:
+        kind = _imported(msgtype)
+        paths = _paths(kind)
+        fields = fields_for(msgtype, paths, self._fields)
+        if fields is None:
+            raise LocalizerError(f"set range_field and anchor_field: {msgtype} has {listed(paths)}")
+        return kind, fields
+
+
+def _imported(msgtype: str) -> Any:
+    package, *_, name = msgtype.split("/")
+    try:
+        return getattr(import_module(f"{package}.msg"), name)
+    except (ImportError, AttributeError):
+        raise LocalizerError(f"cannot import {msgtype}: source the driver's workspace") from None
+
+
+def _paths(kind: Any) -> list[str]:
+    """The paths of the type's numbers and texts."""
+    paths = []
+    for name, description in kind.get_fields_and_field_types().items():
+        name += "[]" * ("[" in description or description.startswith("sequence"))
+        nested = re.search(r"\w+/\w+", description)
+        paths += [f"{name}.{path}" for path in _paths(_imported(nested[0]))] if nested else [name]
+    return paths

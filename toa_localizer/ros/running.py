@@ -1,0 +1,95 @@
+"""What all our nodes share: checked parameters, and a clean start and end."""
+
+import logging
+import signal
+import sys
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from toa_localizer.errors import LocalizerError
+from toa_localizer.localization.settings import Spec, reject_unknown
+
+
+class BaseNode(Node):
+    """`values` holds the parameters that `specs` declare. Setting `done` ends the process."""
+
+    def __init__(self, name: str, specs: Mapping[str, Spec]) -> None:
+        # Declaring what the user gave first lets us check it before rclpy does.
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.done = False
+        self._said: set[str] = set()
+        given = {key: item.value for key, item in self.get_parameters_by_prefix("").items()}
+        for key in given.keys() - specs.keys():
+            # A shared file may hold other nodes' parameters, so only a near miss is an error.
+            if get_close_matches(key, specs, 1, 0.8):
+                reject_unknown({key: None}, list(specs), "parameter")
+            if key not in ("use_sim_time", "start_type_description_service") and "." not in key:
+                self.warn_once(f"ignoring the unknown parameter {key!r}")
+        self.values = {key: spec.check(key, given.get(key)) for key, spec in specs.items()}
+        for key, spec in specs.items():
+            self._describe(key, spec)
+
+    def now(self) -> float:
+        return round(self.get_clock().now().nanoseconds / 1e9, 6)
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """A timer that runs whether or not simulated time does."""
+        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def warn_once(self, text: str) -> None:
+        if text not in self._said and len(self._said) < 1000:
+            self._said.add(text)
+            self.get_logger().warning(text)
+
+    def finish(self) -> None:
+        """Runs last, while the node can still publish."""
+
+    def _describe(self, key: str, spec: Spec) -> None:
+        value = self.values[key]
+        descriptor = ParameterDescriptor(
+            description=f"{spec.help} [{spec.unit}]" if spec.unit else spec.help,
+            additional_constraints=", ".join(spec.choices),
+            read_only=True,
+            dynamic_typing=value is None,
+        )
+        if spec.bounds:
+            low, high = map(float, spec.bounds)
+            descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+        if self.has_parameter(key):
+            self.undeclare_parameter(key)
+        self.declare_parameter(key, value, descriptor, ignore_override=True)
+
+
+def run(make: Callable[[], BaseNode]) -> int:
+    """Spins the node until it is done or interrupted, and returns the exit status."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: signals.append(number))
+    logging.basicConfig(format="[WARN] %(message)s")
+    node: Any = None
+    try:
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise LocalizerError(str(error).split(", at ")[0]) from None
+        node, executor = make(), SingleThreadedExecutor()
+        executor.add_node(node)
+        while not signals and not node.done:
+            executor.spin_once(timeout_sec=0.1)
+        node.finish()
+    except LocalizerError as error:
+        print(f"toa_localizer: error: {error}", file=sys.stderr)
+        return 1
+    finally:
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0

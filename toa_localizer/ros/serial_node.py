@@ -1,0 +1,80 @@
+"""A driver for radios that print their ranges on a serial port."""
+
+from threading import Event, Thread
+from time import monotonic
+from typing import Any
+
+from toa_localizer.errors import MissingPackageError
+from toa_localizer.formats.records import RangeMessage
+from toa_localizer.formats.serial_lines import parse_line
+from toa_localizer.formats.text import MAX_LINE
+from toa_localizer.localization.settings import Spec
+from toa_localizer.msg import RangeArray
+from toa_localizer.ros.conversions import range_message
+from toa_localizer.ros.running import BaseNode
+
+_SPECS = {
+    "port": Spec("/dev/ttyACM0", "The serial device; a name in /dev/serial/by-id stays the same."),
+    "baud": Spec(115200, "The port's speed.", "Bd", bounds=(50, 12_000_000)),
+    "tag": Spec("", "The tag's id, where the device prints none."),
+    "command": Spec("", "Typed into the device's shell while it is silent, such as lec."),
+}
+_RETRY = 0.5  # seconds between attempts to open the port
+_PATIENCE = 15.0  # seconds of silence before the command is typed again: a still DWM1001 takes 10
+
+
+class SerialNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("toa_serial", _SPECS)
+        try:
+            import serial
+        except ImportError:
+            raise MissingPackageError("the serial driver", "pyserial") from None
+        self._publisher = self.create_publisher(RangeArray, "ranges", 100)
+        self._ending = Event()
+        self._thread = Thread(target=self._stay_connected, args=(serial.Serial,), daemon=True)
+        self._thread.start()
+
+    def finish(self) -> None:
+        self._ending.set()
+        self._thread.join(2)
+
+    def _stay_connected(self, connect: Any) -> None:
+        name, last_problem = self.values["port"], ""
+        while not self._ending.is_set():
+            try:
+                with connect(name, int(self.values["baud"]), timeout=0.1, write_timeout=1) as port:
+                    self.get_logger().info(f"connected to {name}")
+                    last_problem = ""
+                    self._read(port)
+            except Exception as error:  # besides its own, pyserial lets termios' errors through
+                if str(error) != last_problem:
+                    self.get_logger().warning(f"{name}: {error}; trying again")
+                last_problem = str(error)
+                self._ending.wait(_RETRY)
+
+    def _read(self, port: Any) -> None:
+        rest, due = b"", monotonic() + 2
+        while not self._ending.is_set():
+            *lines, rest = (
+                (rest + port.read(port.in_waiting or 1)).replace(b"\r", b"\n").split(b"\n")
+            )
+            rest = rest[-MAX_LINE:]
+            for line in lines:
+                if reading := parse_line(line.decode(errors="replace")):
+                    due = monotonic() + _PATIENCE
+                    record = RangeMessage(
+                        self.now(), reading.tag or self.values["tag"], reading.ranges
+                    )
+                    self._publisher.publish(range_message(record))
+            if monotonic() > due:
+                due = monotonic() + _PATIENCE
+                self._wake(port)
+
+    def _wake(self, port: Any) -> None:
+        if not self.values["command"]:
+            self.warn_once("no ranges in a known format yet: check the baud rate, or set command")
+            return
+        port.write(b"\r\r")  # opens a DWM1001's shell
+        self._ending.wait(1.0)
+        port.write(self.values["command"].encode() + b"\r")

@@ -1,0 +1,40 @@
+"""A simulated robot: ranges, odometry with its TF, and the true pose."""
+
+from collections.abc import Iterator
+
+from geometry_msgs.msg import Pose, PoseStamped
+
+from toa_localizer.formats.parameters import SPECS
+from toa_localizer.formats.records import OdometryMessage, RangeMessage
+from toa_localizer.formats.site_file import read_site
+from toa_localizer.localization.settings import Spec
+from toa_localizer.ros.broadcaster import broadcaster
+from toa_localizer.ros.conversions import header, point, transform, turn
+from toa_localizer.ros.source import SourceNode
+from toa_localizer.simulation.robot import Scenario, simulate
+
+_SPECS = {
+    "anchors": SPECS["anchors"],
+    "pace": Spec(1.0, "Simulated seconds in one real second.", bounds=(0.01, 20.0)),
+    **Scenario.specs(),
+}
+
+
+class SimulatorNode(SourceNode):
+    def __init__(self) -> None:
+        super().__init__("toa_simulator", _SPECS)
+        self._site = read_site(self.values["anchors"])
+        self._truth = self.create_publisher(PoseStamped, "truth", 1000)
+        self._broadcast = broadcaster(self)
+
+    def steps(self) -> Iterator[float]:
+        scenario, start = Scenario.among(self.values), self.now()
+        for moment in simulate(self._site, scenario):
+            time, (place, yaw), truth = start + moment.time, moment.odometry, moment.truth
+            position = point([truth.place.real, truth.place.imag, scenario.height])
+            pose = Pose(position=position, orientation=turn(truth.yaw))
+            self._truth.publish(PoseStamped(header=header(time, "map"), pose=pose))
+            self._broadcast([transform(time, "odom", "base_link", [place.real, place.imag], yaw)])
+            self.send(OdometryMessage(time, place.real, place.imag, yaw))
+            self.send(RangeMessage(time, "", [(a, r, 0.0) for a, r in moment.ranges.items()]))
+            yield 1 / (scenario.rate * self.values["pace"])

@@ -1,0 +1,61 @@
+"""The localizer's health as `/diagnostics`."""
+
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from toa_localizer.localization.diagnostics import AnchorReport, Diagnostics, TagReport
+from toa_localizer.localization.fix import Fix
+from toa_localizer.localization.site import Site
+
+_LEVELS = {"ok": DiagnosticStatus.OK, "silent": DiagnosticStatus.STALE}
+
+
+def statuses(
+    name: str, site: Site, health: Diagnostics, poses: Mapping[str, Fix], silence: str
+) -> list[DiagnosticStatus]:
+    """One status for the input, then each tag's and its anchors'. `silence` says why none come."""
+    dropped = {f"dropped: {cause}": count for cause, count in health.dropped.items()}
+    counts = {"received": health.received, **dropped, "time jumped back": health.rewinds}
+    problems = [*filter(None, [silence]), *health.hints]
+    if health.received and not health.tags:
+        problems.append("no pose: every range so far was dropped")
+    level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
+    found = [_status(f"{name}: ranges", level, "; ".join(problems) or "ok", counts)]
+    for report in health.tags:
+        title = f"{name}: tag {report.tag}" if report.tag else f"{name}:"
+        found.append(_pose_status(f"{title} pose", report, poses.get(report.tag), silence))
+        heard = {anchor.anchor: anchor for anchor in report.anchors}
+        found += [_anchor_status(f"{title} anchor {a}", heard.get(a)) for a in site.ids]
+    return found
+
+
+def _status(name: str, level: bytes, text: str, values: Mapping[str, object]) -> DiagnosticStatus:
+    pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+    return DiagnosticStatus(name=name, level=level, message=text, hardware_id="uwb", values=pairs)
+
+
+def _pose_status(name: str, report: TagReport, fix: Fix | None, silence: str) -> DiagnosticStatus:
+    if report.why or fix is None or fix.covariance is None:
+        return _status(name, DiagnosticStatus.ERROR, f"no pose: {report.why or silence}", {})
+    values = {
+        "state": "moving" if fix.moving else "standing",
+        "error (m)": f"{fix.covariance.trace() ** 0.5:.3f}",
+        "heading": "unknown" if fix.yaw is None else "known",
+        "odometry": report.odometry,
+        "ranges in the window": fix.ranges,
+    }
+    text = silence or fix.status
+    return _status(name, _LEVELS.get(text, DiagnosticStatus.WARN), text, values)
+
+
+def _anchor_status(name: str, report: AnchorReport | None) -> DiagnosticStatus:
+    if report is None:
+        return _status(name, DiagnosticStatus.STALE, "never heard", {})
+    values = {
+        "rate (Hz)": f"{report.rate:.3g}",
+        "noise (m)": f"{report.noise:.3f}",
+        "range (m)": f"{report.range:.3f}",
+        "residual (m)": "" if report.residual is None else f"{report.residual:+.3f}",
+    }
+    return _status(name, _LEVELS.get(report.state, DiagnosticStatus.WARN), report.state, values)
