@@ -75,5 +75,10 @@ build() {
 # build_package NAME [COLCON_OPTION]: builds toa_localizer on the ROS that `use_ros` chose.
 build_package() {
   [ "$ros" != wheels ] || build tf "$workspace/$ros-sources/tf2_msgs"
-  build "$1" "$root" "${@:2}"
+  # CMake refuses include folders inside the package, where .workspace is, so it builds a copy.
+  local copy=$workspace/source/toa_localizer
+  rm -rf "$copy"
+  mkdir -p "$copy"
+  cp -a "$root"/{package.xml,CMakeLists.txt,setup.py,setup.cfg,msg,launch,config,scripts,toa_localizer} "$copy"
+  build "$1" "$copy" "${@:2}"
 }

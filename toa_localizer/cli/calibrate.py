@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     report = "\n".join(_report(inputs, site, stops))
     with text_output(arguments.output) as stream:
         stream.write(site_yaml(site))
-    print(report, file=sys.stderr)
+    print(report, file=sys.stderr if arguments.output == "-" else sys.stdout)
 
 
 def _report(inputs: Inputs, site: Site, stops: Sequence[KnownStop]) -> Iterator[str]:

@@ -90,10 +90,11 @@ class Inputs:
 
     def with_progress(self, events: Iterator[T]) -> Iterator[T]:
         """`events`, with a progress bar on standard error once they have taken a while."""
-        start = monotonic()
+        start = 0.0
         with self.recording:
             for event in events:
                 yield event
+                start = start or monotonic()
                 if monotonic() - start > _PATIENCE and self.recording.progress() is not None:
                     break
             else:

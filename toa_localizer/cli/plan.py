@@ -35,6 +35,6 @@ def run(arguments: argparse.Namespace) -> None:
             figures = f"median {np.median(errors):.2f} m, worst {errors.max():.2f} m"
             print(f"expected {name} RMS error at z = {result.z:g} m: {figures}")
     place = ", ".join(f"{value:.2f}" for value in result.extra_anchor)
-    change = f"{result.mean_error:.2f} m to {result.mean_error_with_extra:.2f} m"
+    change = f"{result.mean_error:.3f} m to {result.mean_error_with_extra:.3f} m"
     print(f"one more anchor helps most at ({place}): the mean error falls from {change}")
     print(f"picture: {arguments.plot}")

@@ -27,7 +27,7 @@ class BagRanges:
         # A type that names its anchors is surely UWB; a bare number or a Range may be a sonar.
         named = {c: f for c, f in found.items() if names_anchors(f[1])}
         if not fields.topic:
-            found = named or {c: f for c, f in found.items() if _has_siblings(c, found)} or found
+            found = named or {c: f for c, f in found.items() if _has_siblings(c, found)}
             if len({c.topic for c in named}) > 1 or len({c.msgtype for c in found}) > 1:
                 raise self._listing(
                     "several topics may hold the ranges: choose with --topic", found

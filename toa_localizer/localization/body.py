@@ -10,7 +10,7 @@ from toa_localizer.localization.fit import Fit
 from toa_localizer.localization.fix import Fix
 from toa_localizer.localization.fusion import contradict, joined
 from toa_localizer.localization.link import Link
-from toa_localizer.localization.odometry import Odometry, Pose
+from toa_localizer.localization.odometry import Odometry, Pose, Standstill
 from toa_localizer.localization.pilot import Pilot
 from toa_localizer.localization.stop_model import StopModel
 from toa_localizer.localization.stop_window import StopWindow
@@ -49,8 +49,7 @@ class Body:
         self._arrival: Fit | None = None  # the pose that odometry brought to the stop
         self._fitted = (-inf, 0)  # the window's end and count at its last fit
         self._ever_moved = False
-        self._parked: Pose | None = None  # the odometry where the window began
-        self._parked_until = -inf
+        self._standstill = Standstill(model.settings.stop_tolerance)
         period = 1 / model.settings.pose_rate
         self._steps, self._poses = _Beat(min(period, _STEP)), _Beat(period)
         self._serial, self._now = 0, -inf
@@ -86,16 +85,8 @@ class Body:
 
     def add_odometry(self, time: float, reported: Pose) -> list[Fix]:
         self.odometry.add(time, reported)
-        here, fixes = self.odometry.latest, []
-        step = (self._parked or here).to(here)
-        # A turn moves a tag that is a quarter of a metre from the axis.
-        moved = max(abs(step.place), abs(step.yaw) / 4) / self.model.settings.stop_tolerance
-        if moved > 0.5:
-            fixes = self._leave(self._parked_until + 1e-6, time)
-        if moved > 0.5 or self._parked is None:
-            self._parked = here
-        if not 0.1 < moved <= 0.5:
-            self._parked_until = time
+        left = self._standstill.departure(time, self.odometry.latest)
+        fixes = [] if left is None else self._leave(left, time)
         if self.pilot.driven and time - self.time > _SILENCE:
             fixes += self.step(time)
         return fixes
@@ -169,8 +160,9 @@ class Body:
         if standing and self._stop:
             fit, start, count = self._stop, window.start, window.count
             if tracker and self.pilot.driven:
-                self._arrival = tracker.fit(active)
-                fit = joined(fit, self._arrival, self.model.planar)
+                carried = tracker.fit(active)
+                fit = joined(fit, carried, self.model.planar)
+                self._arrival = carried if self._standstill.is_calm else self._arrival
         elif tracker and (self.pilot.driven or not standing):
             fit, count = replace(tracker.fit(active), notes=self.pilot.notes), self._serial - serial
         else:

@@ -41,12 +41,15 @@ class KnownStop:
 
 def calibrate(site: Site, stops: Sequence[KnownStop]) -> Site:
     """`site` with each anchor's offset and noise, and the common terms and the link error."""
-    return _fitted(site, np.hstack([_observed(site, stop) for stop in stops]))
+    noises = _noises(site, stops)
+    fitted = _fitted(site, np.hstack([_observed(site, stop, noises) for stop in stops]))
+    return replace(fitted, noises={a: v for a, v in zip(site.ids, noises.tolist()) if v > 0})
 
 
 def held_out_errors(site: Site, stops: Sequence[KnownStop], settings: Settings) -> Array:
     """Horizontal errors (N, 2) before and after a calibration that did not see the stop."""
-    observed, errors = [_observed(site, stop) for stop in stops], []
+    noises = _noises(site, stops)
+    observed, errors = [_observed(site, stop, noises) for stop in stops], []
     folds = min(_FOLDS, len(stops)) if len(stops) > 1 else 0
     for fold in range(folds):
         others = [rows for index, rows in enumerate(observed) if index % folds != fold]
@@ -72,25 +75,44 @@ def _error(site: Site, stop: KnownStop, settings: Settings) -> float:
     return abs(complex(*place) - fit.lever * np.exp(1j * stop.yaw))
 
 
-def _observed(site: Site, stop: KnownStop) -> Array:
-    """Rows of anchor, distance, error of the level, its variance, noise and sin(elevation)^2."""
+def _noises(site: Site, stops: Sequence[KnownStop]) -> Array:
+    """Each anchor's noise, from the stops at which it was not much louder than usual; else 0."""
+    links = [
+        (anchor, count - 1, np.nanvar(values) * count / (count - 1))
+        for own in (stop.ranges for stop in stops)
+        for anchor, count, values in zip(own.anchors, own.counts, own.values)
+        if count > 1
+    ]
+    anchors, freedoms, variances = np.array(links).reshape(-1, 3).T
+    noises = np.zeros(len(site.ids))
+    for anchor in np.unique(anchors):
+        own = anchors == anchor
+        own &= variances <= 10 * np.median(variances[own])
+        noises[int(anchor)] = np.clip(
+            np.average(variances[own], weights=freedoms[own]) ** 0.5, 0.005, 10
+        )
+    return noises
+
+
+def _observed(site: Site, stop: KnownStop, noises: Array) -> Array:
+    """Rows of anchor, distance, error of the level, its variance and sin(elevation)^2."""
     own = stop.ranges
     known = own.known_variances > 0
-    noise = np.where(known, own.known_variances**0.5, NOISE)
+    noise = np.where(
+        known, own.known_variances**0.5, np.where(noises > 0, noises, NOISE)[own.anchors]
+    )
     levels = levels_of(own.values, own.ordered, own.counts, noise, known, blockable=True)
     places = tag_places(own.levers[own.tags], stop.position, stop.yaw)
     lines = padded(site.positions)[own.anchors] - places
     distances = np.linalg.norm(lines, axis=1) + 1e-9
-    noises = np.where(levels.disturbed | (own.counts < 2), np.nan, np.nanstd(own.values, axis=1))
-    noises *= np.sqrt(own.counts / np.maximum(own.counts - 1, 1))
     steep = (lines[:, 2] / distances) ** 2
     # A link that was seen to be blocked says little about the radios.
     variances = levels.variances + 0.3**2 * levels.disturbed
-    return np.array([own.anchors, distances, levels.values - distances, variances, noises, steep])
+    return np.array([own.anchors, distances, levels.values - distances, variances, steep])
 
 
 def _fitted(site: Site, observed: Array) -> Site:
-    anchors, distances, errors, variances, noises, steep = observed
+    anchors, distances, errors, variances, steep = observed
     heard, column = np.unique(anchors.astype(int), return_inverse=True)
     X = np.column_stack([bias_basis(distances), steep, np.eye(len(heard))[column]])
     theta, information, link_variance = _regression(X, errors, variances)
@@ -110,14 +132,9 @@ def _fitted(site: Site, observed: Array) -> Site:
     spreads = np.hypot([link_variance**0.5, information[0, 0] ** -0.5, *slopes], _FLOORS)
     link, offset, slope, bend = spreads.tolist()
     slope = min(slope, Calibration().scale_error)
-    measured = {site.ids[a]: noises[(anchors == a) & (noises >= 0)] for a in heard}
-    return Site(
-        site.ids,
-        site.positions,
-        dict(zip(site.ids, offsets.tolist())),
-        {name: max(float(np.median(own)), 0.005) for name, own in measured.items() if len(own)},
-        Calibration(scale, curve, link, offset, slope, bend, steepness),
-    )
+    calibration = Calibration(scale, curve, link, offset, slope, bend, steepness)
+    by_id = dict(zip(site.ids, offsets.tolist()))
+    return Site(site.ids, site.positions, by_id, calibration=calibration)
 
 
 def _regression(X: Array, errors: Array, variances: Array) -> tuple[Array, Array, float]:

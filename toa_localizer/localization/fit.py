@@ -61,7 +61,11 @@ class Fitter:
             pairs = swapped_pairs(problem, shape, best) if problem.robust else []
             suspects = ", or ".join(f"{self.ids[i]} and {self.ids[j]}" for i, j in pairs)
             if pairs or not sound:
-                hint = f"are {suspects} swapped?" if pairs else "check the anchors, then calibrate"
+                hint = (
+                    f"are {suspects} swapped? if not, calibrate"
+                    if pairs
+                    else "check the anchors, then calibrate"
+                )
                 notes, sound = [f"ranges do not fit: {hint}"], False
         bias = posterior.parameters[BIAS], posterior.covariance[BIAS, BIAS]
         learned = belief.after(self.prior, *bias, best.scores, freedoms)
@@ -99,12 +103,13 @@ class Fitter:
         try:
             solutions = problem.refine(first_starts(problem, shape, self.settings.method))
             doubtful = np.abs(solutions.scores[solutions.costs.argmin()]).max() > BLOCKED
+            spares: Array | None = None
             if doubtful and problem.robust and len(levels) > 3:
                 spares = spare_starts(problem, shape)
                 spares[:, YAW] = solutions.parameters[solutions.costs.argmin(), YAW]
                 solutions = problem.refine(np.vstack([solutions.parameters[:, POSE], spares]))
-            posterior = choose(problem, shape, solutions, self.settings.side)
-            if np.isfinite(posterior.covariance).all() and posterior.covariance[0, 0] > 0:
+            posterior = choose(problem, shape, solutions, self.settings.side, spares)
+            if is_bounded(posterior.covariance):
                 return posterior
         except (np.linalg.LinAlgError, ArithmeticError):
             pass
@@ -117,9 +122,7 @@ class Fitter:
         own = (PRIOR_RESIDUALS + misfit) / (PRIOR_RESIDUALS + freedom)
         if not belief.link_variance:
             return own if own > 3 or not measured else 1.0
-        # An error that mimics a displacement leaves no residual, so half of the prior stays.
-        floor = (learned.link_variance + self.prior.link_variance) / 2
-        return max(own, max(learned.link_variance, floor) / belief.link_variance)
+        return max(own, learned.cautious(self.prior) / belief.link_variance)
 
     def _hints(self, posterior: Posterior, links: Links, shape: Shape, sound: bool) -> list[str]:
         hints = []
@@ -134,6 +137,11 @@ class Fitter:
             way = "long" if bias > 0 else "short"
             hints.append(f"ranges read {abs(bias):.2f} m {way}: calibrate")
         return hints
+
+
+def is_bounded(covariance: Array) -> bool:
+    """Whether the position is known to within a kilometre; past that the arithmetic is not sound."""
+    return bool(np.isfinite(covariance).all() and 0 < covariance[0, 0] + covariance[1, 1] < 1e6)
 
 
 def _freedoms(problem: Problem, posterior: Posterior) -> Array:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from cmath import rect
+from math import inf
 from typing import NamedTuple
 
 from toa_localizer.arrays import wrap
@@ -36,7 +37,7 @@ class Odometry:
 
     @property
     def time(self) -> float:
-        return self._times[-1] if self._times else float("-inf")
+        return self._times[-1] if self._times else -inf
 
     @property
     def latest(self) -> Pose:
@@ -81,6 +82,33 @@ class Odometry:
         share = min(max((time - times[first]) / (times[index] - times[first]), 0.0), 4.0)
         (p, a), (q, b) = self._poses[first], self._poses[index]
         return Pose(p + share * (q - p), a + share * (b - a))
+
+
+class Standstill:
+    """Tells from odometry when the robot has moved by half of `tolerance`."""
+
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self.is_calm = False  # whether it has not even begun to
+        self._parked: Pose | None = None
+        self._calm, self._calm_since, self._calm_until = Pose(), -inf, -inf
+
+    def departure(self, time: float, here: Pose) -> float | None:
+        """If the robot has moved since the last departure: the time just after it last stood."""
+        if self._parked is None or self._moved(self._calm, here) > 0.1:
+            self._calm, self._calm_since = here, time
+        self.is_calm = time - self._calm_since > 0.25
+        if self.is_calm:
+            self._calm_until = time
+        self._parked = self._parked or here
+        if self._moved(self._parked, here) < 0.5:
+            return None
+        self._parked = here
+        return self._calm_until + 1e-6
+
+    def _moved(self, start: Pose, end: Pose) -> float:
+        # A turn moves a tag that is a quarter of a metre from the axis.
+        return max(abs(end.place - start.place), abs(end.yaw - start.yaw) / 4) / self._tolerance
 
 
 def _leaps(surprise: Pose, seconds: float) -> bool:

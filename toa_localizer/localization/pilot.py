@@ -8,7 +8,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.localization.fit import Fit
+from toa_localizer.localization.fit import Fit, is_bounded
 from toa_localizer.localization.link import Link
 from toa_localizer.localization.odometry import Odometry
 from toa_localizer.localization.radio import PIVOT, Belief
@@ -61,6 +61,8 @@ class Pilot:
                 self._from_scratch(time, active, belief)
             if self.tracker:
                 self.tracker.update(heard, self._odometry)
+        if not resting and self.tracker and not is_bounded(self.tracker.state.moments(3)[1]):
+            self.tracker, self.why = None, "the ranges fit no position: check the anchors"
         if here is not None and self.tracker and not self.driven:
             self._find_heading(time, heard, belief)
         for link in heard:
@@ -74,8 +76,12 @@ class Pilot:
 
     def _widened(self, belief: Belief) -> Belief:
         informed = self.informed(belief)
-        if informed is not belief:
-            return informed
+        belief, known = (
+            replace(informed, link_variance=belief.cautious(self._model.prior)),
+            informed is not belief,
+        )
+        if known:
+            return belief
         scale = (
             np.array([PIVOT, 1.0, 0.0]) * _SCALE_ROOM * self._model.prior.covariance[1, 1] ** 0.5
         )

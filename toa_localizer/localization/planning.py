@@ -57,7 +57,10 @@ def plan(model: StopModel, area: tuple[float, float, float, float] | None = None
 
     heights = [lowest, highest] if model.planar else [z, lowest, highest]
     across, along = np.linspace(low, high, 11).T
-    best = min(_grid(across, along, sorted(set(heights))), key=mean_error)
+    places = _grid(across, along, sorted(set(heights)))
+    # Next to another anchor, a new one would share its obstacles and its multipath.
+    clearance = np.linalg.norm(places[:, None, :2] - anchors[:, :2], axis=2).min(axis=1)
+    best = min(places[clearance >= np.quantile(clearance, 0.25)], key=mean_error)
     return Plan(
         xs,
         ys,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from toa_localizer.arrays import Array, wrap
-from toa_localizer.localization.solver import YAW, Problem, Solutions, Z
+from toa_localizer.localization.solver import POSE, YAW, Problem, Solutions, Z
 from toa_localizer.localization.starts import Shape
 
 _HEIGHTS = 41
@@ -24,8 +24,12 @@ class Posterior:
     height: tuple[float, float] | None = None  # its mean and variance, where it was integrated over
 
 
-def choose(problem: Problem, shape: Shape, solutions: Solutions, side: str) -> Posterior:
-    costs = solutions.costs + side_cost(shape, solutions.parameters, side)
+def choose(
+    problem: Problem, shape: Shape, solutions: Solutions, side: str, spares: Array | None
+) -> Posterior:
+    """`spares` are poses that blame other links. They count as rivals though they are no minima."""
+    poses = solutions.parameters[:, POSE]
+    costs = solutions.costs + side_cost(shape, poses, side)
     index = int(costs.argmin())
     best = solutions.pick(index)
     covariance = np.linalg.inv(best.information)
@@ -35,13 +39,16 @@ def choose(problem: Problem, shape: Shape, solutions: Solutions, side: str) -> P
             return _over_heights(problem, shape, best, side)
     if len(costs) == 1:
         return Posterior(best, best.parameters, covariance)
-    apart = _differences(solutions.parameters, best.parameters)
-    distinct = np.einsum("hi,ij,hj->h", apart, best.information, apart) > 9
+    if spares is not None:
+        poses = np.vstack([poses, spares])
+        costs = np.append(costs, problem.costs_at(spares) + side_cost(shape, spares, side))
+    apart = _differences(poses, best.parameters[POSE])
+    distinct = np.einsum("hi,ih->h", apart, np.linalg.solve(covariance[POSE, POSE], apart.T)) > 9
     if not distinct.any():
         return Posterior(best, best.parameters, covariance)
     rival = int(np.where(distinct, costs, np.inf).argmin())
-    odds = np.exp((costs[index] - costs[rival]) / 2)
-    covariance = covariance + odds / (1 + odds) * np.outer(apart[rival], apart[rival])
+    odds = np.exp(min(costs[index] - costs[rival], 0.0) / 2)
+    covariance[POSE, POSE] += odds / (1 + odds) * np.outer(apart[rival], apart[rival])
     return Posterior(best, best.parameters, covariance, ambiguous=bool(odds > 0.05))
 
 

@@ -63,6 +63,13 @@ class Belief:
             return SHORT_TAIL
         return min(1 + 0.6 * (self.links / self.blocked_links) ** 0.5, 8.0)
 
+    def cautious(self, prior: "Belief") -> float:
+        """The link variance to report by.
+
+        An error that mimics a displacement leaves no residual, so half of the prior stays.
+        """
+        return max(self.link_variance, (self.link_variance + prior.link_variance) / 2)
+
     def tails(self, residuals: Array) -> Array:
         """The tail on each residual's side."""
         return np.where(residuals > 0, self.tail, SHORT_TAIL)

@@ -67,10 +67,7 @@ class Problem:
     def refine(self, starts: Array, fixed_height: bool = False) -> Solutions:
         """Descends from poses (H, 4) to the nearest minima."""
         free = 2 if self.planar or fixed_height else 3
-        theta = np.empty((len(starts), len(self.mean)))
-        theta[:], theta[:, POSE] = self.mean, starts
-        J = np.zeros((len(starts), len(self.variances), len(self.mean)))
-        J[..., 7:] = self.shared
+        theta, J = self._at(starts)
         # Keeps fixed or unseen coordinates from making the system singular.
         damped = self.precision.copy()
         damped[POSE, POSE] = np.diag([1e-4, 1e-4, 1e-4 if free == 3 else 1.0, 0.1])
@@ -99,6 +96,20 @@ class Problem:
         curvature = trust * np.maximum(2 * trust - 1, 0.1) / self.variances
         information = (J.transpose(0, 2, 1) * curvature[:, None]) @ J + damped
         return Solutions(theta, costs, information, residuals, scores, trust, J)
+
+    def costs_at(self, poses: Array) -> Array:
+        """The costs of poses (H, 4) as they are, with the radios as they were believed to be."""
+        residuals = self._linearize(*self._at(poses), 2)
+        freedom = self.belief.tails(residuals)
+        return (freedom * np.log1p(residuals**2 / self.variances / freedom)).sum(axis=1)
+
+    def _at(self, poses: Array) -> tuple[Array, Array]:
+        """The parameters at `poses`, and room for their Jacobians."""
+        theta = np.empty((len(poses), len(self.mean)))
+        theta[:], theta[:, POSE] = self.mean, poses
+        J = np.zeros((len(poses), len(self.variances), len(self.mean)))
+        J[..., 7:] = self.shared
+        return theta, J
 
     def _linearize(self, theta: Array, J: Array, free: int) -> Array:
         """Fills the Jacobians, and returns the residuals."""

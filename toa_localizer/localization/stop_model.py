@@ -14,7 +14,7 @@ from toa_localizer.errors import GeometryError
 from toa_localizer.estimation.layout import layout_of
 from toa_localizer.estimation.two_step import METHODS, estimate
 from toa_localizer.estimation.window import Window
-from toa_localizer.localization.fit import Fit, Fitter
+from toa_localizer.localization.fit import Fit, Fitter, is_bounded
 from toa_localizer.localization.fix import Fix
 from toa_localizer.localization.levels import levels_of
 from toa_localizer.localization.misfit import unit_hint
@@ -26,6 +26,8 @@ from toa_localizer.localization.starts import Shape
 
 # A known height is reported with this variance, as filters take zero for an error or a certainty.
 HEIGHT_VARIANCE = 0.01**2
+# Keeps a very thin covariance positive, whatever rounding did to it.
+_ROUNDING = 1e-10 * np.eye(3)
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,8 @@ class StopModel:
         n, state, covariance = layout.dimension, np.zeros(7), np.eye(7)
         state[:n], covariance[:n, :n] = result.position, result.covariance
         state[4:], covariance[4:, 4:] = self.prior.mean, self.prior.covariance
+        if not is_bounded(covariance):
+            raise GeometryError("the ranges fit no position: check their unit and the anchors")
         residuals = means - np.linalg.norm(points - state[:3], axis=1)
         by_anchor = dict(zip(stop.anchors.tolist(), residuals.tolist()))
         return Fit(state, covariance, False, by_anchor, lever=complex(*levers[0, :2]))
@@ -133,6 +137,7 @@ class StopModel:
         if fit.lever:  # the body is on a circle about its tag
             covariance[:2, :2] += np.eye(2) * abs(fit.lever) ** 2 / 2
         n = self.dimension
+        covariance += _ROUNDING * covariance[0, 0]
         blocked = self._names(sorted(fit.blocked - fit.left_out))
         left_out = self._names(sorted(fit.left_out))
         notes = list(fit.notes)

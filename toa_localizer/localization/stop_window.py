@@ -35,7 +35,9 @@ class _Watch:
         if self.longer or self.shorter or not -1 < departure < 1:
             longer = min(max(self.longer + min(departure - 1, _STEP), 0.0), _CAP)
             shorter = min(max(self.shorter + min(-departure - 1, _STEP), 0.0), _CAP)
-            if (longer and not self.longer) or (shorter and not self.shorter):
+            # A departure begins here if there was none, or if this range leaps out of mere noise.
+            faint = 1.0 if abs(departure) > 1 + _STEP else 0.0
+            if (longer and self.longer <= faint) or (shorter and self.shorter <= faint):
                 self.onset = time
             self.longer, self.shorter = longer, shorter
         if self.weight < 3:  # the very first range may be an outlier

@@ -215,14 +215,14 @@ class Tracker:
 
     def fit(self, active: Sequence[Link]) -> Fit:
         state, covariance = self.state.moments(7)
-        state[YAW] = wrap(state[YAW])
+        state[YAW], covariance = wrap(state[YAW]), covariance * max(self._misfit, 1.0)
         if self.model.planar:
             state[Z] = 0.0
         off = self.disagreeing(active)
         blocked = frozenset(link.anchor for link in off if 0 < self.residuals[link] < 3)
         return Fit(
             state,
-            covariance * max(self._misfit, 1.0),
+            covariance,
             self.has_yaw and bool(covariance[YAW, YAW] < 1),
             {link.anchor: self.residuals.get(link, 0.0) for link in active},
             blocked,

@@ -42,7 +42,7 @@ def description(setup: Any, own: Mapping[str, tuple[str | None, str]]) -> Launch
 
 
 def our_node(executable: str, values: Mapping[str, str], *more: Any, **options: Any) -> Node:
-    """`values` are passed as text where they are set, so that an id such as 0123 stays what it is."""
+    """`values` that are set are passed as text, so that an id such as 0123 stays what it is."""
     texts = {name: ParameterValue(text, value_type=str) for name, text in values.items() if text}
     parameters = [*more, texts] if texts else list(more)
     return Node(

@@ -1,0 +1,119 @@
+"""No bytes make a reader crash or hang: it reads them, or raises the package's error."""
+
+from contextlib import suppress
+
+import pytest
+from bags import typestore, write_bag
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from toa_localizer import LocalizerError
+from toa_localizer.formats.parameters import read_parameters
+from toa_localizer.formats.pose_table import read_odometry, read_truth
+from toa_localizer.formats.range_fields import RangeFields
+from toa_localizer.formats.recording import Recording
+from toa_localizer.formats.site_file import read_site, read_tags
+from toa_localizer.localization.ids import IdIndex
+
+SAMPLES = [
+    b"",
+    b'time [ms];tag;anchor;range_mm;sigma\n2024-03-31 14:05:09,5;t;A1;"1.250,5";3\n15:00:01;t;A2;7;1\n',
+    b"time,A1,A2,A3\n0.5,1.25,3.5,\n1.5,1.5,2,3\n",
+    b"point,anchor,time,x,y,z,yaw\np,A1,1,0,0,1,0\nq,A2,2,4,0,1,1\nr,A3,3,0,3,1,2\n",
+    b"version: 1\nanchors:\n  a: &p {position: [0, 0], noise: 0.1}\n  b: {<<: *p}\n  c: 1 2\ncalibration: {scale: 0}\n",
+    b"/**:\n  ros__parameters:\n    height: 1\n    tag: [a]\n",
+    b"0CA8[0.00,0.00,2.25]=3.10 1151[5.00,0.00,2.25]=4.20\nT:090531088:RR:0:0:760:760:229:3301\n",
+    b"[2024-03-31 14:05:09.5] AT+RANGE=tid:0,mask:03,seq:7,range:(310,420),rssi:(-7,-8),ancid:(0,1)\n",
+]
+TOKENS = b', ; " : [ ] { } - * & # 1e999 nan 99999999999999999999 \xff\xfe \x00 \x1f\x8b \xc2\xb2'.split()
+edits = st.lists(
+    st.tuples(
+        st.integers(0, 999),
+        st.integers(0, 6),
+        st.sampled_from([b"\n", b" ", *TOKENS]) | st.binary(max_size=6),
+    ),
+    max_size=5,
+)
+
+
+def edited(data, changes):
+    for thousandths, removed, inserted in changes:
+        at = thousandths * len(data) // 1000
+        data = data[:at] + inserted + data[at + removed :]
+    return data
+
+
+def ranges(path, anchors=None):
+    with Recording(str(path), RangeFields()) as recording:
+        messages = list(recording.ranges(anchors))
+    assert all(
+        isinstance(a, str) and isinstance(r, float) for m in messages for a, r, _ in m.ranges
+    )
+    assert messages
+
+
+def own_site(path):
+    with Recording(str(path), RangeFields()) as recording:
+        assert recording.site().ids
+
+
+READERS = [
+    ranges,
+    lambda path: ranges(path, IdIndex(["A1", "A2", "A3"], "anchor")),
+    own_site,
+    read_site,
+    read_tags,
+    read_truth,
+    read_parameters,
+    lambda path: list(read_odometry(path)),
+]
+
+
+@settings(max_examples=1000)
+@given(data=st.builds(edited, st.sampled_from(SAMPLES), edits) | st.binary(max_size=200))
+def test_text_readers(tmp_path, data):
+    path = tmp_path / "input"
+    path.write_bytes(data)
+    for reader in READERS:
+        with suppress(LocalizerError):
+            reader(path)
+
+
+@pytest.mark.parametrize(
+    "unit", ["1", "1,", " ", "a", "[", "(", "a ", "range_", '"', "\\", "1:", "0CA8[0.0,"]
+)
+def test_long_repetitive_lines(tmp_path, unit):
+    path = tmp_path / "input"
+    path.write_text(
+        "time,anchor,range,x,y\n" * (len(unit) % 2) + (unit * (90_000 // len(unit)) + "!\n") * 3
+    )
+    for reader in READERS:
+        with pytest.raises(LocalizerError):
+            reader(path)
+
+
+@pytest.mark.parametrize("storage", ["sqlite3", "mcap", "ros1"])
+def test_bag_readers(tmp_path, storage):
+    store = typestore(
+        {"d/msg/Ranging": "int16 anchor_id\nstring tag_id\nint32 range"}, storage == "ros1"
+    )
+    messages = [("/uwb", 1 + n, store.types["d/msg/Ranging"](n % 4, "t", 1000)) for n in range(40)]
+    bag = write_bag(tmp_path / "bag", store, messages, storage)
+    ranges(bag)
+    file = bag if bag.is_file() else next(path for path in bag.iterdir() if path.suffix != ".yaml")
+    whole = file.read_bytes()
+
+    @settings(max_examples=150)
+    @given(
+        changes=st.lists(
+            st.tuples(st.integers(0, 999), st.binary(min_size=4, max_size=4)), max_size=8
+        ),
+        end=st.integers(1, 2000),
+    )
+    def check(changes, end):
+        data = edited(whole, [(at, 4, new) for at, new in changes])
+        file.write_bytes(data[: end * len(data) // 1000])
+        with suppress(LocalizerError):
+            ranges(bag)
+
+    check()

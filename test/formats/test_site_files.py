@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from helpers import ROOT
+
+from toa_localizer import LocalizerError
+from toa_localizer.formats.parameters import SPECS, read_parameters
+from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
+from toa_localizer.localization.site import MAX_ANCHORS
+
+SAME = {
+    "plain.yaml": "anchors:\n  0123: [0, 0, 2.5]\n  1E15: [4, 0, 2]\n  no: [0, 3, 1]\n",
+    "bare.yaml": "0123: [0, 0, 2.5]\n1E15: 4, 0, 2\nno: 0 3 1\n",
+    "typed.yaml": "Anchors:\n\t\u201c0123\u201d: [0,0,2.5]\n\t1E15:[4,0,2]\n\tno: {X: 0, y:3, z: 1 m}\n",
+    "list.yml": "anchors:\n- {id: 0123, x: 0, y: 0, z: '2,5'}\n- {id: 1E15, position: [4, 0, 2]}\n- no: [0, 3, 1]\n",
+    "mm.yaml": "unit: mm\nanchors: {0123: [0, 0, 2500], 1E15: [4e3, 0, 2000], no: [0, 3000, 1000]}",
+    "site.json": '{"anchors": {"0123": [0, 0, 2.5], "1E15": [4, 0, 2], "no": [0, 3, 1]}}',
+    "no suffix": "anchors:\n  0123: [0, 0, 2.5]\n  1E15: [4, 0, 2]\n  no: [0, 3, 1]\n",
+    "plain.csv": "anchor,x,y,z\n0123,0,0,2.5\n1E15,4,0,2\nno,0,3,1\n",
+    "sheet.csv": "\ufeffSurvey\n\nID;X [cm];Y [cm];Height [cm]\n'0123;0;0;250,0\n1E15;400;0;200\nno;0;300;100\n;;;\n",
+}
+THREE = "  a: [0, 0]\n  b: [4, 0]\n  c: [0, 3]\n"
+BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
+
+
+def saved(folder, name, text):
+    (folder / name).write_text(text, encoding="utf-8")
+    return folder / name
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_anchors_as_people_write_them(tmp_path, name):
+    site = read_site(saved(tmp_path, name, SAME[name]))
+    assert site.ids == ("0123", "1E15", "no")
+    np.testing.assert_array_equal(site.positions, [[0, 0, 2.5], [4, 0, 2], [0, 3, 1]])
+
+
+@pytest.mark.parametrize(
+    "name, text, cause",
+    [
+        ("a.yaml", "", "expected a line `anchors:`"),
+        ("a.yaml", "anchors:\n" + THREE + "  a: [1, 1]\n", "line 5: .*'a' is listed twice"),
+        ("a.yaml", "anchors:\n" + THREE + "  d: [1, 1, 1]\n", "give z for all or for none"),
+        ("a.yaml", "anchors:\n" + THREE + "  d: [1, .nan]\n", "anchor 'd': expected a number"),
+        ("a.yaml", "anchors:\n" + THREE + "  d: [1,5, 2,5]\n", "decimal points"),
+        ("a.yaml", "anchors:\n" + THREE + "  d: {x: 1, y: 1, ofset: 1}\n", "did you mean offset"),
+        ("a.yaml", "version: 2\nanchors:\n" + THREE, "upgrade toa_localizer"),
+        ("a.yaml", "anchors:\n  a: [0, 0\n", "not valid YAML"),
+        ("a.yaml", "anchors:\n  a: [0, 0]\n", "too few anchors"),
+        ("a.yaml", "[" * 50 + "]" * 50, "limit of 32 levels"),
+        ("a.yaml", BOMB, "aliases expand"),
+        ("a.yaml", "# a long comment\n" * 70_000, "larger than the limit"),
+        ("a.csv", "anchor,x,y\na,0,\n", "line 2: y is ''"),
+        ("a.csv", "anchor,x [mm],y\na,0,0\n", "unit of every coordinate"),
+        ("a.csv", "x,y,z\n0,0,0\n", "no column of ids"),
+        ("a.csv", "id,x,y\n" + "".join(f"{n},{n},0\n" for n in range(MAX_ANCHORS + 1)), "limit of"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_bad_anchors_file_gets_one_line_with_the_cause(tmp_path, name, text, cause):
+    with pytest.raises(LocalizerError, match=cause) as caught:
+        read_site(saved(tmp_path, name, text))
+    assert name in str(caught.value) and "\n" not in str(caught.value)
+
+
+def test_version_1_opens_whole_and_is_written_back_the_same(tmp_path):
+    text = """version: 1
+anchors:
+  '007': {position: [0.0, 0.0, 2.0], offset: 0.12, noise: 0.03}
+  0x1A: {position: [448000.125, 0.0, 2.0], offset: -0.05, noise: 0.02}
+  'a: b': {position: [0.0, 3.0, 2.0], offset: 0.0}
+calibration: {scale: 0.01, curve: 0.05, link_error: 0.04, offset_error: 0.05, scale_error: 0.003,
+  curve_error: 0.02, steepness: 0.2}
+"""
+    first = read_site(saved(tmp_path, "stored.yaml", text))
+    for site in (first, read_site(saved(tmp_path, "again.yaml", site_yaml(first)))):
+        assert site.offsets == {"007": 0.12, "0x1A": -0.05, "a: b": 0.0}
+        assert site.noises == {"007": 0.03, "0x1A": 0.02} and site.positions[1, 0] == 448000.125
+        assert list(vars(site.calibration).values()) == [0.01, 0.05, 0.04, 0.05, 0.003, 0.02, 0.2]
+
+
+def test_the_shipped_files_open_and_show_every_default():
+    config = ROOT / "config"
+    assert (
+        len(read_site(config / "anchors.yaml").ids) == 6
+        and len(read_tags(config / "tags.yaml")) == 2
+    )
+    defaults = {name: spec.default for name, spec in SPECS.items() if spec.default is not None}
+    assert read_parameters(config / "toa_localizer.yaml") == defaults
+    assert read_parameters(config / "nav2.yaml")["tf"] == "odom"
+    assert read_parameters(config / "robot_localization.yaml")["tf"] == "tags"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "height: 1\ntag: 0123\n",
+        "/**:\n  ros__parameters:\n    height: 1.0\n    tag: '0123'\n    use_sim_time: true\n",
+        "ekf:\n  ros__parameters: {frequency: 3}\nrobot:\n  toa_localizer:\n    ros__parameters: {height: 1, tag: 0123}\n",
+    ],
+)
+def test_parameter_files(tmp_path, text):
+    assert read_parameters(saved(tmp_path, "p.yaml", text)) == {"height": 1.0, "tag": "0123"}
+
+
+@pytest.mark.parametrize(
+    "text, cause", [("hieght: 1", "did you mean height"), ("pose_rate: -1", "from 0.01 to 1000 Hz")]
+)
+def test_a_bad_parameter_names_its_cause(tmp_path, text, cause):
+    with pytest.raises(LocalizerError, match=cause):
+        read_parameters(saved(tmp_path, "p.yaml", text))

@@ -1,0 +1,179 @@
+"""`Localizer` on a robot that drives."""
+
+from cmath import rect
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import HALL, HEIGHT, distances, drive, error, holds, rms
+
+from toa_localizer import Localizer
+from toa_localizer.arrays import wrap
+from toa_localizer.localization.odometry import Pose
+
+
+def xy(pose):
+    return pose.place.real, pose.place.imag
+
+
+def follow(moments, odometry=True, levers=None, **settings):
+    """Running poses, each with its moment. Ranges are shifted to the tags at `levers`."""
+    localizer, pairs = Localizer(HALL, levers, **{"height": HEIGHT, **settings}), []
+    for moment in moments:
+        fixes = (
+            localizer.add_odometry(moment.time, *xy(moment.odometry), moment.odometry.yaw)
+            if odometry
+            else []
+        )
+        for tag, lever in (levers or {"": (0, 0)}).items():
+            place = xy(moment.truth.then(Pose(complex(*lever))))
+            shifts = dict(zip(HALL, distances(HALL, place) - distances(HALL, xy(moment.truth))))
+            fixes += localizer.add_ranges(
+                moment.time, {a: r + shifts[a] for a, r in moment.ranges.items()}, tag
+            )
+        pairs += [(fix, moment) for fix in fixes if not fix.final]
+    return pairs
+
+
+def check(pairs, limit, degrees=None):
+    assert rms([error(fix, xy(moment.truth)) for fix, moment in pairs]) < limit
+    assert np.mean([holds(fix, xy(moment.truth)) for fix, moment in pairs]) > 0.9
+    assert np.median([np.trace(fix.covariance[:2, :2]) for fix, _ in pairs]) ** 0.5 < 2 * limit
+    if degrees:
+        misses = np.array([wrap(fix.yaw - moment.truth.yaw) for fix, moment in pairs])
+        assert rms(np.degrees(misses)) < degrees
+        assert np.mean(misses**2 < 3.84 * np.array([fix.yaw_variance for fix, _ in pairs])) > 0.85
+
+
+def after(pairs, time):
+    return [(fix, moment) for fix, moment in pairs if fix.time > time]
+
+
+def test_without_odometry_the_track_does_not_lag():
+    pairs = follow(drive(stops=5, blockage=0), odometry=False)
+    check(pairs, 0.08)
+    driving = [(f, m) for f, m in pairs if m.stop is None]
+    leads = [(complex(*f.position[:2]) - m.truth.place) * rect(1, -m.truth.yaw) for f, m in driving]
+    assert abs(np.mean(leads).real) < 0.03 and all(fix.yaw is None for fix, _ in pairs)
+
+
+def test_ranges_one_at_a_time_are_each_taken_at_their_own_moment():
+    names = list(HALL)
+    moments = [
+        replace(m, ranges={names[k % 6]: m.ranges[names[k % 6]]})
+        for k, m in enumerate(drive(stops=5, rate=30, blockage=0))
+    ]
+    check(after(follow(moments, odometry=False), 1), 0.11)
+
+
+def test_a_flat_site_keeps_its_side_in_motion():
+    pairs = follow(drive(stops=5, blockage=0), odometry=False, height=None)
+    assert max(fix.position[2] for fix, _ in pairs) < 2
+    assert np.mean([holds(fix, (*xy(m.truth), HEIGHT)) for fix, m in pairs]) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_heading_is_unknown_until_the_robot_has_moved(seed):
+    pairs = follow(drive(stops=5, seed=seed))
+    assert all(fix.yaw is None and fix.odom_origin is None for fix, m in pairs if m.stop == 0)
+    check(after(pairs, 8), 0.07, degrees=3)
+    assert any(fix.blocked == ("A1",) for fix, moment in pairs if moment.stop == 2)
+    fix, moment = pairs[-1]
+    origin = Pose(complex(*fix.odom_origin[:2]), fix.odom_origin[2])
+    assert error(fix, xy(origin.then(moment.odometry))) < 1e-6
+
+
+def test_odometry_tells_the_stops():
+    localizer, fixes, moments = Localizer(HALL, height=HEIGHT), [], drive(stops=4)
+    for m in moments:
+        fixes += localizer.add_odometry(m.time, *xy(m.odometry), m.odometry.yaw)
+        fixes += localizer.add_ranges(m.time, m.ranges)
+    stops = [fix for fix in fixes + localizer.finish() if fix.final]
+    assert len(stops) == 4
+    for number, stop in enumerate(stops):
+        first, *_, last = (m for m in moments if m.stop == number)
+        assert abs(stop.start - first.time) < 0.5 and abs(stop.time - last.time) < 0.2
+        assert holds(stop, xy(last.truth)) and (
+            not number or abs(wrap(stop.yaw - last.truth.yaw)) < 0.06
+        )
+
+
+def test_offset_and_scale_are_learned_on_the_way():
+    moments = [
+        replace(m, ranges={a: 1.06 * r + 0.2 for a, r in m.ranges.items()})
+        for m in drive(stops=9, blockage=0)
+    ]
+    check(after(follow(moments), 30), 0.08, degrees=3)
+
+
+@pytest.mark.parametrize("start", [14.0, 17.0], ids=["driving", "standing"])
+@pytest.mark.parametrize("shift", [Pose(1.5 - 1j, 2.0), Pose(0.8j, 0.0)])
+def test_it_recovers_after_being_carried(start, shift):
+    moments = drive(stops=6, blockage=0)
+    pivot = next(m.truth for m in moments if m.time >= start)
+
+    def carried(moment):
+        truth = pivot.then(shift).then(pivot.to(moment.truth))
+        change = dict(zip(HALL, distances(HALL, xy(truth)) - distances(HALL, xy(moment.truth))))
+        return replace(
+            moment, truth=truth, ranges={a: r + change[a] for a, r in moment.ranges.items()}
+        )
+
+    pairs = follow([carried(m) if m.time >= start else m for m in moments])
+    check(after(pairs, start + 1), 0.1)
+    check(after(pairs, start + 10), 0.1, degrees=4)
+
+
+def test_it_keeps_its_heading_when_odometry_resets():
+    moments = drive(stops=5)
+    zero = next(m.odometry for m in moments if m.time >= 14)
+    pairs = follow(
+        [replace(m, odometry=zero.to(m.odometry)) if m.time >= 14 else m for m in moments]
+    )
+    check(after(pairs, 8), 0.07, degrees=3)
+    fix, moment = pairs[-1]
+    origin = Pose(complex(*fix.odom_origin[:2]), fix.odom_origin[2])
+    assert error(fix, xy(origin.then(moment.odometry))) < 1e-6
+
+
+@pytest.mark.parametrize("odometry", [True, False])
+def test_a_stretch_without_ranges(odometry):
+    pairs = follow(
+        [replace(m, ranges={}) if 13 < m.time < 30 else m for m in drive(stops=6, blockage=0)],
+        odometry,
+    )
+    blind = [(fix, moment) for fix, moment in pairs if 14.1 < fix.time < 30]
+    check(after(pairs, 31), 0.09)
+    assert bool(blind) == odometry
+    if odometry:
+        assert np.trace(blind[-1][0].covariance) > 4 * np.trace(blind[0][0].covariance)
+        assert all("odometry alone" in fix.status and holds(fix, xy(m.truth)) for fix, m in blind)
+
+
+def test_when_odometry_falls_silent_ranges_carry_on():
+    localizer, moments = Localizer(HALL, height=HEIGHT), drive(stops=4, blockage=0)
+    for m in moments:
+        if m.time < 14:
+            localizer.add_odometry(m.time, *xy(m.odometry), m.odometry.yaw)
+        fixes = localizer.add_ranges(m.time, m.ranges)
+    assert fixes[-1].yaw is None and error(fixes[-1], xy(moments[-1].truth)) < 0.1
+    assert localizer.diagnostics().tags[0].odometry == "not in time with the ranges"
+
+
+@pytest.mark.parametrize("odometry", [True, False])
+def test_several_tags_give_the_heading_at_rest(odometry):
+    pairs = follow(drive(stops=4), odometry, {"front": (0.5, 0.1), "rear": (-0.3, 0.1)})
+    check(after(pairs, 1), 0.08, degrees=7)
+
+
+def test_a_single_tags_lever_arm_is_applied_once_the_heading_is_known():
+    pairs = follow(drive(stops=5), levers={"mast": (0.6, -0.3)})
+    assert all(holds(fix, xy(moment.truth)) for fix, moment in pairs if fix.yaw is None)
+    check(after(pairs, 9), 0.08, degrees=3)
+
+
+def test_poses_come_at_the_pose_rate():
+    moments = drive(stops=2, rate=200)
+    assert len(follow(moments, odometry=False, pose_rate=5)) == pytest.approx(
+        5 * moments[-1].time, abs=2
+    )

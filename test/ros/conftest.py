@@ -1,0 +1,104 @@
+"""Real nodes in their own processes, and a probe that talks to them over DDS on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from helpers import HEIGHT, ROOT
+
+
+@pytest.fixture(scope="session")
+def rclpy():
+    module = pytest.importorskip("rclpy", reason="no ROS 2 here: scripts/test sets one up")
+    pytest.importorskip(
+        "toa_localizer.msg", reason="the package is not built: scripts/test builds it"
+    )
+    if os.environ.get("FASTDDS_DEFAULT_PROFILES_FILE") != str(ROOT / "config" / "dds-loopback.xml"):
+        pytest.skip("DDS is not confined to loopback: scripts/test does that")
+    module.init()
+    yield module
+    module.shutdown()
+
+
+class Probe:
+    def __init__(self, rclpy, folder):
+        from rclpy.executors import SingleThreadedExecutor
+
+        self.node, self.folder, self.processes = rclpy.create_node("probe"), folder, []
+        self.executor = SingleThreadedExecutor()
+        self.executor.add_node(self.node)
+
+    def start(self, name, **parameters):
+        from ament_index_python.packages import get_package_prefix
+
+        path = self.folder / f"{name}{len(self.processes)}.yaml"
+        path.write_text(json.dumps({"/**": {"ros__parameters": parameters}}, default=str))
+        program = Path(get_package_prefix("toa_localizer"), "lib", "toa_localizer", f"{name}_node")
+        command = [sys.executable, program, "--ros-args", "--params-file", path]
+        self.processes.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        return self.processes[-1]
+
+    def localizer(self, **parameters):
+        """Starts the node on the example site, and waits until its poses can reach us."""
+        defaults = {"anchors": ROOT / "config" / "anchors.yaml", "height": HEIGHT}
+        process = self.start("localizer", **{**defaults, **parameters})
+        self.until(lambda: self.node.count_publishers("/toa_localizer/pose"))
+        return process
+
+    def collect(self, kind, topic):
+        messages = []
+        self.node.create_subscription(kind, topic, messages.append, 5000)
+        return messages
+
+    def publisher(self, kind, topic, qos=100):
+        publisher = self.node.create_publisher(kind, topic, qos)
+        self.until(publisher.get_subscription_count)
+        self.spin(0.5)  # the subscriber has to find us too
+        return publisher
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            self.executor.spin_once(timeout_sec=left)
+
+    def until(self, condition, seconds=30):
+        end = time.monotonic() + seconds
+        while not (result := condition()):
+            assert time.monotonic() < end, "waited in vain"
+            self.spin(0.05)
+        return result
+
+    def call(self, kind, name, **request):
+        client = self.node.create_client(kind, name)
+        self.until(client.service_is_ready)
+        self.spin(0.3)
+        future = client.call_async(kind.Request(**request))
+        self.until(future.done)
+        return future.result()
+
+    def interrupt(self, process):
+        """Ctrl-C. Returns what the process wrote."""
+        process.send_signal(signal.SIGINT)
+        self.until(lambda: process.poll() is not None)
+        log = process.stderr.read()
+        assert process.returncode == 0 and "Traceback" not in log, log
+        return log
+
+    def close(self):
+        for process in self.processes:
+            process.terminate()
+            print(process.communicate(timeout=20)[1])
+        self.until(lambda: not self.node.count_publishers("/toa_localizer/pose"))
+        self.node.destroy_node()
+
+
+@pytest.fixture
+def probe(rclpy, tmp_path):
+    own = Probe(rclpy, tmp_path)
+    yield own
+    own.close()

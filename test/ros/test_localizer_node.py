@@ -1,0 +1,285 @@
+import numpy as np
+import pytest
+
+pytest.importorskip(
+    "toa_localizer.msg", reason="needs ROS 2 and the built package: see scripts/test"
+)
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from helpers import (
+    HALL,
+    HEIGHT,
+    RECORDINGS,
+    anchors_csv,
+    command,
+    drive,
+    needs_recordings,
+    ranges_csv,
+    rms,
+    standing,
+)
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import DescribeParameters
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState, Range
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+from toa_localizer.msg import RangeArray
+from visualization_msgs.msg import MarkerArray
+
+from toa_localizer.formats.messages import odometry_of, stamp_of
+from toa_localizer.formats.parameters import SPECS
+from toa_localizer.formats.pose_table import yaw_of
+from toa_localizer.formats.records import RangeMessage
+from toa_localizer.localization.odometry import Pose
+from toa_localizer.ros.conversions import header, range_message, stamp, transform
+
+PLACE = (3.0, 2.5)
+Estimate = PoseWithCovarianceStamped
+
+
+def place_of(message):
+    p = message.pose.pose.position
+    return p.x, p.y, p.z
+
+
+def frames(messages, child):
+    return [
+        item for message in messages for item in message.transforms if item.child_frame_id == child
+    ]
+
+
+def send(probe, publisher, rounds, tag=""):
+    for time, ranges in rounds:
+        publisher.publish(
+            range_message(RangeMessage(time, tag, [(a, float(r), 0.0) for a, r in ranges.items()]))
+        )
+        probe.spin(0.005)
+
+
+def status(reports, name):
+    return next(
+        (s for report in reports[-1:] for s in report.status if s.name.endswith(name)), None
+    )
+
+
+def check_replay(probe, ranges, anchors, **settings):
+    bag, options = (
+        probe.folder / "bag",
+        [f"--{name}={value}" for name, value in settings.items() if value],
+    )
+    assert command("convert", ranges, "-o", bag).status == 0
+    columns = ("time", "x", "y", "z", "cov_xx", "cov_xy", "cov_zz")
+    track, stops = (
+        command(c, ranges, "--anchors", anchors, *options).numbers(*columns)
+        for c in ("track", "locate")
+    )
+    poses, stop_poses = (
+        probe.collect(Estimate, f"/toa_localizer/{name}") for name in ("pose", "stop_pose")
+    )
+    tf, node = probe.collect(TFMessage, "/tf"), probe.localizer(anchors=anchors, **settings)
+    player = probe.start("player", recording=bag, pace=0)
+    probe.until(lambda: player.poll() == 0 and len(poses) >= len(track), 240)
+    probe.interrupt(node)
+    probe.until(lambda: len(stop_poses) >= len(stops))
+    for messages, expected in ((poses, track), (stop_poses, stops)):
+        received = [
+            (stamp_of(m, 0), *place_of(m), *m.pose.covariance[[0, 1, 14]]) for m in messages
+        ]
+        np.testing.assert_allclose(received, expected, atol=2e-6)
+        assert all(
+            (m.pose.covariance[::7] > 0).all() and m.header.frame_id == "map" for m in messages
+        )
+    shifts = [item.transform.translation for item in frames(tf, "uwb_tag")]
+    np.testing.assert_allclose([(s.x, s.y, s.z) for s in shifts], track[:, 1:4], atol=2e-6)
+
+
+def test_a_simulated_bag_gives_the_commands_poses(probe):
+    ranges = ranges_csv(probe.folder, [(m.time, m.ranges) for m in drive(stops=3)])
+    check_replay(probe, ranges, anchors_csv(probe.folder), height=HEIGHT, method="bias-eli")
+
+
+@needs_recordings
+def test_trek1000_gives_the_commands_poses(probe):
+    folder = RECORDINGS / "trek1000-los"
+    check_replay(probe, folder / "ranges.csv", folder / "anchors.csv", height="")
+
+
+def test_map_to_odom_composed_with_odometry_finds_the_robot(probe):
+    tf, truths = probe.collect(TFMessage, "/tf"), probe.collect(PoseStamped, "/truth")
+    odometry = probe.collect(Odometry, "/odom")
+    probe.localizer()
+    simulator = probe.start(
+        "simulator", anchors=anchors_csv(probe.folder), stops=3, dwell=2, pace=2
+    )
+    probe.until(lambda: simulator.poll() == 0, 60)
+    sent = frames(tf, "odom")
+    times, misses = np.array([stamp_of(item, 0) for item in sent]), []
+    assert times[0] - 1 > stamp_of(truths[0], 0) + 2, "no heading while it stands"
+    for truth, message in list(zip(truths, odometry))[len(truths) // 2 :]:
+        time, x, y, yaw = odometry_of(message, 0)
+        item = sent[int(np.abs(times - 1 - time).argmin())].transform
+        q, p = item.rotation, truth.pose.position
+        origin = Pose(complex(item.translation.x, item.translation.y), yaw_of(q.x, q.y, q.z, q.w))
+        misses.append(abs(origin.then(Pose(complex(x, y), yaw)).place - complex(p.x, p.y)))
+    assert rms(misses) < 0.1
+    parents = {(item.child_frame_id, item.header.frame_id) for m in tf for item in m.transforms}
+    assert parents == {("odom", "map"), ("base_link", "odom"), ("uwb_tag", "map")}
+    probe.until(lambda: len(frames(tf, "odom")) > len(sent) + 10)  # it goes on with nothing new
+    assert stamp_of(frames(tf, "odom")[-1], 0) > stamp_of(odometry[-1], 0) + 1
+
+
+def test_markers_diagnostics_reset_and_bad_ranges(probe):
+    poses, stops = (
+        probe.collect(Estimate, f"/toa_localizer/{name}") for name in ("pose", "stop_pose")
+    )
+    shown, reports = (
+        probe.collect(MarkerArray, "/toa_localizer/markers"),
+        probe.collect(DiagnosticArray, "/diagnostics"),
+    )
+    node = probe.localizer()
+    assert "no ranges yet on /ranges" in probe.until(lambda: status(reports, ": ranges")).message
+    publisher = probe.publisher(RangeArray, "/ranges", qos_profile_sensor_data)
+    send(probe, publisher, [(100.0, {"A1": 3.0, "A2": np.nan, "A3": -1.0, "B7": 2.0})] * 3)
+    assert (
+        "too few anchors: 1 heard" in probe.until(lambda: status(reports, ": pose")).message
+        and not poses
+    )
+    rounds = standing(HALL, PLACE, 101, 4) + standing(HALL, (7, 6), 105, 4)
+    send(probe, publisher, [(t, {**r, "A3": r["A3"] + 0.9}) for t, r in rounds])
+    reports.clear()
+    probe.until(lambda: len(reports) > 1)
+    values = {
+        item.key: item.value
+        for name in (": ranges", "anchor A3")
+        for item in status(reports, name).values
+    }
+    assert (values["dropped: not finite"], values["rate (Hz)"], status(reports, "A3").message) == (
+        "3",
+        "10",
+        "blocked",
+    )
+    assert (
+        float(values["residual (m)"]) == pytest.approx(0.9, abs=0.1)
+        and float(values["noise (m)"]) < 0.06
+    )
+    by_space = {marker.ns: marker for marker in shown[-1].markers}
+    assert [m.text for m in shown[-1].markers if m.text] == list(HALL)
+    assert [len(by_space[space].points) for space in ("anchors", "ranges", "stops")] == [6, 12, 1]
+    shape, covariance = by_space["ellipsoid"], poses[-1].pose.covariance.reshape(6, 6)[:3, :3]
+    q = shape.pose.orientation
+    v = np.array([q.x, q.y, q.z])
+    axis = np.array([0, 0, 1]) + 2 * np.cross(v, np.cross(v, [0, 0, 1]) + q.w * np.array([0, 0, 1]))
+    assert (shape.scale.z / 2) ** 2 * axis @ np.linalg.solve(covariance, axis) == pytest.approx(
+        7.815
+    )
+    assert probe.call(Trigger, "/toa_localizer/reset").success
+    send(probe, publisher, standing(HALL, PLACE, 109, 0.1))
+    probe.until(lambda: len(stops) == 2 and stamp_of(poses[-1], 0) == 109)
+    assert place_of(poses[-1])[:2] == pytest.approx(PLACE, abs=0.1)
+    assert probe.interrupt(node).count("'B7'") == 1
+
+
+def test_independent_tags_have_their_own_topics_and_frames(probe):
+    topics = {"7": "tag_7", "a/b": "tag_a_b_07f4401c"}
+    poses = {
+        tag: probe.collect(Estimate, f"/toa_localizer/{name}/pose") for tag, name in topics.items()
+    }
+    tf = probe.collect(TFMessage, "/tf")
+    probe.localizer()
+    publisher = probe.publisher(RangeArray, "/ranges")
+    for tag, place in zip(topics, (PLACE, (8.0, 6.0))):
+        for start in (1, 3):
+            send(probe, publisher, standing(HALL, place, start, 2), tag)
+            probe.spin(0.5)
+        assert place_of(probe.until(lambda tag=tag: poses[tag])[-1])[:2] == pytest.approx(
+            place, abs=0.1
+        )
+    children = {item.child_frame_id for message in tf for item in message.transforms}
+    assert children == {"uwb_tag", "uwb_tag_7", "uwb_tag_a_b_07f4401c"}
+
+
+def test_a_frame_that_has_a_parent_gets_no_second(probe):
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    tf, poses = probe.collect(TFMessage, "/tf"), probe.collect(Estimate, "/toa_localizer/pose")
+    node = probe.localizer()
+    mount = transform(1.0, "base_link", "uwb_tag", [0.0, 0.0], 0.0)
+    probe.publisher(TFMessage, "/tf_static", latched).publish(TFMessage(transforms=[mount]))
+    send(probe, probe.publisher(RangeArray, "/ranges"), standing(HALL, PLACE, 1, 1))
+    probe.until(lambda: poses)
+    assert "'base_link' is its parent" in probe.interrupt(node) and not tf
+
+
+def test_a_foreign_type_by_its_fields_and_simulated_time(probe):
+    poses = probe.collect(Estimate, "/toa_localizer/pose")
+    probe.localizer(
+        topic="/uwb", anchor_field="name[]", range_field="position[]", unit="cm", use_sim_time=True
+    )
+    publisher = probe.publisher(JointState, "/uwb", qos_profile_sensor_data)
+    probe.publisher(Clock, "/clock").publish(Clock(clock=stamp(42.0)))
+    probe.spin(0.3)
+    for _, ranges in standing(HALL, PLACE, 0, 0.5):  # without stamps, the time of arrival counts
+        publisher.publish(
+            JointState(name=list(ranges), position=[100 * r for r in ranges.values()])
+        )
+        probe.spin(0.02)
+    pose = probe.until(lambda: poses)[-1]
+    assert place_of(pose)[:2] == pytest.approx(PLACE, abs=0.1) and stamp_of(pose, 0) == 42
+
+
+def test_one_topic_an_anchor(probe):
+    poses = probe.collect(Estimate, "/toa_localizer/pose")
+    probe.localizer(topic="uwb/{anchor}/range")
+    publishers = {
+        name: probe.node.create_publisher(Range, f"/uwb/{name}/range", 100) for name in HALL
+    }
+    probe.until(
+        lambda: all(publisher.get_subscription_count() for publisher in publishers.values())
+    )
+    for time, ranges in standing(HALL, PLACE, 1, 4):
+        for name, value in ranges.items():
+            publishers[name].publish(Range(header=header(time, "radio"), range=float(value)))
+        probe.spin(0.02)
+    assert place_of(probe.until(lambda: poses)[-1])[:2] == pytest.approx(PLACE, abs=0.1)
+
+
+def test_a_driver_of_a_known_type_may_start_later_on_the_default_topic(probe):
+    poses = probe.collect(Estimate, "/toa_localizer/pose")
+    probe.localizer()
+    publisher = probe.publisher(Range, "/ranges")
+    for time, ranges in standing(HALL, PLACE, 1, 2):
+        for name, value in ranges.items():
+            publisher.publish(Range(header=header(time, name), range=float(value)))
+        probe.spin(0.02)
+    assert place_of(probe.until(lambda: poses)[-1])[:2] == pytest.approx(PLACE, abs=0.1)
+
+
+def test_parameters_have_descriptions_and_bounds(probe):
+    probe.localizer(height=1)
+    described = probe.call(
+        DescribeParameters, "/toa_localizer/describe_parameters", names=list(SPECS)
+    )
+    assert len(described.descriptors) == len(SPECS)
+    for descriptor, spec in zip(described.descriptors, SPECS.values()):
+        assert spec.help in descriptor.description
+        assert [(r.from_value, r.to_value) for r in descriptor.floating_point_range] == [
+            spec.bounds
+        ] * bool(spec.bounds)
+
+
+@pytest.mark.parametrize(
+    "parameters, cause",
+    [
+        ({"anchors": ""}, "must name the anchors file"),
+        ({"anchors": "missing.yaml"}, "missing.yaml: cannot read it"),
+        ({"pose_rate": -1.0}, "pose_rate must be a number from"),
+        ({"hieght": 1.0}, "did you mean height"),
+        ({"topic": "no spaces"}, "not a valid topic name"),
+    ],
+)
+def test_a_bad_start_is_one_line(probe, parameters, cause):
+    process = probe.start("localizer", **{"anchors": anchors_csv(probe.folder), **parameters})
+    (line,) = process.communicate(timeout=30)[1].splitlines()
+    assert process.returncode == 1 and cause in line

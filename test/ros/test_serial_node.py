@@ -1,0 +1,44 @@
+import os
+import select
+import tty
+
+import pytest
+
+pytest.importorskip(
+    "toa_localizer.msg", reason="needs ROS 2 and the built package: see scripts/test"
+)
+
+from toa_localizer.msg import RangeArray
+
+
+def plug_in(link):
+    device, port = os.openpty()
+    tty.setraw(port)
+    link.unlink(missing_ok=True)
+    link.symlink_to(os.ttyname(port))
+    return device, port
+
+
+def test_it_wakes_the_device_and_reconnects_after_the_cable_is_pulled(probe):
+    link, messages = probe.folder / "ttyUWB", probe.collect(RangeArray, "/ranges")
+    node = probe.start("serial", port=link, command="lec", tag="t")
+    probe.until(lambda: probe.node.count_publishers("/ranges"))
+    for metres in (3.1, 4.2):
+        device, port = plug_in(link)
+        typed = b""
+        while not typed.endswith(b"lec\r"):
+            assert select.select([device], [], [], 20)[0], "the driver typed nothing"
+            typed += os.read(device, 100)
+        for piece in (b"\xff\xfedwm> lec\r\nDIST,1,AN0,0CA8,0.00,", b"0.00,2.25,%.2f\r\n" % metres):
+            os.write(device, piece)
+            probe.spin(0.2)
+        (message,) = probe.until(lambda: messages)
+        assert (message.tag, message.ranges[0].anchor, message.ranges[0].range) == (
+            "t",
+            "0CA8",
+            metres,
+        )
+        messages.clear()
+        os.close(device)
+        os.close(port)
+    assert probe.interrupt(node).count("connected to") == 2

@@ -1,0 +1,38 @@
+"""pip gives the library and the command with no ROS, run from outside the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import HALL, ROOT, anchors_csv, ranges_csv, standing
+
+pytest.importorskip("build", reason="needs the package build")
+
+
+def run(*command, **options):
+    return subprocess.check_output([str(part) for part in command], text=True, **options)
+
+
+@pytest.mark.parametrize("route", ["folder", "wheel", "git"])
+def test_pip_install(tmp_path, route):
+    source, target = tmp_path / "source", tmp_path / "installed"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "install", "log", "*.egg-info")
+    )
+    if route == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, source)
+        (source,) = tmp_path.glob("*.whl")
+    elif route == "git":
+        git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "All", "--no-gpg-sign"]):
+            run(*git, *step)
+        source = f"git+{source.as_uri()}"
+    run(sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", target, source)
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(target)}}
+    where = run(sys.executable, "-c", "import toa_localizer as t; print(t.__file__)", **options)
+    ranges = ranges_csv(tmp_path, standing(HALL, (3, 2.5), 0, 1, noise=0))
+    arguments = ["locate", ranges, "--anchors", anchors_csv(tmp_path), "--height", 0.3]
+    assert where.startswith(str(target))
+    assert ",0.300000," in run(target / "bin" / "toa-localizer", *arguments, **options)
