@@ -30,6 +30,11 @@ environment() {
   echo "$wanted" >"$folder/.made-from"
 }
 
+# without_ros NAME PYTHON_ARGUMENT...: runs that environment's Python on the checkout's code.
+without_ros() {
+  env -u AMENT_PREFIX_PATH PYTHONPATH="$root" "$workspace/$1/bin/python" "${@:2}"
+}
+
 # Keeps DDS on 127.0.0.1, so that a test or a demo never meets a real robot.
 confine_dds() {
   export FASTDDS_DEFAULT_PROFILES_FILE=$root/config/dds-loopback.xml

@@ -21,7 +21,8 @@ from helpers import (
 from toa_localizer.formats.writers import as_name
 
 PLACES = [(3.0, 2.5), (7.0, 6.0)]
-HEADER = "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw,ranges,anchors,status"
+HEADER = "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw"
+HEADER += ",ranges,anchors,status"
 
 
 @pytest.fixture
@@ -57,9 +58,15 @@ def test_a_2d_site_leaves_z_empty(tmp_path):
     flat = {name: place[:2] for name, place in HALL.items()}
     ranges = ranges_csv(tmp_path, standing(flat, PLACES[0], 0, 1))
     (row,) = command("locate", ranges, "--anchors", anchors_csv(tmp_path, flat)).rows
-    assert [
-        name for name, cell in row.items() if not cell
-    ] == ["tag", "z", "yaw", "cov_xz", "cov_yz", "cov_zz", "cov_yaw"]
+    assert [name for name, cell in row.items() if not cell] == [
+        "tag",
+        "z",
+        "yaw",
+        "cov_xz",
+        "cov_yz",
+        "cov_zz",
+        "cov_yaw",
+    ]
 
 
 @pytest.mark.parametrize("model", ["radio", "paper"])

@@ -44,10 +44,13 @@ class Probe:
         return self.processes[-1]
 
     def localizer(self, **parameters):
-        """Starts the node on the example site, and waits until its poses can reach us."""
+        """Starts the node on the example site, and waits until it has found us."""
+        from diagnostic_msgs.msg import DiagnosticArray
+
         defaults = {"anchors": ROOT / "config" / "anchors.yaml", "height": HEIGHT}
         process = self.start("localizer", **{**defaults, **parameters})
-        self.until(lambda: self.node.count_publishers("/toa_localizer/pose"))
+        reports = self.collect(DiagnosticArray, "/diagnostics")
+        self.until(lambda: reports)
         return process
 
     def collect(self, kind, topic):

@@ -8,6 +8,8 @@ pytest.importorskip(
     "toa_localizer.msg", reason="needs ROS 2 and the built package: see scripts/test"
 )
 
+from rcl_interfaces.srv import ListParameters
+
 from toa_localizer.msg import RangeArray
 
 
@@ -22,7 +24,7 @@ def plug_in(link):
 def test_it_wakes_the_device_and_reconnects_after_the_cable_is_pulled(probe):
     link, messages = probe.folder / "ttyUWB", probe.collect(RangeArray, "/ranges")
     node = probe.start("serial", port=link, command="lec", tag="t")
-    probe.until(lambda: probe.node.count_publishers("/ranges"))
+    probe.call(ListParameters, "/toa_serial/list_parameters")  # now each has found the other
     for metres in (3.1, 4.2):
         device, port = plug_in(link)
         typed = b""

@@ -1,6 +1,7 @@
 """Parses the command line, and turns errors into one line and an exit status."""
 
 import argparse
+import io
 import logging
 import os
 import signal
@@ -34,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(logging.Formatter("toa-localizer: %(message)s"))
     log.addHandler(handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # like our files, whatever the locale
     # A terminated run cleans up its half-written output like an interrupted one.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -6,6 +6,7 @@ from math import atan2, isfinite
 
 import numpy as np
 
+from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.columns import Column, candidates
 from toa_localizer.formats.quantities import ANGLES, AmbiguousError
 from toa_localizer.formats.records import OdometryMessage, Skipped
@@ -42,7 +43,7 @@ def read_odometry(path: str | os.PathLike[str]) -> Iterator[OdometryMessage]:
             good += 1
             yield message
         if not good:
-            raise table.error(skipped.first or "no odometry under this header")
+            raise LocalizerError(f"{file.name} {skipped.first or 'holds no odometry'}")
         skipped.report()
 
 

@@ -86,7 +86,7 @@ def _plain(digits: str, mark: str, small: bool) -> str:
     if _GROUPED[own].fullmatch(digits) and own != mark:
         if digits.count(own) > 1 or (mark and small):
             return digits.replace(own, "")
-        if mark or (small and own == ","):
+        if mark or small:
             raise AmbiguousError(
                 f"{digits!r} may hold thousands or decimals: save the file with one decimal mark"
                 " and no thousands separator"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from toa_localizer.formats.records import RangeMessage, Skipped
-from toa_localizer.formats.text import Line
+from toa_localizer.formats.text import Line, without_colours
 from toa_localizer.formats.times import Clock
 
 _N = r"-?\d{1,12}(?:\.\d{1,12})?"
@@ -21,7 +21,6 @@ _QORVO = re.compile(
 _TREK = re.compile(r"T:(\d\d)(\d\d)(\d{5}):RR:(\w+):(\w+):(-?\d{1,12}):(-?\d{1,12}):")
 # What a terminal puts before each line, such as "[2024-03-31 14:05:09.512]" or "14:05:09.512 ->".
 _STAMP = re.compile(r"\[?((?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d[.,]\d+|\d{10}\.\d+)[\]: ,;\t]")
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Reading:
 
 def parse_line(line: str) -> Reading | None:
     """None if the line is in no known format; a reading without ranges if all of them failed."""
-    line = _COLOUR.sub("", line)
+    line = without_colours(line)
     return next((reading for device in _DEVICES if (reading := device(line))), None)
 
 
@@ -48,6 +47,8 @@ def read_serial_log(name: str, lines: Iterable[Line]) -> Iterator[RangeMessage]:
             if re.search(r"\]=|DIST,|Range:|RANGE=|:RR:|mac_address|\"links\": *\[ *\{", line):
                 skipped.add(f"line {number}: {line[:60]!r}")
             continue
+        if line.count("]=") > len(reading.ranges) and reading.places:
+            skipped.add(f"a part of line {number}")
         if reading.time_of_day is not None:
             time = round(clock.of_day(reading.time_of_day), 3)
         elif stamp := _STAMP.match(line):

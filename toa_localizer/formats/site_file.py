@@ -119,7 +119,7 @@ def _lowered(mapping: Mapping[str, Any]) -> dict[str, Any]:
 
 def _document(document: Any, kind: str) -> tuple[Entries, dict[str, Any]]:
     top = _lowered(document) if isinstance(document, dict) else {}
-    version = top.get("version", "1")
+    version = top.get("version") or "1"
     if version not in ("1", "1.0"):
         raise LocalizerError(f"format version {version!r} is not {VERSION}: upgrade toa_localizer")
     if not {"anchors", "tags", "version", "calibration", "unit"} & set(top):
@@ -169,7 +169,9 @@ def _entry(value: Any, unit: str) -> dict[str, Any]:
 
 
 def _length(value: Any, unit: str) -> float:
-    length = number(value, unit=unit) if isinstance(value, str) else None
+    length = (
+        number(value, "," if "," in value else ".", unit=unit) if isinstance(value, str) else None
+    )
     if length is None or not abs(length) < 1e9:
         raise LocalizerError(f"expected a number, not {str(value)[:40]!r}")
     return length

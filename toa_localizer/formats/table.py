@@ -14,6 +14,7 @@ from toa_localizer.formats.times import Clock
 
 _TITLE_LINES, _SAMPLE_LINES = 50, 250
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_SUMMARIES = frozenset(("total", "totals", "sum", "summe", "mean", "average"))
 Row = list[str]
 
 
@@ -35,10 +36,14 @@ class Table:
             self._start, units = sample[0]
             units += [""] * len(self.columns)
             self.columns = [
-                Column.of(c.index, f"{c.title} [{unit.strip(' []()')}]") if unit.strip() else c
+                Column.of(c.index, f"{c.title} [{unit.strip(' []()')}]")
+                if unit.strip() and not c.unit
+                else c
                 for c, unit in zip(self.columns, units)
             ]
-        self.mark = decimal_mark(cell for _, row in sample for cell in row)
+        cells = [cell for _, row in sample for cell in row]
+        plain = self._separator == "," and not any("," in cell for cell in cells)
+        self.mark = "." if plain else decimal_mark(cells)
 
     def error(self, problem: object) -> LocalizerError:
         """An error at the row that was read last, or else at the header."""
@@ -64,6 +69,8 @@ class Table:
             self.line, row = line, _split(text, separator)
             if not text.strip(' \t,;|"-') or (text[0] == "#" and len(row) != width):
                 continue
+            if row[0].strip().lower() in _SUMMARIES:
+                continue
             if row[0].strip() == first and [cell.strip() for cell in row] == self._titles:
                 continue  # logs that were joined end to end repeat their header
             while len(row) > width and not row[-1].strip():
@@ -85,8 +92,10 @@ class Table:
         unit, index, mark = column.unit or unit, column.index, self.mark
         divisor = units.get(unit, 1.0)
 
+        as_python = mark == "." or (not mark and divisor <= 10)
+
         def read(row: Row) -> float:
-            if mark != ",":
+            if as_python:
                 try:
                     return float(row[index]) / divisor
                 except ValueError:

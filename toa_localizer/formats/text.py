@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -23,6 +24,16 @@ _MARKS = (
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive: save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
+}
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+_LEGACY = re.compile("[\udc80-\udcff]")
+# Bytes that are not UTF-8, full-width forms, look-alikes, and characters that nobody sees.
+_PLAIN: dict[int, str] = {
+    **{0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)},
+    **{0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)},
+    **dict.fromkeys([0xA0, 0xDCA0, 0x202F, 0x3000], " "),
+    **dict.fromkeys([0, 0x1A, 0x200B, 0xFEFF], ""),
+    0x2212: "-",
 }
 Line = tuple[int, str]
 
@@ -75,14 +86,13 @@ class TextFile:
                 if len(line) > MAX_LINE:
                     limit = f"longer than the limit of {MAX_LINE} characters"
                     raise LocalizerError(f"{self.name} line {number}: {limit}")
-                if not line.isascii():
-                    line, legacy = _repaired(line)
-                    if legacy and not warned:
+                if not (line.isascii() and line.isprintable()):
+                    if not warned and (warned := bool(_LEGACY.search(line))):
                         log.warning(
                             "%s line %d: not UTF-8; read as Windows-1252", self.name, number
                         )
-                        warned = True
-                yield number, line.strip("\0\x1a")
+                    line = without_colours(line).translate(_PLAIN)
+                yield number, "" if line.startswith("```") else line
             text.detach()
         except (EOFError, zlib.error, gzip.BadGzipFile):
             log.warning("%s: cut short or damaged after line %d", self.name, number)
@@ -105,9 +115,5 @@ class TextFile:
         return io.TextIOWrapper(stream, encoding or "utf-8", errors)
 
 
-def _repaired(line: str) -> tuple[str, bool]:
-    """The line without invisible characters, and whether it was in a legacy code page."""
-    legacy = any("\udc80" <= character <= "\udcff" for character in line)
-    if legacy:
-        line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-    return line.translate({0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"}), legacy
+def without_colours(line: str) -> str:
+    return _COLOUR.sub("", line) if "\x1b" in line else line

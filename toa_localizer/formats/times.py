@@ -19,9 +19,15 @@ class Clock:
     def __init__(self, unit: str = "", mark: str = "") -> None:
         self._unit, self._mark = unit, mark
         self._days, self._last = 0, 0.0
+        self._previous: float | None = None
 
     def read(self, cell: str) -> float:
         """Raises `ValueError` if the cell is no time."""
+        if self._previous is None or cell.strip():  # an empty cell means the time above it
+            self._previous = self._seconds(cell)
+        return self._previous
+
+    def _seconds(self, cell: str) -> float:
         try:
             if self._mark == ",":
                 raise ValueError

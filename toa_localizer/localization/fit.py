@@ -140,7 +140,7 @@ class Fitter:
 
 
 def is_bounded(covariance: Array) -> bool:
-    """Whether the position is known to within a kilometre; past that the arithmetic is not sound."""
+    """Whether the position is known to within a kilometre; past that, rounding takes over."""
     return bool(np.isfinite(covariance).all() and 0 < covariance[0, 0] + covariance[1, 1] < 1e6)
 
 

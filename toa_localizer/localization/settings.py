@@ -24,7 +24,7 @@ class Spec:
 
     def check(self, name: str, value: Any) -> Any:
         """`value` in the setting's type."""
-        if value is None:
+        if value is None or (self.bounds and isinstance(value, str) and not value):
             return self.default
         if self.bounds:
             low, high = self.bounds
@@ -39,6 +39,7 @@ class Spec:
             return str(value).lower() in ("true", "yes", "on")
         if not isinstance(value, str | int) or isinstance(value, bool):
             raise LocalizerError(f"{name} must be text, not {value!r}: put it in quotes")
+        value = str(value).strip().lower() if self.choices else value
         if self.choices and value not in (self.default, *self.choices):
             raise LocalizerError(f"{name} must be one of {', '.join(self.choices)}, not {value!r}")
         return str(value)

@@ -13,7 +13,8 @@ from toa_localizer.ros.conversions import odometry_message, range_message
 from toa_localizer.ros.running import BaseNode
 
 _TICK, _BURST = 0.005, 20  # seconds between looks at the clock, and most steps at one look
-_SETTLE = 1.0  # seconds for the other side to find us too, and to take the last message
+# Seconds for a subscriber to find us in turn. Fast DDS announces a process every 3 s.
+_DISCOVERY = 3.5
 
 
 class SourceNode(BaseNode):
@@ -38,11 +39,11 @@ class SourceNode(BaseNode):
             self._odometry.publish(odometry_message(event))
 
     def finish(self) -> None:
-        sleep(_SETTLE / 2 * self.done)
+        sleep(0.5 if self.done else 0)  # for the last messages to arrive
 
     def _tick(self) -> None:
         if self._due is None:
-            self._due = monotonic() + _SETTLE if self._ranges.get_subscription_count() else None
+            self._due = monotonic() + _DISCOVERY if self._ranges.get_subscription_count() else None
             return
         for _ in range(_BURST):
             if self.done or monotonic() < self._due:

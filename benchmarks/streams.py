@@ -1,0 +1,104 @@
+"""`Localizer` at 2,300 ranges a second, and the command on long recordings: time and memory."""
+
+import gc
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Iterable
+from itertools import cycle, islice
+from pathlib import Path
+from time import process_time
+
+import numpy as np
+from common import ROUNDS, SITE, report, seconds_per_call
+from estimators import with_scipy
+
+from toa_localizer import Localizer
+from toa_localizer.formats.site_file import site_yaml
+from toa_localizer.simulation.robot import Moment, Scenario, simulate
+
+
+def moments(seconds: float, dwell: float, rate: float = ROUNDS) -> Iterable[Moment]:
+    return islice(simulate(SITE, Scenario(rate=rate, dwell=dwell)), round(seconds * rate))
+
+
+def feed(
+    localizer: Localizer, stream: Iterable[Moment], odometry: bool, singly: bool = False
+) -> int:
+    poses = 0
+    for tick, m in enumerate(stream):
+        if odometry and tick % 5 == 0:
+            place, yaw = m.odometry
+            poses += len(localizer.add_odometry(m.time, place.real, place.imag, yaw))
+        if singly:
+            for k, pair in enumerate(m.ranges.items()):
+                poses += len(localizer.add_ranges(m.time + k / (10 * ROUNDS), [pair]))
+        else:
+            poses += len(localizer.add_ranges(m.time, m.ranges))
+    return poses
+
+
+def load() -> None:
+    for name, dwell, odometry, singly in (
+        ("standing", 3600, False, False),
+        ("driving", 0, False, False),
+        ("driving, one range a call", 0, False, True),
+        ("stop and go with odometry", 4, True, False),
+    ):
+        stream = list(moments(60, dwell))
+        ranges = np.array(list(stream[0].ranges.values()))
+        peer = (
+            seconds_per_call({"": lambda r=ranges: with_scipy(SITE.positions, r)}, 5)[""] * ROUNDS
+        )
+        start = process_time()
+        poses = feed(Localizer(SITE, height=0.3), stream, odometry, singly)
+        share = (process_time() - start) / 60
+        line = f"{name}: {share:.1%} of a core (target 10%), {poses / 60:.1f} poses a second"
+        report(share < 0.1, f"Localizer {line}; scipy on every round {peer:.1%}")
+
+
+def memory() -> None:
+    for name, dwell in (("standing", 3600), ("stop and go with odometry", 4)):
+        peaks = []
+        for seconds in (60, 600):
+            gc.collect()
+            tracemalloc.start()
+            feed(Localizer(SITE, height=0.3), moments(seconds, dwell), dwell < 3600)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        line = f"{peaks[0] / 1e3:.0f} kB at most in 60 s, {peaks[1] / 1e3:.0f} kB in 600 s"
+        report(peaks[1] < 1.1 * peaks[0], f"Localizer {name}: {line}")
+
+
+def long_recordings(folder: Path) -> None:
+    (folder / "anchors.yaml").write_text(site_yaml(SITE))
+    lap = [m.ranges for m in simulate(SITE, Scenario(rate=100, dwell=60, stops=5))][6000:]
+    figures = []
+    for size in (10**6, 10**7):
+        with open(folder / "ranges.csv", "w") as file:
+            file.write("time,anchor,range\n")
+            for tick, ranges in zip(range(size // 10), cycle(lap)):
+                file.writelines(f"{tick / 100},{a},{r:.3f}\n" for a, r in ranges.items())
+        # The child reports its own peak: what the system reports includes the parent's.
+        code = "from toa_localizer.cli.main import main; main(); print(open('/proc/self/status').read())"
+        options = ["--anchors", "anchors.yaml", "--height", "0.3", "-o", "stops.csv"]
+        before = os.times().children_user
+        command = [sys.executable, "-c", code, "locate", "ranges.csv", *options]
+        status = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, check=True
+        ).stdout
+        figures.append(
+            (os.times().children_user - before, int(status.split("VmHWM:")[1].split()[0]))
+        )
+    (short, small), (long, large) = figures
+    line = f"1 million ranges {short:.1f} s and {small / 1e3:.1f} MB, 10 million {long:.0f} s"
+    report(large < 1.05 * small and long < 11 * short, f"locate: {line} and {large / 1e3:.1f} MB")
+
+
+if __name__ == "__main__":
+    load()
+    memory()
+    with tempfile.TemporaryDirectory() as scratch:
+        long_recordings(Path(scratch))
