@@ -16,11 +16,11 @@ from common import ROUNDS, SITE, report
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.executors import SingleThreadedExecutor
+from toa_localizer.msg import RangeArray
 
 from toa_localizer.formats.messages import stamp_of
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.formats.site_file import site_yaml
-from toa_localizer.msg import RangeArray
 from toa_localizer.ros.conversions import range_message
 from toa_localizer.simulation.robot import Scenario, simulate
 

@@ -60,16 +60,18 @@ def load() -> None:
 
 
 def memory() -> None:
+    """Live memory every 5 s. Collecting first empties the interpreter's lists of freed objects."""
     for name, dwell in (("standing", 3600), ("stop and go with odometry", 4)):
-        peaks = []
-        for seconds in (60, 600):
+        localizer, stream, sizes = Localizer(SITE, height=0.3), iter(moments(600, dwell)), []
+        tracemalloc.start()
+        for _ in range(120):
+            feed(localizer, islice(stream, 5 * ROUNDS), dwell < 3600)
             gc.collect()
-            tracemalloc.start()
-            feed(Localizer(SITE, height=0.3), moments(seconds, dwell), dwell < 3600)
-            peaks.append(tracemalloc.get_traced_memory()[1])
-            tracemalloc.stop()
-        line = f"{peaks[0] / 1e3:.0f} kB at most in 60 s, {peaks[1] / 1e3:.0f} kB in 600 s"
-        report(peaks[1] < 1.1 * peaks[0], f"Localizer {name}: {line}")
+            sizes.append(tracemalloc.get_traced_memory()[0] / 1e3)
+        tracemalloc.stop()
+        short, long = max(sizes[:12]), max(sizes)
+        line = f"{short:.0f} kB at most in 60 s, {long:.0f} kB in 600 s"
+        report(long < 1.1 * short, f"Localizer {name}: {line}")
 
 
 def long_recordings(folder: Path) -> None:

@@ -9,7 +9,6 @@ pytest.importorskip(
 )
 
 from rcl_interfaces.srv import ListParameters
-
 from toa_localizer.msg import RangeArray
 
 
