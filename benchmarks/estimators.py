@@ -1,4 +1,4 @@
-"""`two_step` and `locate` beside scipy and GTSAM: speed, and how often each ends in a wrong minimum."""
+"""`two_step` and `locate` beside scipy and GTSAM: speed, and wrong minima."""
 
 from functools import partial
 from itertools import count

@@ -66,9 +66,7 @@ def measure(pid: int) -> None:
     line = f"{received} of {10 * len(messages)} ranges in {elapsed:.1f} s, on {share:.0%} of a core"
     report(received == 10 * len(messages), f"node: {line}")
     median, high, worst = 1e3 * np.quantile(delays, [0.5, 0.99, 1.0])
-    print(
-        f"      delay of {len(delays)} poses: median {median:.1f} ms, 99% {high:.1f}, worst {worst:.1f}"
-    )
+    print(f"      {len(delays)} delays: median {median:.1f} ms, 99% {high:.1f}, worst {worst:.1f}")
 
 
 if __name__ == "__main__":

@@ -84,7 +84,8 @@ def long_recordings(folder: Path) -> None:
             for tick, ranges in zip(range(size // 10), cycle(lap)):
                 file.writelines(f"{tick / 100},{a},{r:.3f}\n" for a, r in ranges.items())
         # The child reports its own peak: what the system reports includes the parent's.
-        code = "from toa_localizer.cli.main import main; main(); print(open('/proc/self/status').read())"
+        code = "from toa_localizer.cli.main import main; main();"
+        code += " print(open('/proc/self/status').read())"
         options = ["--anchors", "anchors.yaml", "--height", "0.3", "-o", "stops.csv"]
         before = os.times().children_user
         command = [sys.executable, "-c", code, "locate", "ranges.csv", *options]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import HALL, HEIGHT, distances, drive, error, holds, rms
+from helpers import HALL, HEIGHT, distances, drive, error, holds, rms, standing
 
 from toa_localizer import Localizer
 from toa_localizer.arrays import wrap
@@ -96,6 +96,14 @@ def test_odometry_tells_the_stops():
         assert holds(stop, xy(last.truth)) and (
             not number or abs(wrap(stop.yaw - last.truth.yaw)) < 0.06
         )
+
+
+def test_odometry_that_creeps_does_not_end_a_stop():
+    localizer, fixes = Localizer(HALL, height=HEIGHT), []
+    for time, ranges in standing(HALL, (3, 2.5), 0, 60):
+        fixes += localizer.add_odometry(time, 0.002 * time, 0.0, 0.001 * time)
+        fixes += localizer.add_ranges(time, ranges)
+    assert [fix.ranges for fix in fixes + localizer.finish() if fix.final] == [3600]
 
 
 def test_offset_and_scale_are_learned_on_the_way():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from toa_localizer.arrays import wrap
 
 _KEPT_SECONDS, _KEPT_POSES = 5.0, 4096
+_CREEP_SECONDS = 4.0
 
 
 class Pose(NamedTuple):
@@ -90,21 +91,21 @@ class Standstill:
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
         self.is_calm = False  # whether it has not even begun to
-        self._parked: Pose | None = None
+        self._parked, self._parked_since = Pose(), -inf
         self._calm, self._calm_since, self._calm_until = Pose(), -inf, -inf
 
     def departure(self, time: float, here: Pose) -> float | None:
         """If the robot has moved since the last departure: the time just after it last stood."""
-        if self._parked is None or self._moved(self._calm, here) > 0.1:
+        if self._calm_since == -inf or self._moved(self._calm, here) > 0.1:
             self._calm, self._calm_since = here, time
         self.is_calm = time - self._calm_since > 0.25
         if self.is_calm:
             self._calm_until = time
-        self._parked = self._parked or here
-        if self._moved(self._parked, here) < 0.5:
-            return None
-        self._parked = here
-        return self._calm_until + 1e-6
+        moved = self._parked_since > -inf and self._moved(self._parked, here) > 0.5
+        # Odometry creeps at rest, so what takes longer than this is left to the ranges to notice.
+        if moved or time - self._parked_since > _CREEP_SECONDS:
+            self._parked, self._parked_since = here, time
+        return self._calm_until + 1e-6 if moved else None
 
     def _moved(self, start: Pose, end: Pose) -> float:
         # A turn moves a tag that is a quarter of a metre from the axis.
