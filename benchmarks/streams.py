@@ -1,11 +1,9 @@
 """`Localizer` at 2,300 ranges a second, and the command on long recordings: time and memory."""
 
-import gc
 import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from collections.abc import Iterable
 from itertools import cycle, islice
 from pathlib import Path
@@ -59,19 +57,22 @@ def load() -> None:
         report(share < 0.1, f"Localizer {line}; scipy on every round {peer:.1%}")
 
 
+def peak_megabytes(code: str, *arguments: str, folder: Path | None = None) -> float:
+    """The child reports its own peak, as what the system reports includes the parent's."""
+    command = [sys.executable, "-c", f"{code}; print(open('/proc/self/status').read())", *arguments]
+    status = subprocess.check_output(command, cwd=folder, text=True, stderr=subprocess.DEVNULL)
+    return int(status.split("VmHWM:")[1].split()[0]) / 1e3
+
+
 def memory() -> None:
-    """Live memory every 5 s. Collecting first empties the interpreter's lists of freed objects."""
+    code = "from streams import *; feed(Localizer(SITE, height=0.3), moments({}, {}), {})"
     for name, dwell in (("standing", 3600), ("stop and go with odometry", 4)):
-        localizer, stream, sizes = Localizer(SITE, height=0.3), iter(moments(600, dwell)), []
-        tracemalloc.start()
-        for _ in range(120):
-            feed(localizer, islice(stream, 5 * ROUNDS), dwell < 3600)
-            gc.collect()
-            sizes.append(tracemalloc.get_traced_memory()[0] / 1e3)
-        tracemalloc.stop()
-        short, long = max(sizes[:12]), max(sizes)
-        line = f"{short:.0f} kB at most in 60 s, {long:.0f} kB in 600 s"
-        report(long < 1.1 * short, f"Localizer {name}: {line}")
+        short, long = (
+            peak_megabytes(code.format(seconds, dwell, dwell < 3600), folder=Path(__file__).parent)
+            for seconds in (60, 600)
+        )
+        line = f"the process peaks at {short:.1f} MB in 60 s, and at {long:.1f} MB in 600 s"
+        report(long < 1.02 * short, f"Localizer {name}: {line}")
 
 
 def long_recordings(folder: Path) -> None:
@@ -83,21 +84,13 @@ def long_recordings(folder: Path) -> None:
             file.write("time,anchor,range\n")
             for tick, ranges in zip(range(size // 10), cycle(lap)):
                 file.writelines(f"{tick / 100},{a},{r:.3f}\n" for a, r in ranges.items())
-        # The child reports its own peak: what the system reports includes the parent's.
-        code = "from toa_localizer.cli.main import main; main();"
-        code += " print(open('/proc/self/status').read())"
-        options = ["--anchors", "anchors.yaml", "--height", "0.3", "-o", "stops.csv"]
-        before = os.times().children_user
-        command = [sys.executable, "-c", code, "locate", "ranges.csv", *options]
-        status = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, check=True
-        ).stdout
-        figures.append(
-            (os.times().children_user - before, int(status.split("VmHWM:")[1].split()[0]))
-        )
+        options = ["locate", "ranges.csv", "--anchors", "anchors.yaml", "--height", "0.3"]
+        before, code = os.times().children_user, "from toa_localizer.cli.main import main; main()"
+        peak = peak_megabytes(code, *options, folder=folder)
+        figures.append((os.times().children_user - before, peak))
     (short, small), (long, large) = figures
-    line = f"1 million ranges {short:.1f} s and {small / 1e3:.1f} MB, 10 million {long:.0f} s"
-    report(large < 1.05 * small and long < 11 * short, f"locate: {line} and {large / 1e3:.1f} MB")
+    line = f"1 million ranges {short:.1f} s and {small:.1f} MB, 10 million {long:.0f} s"
+    report(large < 1.05 * small and long < 11 * short, f"locate: {line} and {large:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -254,6 +257,13 @@ def test_a_driver_of_a_known_type_may_start_later_on_the_default_topic(probe):
             publisher.publish(Range(header=header(time, name), range=float(value)))
         probe.spin(0.02)
     assert place_of(probe.until(lambda: poses)[-1])[:2] == pytest.approx(PLACE, abs=0.1)
+
+
+def test_the_nodes_need_nothing_from_pip():
+    nodes = ", ".join(f"{name}_node" for name in ("localizer", "simulator", "serial", "player"))
+    code = f"import sys; from toa_localizer.ros import {nodes}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "rclpy" in loaded and not {"rosbags", "cvxpy"} & set(loaded)
 
 
 def test_parameters_have_descriptions_and_bounds(probe):

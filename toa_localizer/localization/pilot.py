@@ -45,8 +45,7 @@ class Pilot:
 
     def informed(self, belief: Belief) -> Belief:
         """`belief`, or what motion has taught about the common bias."""
-        if self.tracker and self.tracker.travelled > _TRAVEL:
-            self._learned = self.tracker.learned(belief)
+        self._remember(belief)
         if self._learned is None:
             return belief
         return replace(belief, mean=self._learned.mean, covariance=self._learned.covariance)
@@ -74,37 +73,35 @@ class Pilot:
         self._lost_since = inf
         self.notes = () if fit.sound else fit.notes[:1]
 
+    def _remember(self, belief: Belief) -> None:
+        if self.tracker and self.tracker.travelled > _TRAVEL:
+            self._learned = self.tracker.learned(belief)
+
     def _widened(self, belief: Belief) -> Belief:
-        informed = self.informed(belief)
-        belief, known = (
-            replace(informed, link_variance=belief.cautious(self._model.prior)),
-            informed is not belief,
-        )
-        if known:
+        """The belief that a tracker starts with."""
+        prior = self._model.prior
+        belief = replace(self.informed(belief), link_variance=belief.cautious(prior))
+        if self._learned is not None:
             return belief
-        scale = (
-            np.array([PIVOT, 1.0, 0.0]) * _SCALE_ROOM * self._model.prior.covariance[1, 1] ** 0.5
-        )
+        scale = np.array([PIVOT, 1.0, 0.0]) * _SCALE_ROOM * prior.covariance[1, 1] ** 0.5
         return replace(belief, covariance=belief.covariance + np.outer(scale, scale))
 
     def _advance(self, time: float, resting: bool, belief: Belief) -> None:
         tracker, here = self.tracker, self._odometry.at(time)
         if tracker is None:
             return
-        if self.driven and here is None:
+        unguided = self.driven and here is None
+        if unguided:
             tracker.follow(None)
-            if len(self._levers) == 1:  # nothing is left to show the heading
-                self.informed(belief)
-                self.tracker = None
-                return
-        if self.driven or not resting:
-            if self.driven or time - tracker.time < _BLIND:
-                tracker.advance(time, here)
-            else:
-                self.informed(belief)
-                self.tracker = None
-        else:
+        blind = not self.driven and not resting and time - tracker.time >= _BLIND
+        # Without odometry, a single tag has nothing left to show its heading by.
+        if blind or (unguided and len(self._levers) == 1):
+            self._remember(belief)
+            self.tracker = None
+        elif resting and not self.driven:
             tracker.rest(time)
+        else:
+            tracker.advance(time, here)
 
     def _is_in_doubt(self, time: float, active: Sequence[Link]) -> bool:
         assert self.tracker is not None
