@@ -8,7 +8,8 @@ import sys
 import pytest
 from helpers import HALL, ROOT, anchors_csv, ranges_csv, standing
 
-pytest.importorskip("build", reason="needs the package build")
+# Not plain `build`, which the folder that `pip install .` leaves behind would pass for.
+pytest.importorskip("build.env", reason="needs the package build")
 
 
 def run(*command, **options):
