@@ -51,7 +51,7 @@ def _report(inputs: Inputs, site: Site, stops: Sequence[KnownStop]) -> Iterator[
     yield f"link error {c.link_error:.3f} m"
     for index, name in enumerate(site.ids):
         noise = f", noise {site.noises[name]:.3f} m" if name in site.noises else ""
-        note = noise if index in heard else " (not heard: the median of the others)"
+        note = noise if index in heard else " (not heard: the offset that the others share)"
         yield f"anchor {name}: offset {site.offsets[name]:+.3f} m{note}"
     errors = held_out_errors(inputs.site, stops, inputs.settings)
     if not len(errors):
