@@ -18,8 +18,8 @@ from toa_localizer.formats.site_file import site_yaml
 from toa_localizer.simulation.robot import Moment, Scenario, simulate
 
 
-def moments(seconds: float, dwell: float, rate: float = ROUNDS) -> Iterable[Moment]:
-    return islice(simulate(SITE, Scenario(rate=rate, dwell=dwell)), round(seconds * rate))
+def moments(seconds: float, dwell: float) -> Iterable[Moment]:
+    return islice(simulate(SITE, Scenario(rate=ROUNDS, dwell=dwell)), round(seconds * ROUNDS))
 
 
 def feed(

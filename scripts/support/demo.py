@@ -21,6 +21,7 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.site_file import site_yaml
+from toa_localizer.localization.fix import CHI2_95
 from toa_localizer.ros.observer import Observer
 from toa_localizer.ros.running import run
 
@@ -68,7 +69,7 @@ class Demo(Observer):
     def _describe(self, number: int) -> str:
         fix: Any = self.stops[number - 1]
         x, y, z = fix.position
-        radius = (5.991 * np.linalg.eigvalsh(fix.covariance[:2, :2])[1]) ** 0.5
+        radius = (CHI2_95[2] * np.linalg.eigvalsh(fix.covariance[:2, :2])[1]) ** 0.5
         text = f"stop {number}: ({x:.2f}, {y:.2f}, {z:.2f}), 95% within {radius:.2f} m"
         if not self.truth:
             return text

@@ -42,12 +42,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments.run(arguments)
         sys.stdout.flush()
-    except LocalizerError as error:
-        log.error("error: %s", error)
-        return 1
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
+    except (LocalizerError, OSError) as error:
         log.error("error: %s", error)
         return 1
     except KeyboardInterrupt:

@@ -14,11 +14,10 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.output import replacing
-from toa_localizer.localization.fix import Fix
+from toa_localizer.localization.fix import CHI2_95, Fix
 from toa_localizer.localization.planning import Plan
 from toa_localizer.localization.site import Site
 
-_CHI2_95 = 5.991  # two degrees of freedom
 _ELLIPSES, _LABELS = 60, 50
 
 
@@ -109,7 +108,7 @@ def _draw_fixes(axes: Any, rows: Sequence[tuple[str, Fix]], colour: str, name: s
     for fix in fixes[:: 1 + len(fixes) // (_ELLIPSES * (10 if final else 1))]:
         values, vectors = np.linalg.eigh(fix.covariance[:2, :2])
         angle = np.degrees(np.arctan2(vectors[1, 0], vectors[0, 0]))
-        width, height = 2 * np.sqrt(_CHI2_95 * np.maximum(values, 0))
+        width, height = 2 * np.sqrt(CHI2_95[2] * np.maximum(values, 0))
         shape = Ellipse(fix.position[:2], width, height, angle=angle, color=colour, fill=False)
         shape.set(linewidth=1.2 if final else 0.5, alpha=1.0 if final else 0.5)
         axes.add_artist(shape)  # unlike a patch, a huge one does not stretch the axes

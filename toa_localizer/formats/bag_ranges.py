@@ -6,14 +6,13 @@ from typing import Any, TypeVar
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bag import Bag
 from toa_localizer.formats.bag_scan import Channel
-from toa_localizer.formats.bag_types import BagType
+from toa_localizer.formats.bag_types import ODOMETRY_TYPE, BagType
 from toa_localizer.formats.messages import Reader, odometry_of, reader_for
 from toa_localizer.formats.range_fields import RangeFields, fields_for, listed, names_anchors
 from toa_localizer.formats.records import OdometryMessage, RangeMessage, Skipped
 from toa_localizer.formats.topics import matching, origins
 from toa_localizer.localization.ids import IdIndex
 
-ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 _NO_RANGES = ("rosgraph_msgs", "rcl_interfaces", "tf2_msgs", "tf", "diagnostic_msgs", "nav_msgs")
 T = TypeVar("T")
 

@@ -12,6 +12,7 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bag_scan import Channel
 from toa_localizer.formats.range_fields import OWN_TYPE
 
+ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 # The same as the files in msg/, which a pip install does not have.
 OWN_DEFINITIONS = {
     OWN_TYPE: "std_msgs/Header header\nstring tag\nRangeMeasurement[] ranges\n",
@@ -22,9 +23,7 @@ OWN_DEFINITIONS = {
 def own_typestore() -> Any:
     """The standard types and ours."""
     store = get_typestore(Stores.EMPTY)
-    store.register(
-        _types(Channel("", OWN_TYPE, "")) | _types(Channel("", "nav_msgs/msg/Odometry", ""))
-    )
+    store.register(_types(Channel("", OWN_TYPE, "")) | _types(Channel("", ODOMETRY_TYPE, "")))
     return store
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from toa_localizer.formats.bag_ranges import ODOMETRY_TYPE
-from toa_localizer.formats.bag_types import own_typestore
+from toa_localizer.formats.bag_types import ODOMETRY_TYPE, own_typestore
 from toa_localizer.formats.messages import nanoseconds_of
 from toa_localizer.formats.range_fields import OWN_TYPE
 from toa_localizer.formats.records import OdometryMessage, RangeMessage

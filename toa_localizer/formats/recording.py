@@ -60,9 +60,9 @@ class Recording(ExitStack):
             raise LocalizerError(f"{self.path}: {problem}: give --anchors")
         return Site.of(dict(sorted(places.items())))
 
-    def events(self, anchors: IdIndex | None, odometry: str = "", by: str = "") -> Iterator[Event]:
+    def events(self, anchors: IdIndex | None, odometry: str = "") -> Iterator[Event]:
         """Ranges and odometry in order of time. `odometry` is a file, or a topic of the bag."""
-        ranges = self.ranges(anchors, by)
+        ranges = self.ranges(anchors)
         if not odometry:
             return ranges
         if self._bag is None or Path(odometry).is_file():

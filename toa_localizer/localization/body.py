@@ -12,6 +12,7 @@ from toa_localizer.localization.fusion import contradict, joined
 from toa_localizer.localization.link import Link
 from toa_localizer.localization.odometry import Odometry, Pose, Standstill
 from toa_localizer.localization.pilot import Pilot
+from toa_localizer.localization.starts import too_few
 from toa_localizer.localization.stop_model import StopModel
 from toa_localizer.localization.stop_window import StopWindow
 
@@ -72,8 +73,7 @@ class Body:
             return []
         time = self._now = max(time, self._now)
         active = self.active()
-        departure = self._window.departure(active)
-        fixes = self._leave(*departure) if departure else []
+        fixes = self._leave_if_moved(active)
         standing = self._is_stop() and not self._window.is_suspect(active)
         # Quiet links show a start at once, so the tracker can rest. Noisy ones need it to watch.
         resting = standing and self._stop is not None and self._window.is_quiet()
@@ -93,8 +93,7 @@ class Body:
 
     def finish(self) -> list[Fix]:
         """The stop that is under way. Ranges that never showed motion are one, however few."""
-        departure = self._window.departure(self.active())
-        fixes = self._leave(*departure) if departure else []
+        fixes = self._leave_if_moved(self.active())
         if self._window.count and (self._is_stop() or not self._ever_moved):
             fixes.append(self._finished())
         return fixes
@@ -108,6 +107,10 @@ class Body:
         vouched = self.odometry.at(self._window.end) is not None
         return self._window.lasted(self.model.settings.min_stop, vouched)
 
+    def _leave_if_moved(self, active: Sequence[Link]) -> list[Fix]:
+        departure = self._window.departure(active)
+        return self._leave(*departure) if departure else []
+
     def _leave(self, left: float, arrived: float) -> list[Fix]:
         following = self._window.split(left, arrived)
         fixes = [self._finished()] if self._window.count and self._is_stop() else []
@@ -116,11 +119,13 @@ class Body:
         self._ever_moved = True
         return fixes
 
+    def _fit_window(self) -> Fit:
+        return self.model.fit(self._window.ranges(self.levers), self.pilot.informed(self.belief))
+
     def _finished(self) -> Fix:
-        window = self._window
-        details = window.details(self.name)
+        details = self._window.details(self.name)
         try:
-            fit = self.model.fit(window.ranges(self.levers), self.pilot.informed(self.belief))
+            fit = self._fit_window()
         except GeometryError as error:
             return Fix(None, None, str(error), **details)
         self.belief = fit.belief or self.belief
@@ -136,7 +141,7 @@ class Body:
             return
         self._fitted = (window.end, window.count)
         try:
-            fit = self.model.fit(window.ranges(self.levers), self.pilot.informed(self.belief))
+            fit = self._fit_window()
         except GeometryError as error:
             self._stop, self.why = None, str(error)
             return
@@ -152,7 +157,7 @@ class Body:
         self._batch = (inf, self._serial)
         self.latest = None
         if heard < 3 and not self.pilot.driven:
-            self.why = f"too few anchors: {heard} heard, a position needs 3"
+            self.why = too_few(heard)
             return None
         if standing:
             self._refit(time)

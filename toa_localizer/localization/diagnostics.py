@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from toa_localizer.localization.body import Body
+from toa_localizer.localization.link import Link
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,11 @@ class Diagnostics:
 
 
 def tag_report(body: Body) -> TagReport:
-    fit, active, reports = body.latest, body.active(), []
-    for anchor in sorted({anchor for anchor, _ in body.links}):
-        links = [link for link in body.links.values() if link.anchor == anchor]
+    fit, active, reports = body.latest, set(body.active()), []
+    by_anchor: dict[int, list[Link]] = {}
+    for link in body.links.values():
+        by_anchor.setdefault(link.anchor, []).append(link)
+    for anchor, links in sorted(by_anchor.items()):
         heard = [link for link in links if link in active]
         state = "ok" if heard else "silent"
         if fit and heard and anchor in fit.left_out | fit.blocked:

@@ -16,6 +16,7 @@ from toa_localizer.localization.starts import Shape, first_starts, spare_starts
 
 # A common bias beyond this many metres is worth calibrating away.
 _NOTABLE_BIAS = 0.15
+NO_POSITION = "the ranges fit no position: check their unit and the anchors"
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Fitter:
                 return posterior
         except (np.linalg.LinAlgError, ArithmeticError):
             pass
-        raise GeometryError("the ranges fit no position: check their unit and the anchors")
+        raise GeometryError(NO_POSITION)
 
     def _widening(
         self, belief: Belief, learned: Belief, misfit: float, freedom: float, measured: bool

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from toa_localizer.arrays import Array
 
+# By dimension: the squared size, in standard deviations, of the ellipsoid that holds 95%.
+CHI2_95 = {2: 5.991, 3: 7.815}
+
 
 @dataclass(frozen=True)
 class Fix:

@@ -30,7 +30,6 @@ class Odometry:
     """Bridges resets: a step that no robot could make is replaced by the step before it."""
 
     def __init__(self) -> None:
-        self.resets = 0
         self._times: list[float] = []
         self._poses: list[Pose] = []
         self._reported = Pose()
@@ -58,7 +57,6 @@ class Odometry:
             self._bridged = expected is not None and _leaps(expected.to(pose), time - self.time)
             if expected is not None and self._bridged:
                 pose = expected
-                self.resets += 1
         self._reported = reported
         self._times.append(time)
         self._poses.append(pose)

@@ -10,7 +10,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
 from toa_localizer.localization.fit import Fit, is_bounded
 from toa_localizer.localization.link import Link
-from toa_localizer.localization.odometry import Odometry
+from toa_localizer.localization.odometry import Odometry, Pose
 from toa_localizer.localization.radio import PIVOT, Belief
 from toa_localizer.localization.solver import YAW
 from toa_localizer.localization.stop_model import StopModel
@@ -53,8 +53,8 @@ class Pilot:
     def step(self, time: float, active: Sequence[Link], belief: Belief, resting: bool) -> None:
         """Moves on to `time`, and uses the links' pending ranges unless the tag is `resting`."""
         heard = [link for link in active if link.pending]
-        self._advance(time, resting, belief)
         here = self._odometry.at(time)
+        self._advance(time, here, resting, belief)
         if not resting and heard:
             if self.tracker is None or self._is_in_doubt(time, active):
                 self._from_scratch(time, active, belief)
@@ -63,7 +63,7 @@ class Pilot:
         if not resting and self.tracker and not is_bounded(self.tracker.state.moments(3)[1]):
             self.tracker, self.why = None, "the ranges fit no position: check the anchors"
         if here is not None and self.tracker and not self.driven:
-            self._find_heading(time, heard, belief)
+            self._find_heading(time, here, heard, belief)
         for link in heard:
             link.pending.clear()
 
@@ -86,8 +86,8 @@ class Pilot:
         scale = np.array([PIVOT, 1.0, 0.0]) * _SCALE_ROOM * prior.covariance[1, 1] ** 0.5
         return replace(belief, covariance=belief.covariance + np.outer(scale, scale))
 
-    def _advance(self, time: float, resting: bool, belief: Belief) -> None:
-        tracker, here = self.tracker, self._odometry.at(time)
+    def _advance(self, time: float, here: Pose | None, resting: bool, belief: Belief) -> None:
+        tracker = self.tracker
         if tracker is None:
             return
         unguided = self.driven and here is None
@@ -132,9 +132,9 @@ class Pilot:
                 return
         self.restart(time, fit, belief)
 
-    def _find_heading(self, time: float, heard: Sequence[Link], belief: Belief) -> None:
-        tracker, here = self.tracker, self._odometry.at(time)
-        assert tracker is not None and here is not None
+    def _find_heading(self, time: float, here: Pose, heard: Sequence[Link], belief: Belief) -> None:
+        tracker = self.tracker
+        assert tracker is not None
         if tracker.has_yaw and tracker.state.moments(4)[1][YAW, YAW] < (2 * _HEADING) ** 2:
             tracker.follow(here)
             return

@@ -14,6 +14,10 @@ from toa_localizer.localization.solver import YAW, Problem, Z
 _THIN = 0.3
 
 
+def too_few(heard: int) -> str:
+    return f"too few anchors: {heard} heard, a position needs 3"
+
+
 class Shape:
     """The line (2D) or plane (3D) that the anchors heard lie closest to."""
 
@@ -32,7 +36,7 @@ class Shape:
     def check(self, heard: int) -> None:
         """Raises if `heard` anchors of this shape leave the position undetermined."""
         if heard < 3:
-            raise GeometryError(f"too few anchors: {heard} heard, a position needs 3")
+            raise GeometryError(too_few(heard))
         straight = self._spreads[self.layout.dimension - 2] <= 1e-6 * self._spreads[2]
         if straight or self.layout.even_axes.spreads[2] < 1e-12:
             raise GeometryError("the anchors heard lie on one line: add one off that line")

@@ -14,7 +14,7 @@ from toa_localizer.errors import GeometryError
 from toa_localizer.estimation.layout import layout_of
 from toa_localizer.estimation.two_step import METHODS, estimate
 from toa_localizer.estimation.window import Window
-from toa_localizer.localization.fit import Fit, Fitter, is_bounded
+from toa_localizer.localization.fit import NO_POSITION, Fit, Fitter, is_bounded
 from toa_localizer.localization.fix import Fix
 from toa_localizer.localization.levels import levels_of
 from toa_localizer.localization.misfit import unit_hint
@@ -22,7 +22,7 @@ from toa_localizer.localization.radio import NOISE, Belief, bias_basis, prior_be
 from toa_localizer.localization.settings import Settings
 from toa_localizer.localization.site import Site, padded
 from toa_localizer.localization.solver import BIAS, YAW, Links, Z
-from toa_localizer.localization.starts import Shape
+from toa_localizer.localization.starts import Shape, too_few
 
 # A known height is reported with this variance, as filters take zero for an error or a certainty.
 HEIGHT_VARIANCE = 0.01**2
@@ -88,7 +88,7 @@ class StopModel:
     def fit(self, stop: StopRanges, belief: Belief) -> Fit:
         """Raises `GeometryError` if the ranges cannot give a position."""
         if not len(stop.anchors):
-            raise GeometryError("too few anchors: 0 heard, a position needs 3")
+            raise GeometryError(too_few(0))
         given = stop.known_variances
         if self.settings.sigma is not None:
             given = np.full(len(given), self.settings.sigma**2)
@@ -123,7 +123,7 @@ class StopModel:
         state[:n], covariance[:n, :n] = result.position, result.covariance
         state[4:], covariance[4:, 4:] = self.prior.mean, self.prior.covariance
         if not is_bounded(covariance):
-            raise GeometryError("the ranges fit no position: check their unit and the anchors")
+            raise GeometryError(NO_POSITION)
         residuals = means - np.linalg.norm(points - state[:3], axis=1)
         by_anchor = dict(zip(stop.anchors.tolist(), residuals.tolist()))
         return Fit(state, covariance, False, by_anchor, lever=complex(*levers[0, :2]))

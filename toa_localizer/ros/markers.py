@@ -10,11 +10,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from toa_localizer.arrays import Array
 from toa_localizer.localization.diagnostics import TagReport
-from toa_localizer.localization.fix import Fix
+from toa_localizer.localization.fix import CHI2_95, Fix
 from toa_localizer.localization.site import Site, padded
 from toa_localizer.ros.conversions import point
 
-_CHI2_95 = {2: 5.991, 3: 7.815}
 _COLOURS = {
     "ok": (0.2, 0.8, 0.3, 0.8),
     "blocked": (1.0, 0.6, 0.0, 0.9),
@@ -93,7 +92,7 @@ def _ellipsoid(frame: str, number: int, fix: Fix) -> Marker:
     values, axes = np.linalg.eigh(covariance)
     axes[:, 0] *= np.linalg.det(axes)
     shape = _marker(frame, "ellipsoid", number, Marker.SPHERE, 1.0, "pose")
-    shape.scale.x, shape.scale.y, shape.scale.z = (2 * np.sqrt(_CHI2_95[n] * abs(values))).tolist()
+    shape.scale.x, shape.scale.y, shape.scale.z = (2 * np.sqrt(CHI2_95[n] * abs(values))).tolist()
     shape.pose.position, shape.pose.orientation = point(fix.position.tolist()), _quaternion(axes)
     return shape
 
