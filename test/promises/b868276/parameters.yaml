@@ -1,0 +1,34 @@
+# The localizer's parameters at their defaults. Copy this file, and pass it as params:=FILE to a
+# launch file or as --config FILE to toa-localizer. docs/node.md has each one's bounds.
+/**/toa_localizer:
+  ros__parameters:
+    # The site. Paths are relative to the folder that you start in.
+    anchors: ""
+    tags: ""                    # Places tags on one robot, whose pose is then reported.
+    # height: 0.3               # The tag's z. Set it whenever you know it.
+    side: below                 # Without a height: the tag's side of anchors in one plane.
+
+    # Where the ranges are. Known message types need only the topic. Keep ids in quotes.
+    topic: ""                   # Empty is `ranges`. A pattern such as /uwb/{anchor}/range works.
+    anchor_field: ""            # Such as nodes[].id
+    range_field: ""             # Such as nodes[].dis
+    tag_field: ""
+    valid_field: ""
+    unit: ""                    # m, cm or mm.
+    tag: ""                     # Use this tag only.
+
+    # Estimation.
+    model: radio                # Or paper: noise that averages away, and nothing else.
+    method: noise-est-lin
+    # sigma: 0.05               # Noise of one range. Measured unless it is set.
+    # link_error: 0.1           # Error that does not average away. Learned unless it is 0.
+    max_range: 1000.0
+    pose_rate: 20.0
+    min_stop: 2.0               # Seconds.
+    stop_tolerance: 0.05        # Metres that ranges may wander during a stop.
+
+    # Frames.
+    map_frame: map
+    tag_frame: uwb_tag
+    tf: odom                    # odom: the tags' frames and map -> odom. Or tags, or none.
+    transform_tolerance: 1.0    # Seconds by which map -> odom is dated ahead.
