@@ -16,8 +16,11 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 # the modules go into the same folder as plain files.
 ament_get_python_install_dir(python_dir)
 set(package_dir "${python_dir}/${PROJECT_NAME}")
-foreach(part cli estimation formats localization ros simulation)
-  install(DIRECTORY ${PROJECT_NAME}/${part} DESTINATION ${package_dir} PATTERN __pycache__ EXCLUDE)
+file(GLOB subpackages RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS
+  ${PROJECT_NAME}/*/__init__.py)
+foreach(marker ${subpackages})
+  get_filename_component(folder ${marker} DIRECTORY)
+  install(DIRECTORY ${folder} DESTINATION ${package_dir} PATTERN __pycache__ EXCLUDE)
 endforeach()
 file(GLOB modules CONFIGURE_DEPENDS ${PROJECT_NAME}/*.py ${PROJECT_NAME}/py.typed)
 list(FILTER modules EXCLUDE REGEX "/__init__\\.py$")

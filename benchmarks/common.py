@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from statistics import median
 from time import perf_counter
 
-from toa_localizer.localization.site import Site
+from toa_localizer.radio.site import Site
 
 ROUNDS = 230  # a second, of ten ranges each
 SITE = Site.of({f"A{k}": (5 * (k % 5), 12 * (k // 5), 2 + k % 3 / 2) for k in range(10)})

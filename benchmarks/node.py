@@ -18,7 +18,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.executors import SingleThreadedExecutor
 from toa_localizer.msg import RangeArray
 
-from toa_localizer.formats.messages import stamp_of
+from toa_localizer.formats.messages.readers import stamp_of
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.formats.site_file import site_yaml
 from toa_localizer.ros.conversions import range_message

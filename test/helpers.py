@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from toa_localizer.cli.main import main
-from toa_localizer.localization.site import Site
+from toa_localizer.radio.site import Site
 from toa_localizer.simulation.robot import Scenario, simulate
 
 ROOT = Path(__file__).resolve().parents[1]

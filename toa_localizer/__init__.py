@@ -9,9 +9,9 @@ from toa_localizer.errors import GeometryError, LocalizerError
 from toa_localizer.estimation import theory
 from toa_localizer.estimation.second_step import crlb
 from toa_localizer.estimation.two_step import Estimate, two_step
-from toa_localizer.localization.fix import Fix
-from toa_localizer.localization.localizer import Localizer
-from toa_localizer.localization.locate import locate
+from toa_localizer.fitting.fix import Fix
+from toa_localizer.localizer.localizer import Localizer
+from toa_localizer.localizer.locate import locate
 
 # In a checkout this folder hides the installed one, which holds the generated `msg` module.
 __path__ = extend_path(__path__, __name__)

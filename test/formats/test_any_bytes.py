@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from toa_localizer import LocalizerError
 from toa_localizer.formats.parameters import read_parameters
-from toa_localizer.formats.pose_table import read_odometry, read_truth
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.site_file import read_site, read_tags
-from toa_localizer.localization.ids import IdIndex
+from toa_localizer.formats.tables.poses import read_odometry, read_truth
+from toa_localizer.radio.ids import IdIndex
 
 SAMPLES = [
     b"",

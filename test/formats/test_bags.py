@@ -6,7 +6,7 @@ import pytest
 from bags import typestore, write_bag
 from helpers import HALL, ROOT, anchors_csv, command
 
-from toa_localizer.formats.bag_types import OWN_DEFINITIONS
+from toa_localizer.formats.bags.message_types import OWN_DEFINITIONS
 
 NODE = {"d/msg/Node": "uint8 id\nfloat32 dis"}
 # For each driver: its definitions, its fields for anchors 1 and 2 at 3.1 m and 4.2 m, and the tag.

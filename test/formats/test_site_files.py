@@ -5,7 +5,7 @@ from helpers import ROOT
 from toa_localizer import LocalizerError
 from toa_localizer.formats.parameters import SPECS, read_parameters
 from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
-from toa_localizer.localization.site import MAX_ANCHORS
+from toa_localizer.radio.site import MAX_ANCHORS
 
 SAME = {
     "plain.yaml": "anchors:\n  0123: [0, 0, 2.5]\n  1E15: [4, 0, 2]\n  no: [0, 3, 1]\n",

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from toa_localizer import LocalizerError
-from toa_localizer.formats.pose_table import read_odometry, read_truth
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
-from toa_localizer.formats.text import MAX_LINE
-from toa_localizer.localization.ids import IdIndex
+from toa_localizer.formats.tables.poses import read_odometry, read_truth
+from toa_localizer.formats.text.text_file import MAX_LINE
+from toa_localizer.radio.ids import IdIndex
 
 CLEAN = "time,anchor,range\n0.5,A1,1.25\n0.5,A2,3.5\n1.5,A1,1.5\n"
 EXPECTED = [(0.0, "A1", 1.25), (0.0, "A2", 3.5), (1.0, "A1", 1.5)]

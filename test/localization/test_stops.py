@@ -7,8 +7,8 @@ import pytest
 from helpers import HALL, HEIGHT, ROOM, error, feed, holds, standing, stops_of
 
 from toa_localizer import Localizer, LocalizerError
-from toa_localizer.localization.ids import IdIndex
-from toa_localizer.localization.site import MAX_TAGS
+from toa_localizer.radio.ids import IdIndex
+from toa_localizer.radio.site import MAX_TAGS
 
 HERE, THERE = (3.0, 2.5), (3.3, 2.7)
 

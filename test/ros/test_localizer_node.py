@@ -32,12 +32,12 @@ from tf2_msgs.msg import TFMessage
 from toa_localizer.msg import RangeArray
 from visualization_msgs.msg import MarkerArray
 
-from toa_localizer.formats.messages import odometry_of, stamp_of
+from toa_localizer.formats.messages.readers import odometry_of, stamp_of
 from toa_localizer.formats.parameters import SPECS
-from toa_localizer.formats.pose_table import yaw_of
 from toa_localizer.formats.records import RangeMessage
-from toa_localizer.localization.odometry import Pose
+from toa_localizer.formats.tables.poses import yaw_of
 from toa_localizer.ros.conversions import header, range_message, stamp, transform
+from toa_localizer.tracking.odometry import Pose
 
 PLACE = (3.0, 2.5)
 Estimate = PoseWithCovarianceStamped

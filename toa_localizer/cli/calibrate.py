@@ -8,11 +8,11 @@ import numpy as np
 
 from toa_localizer.cli.inputs import Inputs, add_recording, add_settings, report_dropped
 from toa_localizer.formats.output import text_output
-from toa_localizer.formats.pose_table import read_truth
 from toa_localizer.formats.site_file import site_yaml
-from toa_localizer.localization.calibration import KnownStop, calibrate, held_out_errors
-from toa_localizer.localization.site import Site
-from toa_localizer.localization.survey import Survey
+from toa_localizer.formats.tables.poses import read_truth
+from toa_localizer.radio.site import Site
+from toa_localizer.survey.calibration import KnownStop, calibrate, held_out_errors
+from toa_localizer.survey.ground_truth import Survey
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     if find_spec("rosbags") is None:
         raise MissingPackageError("writing a bag", "rosbags")
-    from toa_localizer.formats.bag_writer import write_bag
+    from toa_localizer.formats.bags.writer import write_bag
 
     with replacing(output) as path:
         write_bag(

@@ -9,16 +9,16 @@ from time import monotonic
 from typing import Any, TypeVar
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.fitting.stop_fit import StopModel
 from toa_localizer.formats.output import check_outputs
 from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameters
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.records import log
 from toa_localizer.formats.site_file import read_site, read_tags
-from toa_localizer.localization.localizer import Localizer
-from toa_localizer.localization.settings import Settings
-from toa_localizer.localization.site import Site
-from toa_localizer.localization.stop_model import StopModel
+from toa_localizer.localizer.localizer import Localizer
+from toa_localizer.radio.settings import Settings
+from toa_localizer.radio.site import Site
 
 T = TypeVar("T")
 _PATIENCE = 1.0  # seconds before a progress bar appears

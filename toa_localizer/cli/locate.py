@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from toa_localizer.cli import poses
 from toa_localizer.cli.inputs import Inputs, no_pose, report_dropped
 from toa_localizer.errors import LocalizerError
-from toa_localizer.localization.fix import Fix
-from toa_localizer.localization.groups import Groups
+from toa_localizer.fitting.fix import Fix
+from toa_localizer.localizer.labelled_stops import Groups
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from toa_localizer.cli.inputs import Inputs, add_config, add_settings
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import log
-from toa_localizer.localization.planning import plan
+from toa_localizer.survey.planning import plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

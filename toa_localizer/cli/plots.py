@@ -13,10 +13,10 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
+from toa_localizer.fitting.fix import CHI2_95, Fix
 from toa_localizer.formats.output import replacing
-from toa_localizer.localization.fix import CHI2_95, Fix
-from toa_localizer.localization.planning import Plan
-from toa_localizer.localization.site import Site
+from toa_localizer.radio.site import Site
+from toa_localizer.survey.planning import Plan
 
 _ELLIPSES, _LABELS = 60, 50
 

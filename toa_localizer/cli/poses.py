@@ -13,11 +13,11 @@ from toa_localizer.cli.inputs import (
     report_dropped,
 )
 from toa_localizer.errors import LocalizerError
+from toa_localizer.fitting.fix import Fix
 from toa_localizer.formats.output import text_output
 from toa_localizer.formats.records import RangeMessage, log
 from toa_localizer.formats.writers import FixCsv, tum_line
-from toa_localizer.localization.fix import Fix
-from toa_localizer.localization.settings import Settings
+from toa_localizer.radio.settings import Settings
 
 _PLOTTED = 20_000  # fixes; longer runs are thinned evenly
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.yaml_file import load_yaml
-from toa_localizer.localization.settings import Group, Settings, reject_unknown, setting
+from toa_localizer.formats.text.yaml_file import load_yaml
+from toa_localizer.radio.settings import Group, Settings, reject_unknown, setting
 
 NODE_NAME = "toa_localizer"
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.localization.settings import Group, setting
+from toa_localizer.radio.settings import Group, setting
 
 
 @dataclass(frozen=True)

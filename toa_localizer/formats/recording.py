@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from toa_localizer.errors import LocalizerError, MissingPackageError
-from toa_localizer.formats.bag_scan import is_bag
-from toa_localizer.formats.columns import key_of
-from toa_localizer.formats.pose_table import read_odometry
+from toa_localizer.formats.bags.storage import is_bag
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.range_table import read_range_table
 from toa_localizer.formats.records import OdometryMessage, RangeMessage, in_rounds, log
-from toa_localizer.formats.serial_lines import parse_line, read_serial_log
-from toa_localizer.formats.text import TextFile
-from toa_localizer.localization.ids import IdIndex, TagFilter
-from toa_localizer.localization.site import MAX_ANCHORS, Site
+from toa_localizer.formats.serial.lines import parse_line, read_serial_log
+from toa_localizer.formats.tables.columns import key_of
+from toa_localizer.formats.tables.poses import read_odometry
+from toa_localizer.formats.tables.ranges import read_range_table
+from toa_localizer.formats.text.text_file import TextFile
+from toa_localizer.radio.ids import IdIndex, TagFilter
+from toa_localizer.radio.site import MAX_ANCHORS, Site
 
 Event = RangeMessage | OdometryMessage
 _BANNER_LINES = 250  # that may come before a device's first range
@@ -34,7 +34,7 @@ class Recording(ExitStack):
         if path != "-" and is_bag(Path(path)):
             if find_spec("rosbags") is None:
                 raise MissingPackageError("reading a bag", "rosbags")
-            from toa_localizer.formats.bag import Bag
+            from toa_localizer.formats.bags.bag import Bag
 
             self._bag = Bag(Path(path))
         else:
@@ -68,7 +68,7 @@ class Recording(ExitStack):
         if self._bag is None or Path(odometry).is_file():
             poses = read_odometry(odometry)
         else:
-            from toa_localizer.formats.bag_ranges import bag_odometry
+            from toa_localizer.formats.bags.ranges import bag_odometry
 
             poses = bag_odometry(self._bag, odometry)
         return heapq.merge(poses, ranges, key=lambda event: event.time or 0.0)
@@ -79,7 +79,7 @@ class Recording(ExitStack):
             raise LocalizerError(f"{self.path} is not a table, so it has no column {by!r}")
         messages: Iterator[RangeMessage]
         if self._bag:
-            from toa_localizer.formats.bag_ranges import BagRanges
+            from toa_localizer.formats.bags.ranges import BagRanges
 
             source = BagRanges(self._bag, self._fields, anchors)
             self.progress, messages = source.progress, iter(source)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from toa_localizer.localization.site import MAX_ANCHORS
+from toa_localizer.radio.site import MAX_ANCHORS
 
 log = logging.getLogger("toa_localizer")
 # Ranges without times are taken to come at the usual 10 rounds a second.

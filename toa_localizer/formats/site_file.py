@@ -10,15 +10,15 @@ from typing import Any
 import yaml
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.pose_table import has_coordinates
-from toa_localizer.formats.quantities import LENGTHS, UNITS, number
-from toa_localizer.formats.table import Table, text_of
-from toa_localizer.formats.text import TextFile
-from toa_localizer.formats.yaml_file import yaml_of
-from toa_localizer.localization.ids import IdIndex
-from toa_localizer.localization.radio import Calibration
-from toa_localizer.localization.settings import reject_unknown
-from toa_localizer.localization.site import MAX_ANCHORS, Site, points_of
+from toa_localizer.formats.tables.poses import has_coordinates
+from toa_localizer.formats.tables.table import Table, text_of
+from toa_localizer.formats.text.quantities import LENGTHS, UNITS, number
+from toa_localizer.formats.text.text_file import TextFile
+from toa_localizer.formats.text.yaml_file import yaml_of
+from toa_localizer.radio.error_model import Calibration
+from toa_localizer.radio.ids import IdIndex
+from toa_localizer.radio.settings import reject_unknown
+from toa_localizer.radio.site import MAX_ANCHORS, Site, points_of
 
 VERSION = 1
 _NOTES = ["name", "description", "comment", "note"]

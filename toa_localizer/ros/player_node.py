@@ -10,7 +10,7 @@ from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.site_file import read_site
-from toa_localizer.localization.settings import Spec
+from toa_localizer.radio.settings import Spec
 from toa_localizer.ros.conversions import stamp
 from toa_localizer.ros.source import SourceNode
 

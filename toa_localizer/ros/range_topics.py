@@ -8,7 +8,8 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.messages import Reader, reader_for
+from toa_localizer.formats.messages.readers import Reader, reader_for
+from toa_localizer.formats.messages.topics import is_pattern, matching, origins
 from toa_localizer.formats.range_fields import (
     OWN_TYPE,
     RangeFields,
@@ -17,8 +18,7 @@ from toa_localizer.formats.range_fields import (
     names_anchors,
 )
 from toa_localizer.formats.records import RangeMessage
-from toa_localizer.formats.topics import is_pattern, matching, origins
-from toa_localizer.localization.ids import IdIndex
+from toa_localizer.radio.ids import IdIndex
 from toa_localizer.ros.running import BaseNode
 
 # Best effort hears every driver, and the depth rides out a slow fix.

@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.localization.settings import Spec, reject_unknown
+from toa_localizer.radio.settings import Spec, reject_unknown
 
 
 class BaseNode(Node):

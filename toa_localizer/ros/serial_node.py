@@ -6,10 +6,10 @@ from typing import Any
 
 from toa_localizer.errors import MissingPackageError
 from toa_localizer.formats.records import RangeMessage
-from toa_localizer.formats.serial_lines import parse_line
-from toa_localizer.formats.text import MAX_LINE
-from toa_localizer.localization.settings import Spec
+from toa_localizer.formats.serial.lines import parse_line
+from toa_localizer.formats.text.text_file import MAX_LINE
 from toa_localizer.msg import RangeArray
+from toa_localizer.radio.settings import Spec
 from toa_localizer.ros.conversions import range_message
 from toa_localizer.ros.running import BaseNode
 

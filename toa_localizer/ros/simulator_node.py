@@ -7,7 +7,7 @@ from geometry_msgs.msg import Pose, PoseStamped
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.records import OdometryMessage, RangeMessage
 from toa_localizer.formats.site_file import read_site
-from toa_localizer.localization.settings import Spec
+from toa_localizer.radio.settings import Spec
 from toa_localizer.ros.broadcaster import broadcaster
 from toa_localizer.ros.conversions import header, point, transform, turn
 from toa_localizer.ros.source import SourceNode

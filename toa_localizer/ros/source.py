@@ -7,8 +7,8 @@ from nav_msgs.msg import Odometry
 
 from toa_localizer.formats.recording import Event
 from toa_localizer.formats.records import RangeMessage
-from toa_localizer.localization.settings import Spec
 from toa_localizer.msg import RangeArray
+from toa_localizer.radio.settings import Spec
 from toa_localizer.ros.conversions import odometry_message, range_message
 from toa_localizer.ros.running import BaseNode
 

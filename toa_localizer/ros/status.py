@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from toa_localizer.localization.diagnostics import AnchorReport, Diagnostics, TagReport
-from toa_localizer.localization.fix import Fix
-from toa_localizer.localization.site import Site
+from toa_localizer.fitting.fix import Fix
+from toa_localizer.localizer.diagnostics import AnchorReport, Diagnostics, TagReport
+from toa_localizer.radio.site import Site
 
 _LEVELS = {"ok": DiagnosticStatus.OK, "silent": DiagnosticStatus.STALE}
 

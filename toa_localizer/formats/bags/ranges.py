@@ -1,0 +1,113 @@
+"""Finds the ranges and the odometry in a bag."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.bags.bag import Bag
+from toa_localizer.formats.bags.message_types import ODOMETRY_TYPE, BagType
+from toa_localizer.formats.bags.storage import Channel
+from toa_localizer.formats.messages.readers import Reader, odometry_of, reader_for
+from toa_localizer.formats.messages.topics import matching, origins
+from toa_localizer.formats.range_fields import RangeFields, fields_for, listed, names_anchors
+from toa_localizer.formats.records import OdometryMessage, RangeMessage, Skipped
+from toa_localizer.radio.ids import IdIndex
+
+_NO_RANGES = ("rosgraph_msgs", "rcl_interfaces", "tf2_msgs", "tf", "diagnostic_msgs", "nav_msgs")
+T = TypeVar("T")
+
+
+class BagRanges:
+    """The range messages of the topics that `fields` name, or of those that plainly hold ranges."""
+
+    def __init__(self, bag: Bag, fields: RangeFields, anchors: IdIndex | None) -> None:
+        self._bag, self._done = bag, 0
+        found = self._candidates(fields)
+        # A type that names its anchors is surely UWB; a bare number or a Range may be a sonar.
+        named = {c: f for c, f in found.items() if names_anchors(f[1])}
+        if not fields.topic:
+            found = named or {c: f for c, f in found.items() if _has_siblings(c, found)}
+            if len({c.topic for c in named}) > 1 or len({c.msgtype for c in found}) > 1:
+                raise self._listing(
+                    "several topics may hold the ranges: choose with --topic", found
+                )
+        if not found:
+            advice = "name them with --topic, --anchor-field and --range-field"
+            raise self._listing(f"found no ranges: {advice}", self._eligible(fields.topic))
+        names = origins({c.topic for c in found}, fields.topic, anchors, fields.tag, bool(named))
+        self._readers: dict[Channel, tuple[BagType, Reader]] = {
+            c: (kind, reader_for(c.msgtype, own, c.topic, names[c.topic]))
+            for c, (kind, own) in found.items()
+            if c.topic in names
+        }
+
+    def __iter__(self) -> Iterator[RangeMessage]:
+        for messages in _decoded(self._bag, self._readers):
+            self._done += 1
+            yield from messages
+
+    def progress(self) -> float:
+        return self._done / max(sum(self._bag.counts[channel] for channel in self._readers), 1)
+
+    def _eligible(self, pattern: str) -> list[Channel]:
+        channels = [channel for channel, count in self._bag.counts.items() if count]
+        if not pattern:
+            return [c for c in channels if c.msgtype.partition("/")[0] not in _NO_RANGES]
+        topics = matching(pattern, (channel.topic for channel in channels))
+        if not topics:
+            raise self._listing(f"no topic matches {pattern!r}", self._eligible(""))
+        return [channel for channel in channels if channel.topic in topics]
+
+    def _candidates(self, fields: RangeFields) -> dict[Channel, tuple[BagType, RangeFields]]:
+        found = {}
+        for channel in self._eligible(fields.topic):
+            try:
+                kind = BagType(channel, self._bag.ros1)
+                if own := fields_for(channel.msgtype, kind.paths, fields):
+                    found[channel] = kind, own
+            except LocalizerError as error:
+                if fields.topic:
+                    raise LocalizerError(f"{self._bag.path}: {channel.topic}: {error}") from None
+        return found
+
+    def _listing(self, problem: str, channels: Any) -> LocalizerError:
+        lines = [f"{self._bag.path}: {problem}"]
+        for channel in list(channels)[:40]:
+            try:
+                paths = listed(BagType(channel, self._bag.ros1).paths)
+            except LocalizerError as error:
+                paths = str(error)
+            lines.append(f"  {channel.topic} ({channel.msgtype}): {paths}")
+        return LocalizerError("\n".join(lines))
+
+
+def bag_odometry(bag: Bag, topic: str) -> Iterator[OdometryMessage]:
+    channels = [channel for channel in bag.counts if channel.msgtype == ODOMETRY_TYPE]
+    chosen = [channel for channel in channels if channel.topic.lstrip("/") == topic.lstrip("/")]
+    if not chosen:
+        others = ", ".join(channel.topic for channel in channels) or "none"
+        problem = (
+            f"{topic!r} is neither a file nor an odometry topic of the bag, which has {others}"
+        )
+        raise LocalizerError(f"{bag.path}: {problem}")
+    return _decoded(bag, {c: (BagType(c, bag.ros1), odometry_of) for c in chosen})
+
+
+def _has_siblings(channel: Channel, channels: Any) -> bool:
+    """Whether there are as many topics of the channel's type as a position needs anchors."""
+    return sum(other.msgtype == channel.msgtype for other in channels) >= 3
+
+
+def _decoded(
+    bag: Bag, readers: dict[Channel, tuple[BagType, Callable[[Any, float], T]]]
+) -> Iterator[T]:
+    skipped = Skipped(str(bag.path), "messages")
+    for channel, time, data in bag.messages(readers) if readers else ():
+        kind, read = readers[channel]
+        try:
+            result = read(kind.decode(data), time)
+        except Exception as error:  # damaged data makes rosbags raise errors of many kinds
+            skipped.add(f"{channel.topic} at {time:.3f} s ({type(error).__name__})")
+            continue
+        yield result
+    skipped.report()

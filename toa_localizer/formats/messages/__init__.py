@@ -1,0 +1,1 @@
+"""ROS messages and topic names, whether they come from rclpy or from a bag."""

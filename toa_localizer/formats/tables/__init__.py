@@ -1,0 +1,1 @@
+"""Tables of ranges and poses, as programs and spreadsheets save them."""

@@ -1,0 +1,64 @@
+"""A snapshot of the localizer's health."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from toa_localizer.localizer.rigid_body import Body
+from toa_localizer.radio.link import Link
+
+
+@dataclass(frozen=True)
+class AnchorReport:
+    """One anchor as one body hears it. `state` is ok, silent, blocked or left out."""
+
+    anchor: str
+    state: str
+    rate: float  # Hz
+    noise: float  # m
+    range: float  # the latest, m
+    residual: float | None  # m
+
+
+@dataclass(frozen=True)
+class TagReport:
+    """One tag, or the robot. `why` is empty while there is a pose."""
+
+    tag: str
+    why: str
+    anchors: tuple[AnchorReport, ...]
+    odometry: str  # none, not in time with the ranges, heading unknown, or in use
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    tags: tuple[TagReport, ...]
+    received: int  # ranges, the dropped ones included
+    dropped: Mapping[str, int]  # by cause
+    hints: tuple[str, ...]
+    rewinds: int  # how often time jumped back
+
+
+def tag_report(body: Body) -> TagReport:
+    fit, active, reports = body.latest, set(body.active()), []
+    by_anchor: dict[int, list[Link]] = {}
+    for link in body.links.values():
+        by_anchor.setdefault(link.anchor, []).append(link)
+    for anchor, links in sorted(by_anchor.items()):
+        heard = [link for link in links if link in active]
+        state = "ok" if heard else "silent"
+        if fit and heard and anchor in fit.left_out | fit.blocked:
+            state = "left out" if anchor in fit.left_out else "blocked"
+        latest = max(links, key=lambda link: link.time)
+        rate = sum(1 / link.interval for link in heard if link.interval > 0)
+        residual = fit.residuals.get(anchor) if fit else None
+        name = body.model.site.ids[anchor]
+        reports.append(AnchorReport(name, state, rate, latest.noise, latest.value, residual))
+    return TagReport(body.name, body.why, tuple(reports), _odometry(body))
+
+
+def _odometry(body: Body) -> str:
+    if body.pilot.driven:
+        return "in use"
+    if body.odometry.time == float("-inf"):
+        return "none"
+    return "heading unknown" if body.odometry.at(body.time) else "not in time with the ranges"

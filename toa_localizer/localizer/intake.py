@@ -1,0 +1,96 @@
+"""Checks ranges as they come: resolves ids, and drops and counts what cannot be used."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from math import inf
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toa_localizer.errors import LocalizerError
+from toa_localizer.fitting.diagnosis import unit_hint
+from toa_localizer.fitting.stop_fit import StopModel
+from toa_localizer.radio.ids import MAX_ID_LENGTH, IdIndex
+from toa_localizer.radio.site import MAX_TAGS, padded, points_of
+
+Ranges: TypeAlias = Mapping[Any, float] | Iterable[tuple[Any, ...]]
+Row: TypeAlias = tuple[int, float, float]  # anchor, range, variance or 0
+_NAMED = 32  # unknown ids that are named; the rest are only counted
+
+
+class Intake:
+    def __init__(self, model: StopModel, tags: Mapping[str, ArrayLike] | None) -> None:
+        self.dropped: Counter[str] = Counter()
+        self.levers = np.zeros((1, 3))
+        self._model = model
+        self._mounted: IdIndex | None = None
+        if tags is not None:
+            ids, levers = points_of(tags, "tag")
+            self._mounted, self.levers = IdIndex(ids, "tag"), model.levers(padded(levers))
+        self._seen: set[str] = set()
+        self._unknown: dict[str, None] = {}
+        self._too_long: dict[int, float] = {}
+        self.taken = 0
+
+    def take(self, ranges: Ranges, tag: str) -> tuple[str, int, list[Row]]:
+        """The body's name, the tag's index on it, and the good ranges."""
+        items = ranges.items() if isinstance(ranges, Mapping) else ranges
+        name, index = self._place(str(tag))
+        if index is None:
+            self.dropped[name] += sum(1 for _ in items)
+            return "", 0, []
+        find, settings = self._model.site.index.find, self._model.settings
+        rows = []
+        try:
+            for item in items:
+                anchor, value = find(str(item[0])), float(item[1])
+                if anchor is None:
+                    self._name("anchor", str(item[0]))
+                    self.dropped["from unknown anchors"] += 1
+                elif 0 < value <= settings.max_range:
+                    variance = float(item[2]) if len(item) > 2 else 0.0
+                    if settings.sigma is not None:
+                        variance = settings.sigma**2
+                    rows.append((anchor, value, variance if 1e-12 <= variance < 1e6 else 0.0))
+                else:
+                    self._drop(anchor, value)
+        except (TypeError, ValueError, IndexError) as error:
+            raise LocalizerError(f"ranges must pair anchor ids with numbers: {error}") from None
+        if rows:
+            self._seen.add(name)
+            self.taken += len(rows)
+        return name, index, rows
+
+    def hints(self) -> tuple[str, ...]:
+        """What the user should know about the dropped ranges; each stays the same once given."""
+        hints = list(self._unknown)
+        if self._too_long and 10 * self.dropped["beyond max_range"] > self.taken:
+            values = np.array(list(self._too_long.values()))
+            hints.append(unit_hint(self._model.points[list(self._too_long)], values))
+        return tuple(filter(None, hints))
+
+    def _place(self, tag: str) -> tuple[str, int | None]:
+        """The body's name and the tag's index, or why the tag has none."""
+        if self._mounted is None:
+            if tag in self._seen or (len(self._seen) < MAX_TAGS and len(tag) <= MAX_ID_LENGTH):
+                return tag, 0
+            return f"from tags past the limits ({MAX_TAGS} tags, {MAX_ID_LENGTH} characters)", None
+        index = 0 if not tag and len(self.levers) == 1 else self._mounted.find(tag)
+        if index is None:
+            self._name("tag", tag)
+            return "from unknown tags", None
+        return "", index
+
+    def _name(self, kind: str, name: str) -> None:
+        if len(self._unknown) < _NAMED:
+            self._unknown[f"{kind} {name[:MAX_ID_LENGTH]!r} is not in the {kind}s file"] = None
+
+    def _drop(self, anchor: int, value: float) -> None:
+        if value <= 0:
+            self.dropped["zero or negative"] += 1
+        elif value < inf:
+            self.dropped["beyond max_range"] += 1
+            self._too_long[anchor] = value
+        else:
+            self.dropped["not finite"] += 1

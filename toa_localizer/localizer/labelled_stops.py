@@ -1,0 +1,56 @@
+"""Stops that the user has labelled, so that none has to be found."""
+
+from collections.abc import Iterator, Mapping
+
+from numpy.typing import ArrayLike
+
+from toa_localizer.errors import GeometryError, LocalizerError
+from toa_localizer.fitting.fix import Fix
+from toa_localizer.fitting.stop_fit import StopModel, StopRanges
+from toa_localizer.localizer.intake import Intake, Ranges, Row
+from toa_localizer.radio.link import Link
+from toa_localizer.stops.window import StopWindow
+
+MAX_GROUPS = 10_000
+
+
+class Groups:
+    """One window for each label and body. The labels may come in any order."""
+
+    def __init__(self, model: StopModel, tags: Mapping[str, ArrayLike] | None) -> None:
+        self.model, self.intake = model, Intake(model, tags)
+        self._windows: dict[tuple[str, str], StopWindow] = {}
+        self._links: dict[tuple[str, int, int], Link] = {}
+
+    def add(self, label: str, time: float, ranges: Ranges, tag: str) -> None:
+        self.put(label, time, *self.intake.take(ranges, tag))
+
+    def put(self, label: str, time: float, name: str, index: int, rows: list[Row]) -> None:
+        """Takes what `Intake.take` has passed."""
+        if rows and (label, name) not in self._windows:
+            if len(self._windows) == MAX_GROUPS:
+                raise LocalizerError(f"more groups than the limit of {MAX_GROUPS}")
+            self._windows[label, name] = StopWindow(self.model.settings.stop_tolerance)
+        for anchor, value, variance in rows:
+            key = (name, index, anchor)
+            link = self._links.get(key) or self._links.setdefault(key, Link(anchor, index, 0.0))
+            link.known_variance = variance
+            self._windows[label, name].add(link, time, value)
+
+    def stops(self) -> Iterator[tuple[str, str, StopRanges]]:
+        """Each group's label, body and ranges."""
+        for (label, name), window in self._windows.items():
+            yield label, name, window.ranges(self.intake.levers)
+
+    def fixes(self) -> Iterator[tuple[str, Fix]]:
+        """Each group's label and fix, in the order in which they began."""
+        beliefs = dict.fromkeys((name for _, name in self._windows), self.model.prior)
+        for label, name, stop in self.stops():
+            details = self._windows[label, name].details(name)
+            try:
+                fit = self.model.fit(stop, beliefs[name])
+            except GeometryError as error:
+                yield label, Fix(None, None, str(error), **details)
+                continue
+            beliefs[name] = fit.belief or beliefs[name]
+            yield label, self.model.fix(fit, **details)

@@ -1,0 +1,104 @@
+"""`Localizer`: time-stamped ranges in, fixes out. It reads no clock and does no I/O."""
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from toa_localizer.fitting.fix import Fix
+from toa_localizer.fitting.stop_fit import StopModel
+from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
+from toa_localizer.localizer.intake import Intake, Ranges
+from toa_localizer.localizer.rigid_body import Body
+from toa_localizer.radio.settings import Settings
+from toa_localizer.radio.site import Site
+from toa_localizer.tracking.odometry import Pose
+
+# A stamp that is further back than this many seconds is a new run, such as a bag that loops.
+_REWIND = 1.0
+
+
+class Localizer:
+    """Finds stops and tracks motion, for independent tags or for the tags of one robot.
+
+    `anchors` maps ids to (x, y) or (x, y, z). `tags` maps ids to their places on one robot, whose
+    pose is then reported; without it every tag is located on its own. `settings` are the node's.
+    """
+
+    def __init__(
+        self,
+        anchors: Mapping[str, ArrayLike] | Site,
+        tags: Mapping[str, ArrayLike] | None = None,
+        **settings: Any,
+    ) -> None:
+        self._model = StopModel(Site.of(anchors), Settings.of(settings))
+        self._tags = tags
+        self.reset()
+
+    def reset(self) -> None:
+        """Forgets all ranges, and all that was learned from them."""
+        self._intake = Intake(self._model, self._tags)
+        self._bodies: dict[str, Body] = {}
+        self._rewinds = self._bad_odometry = 0
+
+    def add_ranges(self, time: float, ranges: Ranges, tag: str = "") -> list[Fix]:
+        """Takes ranges measured at `time`, and returns the fixes that they bring, oldest first.
+
+        `ranges` maps anchor ids to metres, or lists (id, metres) or (id, metres, variance). A bad
+        range is dropped and counted. A time slightly before the last is taken as the last.
+        """
+        name, index, rows = self._intake.take(ranges, tag)
+        if not rows:
+            return []
+        body, fixes = self._body(name), list[Fix]()
+        time = round(time, 6) if isfinite(time) else max(body.time, 0.0)
+        if time < body.time - _REWIND:
+            fixes, body = self._rewind(body)
+        time = max(time, body.time)
+        for anchor, value, variance in rows:
+            body.add(time, index, anchor, value, variance)
+        return fixes + body.step(time)
+
+    def add_odometry(self, time: float, x: float, y: float, yaw: float) -> list[Fix]:
+        """Takes the robot's pose in its odometry frame. Without `tags`, the first tag is on it."""
+        if not (isfinite(time) and abs(x) + abs(y) + abs(yaw) < 1e9):
+            self._bad_odometry += 1
+            return []
+        if not self._bodies:
+            return []
+        body, fixes = next(iter(self._bodies.values())), list[Fix]()
+        time = round(time, 6)
+        if time < body.odometry.time - _REWIND:
+            fixes, body = self._rewind(body)
+        if time <= body.odometry.time:
+            return fixes
+        return fixes + body.add_odometry(time, Pose(complex(x, y), yaw))
+
+    def finish(self) -> list[Fix]:
+        """Ends the run: returns the stops that are under way. The next range starts afresh."""
+        fixes = [fix for body in self._bodies.values() for fix in body.finish()]
+        for body in list(self._bodies.values()):
+            self._renew(body)
+        return fixes
+
+    def diagnostics(self) -> Diagnostics:
+        """The state of each tag and link, and what has been dropped."""
+        reports = tuple(map(tag_report, self._bodies.values()))
+        intake, odometry = self._intake, {"odometry that is not finite": self._bad_odometry}
+        received = intake.taken + sum(intake.dropped.values())
+        dropped = {cause: count for cause, count in {**intake.dropped, **odometry}.items() if count}
+        return Diagnostics(reports, received, dropped, intake.hints(), self._rewinds)
+
+    def _body(self, name: str) -> Body:
+        if name not in self._bodies:
+            self._bodies[name] = Body(self._model, name, self._intake.levers)
+        return self._bodies[name]
+
+    def _rewind(self, body: Body) -> tuple[list[Fix], Body]:
+        self._rewinds += 1
+        return body.finish(), self._renew(body)
+
+    def _renew(self, body: Body) -> Body:
+        fresh = self._bodies[body.name] = Body(self._model, body.name, self._intake.levers)
+        return fresh

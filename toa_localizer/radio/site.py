@@ -1,0 +1,60 @@
+"""The anchors of a site with their calibration, and the tags on a robot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toa_localizer.arrays import Array, as_floats
+from toa_localizer.errors import LocalizerError
+from toa_localizer.radio.error_model import Calibration
+from toa_localizer.radio.ids import IdIndex
+
+MAX_ANCHORS = 1024
+MAX_TAGS = 64
+
+
+@dataclass(frozen=True)
+class Site:
+    """Anchors by id: `positions` is (M, 2) or (M, 3); `offsets` and `noises` are calibrated."""
+
+    ids: tuple[str, ...]
+    positions: Array
+    offsets: Mapping[str, float] = field(default_factory=dict)
+    noises: Mapping[str, float] = field(default_factory=dict)
+    calibration: Calibration = field(default_factory=Calibration)
+    index: IdIndex = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if len(self.ids) < 3:
+            raise LocalizerError(f"too few anchors: {len(self.ids)} listed, a position needs 3")
+        object.__setattr__(self, "index", IdIndex(self.ids, "anchor"))
+
+    @classmethod
+    def of(cls, anchors: "Site | Mapping[str, ArrayLike]") -> "Site":
+        return anchors if isinstance(anchors, Site) else cls(*points_of(anchors, "anchor"))
+
+
+def points_of(points: Mapping[str, ArrayLike], kind: str) -> tuple[tuple[str, ...], Array]:
+    """Checks the positions of anchors or tags, and splits them into ids and an array."""
+    if not isinstance(points, Mapping) or not points:
+        raise LocalizerError(f"no {kind}s: give each {kind}'s id with its position")
+    limit = MAX_ANCHORS if kind == "anchor" else MAX_TAGS
+    if len(points) > limit:
+        raise LocalizerError(f"{len(points)} {kind}s are more than the limit of {limit}")
+    rows = [as_floats(point, f"{kind} {name!r}") for name, point in points.items()]
+    for name, row in zip(points, rows):
+        if row.shape not in ((2,), (3,)) or not (np.abs(row) < 1e9).all():
+            raise LocalizerError(f"{kind} {name!r} must have 2 or 3 finite coordinates: {row}")
+        if row.shape != rows[0].shape:
+            raise LocalizerError(
+                f"{kind} {name!r} has {len(row)} coordinates and the first has {len(rows[0])}:"
+                " give z for all or for none"
+            )
+    return tuple(map(str, points)), np.array(rows)
+
+
+def padded(points: Array, z: float = 0.0) -> Array:
+    """Points (M, 2) or (M, 3) as (M, 3)."""
+    return points if points.shape[1] == 3 else np.column_stack([points, np.full(len(points), z)])
