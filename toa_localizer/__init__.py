@@ -9,7 +9,7 @@ from toa_localizer.errors import GeometryError, LocalizerError
 from toa_localizer.estimation import theory
 from toa_localizer.estimation.second_step import crlb
 from toa_localizer.estimation.two_step import Estimate, two_step
-from toa_localizer.fitting.fix import Fix
+from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.localizer.locate import locate
 

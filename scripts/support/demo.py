@@ -18,10 +18,10 @@ from toa_localizer.arrays import wrap
 from toa_localizer.cli.inputs import Inputs, add_config, add_odometry, add_settings
 from toa_localizer.cli.plots import check_picture, plot_fixes
 from toa_localizer.errors import LocalizerError
-from toa_localizer.fitting.fix import CHI2_95
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.site_file import site_yaml
+from toa_localizer.localizer.fix import CHI2_95
 from toa_localizer.ros.observer import Observer
 from toa_localizer.ros.running import run
 

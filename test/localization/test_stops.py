@@ -102,7 +102,7 @@ def test_a_long_stop_takes_no_more_memory(localizer):
     for start, seconds in ((0, 60), (60, 600)):
         feed(localizer, standing(HALL, HERE, start, seconds, rate=20))
         window = localizer._bodies[""]._window
-        sizes.append(len(pickle.dumps([watch.samples for watch in window._watches.values()])))
+        sizes.append(len(pickle.dumps([link.ranges for link in window._detectors.values()])))
     assert window.count == 660 * 20 * 6 and sizes[1] < 1.5 * sizes[0]
 
 

@@ -36,8 +36,8 @@ from toa_localizer.formats.messages.readers import odometry_of, stamp_of
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.formats.tables.poses import yaw_of
+from toa_localizer.planar_pose import Pose
 from toa_localizer.ros.conversions import header, range_message, stamp, transform
-from toa_localizer.tracking.odometry import Pose
 
 PLACE = (3.0, 2.5)
 Estimate = PoseWithCovarianceStamped

@@ -12,7 +12,7 @@ from toa_localizer.formats.site_file import site_yaml
 from toa_localizer.formats.tables.poses import read_truth
 from toa_localizer.radio.site import Site
 from toa_localizer.survey.calibration import KnownStop, calibrate, held_out_errors
-from toa_localizer.survey.ground_truth import Survey
+from toa_localizer.survey.ground_truth import TruthMatcher
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,15 +29,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     inputs = Inputs(arguments)
     truth = read_truth(arguments.truth, arguments.by)
-    survey = Survey(inputs.model(), inputs.tags, truth)
+    matcher = TruthMatcher(inputs.model(), inputs.tags, truth)
     # One known point needs no labels, but a recording that has them may hold other points too.
     single = truth.names is not None and len(truth.names) == 1
     by = "" if single and not inputs.recording.has_column(truth.column) else truth.column
     for message in inputs.with_progress(inputs.recording.ranges(inputs.site.index, by)):
         label = truth.names[0] if truth.names and not by else message.group
-        survey.add(label, message.time or 0.0, message.ranges, message.tag)
-    report_dropped(survey.groups.intake.dropped, survey.groups.intake.hints())
-    stops = survey.stops()
+        matcher.add(label, message.time or 0.0, message.ranges, message.tag)
+    report_dropped(matcher.labelled.intake.dropped, matcher.labelled.intake.hints())
+    stops = matcher.stops()
     site = calibrate(inputs.site, stops)
     report = "\n".join(_report(inputs, site, stops))
     with text_output(arguments.output) as stream:

@@ -9,7 +9,6 @@ from time import monotonic
 from typing import Any, TypeVar
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.fitting.stop_fit import StopModel
 from toa_localizer.formats.output import check_outputs
 from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameters
 from toa_localizer.formats.range_fields import RangeFields
@@ -19,6 +18,7 @@ from toa_localizer.formats.site_file import read_site, read_tags
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_model import SiteModel
 
 T = TypeVar("T")
 _PATIENCE = 1.0  # seconds before a progress bar appears
@@ -82,8 +82,8 @@ class Inputs:
     def tags(self) -> dict[str, Any] | None:
         return read_tags(self._files.tags) if self._files.tags else None
 
-    def model(self) -> StopModel:
-        return StopModel(self.site, self.settings)
+    def model(self) -> SiteModel:
+        return SiteModel(self.site, self.settings)
 
     def localizer(self) -> Localizer:
         return Localizer(self.site, self.tags, **asdict(self.settings))

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from toa_localizer.cli import poses
 from toa_localizer.cli.inputs import Inputs, no_pose, report_dropped
 from toa_localizer.errors import LocalizerError
-from toa_localizer.fitting.fix import Fix
-from toa_localizer.localizer.labelled_stops import Groups
+from toa_localizer.localizer.fix import Fix
+from toa_localizer.localizer.labelled_stops import LabelledStops
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _grouped(inputs: Inputs, by: str) -> Iterator[tuple[str, Fix]]:
-    groups = Groups(inputs.model(), inputs.tags)
+    groups = LabelledStops(inputs.model(), inputs.tags)
     for message in inputs.with_progress(inputs.recording.ranges(inputs.site.index, by)):
         groups.add(message.group, message.time or 0.0, message.ranges, message.tag)
     hints = groups.intake.hints()

@@ -13,8 +13,8 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.fitting.fix import CHI2_95, Fix
 from toa_localizer.formats.output import replacing
+from toa_localizer.localizer.fix import CHI2_95, Fix
 from toa_localizer.radio.site import Site
 from toa_localizer.survey.planning import Plan
 

@@ -13,10 +13,10 @@ from toa_localizer.cli.inputs import (
     report_dropped,
 )
 from toa_localizer.errors import LocalizerError
-from toa_localizer.fitting.fix import Fix
 from toa_localizer.formats.output import text_output
 from toa_localizer.formats.records import RangeMessage, log
 from toa_localizer.formats.writers import FixCsv, tum_line
+from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.settings import Settings
 
 _PLOTTED = 20_000  # fixes; longer runs are thinned evenly

@@ -5,8 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.fitting.gauss_newton import Problem, Solutions
-from toa_localizer.fitting.initialization import Shape, constrained_starts
+from toa_localizer.fitting.gauss_newton import PoseProblem, Solutions
+from toa_localizer.fitting.initialization import bias_eli_poses
+from toa_localizer.radio.anchor_plane import AnchorPlane
 
 _UNITS = {
     1e-3: "the ranges look like millimetres: set the unit to mm",
@@ -14,43 +15,57 @@ _UNITS = {
     1e2: "the ranges are 100 times too short: check their unit and the anchors'",
     1e3: "the ranges are 1000 times too short: check their unit and the anchors'",
 }
+# The median range over the site's width. It is usually about half, and always likely between the
+# next two. Up to the last it is possible, for a tag far outside the anchors.
+_USUAL, _NEAR, _FAR, _FARTHEST = 0.5, 0.03, 10.0, 30.0
+# Metres by which real ranges may break the triangle inequality, on top of a factor of two.
+_SLACK = 1.0
+# Metres are wrong if half of the triangles are impossible. Another unit has to do clearly better.
+_MOSTLY, _CLEARLY_FEWER = 0.5, 0.4
 # The fall in cost that makes one explanation about 100 times likelier than another.
-DECISIVE = 9.0
+_DECISIVE = 9.0
+# Explanations whose costs are this close are about as likely.
+_AS_LIKELY = 2.0
+# Swaps are tried among so many of the worst links, which bounds the work, and so many are named.
+_SUSPECTS, _NAMED = 8, 3
 
 
-def unit_hint(points: Array, levels: Array) -> str:
-    """Names the unit in which ranges (L,) to anchors (L, 3) make sense, if metres do not.
+def unit_hint(anchors: Array, ranges: Array) -> str:
+    """A message that names the unit in which ranges (L,) to anchors (L, 3) make sense.
 
-    Two ranges and the line between their anchors must form a triangle.
+    It is empty if metres do. Two ranges and the line between their anchors must form a triangle.
     """
-    gaps = np.linalg.norm(points[:, None] - points, axis=2)
+    gaps = np.linalg.norm(anchors[:, None] - anchors, axis=2)
     pairs = gaps > 0
     if not pairs.any():
         return ""
-    total, difference = levels[:, None] + levels, np.abs(levels[:, None] - levels)
+    total, difference = ranges[:, None] + ranges, np.abs(ranges[:, None] - ranges)
 
     def impossible(factor: float) -> float:
-        broken = (factor * total < 0.5 * gaps) | (factor * difference > 2 * gaps + 1)
+        broken = (factor * total < gaps / 2) | (factor * difference > 2 * gaps + _SLACK)
         return float(broken[pairs].mean())
 
-    typical = float(np.median(levels) / gaps.max())
-    if 0.03 < typical < 10 or (typical < 30 and impossible(1.0) < 0.5):
+    typical = float(np.median(ranges) / gaps.max())
+    if _NEAR < typical < _FAR or (typical < _FARTHEST and impossible(1.0) < _MOSTLY):
         return ""
-    factor = min(_UNITS, key=lambda factor: abs(np.log(factor * typical / 0.5)))
-    return _UNITS[factor] if impossible(factor) < 0.4 and factor * typical < 10 else ""
+    factor = min(_UNITS, key=lambda factor: abs(np.log(factor * typical / _USUAL)))
+    return _UNITS[factor] if impossible(factor) < _CLEARLY_FEWER and factor * typical < _FAR else ""
 
 
-def swapped_pairs(problem: Problem, shape: Shape, best: Solutions) -> list[tuple[int, int]]:
-    """Pairs of anchors whose exchange makes every range fit, where they did not before."""
-    links = problem.links
-    if problem.turns or best.costs < DECISIVE:
+def swapped_pairs(
+    problem: PoseProblem, plane: AnchorPlane, best: Solutions
+) -> list[tuple[int, int]]:
+    """Pairs of anchors, by index, whose exchange makes all ranges fit where `best` does not."""
+    anchors = problem.observations.anchors
+    if problem.has_yaw or best.costs < _DECISIVE:
         return []
-    pairs = list(combinations(np.argsort(-np.abs(best.scores))[:8].tolist(), 2))
-    levels = np.tile(links.levels, (len(pairs), 1))
-    for row, (i, j) in zip(levels, pairs):
+    pairs = list(combinations(np.argsort(-np.abs(best.scores))[:_SUSPECTS].tolist(), 2))
+    ranges = np.tile(problem.observations.ranges, (len(pairs), 1))
+    for row, (i, j) in zip(ranges, pairs):
         row[i], row[j] = row[j], row[i]
-    starts = constrained_starts(shape, levels.T, np.ones(levels.T.shape))
-    costs = problem.with_levels(levels).refine(starts).costs
-    limit = min(best.costs - DECISIVE, best.costs / 2, 2 * len(links.levels), costs.min() + 2)
-    found = [pairs[k] for k in np.argsort(costs)[:3] if costs[k] < limit]
-    return [(int(links.anchors[min(pair)]), int(links.anchors[max(pair)])) for pair in found]
+    poses = bias_eli_poses(plane, ranges.T, np.ones(ranges.T.shape))
+    costs = problem.with_ranges(ranges).refine(poses).costs
+    fitting = 2 * len(anchors)  # twice the cost that ranges without a fault have
+    limit = min(best.costs - _DECISIVE, best.costs / 2, fitting, costs.min() + _AS_LIKELY)
+    found = [pairs[k] for k in np.argsort(costs)[:_NAMED] if costs[k] < limit]
+    return [(int(anchors[min(pair)]), int(anchors[max(pair)])) for pair in found]

@@ -1,4 +1,4 @@
-"""Reduces each link's ranges to one level and its variance, whatever outliers they hold."""
+"""Reduces each link's ranges at a stop to one range and its variance, in spite of outliers."""
 
 from dataclasses import dataclass
 
@@ -8,27 +8,45 @@ from toa_localizer.arrays import Array
 
 _PROBES = np.array([0.05, 0.25, 0.5, 0.95])
 _Z05, _Z25 = 1.645, 0.674  # the normal distribution's 5% and 25% points
-_FINEST = 0.01  # radios report in steps of about this, so finer quantile gaps mean nothing
+# The steps in which radios report, in metres. Quantile gaps finer than the usual one mean nothing.
+_STEPS, _USUAL_STEP = (0.1, 0.01, 0.001), 0.01
+# A value within this share of a step from a multiple of it is one, given floating point.
+_ON_A_STEP = 1e-3
+# Noise of half the coarsest step, in metres, averages any rounding away.
+_DITHERED = 0.05
+# Standard deviations beyond which a range is an outlier: one normal range in 16,000 is.
 _GATE = 4.0
+# A link's own quantiles and scatter count once it has this many ranges.
+_FEW = 10
+# A link looks blocked if it spreads twice as wide as a clear one, plus this over the root of its
+# count, by which the spread of few ranges varies.
+_WIDER, _SPREAD_ERROR = 2.0, 10.0
+# The noise is measured with this many degrees of freedom. Until then the assumed one counts as two.
+_MEASURED, _ASSUMED = 20, 2
+# However smooth ranges are, a hundred of them are worth one independent range.
+_MAX_CORRELATION = 0.98
+# Keeps an exponential from underflowing.
+_MAX_EXPONENT = 50
 
 
 @dataclass(frozen=True)
-class Levels:
-    """For each of L links: the level, its variance, and whether the link looked blocked."""
+class LinkSummaries:
+    """One range for each of L links."""
 
-    values: Array
-    variances: Array
-    disturbed: Array
+    ranges: Array  # (L,) in metres
+    variances: Array  # (L,) of those
+    disturbed: Array  # (L,) whether the link was blocked for a part of the stop
     measured: bool  # whether the noise was known or measured, and not merely assumed
 
 
-def levels_of(
+def summarize(
     values: Array, ordered: Array, counts: Array, noise: Array, known: Array, blockable: bool
-) -> Levels:
+) -> LinkSummaries:
     """Summarizes rows (L, K) of equally likely ranges, padded with NaN, that stand for `counts`.
 
-    `ordered` holds some of each link's ranges in their order of arrival. `noise` is each link's
-    standard deviation, which stands in for a measured one where `known` or where ranges are few.
+    `ordered` (L, k) holds some of each link's ranges in their order of arrival. `noise` (L,) is
+    each link's standard deviation, which stands in for a measured one where `known` (L,) or where
+    ranges are few. If links are `blockable`, one that spreads widely is read from its low end.
     """
     ranked = np.sort(values, axis=1)
     sizes = (ranked == ranked).sum(axis=1)
@@ -36,10 +54,10 @@ def levels_of(
     low, quarter, median, high = ranked[rows, ((sizes[:, None] - 1) * _PROBES + 0.5).astype(int)].T
     # Blocking only lengthens ranges, so the low tail shows the radio's own noise.
     own = (quarter - low) / (_Z05 - _Z25)
-    typical = max(float(np.sort(own)[len(own) // 2]), _FINEST)
-    clear = np.where(known | (sizes < 10), np.maximum(noise, typical), typical)
+    typical = max(float(np.sort(own)[len(own) // 2]), _USUAL_STEP)
+    clear = np.where(known | (sizes < _FEW), np.maximum(noise, typical), typical)
     spread = (high - low) / (2 * _Z05)
-    disturbed = (spread > clear * (2 + 10 / np.sqrt(sizes))) & blockable
+    disturbed = (spread > clear * (_WIDER + _SPREAD_ERROR / np.sqrt(sizes))) & blockable
     centre = np.where(disturbed, np.minimum(low + _Z05 * clear, median), median)
     # A few wild ranges can reach the 5% or the 95% point; the nearer one still shows the noise.
     nearer = np.minimum(high - median, median - low) / _Z05
@@ -51,34 +69,32 @@ def levels_of(
     shift = deviations.sum(axis=1) / kept
     scatter = np.einsum("lk,lk->l", deviations, deviations) - kept * shift**2
     freedom = int(kept.sum()) - len(kept)
-    pooled = (scatter.sum() + noise.dot(noise) / len(noise) * 2 * (freedom < 20)) / (
-        freedom + 2 * (freedom < 20)
-    )
-    # A link's own scatter counts once it has more to say than ten ranges of the pooled one.
-    variance = np.where(known, noise**2, (scatter + 10 * pooled) / (kept + 9))
-    levels = centre + shift
-    independent = np.maximum(counts * kept / sizes / _correlation_factor(ordered, levels, gate), 1)
+    assumed = _ASSUMED * (freedom < _MEASURED)
+    pooled = (scatter.sum() + noise.dot(noise) / len(noise) * assumed) / (freedom + assumed)
+    variance = np.where(known, noise**2, (scatter + _FEW * pooled) / (kept - 1 + _FEW))
+    ranges = centre + shift
+    independent = np.maximum(counts * kept / sizes / _correlation_factor(ordered, ranges, gate), 1)
     # With no quiet cluster at the bottom, the clear range may lie anywhere in the low tail.
-    doubt = 2 * np.maximum(own - 2 * clear, 0.0) * disturbed
+    doubt = 2 * np.maximum(own - _WIDER * clear, 0.0) * disturbed
     variances = variance / independent + doubt**2 + _rounding_variance(median, spread)
-    return Levels(levels, variances, disturbed, freedom >= 20 or bool(known.all()))
+    return LinkSummaries(ranges, variances, disturbed, freedom >= _MEASURED or bool(known.all()))
 
 
-def _correlation_factor(ordered: Array, levels: Array, gate: Array) -> float:
+def _correlation_factor(ordered: Array, means: Array, gate: Array) -> float:
     """How many successive ranges are worth one independent range, from their lag-1 correlation."""
-    deviations = ordered - levels[:, None]
+    deviations = ordered - means[:, None]
     deviations = np.where(np.abs(deviations) <= gate[:, None], deviations, 0.0)
     power = float(np.vdot(deviations, deviations))
     lagged = float(np.einsum("lk,lk->", deviations[:, 1:], deviations[:, :-1]))
-    correlation = min(max(lagged / power, 0.0), 0.98) if power else 0.0
+    correlation = min(max(lagged / power, 0.0), _MAX_CORRELATION) if power else 0.0
     return (1 + correlation) / (1 - correlation)
 
 
 def _rounding_variance(medians: Array, spreads: Array) -> Array | float:
-    """Rounding averages away only if noise spans the steps, which a repeated value does not."""
-    if spreads.min() > 0.05:
+    """The variance that rounding leaves. It averages away only if noise spans the steps."""
+    if spreads.min() > _DITHERED:
         return 0.0
-    for step in (0.1, 0.01, 0.001):
-        if np.abs(medians / step - np.round(medians / step)).max() < 1e-3:
+    for step in _STEPS:
+        if np.abs(medians / step - np.round(medians / step)).max() < _ON_A_STEP:
             break
-    return step**2 / 12 * np.exp(-np.minimum((np.pi * spreads / step) ** 2, 50))
+    return step**2 / 12 * np.exp(-np.minimum((np.pi * spreads / step) ** 2, _MAX_EXPONENT))

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from math import cos, sin
 from typing import TextIO
 
-from toa_localizer.fitting.fix import Fix
 from toa_localizer.formats.records import RangeMessage
+from toa_localizer.localizer.fix import Fix
 
 COLUMNS = (
     "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw,"

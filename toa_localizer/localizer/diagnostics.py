@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from toa_localizer.localizer.rigid_body import Body
+from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.radio.link import Link
 
 
@@ -31,6 +31,8 @@ class TagReport:
 
 @dataclass(frozen=True)
 class Diagnostics:
+    """What `Localizer.diagnostics` returns."""
+
     tags: tuple[TagReport, ...]
     received: int  # ranges, the dropped ones included
     dropped: Mapping[str, int]  # by cause
@@ -38,7 +40,8 @@ class Diagnostics:
     rewinds: int  # how often time jumped back
 
 
-def tag_report(body: Body) -> TagReport:
+def tag_report(body: RigidBody) -> TagReport:
+    """The state of one body and of each anchor that it has heard."""
     fit, active, reports = body.latest, set(body.active()), []
     by_anchor: dict[int, list[Link]] = {}
     for link in body.links.values():
@@ -56,8 +59,8 @@ def tag_report(body: Body) -> TagReport:
     return TagReport(body.name, body.why, tuple(reports), _odometry(body))
 
 
-def _odometry(body: Body) -> str:
-    if body.pilot.driven:
+def _odometry(body: RigidBody) -> str:
+    if body.supervisor.uses_odometry:
         return "in use"
     if body.odometry.time == float("-inf"):
         return "none"

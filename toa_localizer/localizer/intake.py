@@ -10,24 +10,33 @@ from numpy.typing import ArrayLike
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.diagnosis import unit_hint
-from toa_localizer.fitting.stop_fit import StopModel
 from toa_localizer.radio.ids import MAX_ID_LENGTH, IdIndex
 from toa_localizer.radio.site import MAX_TAGS, padded, points_of
+from toa_localizer.radio.site_model import SiteModel
 
 Ranges: TypeAlias = Mapping[Any, float] | Iterable[tuple[Any, ...]]
 Row: TypeAlias = tuple[int, float, float]  # anchor, range, variance or 0
 _NAMED = 32  # unknown ids that are named; the rest are only counted
+# A reported variance outside these square metres is a driver's way to say that it has none.
+_LEAST_VARIANCE, _MOST_VARIANCE = 1e-12, 1e6
+# The unit is suspected if more than one range in so many is beyond `max_range`.
+_OFTEN = 10
 
 
 class Intake:
-    def __init__(self, model: StopModel, tags: Mapping[str, ArrayLike] | None) -> None:
+    """The gate for all ranges. `tags` places tags on one robot; without it each is a body."""
+
+    def __init__(self, model: SiteModel, tags: Mapping[str, ArrayLike] | None) -> None:
         self.dropped: Counter[str] = Counter()
-        self.levers = np.zeros((1, 3))
+        self.lever_arms = np.zeros((1, 3))
         self._model = model
         self._mounted: IdIndex | None = None
         if tags is not None:
-            ids, levers = points_of(tags, "tag")
-            self._mounted, self.levers = IdIndex(ids, "tag"), model.levers(padded(levers))
+            ids, lever_arms = points_of(tags, "tag")
+            self._mounted, self.lever_arms = (
+                IdIndex(ids, "tag"),
+                model.lever_arms(padded(lever_arms)),
+            )
         self._seen: set[str] = set()
         self._unknown: dict[str, None] = {}
         self._too_long: dict[int, float] = {}
@@ -52,7 +61,8 @@ class Intake:
                     variance = float(item[2]) if len(item) > 2 else 0.0
                     if settings.sigma is not None:
                         variance = settings.sigma**2
-                    rows.append((anchor, value, variance if 1e-12 <= variance < 1e6 else 0.0))
+                    known = _LEAST_VARIANCE <= variance < _MOST_VARIANCE
+                    rows.append((anchor, value, variance if known else 0.0))
                 else:
                     self._drop(anchor, value)
         except (TypeError, ValueError, IndexError) as error:
@@ -65,9 +75,9 @@ class Intake:
     def hints(self) -> tuple[str, ...]:
         """What the user should know about the dropped ranges; each stays the same once given."""
         hints = list(self._unknown)
-        if self._too_long and 10 * self.dropped["beyond max_range"] > self.taken:
+        if self._too_long and _OFTEN * self.dropped["beyond max_range"] > self.taken:
             values = np.array(list(self._too_long.values()))
-            hints.append(unit_hint(self._model.points[list(self._too_long)], values))
+            hints.append(unit_hint(self._model.anchors[list(self._too_long)], values))
         return tuple(filter(None, hints))
 
     def _place(self, tag: str) -> tuple[str, int | None]:
@@ -76,7 +86,7 @@ class Intake:
             if tag in self._seen or (len(self._seen) < MAX_TAGS and len(tag) <= MAX_ID_LENGTH):
                 return tag, 0
             return f"from tags past the limits ({MAX_TAGS} tags, {MAX_ID_LENGTH} characters)", None
-        index = 0 if not tag and len(self.levers) == 1 else self._mounted.find(tag)
+        index = 0 if not tag and len(self.lever_arms) == 1 else self._mounted.find(tag)
         if index is None:
             self._name("tag", tag)
             return "from unknown tags", None

@@ -5,19 +5,22 @@ from collections.abc import Iterator, Mapping
 from numpy.typing import ArrayLike
 
 from toa_localizer.errors import GeometryError, LocalizerError
-from toa_localizer.fitting.fix import Fix
-from toa_localizer.fitting.stop_fit import StopModel, StopRanges
+from toa_localizer.fitting.observations import StopRanges
+from toa_localizer.fitting.stop_fit import fit_stop
+from toa_localizer.localizer.fix import Fix, fix_of
 from toa_localizer.localizer.intake import Intake, Ranges, Row
 from toa_localizer.radio.link import Link
+from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.stops.window import StopWindow
 
+# Bounds the memory, should the chosen column have another value in every row.
 MAX_GROUPS = 10_000
 
 
-class Groups:
+class LabelledStops:
     """One window for each label and body. The labels may come in any order."""
 
-    def __init__(self, model: StopModel, tags: Mapping[str, ArrayLike] | None) -> None:
+    def __init__(self, model: SiteModel, tags: Mapping[str, ArrayLike] | None) -> None:
         self.model, self.intake = model, Intake(model, tags)
         self._windows: dict[tuple[str, str], StopWindow] = {}
         self._links: dict[tuple[str, int, int], Link] = {}
@@ -40,7 +43,7 @@ class Groups:
     def stops(self) -> Iterator[tuple[str, str, StopRanges]]:
         """Each group's label, body and ranges."""
         for (label, name), window in self._windows.items():
-            yield label, name, window.ranges(self.intake.levers)
+            yield label, name, window.ranges(self.intake.lever_arms)
 
     def fixes(self) -> Iterator[tuple[str, Fix]]:
         """Each group's label and fix, in the order in which they began."""
@@ -48,9 +51,9 @@ class Groups:
         for label, name, stop in self.stops():
             details = self._windows[label, name].details(name)
             try:
-                fit = self.model.fit(stop, beliefs[name])
+                fit = fit_stop(self.model, stop, beliefs[name])
             except GeometryError as error:
                 yield label, Fix(None, None, str(error), **details)
                 continue
             beliefs[name] = fit.belief or beliefs[name]
-            yield label, self.model.fix(fit, **details)
+            yield label, fix_of(self.model, fit, **details)

@@ -6,17 +6,21 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from toa_localizer.fitting.fix import Fix
-from toa_localizer.fitting.stop_fit import StopModel
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
+from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.intake import Intake, Ranges
-from toa_localizer.localizer.rigid_body import Body
+from toa_localizer.localizer.rigid_body import RigidBody
+from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
-from toa_localizer.tracking.odometry import Pose
+from toa_localizer.radio.site_model import SiteModel
 
 # A stamp that is further back than this many seconds is a new run, such as a bag that loops.
 _REWIND = 1.0
+# Stamps are rounded to microseconds, so that a table and a bag of it give the same poses.
+_TIME_DIGITS = 6
+# Odometry beyond this many metres or radians is garbage, and would overflow a covariance.
+_MAX_ODOMETRY = 1e9
 
 
 class Localizer:
@@ -32,14 +36,14 @@ class Localizer:
         tags: Mapping[str, ArrayLike] | None = None,
         **settings: Any,
     ) -> None:
-        self._model = StopModel(Site.of(anchors), Settings.of(settings))
+        self._model = SiteModel(Site.of(anchors), Settings.of(settings))
         self._tags = tags
         self.reset()
 
     def reset(self) -> None:
         """Forgets all ranges, and all that was learned from them."""
         self._intake = Intake(self._model, self._tags)
-        self._bodies: dict[str, Body] = {}
+        self._bodies: dict[str, RigidBody] = {}
         self._rewinds = self._bad_odometry = 0
 
     def add_ranges(self, time: float, ranges: Ranges, tag: str = "") -> list[Fix]:
@@ -52,7 +56,7 @@ class Localizer:
         if not rows:
             return []
         body, fixes = self._body(name), list[Fix]()
-        time = round(time, 6) if isfinite(time) else max(body.time, 0.0)
+        time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.time, 0.0)
         if time < body.time - _REWIND:
             fixes, body = self._rewind(body)
         time = max(time, body.time)
@@ -62,13 +66,13 @@ class Localizer:
 
     def add_odometry(self, time: float, x: float, y: float, yaw: float) -> list[Fix]:
         """Takes the robot's pose in its odometry frame. Without `tags`, the first tag is on it."""
-        if not (isfinite(time) and abs(x) + abs(y) + abs(yaw) < 1e9):
+        if not (isfinite(time) and abs(x) + abs(y) + abs(yaw) < _MAX_ODOMETRY):
             self._bad_odometry += 1
             return []
         if not self._bodies:
             return []
         body, fixes = next(iter(self._bodies.values())), list[Fix]()
-        time = round(time, 6)
+        time = round(time, _TIME_DIGITS)
         if time < body.odometry.time - _REWIND:
             fixes, body = self._rewind(body)
         if time <= body.odometry.time:
@@ -90,15 +94,15 @@ class Localizer:
         dropped = {cause: count for cause, count in {**intake.dropped, **odometry}.items() if count}
         return Diagnostics(reports, received, dropped, intake.hints(), self._rewinds)
 
-    def _body(self, name: str) -> Body:
+    def _body(self, name: str) -> RigidBody:
         if name not in self._bodies:
-            self._bodies[name] = Body(self._model, name, self._intake.levers)
+            self._bodies[name] = RigidBody(self._model, name, self._intake.lever_arms)
         return self._bodies[name]
 
-    def _rewind(self, body: Body) -> tuple[list[Fix], Body]:
+    def _rewind(self, body: RigidBody) -> tuple[list[Fix], RigidBody]:
         self._rewinds += 1
         return body.finish(), self._renew(body)
 
-    def _renew(self, body: Body) -> Body:
-        fresh = self._bodies[body.name] = Body(self._model, body.name, self._intake.levers)
+    def _renew(self, body: RigidBody) -> RigidBody:
+        fresh = self._bodies[body.name] = RigidBody(self._model, body.name, self._intake.lever_arms)
         return fresh

@@ -12,10 +12,13 @@ from toa_localizer.errors import GeometryError, LocalizerError
 from toa_localizer.estimation.layout import layout_of
 from toa_localizer.estimation.window import variances_of
 from toa_localizer.fitting.diagnosis import unit_hint
-from toa_localizer.fitting.fix import Fix
-from toa_localizer.fitting.stop_fit import StopModel, StopRanges
+from toa_localizer.fitting.observations import StopRanges
+from toa_localizer.fitting.stop_fit import fit_stop
+from toa_localizer.localizer.fix import Fix, fix_of
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_model import SiteModel
 
 
 def locate(
@@ -54,10 +57,10 @@ def locate(
     tags = np.zeros(len(heard), int)
     stop = StopRanges(heard, tags, np.zeros((1, 3)), values, values, counts[heard], known[heard])
     try:
-        fix = model.fix(model.fit(stop, model.prior), ranges=total)
+        fix = fix_of(model, fit_stop(model, stop, model.prior), ranges=total)
     except GeometryError as error:
         longest = np.where(np.isfinite(d), d, 0).max(axis=1)
-        hint = dropped and unit_hint(model.points[longest > 0], longest[longest > 0])
+        hint = dropped and unit_hint(model.anchors[longest > 0], longest[longest > 0])
         raise GeometryError(hint) if hint else error from None
     if not dropped:
         return fix
@@ -66,8 +69,8 @@ def locate(
 
 
 @lru_cache(maxsize=16)
-def _model(data: bytes, count: int, height: float | None, settings: tuple[Any, ...]) -> StopModel:
-    if count < 3:
-        raise GeometryError(f"too few anchors: {count} given, a position needs 3")
+def _model(data: bytes, count: int, height: float | None, settings: tuple[Any, ...]) -> SiteModel:
+    if count < FEWEST_ANCHORS:
+        raise GeometryError(f"too few anchors: {count} given, a position needs {FEWEST_ANCHORS}")
     site = Site(tuple(map(str, range(count))), np.frombuffer(data).reshape(count, -1))
-    return StopModel(site, Settings.of({"height": height, **dict(settings)}))
+    return SiteModel(site, Settings.of({"height": height, **dict(settings)}))

@@ -1,10 +1,8 @@
-"""The error model of real radios.
+"""What is believed about a site's radios: the bias that ranges share, and each link's own error.
 
-    range = distance + offset + scale * distance + curve * ln((1 + distance) / 6)
-            + steepness * sin(elevation)^2 + link error + noise
-
-The link error is constant while the tag stands, and has a heavy tail on the long side, where
-blocked links lie. `docs/accuracy.md` gives the reason for each constant.
+A measured range is `range_model`'s prediction, plus a link error, plus noise. The link error is
+constant while the tag stands, and has a heavy tail on the long side, where blocked links lie.
+`docs/accuracy.md` gives the reason for each prior.
 """
 
 from dataclasses import dataclass
@@ -13,14 +11,13 @@ from functools import lru_cache
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.settings import Group, setting
 
-# Radios are trimmed at a few metres: that is where the scale and the curve add no error.
-PIVOT = 5.0
-# The noise assumed until it has been measured, in metres.
-NOISE = 0.05
+# The noise assumed until it has been measured, in metres: that of a DW1000 in clear sight.
+DEFAULT_NOISE = 0.05
 # A link's residual u, in standard deviations, has the density (1 + u^2 / tail)^(-tail / 2).
-# On the short side that is nearly normal. On the long side `Belief.tail` follows the site.
+# On the short side that is nearly normal. On the long side `RadioBelief.tail` follows the site.
 SHORT_TAIL = 30.0
 # Standard deviations beyond which a link looks blocked, and beyond which it is left out.
 BLOCKED, LEFT_OUT = 3.0, 10.0
@@ -28,6 +25,14 @@ BLOCKED, LEFT_OUT = 3.0, 10.0
 PRIOR_RESIDUALS = 4.0
 # The share of what was learned that survives a stop, so that temperature drift is followed.
 _MEMORY = 0.99
+# With this factor, the tail beyond `BLOCKED` holds about the share of blocked links.
+_TAIL_FACTOR = 0.6
+# However clear a site has been, the next link may be blocked.
+_LIGHTEST_TAIL, _FEWEST_BLOCKED = 8.0, 0.1
+# Residuals miss errors that mimic a displacement, so the link error keeps this share of its prior.
+_LEAST_LINK_ERROR = 1 / 5
+# The standard deviation of a bias that is ruled out. Zero would have no inverse.
+_RULED_OUT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,70 +49,65 @@ class Calibration(Group):
 
 
 @dataclass(frozen=True)
-class Belief:
-    """The common bias (error at the pivot, scale, curve) and the link error, as learned so far."""
+class RadioBelief:
+    """The radios' errors, as learned so far."""
 
-    mean: Array
-    covariance: Array
-    link_variance: float
-    steepness: float
-    residuals: float = PRIOR_RESIDUALS
+    mean: Array  # (3,) of the bias: offset, scale and curve
+    covariance: Array  # (3, 3)
+    link_variance: float  # m^2
+    steepness: float  # m
+    residuals: float = PRIOR_RESIDUALS  # how many the link variance rests on
     blocked_links: float = 1.0  # of `links` seen: one in 25 until the site shows otherwise
     links: float = 25.0
     height: tuple[float, float] | None = None  # the mean and variance of the last weak height
 
     @property
     def tail(self) -> float:
-        """The long tail that holds about the share of blocked links seen so far."""
+        """The degrees of freedom of the link error's long side."""
         if not self.link_variance:
             return SHORT_TAIL
-        return min(1 + 0.6 * (self.links / self.blocked_links) ** 0.5, 8.0)
+        return min(1 + _TAIL_FACTOR * (self.links / self.blocked_links) ** 0.5, _LIGHTEST_TAIL)
 
-    def cautious(self, prior: "Belief") -> float:
-        """The link variance to report by.
+    def reported_link_variance(self, prior: "RadioBelief") -> float:
+        """The link variance for a covariance, in square metres.
 
         An error that mimics a displacement leaves no residual, so half of the prior stays.
         """
         return max(self.link_variance, (self.link_variance + prior.link_variance) / 2)
 
     def tails(self, residuals: Array) -> Array:
-        """The tail on each residual's side."""
+        """The degrees of freedom on each residual's side, in the residuals' shape."""
         return np.where(residuals > 0, self.tail, SHORT_TAIL)
 
-    def after(
-        self, prior: "Belief", mean: Array, covariance: Array, scores: Array, freedoms: Array
-    ) -> "Belief":
-        """The belief after a stop, from its standardized residuals and their degrees of freedom."""
+    def after_stop(
+        self, prior: "RadioBelief", mean: Array, covariance: Array, scores: Array, freedoms: Array
+    ) -> "RadioBelief":
+        """The belief after a stop whose fit gave the bias this `mean` and `covariance`.
+
+        `scores` (L,) are its residuals in standard deviations, and `freedoms` (L,) the degrees of
+        freedom that each has left.
+        """
         clear = scores <= BLOCKED
         squares = scores[clear] ** 2
         misfit = float((squares / (1 + squares / self.tails(scores[clear]))).sum())
         freedom = float(freedoms[clear].sum())
         variance = self.link_variance * (self.residuals + misfit) / (self.residuals + freedom)
-        return Belief(
+        return RadioBelief(
             prior.mean + _MEMORY**0.5 * (mean - prior.mean),
             prior.covariance + _MEMORY * (covariance - prior.covariance),
-            max(variance, prior.link_variance / 25),
+            max(variance, prior.link_variance * _LEAST_LINK_ERROR**2),
             self.steepness,
             min(self.residuals + freedom, 1 / (1 - _MEMORY)),
-            max(_MEMORY * self.blocked_links + len(scores) - len(squares), 0.1),
+            max(_MEMORY * self.blocked_links + len(scores) - len(squares), _FEWEST_BLOCKED),
             _MEMORY * self.links + len(scores),
         )
 
 
 @lru_cache(maxsize=8)
-def prior_belief(calibration: Calibration, link_error: float | None) -> Belief:
+def prior_belief(calibration: Calibration, link_error: float | None) -> RadioBelief:
     """The belief before any range. A link error of 0 leaves no systematic error unknown."""
     c = calibration
     link_error = c.link_error if link_error is None else link_error
-    spread = np.array([c.offset_error, c.scale_error, c.curve_error] if link_error else [1e-9] * 3)
+    spreads = [c.offset_error, c.scale_error, c.curve_error] if link_error else [_RULED_OUT] * 3
     mean = np.array([c.scale * PIVOT, c.scale, c.curve])
-    return Belief(mean, np.diag(spread**2), link_error**2, c.steepness)
-
-
-def bias_basis(distances: Array, out: Array | None = None) -> Array:
-    """(..., 3): the common bias at each distance is this times the belief's mean."""
-    basis = np.empty((*distances.shape, 3)) if out is None else out
-    basis[..., 0] = 1.0
-    basis[..., 1] = distances - PIVOT
-    basis[..., 2] = np.log((1 + distances) / (1 + PIVOT))
-    return basis
+    return RadioBelief(mean, np.diag(np.square(spreads)), link_error**2, c.steepness)

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from toa_localizer.errors import LocalizerError
 
-MAX_ID_LENGTH = 128
+# Limits that bound the memory, whatever a driver sends: the length of an id, how many spellings
+# are remembered, and how many refused tags are named.
+MAX_ID_LENGTH, _REMEMBERED, _NAMED = 128, 10_000, 16
 _PREFIXED = re.compile(r"0x[0-9a-f]+")
 _HEX = re.compile(r"[0-9a-f]+")
 _DECIMAL = re.compile(r"(-?[0-9]+)(\.0+)?")
@@ -34,7 +36,7 @@ class IdIndex:
             return self._found[name]
         except KeyError:
             index = self._match(name.strip().lower()) if len(name) <= MAX_ID_LENGTH else None
-            if len(self._found) < 10_000:
+            if len(self._found) < _REMEMBERED:
                 self._found[name] = index
             return index
 
@@ -74,7 +76,7 @@ class TagFilter:
             return tag
         if not tag or self._index.find(tag) is not None:
             return self._index.ids[0]
-        if len(self.others) < 16:
+        if len(self.others) < _NAMED:
             self.others.add(tag[:MAX_ID_LENGTH])
         return None
 

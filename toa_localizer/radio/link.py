@@ -3,19 +3,29 @@
 from collections import deque
 from math import inf, sqrt
 
-from toa_localizer.stops.range_buffer import RECENT
-
+# How many of a link's latest ranges are kept as they came: a few seconds at usual rates.
+RECENT = 64
 # Radios smooth and round their ranges, so successive ones understate noise below this, in metres.
 _QUIETEST = 0.02
+# How many ranges the interval and the noise are averaged over: a rate can change at once.
+_INTERVAL_MEMORY, _NOISE_MEMORY = 5, 100
+# An outlier counts as this many standard deviations. A normal error so clipped has this mean size.
+_CLIP, _CLIPPED_MEAN = 2.5, 0.79
+# A link is silent once it has missed this many seconds, its own turns and rounds of the others.
+_SILENT_SECONDS, _SILENT_TURNS, _SILENT_ROUNDS = 2.0, 5, 2
 
 
 class Link:
-    """A link's rate, its noise, and the ranges that the tracker has yet to use."""
+    """A link's rate, its noise, and the ranges that the tracker has yet to use.
+
+    `anchor` and `tag` are indices into the site and into the body's tags. Times are in seconds,
+    and ranges and noise in metres.
+    """
 
     def __init__(self, anchor: int, tag: int, noise: float) -> None:
         self.anchor, self.tag = anchor, tag
         self.count = 0
-        self.time, self.value = -inf, 0.0
+        self.time, self.value = -inf, 0.0  # of the latest range
         self.serial = 0  # how many ranges the body had received at this link's last one
         self.interval = 0.0
         self.known_variance = 0.0  # 0 where unknown
@@ -25,29 +35,34 @@ class Link:
 
     @property
     def noise(self) -> float:
+        """The standard deviation of one range: the known one, or else the measured one."""
         if self.known_variance:
             return sqrt(self.known_variance)
         return self.measured_noise if self.measured_noise > _QUIETEST else _QUIETEST
 
     def add(self, time: float, value: float) -> None:
-        if self.count:
-            gap = time - self.time
-            self.interval += (gap - self.interval) * (0.2 if self.count > 5 else 1 / self.count)
-        if self.count > 1:
+        count = self.count
+        if count:
+            memory = count if count < _INTERVAL_MEMORY else _INTERVAL_MEMORY
+            self.interval += (time - self.time - self.interval) / memory
+        if count > 1:
             # The last range's distance from the line through its neighbours: steady motion cancels.
             first_time, first = self._before
             w = (self.time - first_time) / (time - first_time) if time > first_time else 0.5
             size = abs(self.value - first - w * (value - first)) / sqrt(2 - 2 * w * (1 - w))
-            gain = 1 / self.count if self.count < 100 else 0.01
-            # A normal error's size averages 0.79 sigma when it is clipped at 2.5 sigma.
-            size = min(size, 2.5 * max(self.measured_noise, _QUIETEST)) / 0.79
-            self.measured_noise += gain * (size - self.measured_noise)
+            size = min(size, _CLIP * max(self.measured_noise, _QUIETEST)) / _CLIPPED_MEAN
+            memory = count if count < _NOISE_MEMORY else _NOISE_MEMORY
+            self.measured_noise += (size - self.measured_noise) / memory
         self._before = (self.time, self.value)
         self.time, self.value = time, value
         self.count += 1
         self.pending.append((time, value))
 
     def is_active(self, time: float, serial: int, links: int) -> bool:
-        """False once the link has missed several of its turns while other links went on."""
+        """Whether the link is still heard, when its body has had `serial` ranges on `links`."""
         silence = time - self.time
-        return silence < 2 or silence < 5 * self.interval or serial - self.serial < 2 * links
+        return (
+            silence < _SILENT_SECONDS
+            or silence < _SILENT_TURNS * self.interval
+            or serial - self.serial < _SILENT_ROUNDS * links
+        )

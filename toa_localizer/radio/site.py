@@ -8,11 +8,15 @@ from numpy.typing import ArrayLike
 
 from toa_localizer.arrays import Array, as_floats
 from toa_localizer.errors import LocalizerError
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.error_model import Calibration
 from toa_localizer.radio.ids import IdIndex
 
+# Limits that bound the memory and the number of topics, whatever a file or a driver sends.
 MAX_ANCHORS = 1024
 MAX_TAGS = 64
+# Metres. No coordinate on Earth is larger, in any frame.
+_MAX_COORDINATE = 1e9
 
 
 @dataclass(frozen=True)
@@ -27,8 +31,10 @@ class Site:
     index: IdIndex = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if len(self.ids) < 3:
-            raise LocalizerError(f"too few anchors: {len(self.ids)} listed, a position needs 3")
+        if len(self.ids) < FEWEST_ANCHORS:
+            raise LocalizerError(
+                f"too few anchors: {len(self.ids)} listed, a position needs {FEWEST_ANCHORS}"
+            )
         object.__setattr__(self, "index", IdIndex(self.ids, "anchor"))
 
     @classmethod
@@ -45,7 +51,7 @@ def points_of(points: Mapping[str, ArrayLike], kind: str) -> tuple[tuple[str, ..
         raise LocalizerError(f"{len(points)} {kind}s are more than the limit of {limit}")
     rows = [as_floats(point, f"{kind} {name!r}") for name, point in points.items()]
     for name, row in zip(points, rows):
-        if row.shape not in ((2,), (3,)) or not (np.abs(row) < 1e9).all():
+        if row.shape not in ((2,), (3,)) or not (np.abs(row) < _MAX_COORDINATE).all():
             raise LocalizerError(f"{kind} {name!r} must have 2 or 3 finite coordinates: {row}")
         if row.shape != rows[0].shape:
             raise LocalizerError(

@@ -7,10 +7,9 @@ from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Quaternion, Tran
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
-from toa_localizer.fitting.fix import Fix
-from toa_localizer.fitting.stop_fit import HEIGHT_VARIANCE
 from toa_localizer.formats.messages.readers import nanoseconds_of
 from toa_localizer.formats.records import OdometryMessage, RangeMessage
+from toa_localizer.localizer.fix import HEIGHT_VARIANCE, Fix
 from toa_localizer.msg import RangeArray, RangeMeasurement
 
 # The variance of an angle that may be anything.

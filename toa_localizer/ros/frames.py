@@ -6,9 +6,9 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from tf2_msgs.msg import TFMessage
 
-from toa_localizer.fitting.fix import Fix
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.formats.writers import as_name
+from toa_localizer.localizer.fix import Fix
 from toa_localizer.ros.broadcaster import broadcaster
 from toa_localizer.ros.conversions import transform
 from toa_localizer.ros.running import BaseNode

@@ -12,13 +12,13 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.fitting.fix import Fix
 from toa_localizer.formats.messages.readers import odometry_of
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.formats.site_file import read_site, read_tags
 from toa_localizer.formats.writers import as_name
+from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.radio.ids import TagFilter
 from toa_localizer.radio.settings import Settings

@@ -9,8 +9,8 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from toa_localizer.arrays import Array
-from toa_localizer.fitting.fix import CHI2_95, Fix
 from toa_localizer.localizer.diagnostics import TagReport
+from toa_localizer.localizer.fix import CHI2_95, Fix
 from toa_localizer.radio.site import Site, padded
 from toa_localizer.ros.conversions import point
 

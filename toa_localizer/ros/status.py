@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from toa_localizer.fitting.fix import Fix
 from toa_localizer.localizer.diagnostics import AnchorReport, Diagnostics, TagReport
+from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site import Site
 
 _LEVELS = {"ok": DiagnosticStatus.OK, "silent": DiagnosticStatus.STALE}

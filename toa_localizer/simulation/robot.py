@@ -9,9 +9,9 @@ from math import ceil, cos, exp, pi, sqrt
 import numpy as np
 
 from toa_localizer.arrays import wrap
+from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.settings import Group, setting
 from toa_localizer.radio.site import Site, padded
-from toa_localizer.tracking.odometry import Pose
 
 # The stops, as shares of the anchors' bounding box.
 _ROUTE = (0.25 + 0.25j, 0.7 + 0.3j, 0.75 + 0.7j, 0.3 + 0.75j)

@@ -5,12 +5,13 @@ from collections import deque
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.radio.link import RECENT
 
-RECENT = 64
+# The size of the sketch. Its quantiles are then finer than the 5% steps that a summary reads.
 _QUANTILES = 256
 
 
-class Samples:
+class RangeBuffer:
     """The latest ranges as they came, and all earlier ones as moments and a quantile sketch.
 
     The latest can still be taken back, which is how a stop ends where the motion began and not
@@ -45,21 +46,23 @@ class Samples:
                 self._settled = []
 
     def take_back(self, time: float) -> list[tuple[float, float]]:
-        """Removes and returns the latest ranges from `time` on."""
+        """Removes the latest ranges from `time` on, and returns them as (time, metres)."""
         taken = []
         while self.recent and self.recent[-1][0] >= time:
             taken.append(self.recent.pop())
         return taken[::-1]
 
     def latest(self) -> list[float]:
+        """The latest ranges, oldest first."""
         return [value for _, value in self.recent]
 
     def distribution(self) -> Array:
-        """Equally likely values with the ranges' mean and quantiles."""
+        """A few hundred equally likely values with the ranges' mean and quantiles."""
         values = self._settled + self.latest()
         return self._merged(values) if self._sketched else np.array(values)
 
     def mean_square(self) -> float:
+        """The exact mean of the squared ranges, which the paper's estimators need."""
         return (self._squares + sum(value * value for _, value in self.recent)) / self.count
 
     def _merged(self, values: list[float]) -> Array:

@@ -6,11 +6,24 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.stop_fit import StopModel
-from toa_localizer.radio.error_model import bias_basis
+from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, POSITION, XY, Z, free_axes
 
 HOPELESS = 10.0  # metres: errors are capped here, so that one blind corner does not decide all
-_CELLS = 48
+# Points along each side of the picture, and of the search for one more anchor.
+_CELLS, _CANDIDATES = 48, 11
+# The information on a coordinate that is unknown (a kilometre) and on one that is given (a micron).
+_UNKNOWN, _GIVEN = 1e-6, 1e12
+# Anchors higher than this many metres have an altitude for z. The floor is then this far below.
+_HIGHEST_CEILING, _USUAL_MOUNTING = 30.0, 2.0
+# Next to another anchor, a new one would share its obstacles and its multipath. This share of the
+# places, those nearest to one, is ruled out.
+_CROWDED = 0.25
+# The default area is at least this share of its length wide, and at least this many metres.
+_NARROWEST, _SMALLEST = 1 / 3, 1.0
+# Anchors narrower than this share of their length hardly tell the two sides of their line apart.
+_NEARLY_COLLINEAR = 0.1
 
 
 @dataclass(frozen=True)
@@ -28,45 +41,45 @@ class Plan:
     mean_error_with_extra: float
 
 
-def plan(model: StopModel, area: tuple[float, float, float, float] | None = None) -> Plan:
-    """`area` is (x0, y0, x1, y1); by default it is the anchors' bounding box."""
-    anchors = model.points + model.origin
-    low, high = (np.array(area[:2]), np.array(area[2:])) if area else _bounds(anchors[:, :2])
-    lowest, highest = float(anchors[:, 2].min()), float(anchors[:, 2].max())
-    # Without a height, the floor is at z = 0, unless the site's z is evidently an altitude.
-    z = float(model.origin[2]) if model.planar else 0.0 if 0 <= lowest < 30 else lowest - 2
+def plan(model: SiteModel, area: tuple[float, float, float, float] | None = None) -> Plan:
+    """The plan for `area`, (x0, y0, x1, y1) in metres; by default the anchors' bounding box."""
+    anchors = model.anchors + model.origin
+    low, high = (np.array(area[:2]), np.array(area[2:])) if area else _bounds(anchors[:, XY])
+    lowest, highest = float(anchors[:, Z].min()), float(anchors[:, Z].max())
+    ground = 0.0 if 0 <= lowest < _HIGHEST_CEILING else lowest - _USUAL_MOUNTING
+    z = float(model.origin[Z]) if model.planar else ground
     xs, ys = (np.linspace(a, b, _CELLS) for a, b in zip(low, high))
     floor = _grid(xs, ys, [z])
-    information = np.zeros((len(floor), 6, 6))
-    information[:, :3, :3] = np.diag([1e-6, 1e-6, 1e12 if model.planar else 1e-6])
-    information[:, 3:, 3:] = np.linalg.inv(model.prior.covariance)
+    information = np.zeros((len(floor), ESTIMATE_SIZE, ESTIMATE_SIZE))
+    vertical = _GIVEN if model.planar else _UNKNOWN
+    information[:, POSE, POSE] = np.diag([_UNKNOWN, _UNKNOWN, vertical, _UNKNOWN])
+    information[:, BIAS, BIAS] = np.linalg.inv(model.prior.covariance)
     noises = np.full(len(anchors), model.settings.sigma) if model.settings.sigma else model.noises
     for anchor, noise in zip(anchors, noises):
-        row = _row(model, floor, anchor, noise)
+        row = _jacobians(model, floor, anchor, noise)
         information += row[:, :, None] * row[:, None, :]
     covariances = np.linalg.inv(information)
-    variances = np.einsum("nii->ni", covariances)[:, : 2 if model.planar else 3]
+    variances = np.einsum("nii->ni", covariances)[:, free_axes(model.planar)]
 
     def mean_error(extra: Array | None) -> float:
         total = variances.sum(axis=1)
         if extra is not None:  # Sherman-Morrison
-            row = _row(model, floor, extra, float(np.median(noises)))
+            row = _jacobians(model, floor, extra, float(np.median(noises)))
             gain = np.einsum("nij,nj->ni", covariances, row)
-            total = total - (gain[:, :3] ** 2).sum(axis=1) / (1 + (gain * row).sum(axis=1))
+            total = total - (gain[:, POSITION] ** 2).sum(axis=1) / (1 + (gain * row).sum(axis=1))
         return float(_capped(total).mean())
 
     heights = [lowest, highest] if model.planar else [z, lowest, highest]
-    across, along = np.linspace(low, high, 11).T
+    across, along = np.linspace(low, high, _CANDIDATES).T
     places = _grid(across, along, sorted(set(heights)))
-    # Next to another anchor, a new one would share its obstacles and its multipath.
-    clearance = np.linalg.norm(places[:, None, :2] - anchors[:, :2], axis=2).min(axis=1)
-    best = min(places[clearance >= np.quantile(clearance, 0.25)], key=mean_error)
+    clearance = np.linalg.norm(places[:, None, XY] - anchors[:, XY], axis=2).min(axis=1)
+    best = min(places[clearance >= np.quantile(clearance, _CROWDED)], key=mean_error)
     return Plan(
         xs,
         ys,
         z,
-        _capped(variances[:, :2].sum(axis=1)).reshape(_CELLS, _CELLS),
-        None if model.planar else _capped(variances[:, 2]).reshape(_CELLS, _CELLS),
+        _capped(variances[:, XY].sum(axis=1)).reshape(_CELLS, _CELLS),
+        None if model.planar else _capped(variances[:, Z]).reshape(_CELLS, _CELLS),
         _warnings(model),
         best[: model.site.positions.shape[1]],
         mean_error(None),
@@ -79,9 +92,9 @@ def _capped(variances: Array) -> Array:
 
 
 def _bounds(points: Array) -> tuple[Array, Array]:
-    """The bounding box, widened where it is less than a third as wide as it is long."""
+    """The bounding box, widened where it is narrow."""
     middle, sides = (points.max(axis=0) + points.min(axis=0)) / 2, np.ptp(points, axis=0)
-    sides = np.maximum(sides, max(sides.max() / 3, 1.0))
+    sides = np.maximum(sides, max(sides.max() * _NARROWEST, _SMALLEST))
     return middle - sides / 2, middle + sides / 2
 
 
@@ -89,29 +102,29 @@ def _grid(xs: Array, ys: Array, zs: list[float]) -> Array:
     return np.array([(x, y, z) for z in zs for y in ys for x in xs])
 
 
-def _row(model: StopModel, floor: Array, anchor: Array, noise: float) -> Array:
-    """One anchor's Jacobians (N, 6) for position and common bias, over its standard deviation."""
-    lines = floor - anchor
-    distances = np.linalg.norm(lines, axis=1) + 1e-9
-    row = np.column_stack([lines / distances[:, None], bias_basis(distances)])
-    heard = distances <= model.settings.max_range
+def _jacobians(model: SiteModel, floor: Array, anchor: Array, noise: float) -> Array:
+    """One anchor's Jacobians (N, 7) at the places `floor` (N, 3), over its standard deviation."""
+    poses = np.column_stack([floor, np.zeros(len(floor))])
+    predicted = PredictedRanges(poses, anchor, None, model.prior.mean)
+    row = np.column_stack([predicted.distances_by_pose(), predicted.by_bias])
+    heard = predicted.distances <= model.settings.max_range
     return row * heard[:, None] / (noise**2 + model.prior.link_variance) ** 0.5
 
 
-def _warnings(model: StopModel) -> tuple[str, ...]:
+def _warnings(model: SiteModel) -> tuple[str, ...]:
     warnings = []
-    spreads = np.linalg.svd(model.points[:, :2], compute_uv=False)
+    length, width = np.linalg.svd(model.anchors[:, XY], compute_uv=False)
     try:
-        model.shape.check(len(model.points))
+        model.plane.check(len(model.anchors))
     except GeometryError as error:
         warnings.append(f"collinear: {error}".replace(" heard", ""))
-    if not warnings and spreads[1] < 0.1 * spreads[0]:
+    if not warnings and width < _NEARLY_COLLINEAR * length:
         warnings.append(
             "nearly collinear: the tag may be taken for its mirror image across the line"
         )
-    if not model.planar and model.shape.flat:
+    if not model.planar and model.plane.flat:
         side = model.settings.side
         warnings.append(f"flat: the height is weak, and taken to be {side} the anchors; set height")
-    if len(model.points) <= (3 if model.planar else 4):
+    if len(model.anchors) <= free_axes(model.planar).stop + 1:
         warnings.append("no anchor to spare: a blocked one cannot be told from the others")
     return tuple(warnings)

@@ -4,8 +4,11 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 
+# No filter's weight reaches zero, from where it could not come back.
+_LEAST_WEIGHT = 1e-12
 
-class Mixture:
+
+class FilterBank:
     """K Gaussians over one state: `means` (K, n), `covariances` (K, n, n) and `weights` (K,)."""
 
     def __init__(self, mean: Array, covariance: Array, count: int) -> None:
@@ -13,15 +16,19 @@ class Mixture:
         self.covariances = np.tile(covariance, (count, 1, 1))
         self.weights = np.full(count, 1 / count)
 
-    def moments(self, size: int) -> tuple[Array, Array]:
-        """The mean and covariance of the first `size` entries."""
-        mean = self.weights @ self.means[:, :size]
-        apart = self.means[:, :size] - mean
-        within = np.einsum("k,kij->ij", self.weights, self.covariances[:, :size, :size])
+    def mean(self, part: slice) -> Array:
+        """The mixture's mean of a part of the state."""
+        return self.weights @ self.means[:, part]
+
+    def moments(self, part: slice) -> tuple[Array, Array]:
+        """The mixture's mean and covariance of a part of the state."""
+        mean = self.mean(part)
+        apart = self.means[:, part] - mean
+        within = np.einsum("k,kij->ij", self.weights, self.covariances[:, part, part])
         return mean, within + (apart.T * self.weights) @ apart
 
     def mix(self, chance: float) -> None:
-        """Lets the true model change to any other with the given chance."""
+        """The interaction step: with the given chance, the true model has been drawn anew."""
         count, size = self.means.shape
         joint = (np.eye(count) * (1 - chance) + chance / count) * self.weights  # [to, from]
         self.weights = joint.sum(axis=1)
@@ -32,21 +39,21 @@ class Mixture:
         self.covariances = mixed + (apart.transpose(0, 2, 1) * joint[:, None]) @ apart
         self.means = means
 
-    def propagate(self, F: Array, Q: Array) -> None:
-        """P = F P F' + Q on the leading entries that F covers."""
-        P, n = self.covariances, F.shape[-1]
-        P[:, :n] = F @ P[:, :n]
-        P[:, :, :n] = P[:, :, :n] @ np.swapaxes(F, -1, -2)
-        P[:, :n, :n] += Q
+    def propagate(self, F: Array, Q: Array | float = 0.0) -> None:
+        """P = F P F' + Q, on the leading m entries that F (K, m, m) or (m, m) covers."""
+        P, m = self.covariances, F.shape[-1]
+        P[:, :m] = F @ P[:, :m]
+        P[:, :, :m] = P[:, :, :m] @ np.swapaxes(F, -1, -2)
+        P[:, :m, :m] += Q
 
-    def fade(self, kept: Array, variances: Array) -> None:
-        """Keeps a share (n,) of each entry, and adds the noise that holds its variance steady."""
+    def decay(self, kept: Array, variance: float) -> None:
+        """A Gauss-Markov step: keeps a share (n,) of each entry, at a steady `variance`."""
         self.means *= kept
         self.covariances *= kept[:, None] * kept
         diagonal = np.arange(len(kept))
-        self.covariances[:, diagonal, diagonal] += variances * (1 - kept**2)
+        self.covariances[:, diagonal, diagonal] += variance * (1 - kept**2)
 
-    def renew(self, index: int, variance: float) -> None:
+    def reset(self, index: int, variance: float) -> None:
         """Makes an entry, which may be one past the end, unknown and unrelated to the others."""
         if index == self.means.shape[1]:
             self.means = np.pad(self.means, ((0, 0), (0, 1)))
@@ -55,12 +62,12 @@ class Mixture:
         self.covariances[:, index, index] = variance
 
     def update(self, innovations: Array, HP: Array, S: Array) -> None:
-        """The Kalman update for innovations (K, L) with covariance S, given H P (K, L, n)."""
+        """The Kalman update for innovations (K, L) of covariance S (K, L, L), given H P."""
         solved = np.linalg.solve(S, np.concatenate([innovations[..., None], HP], axis=2))
         change = HP.transpose(0, 2, 1) @ solved
         self.means += change[..., 0]
         P = self.covariances - change[..., 1:]
         self.covariances = (P + P.transpose(0, 2, 1)) / 2
         costs = (innovations * solved[..., 0]).sum(axis=1) + np.linalg.slogdet(S)[1]
-        weights = self.weights * np.exp((costs.min() - costs) / 2) + 1e-12
+        weights = self.weights * np.exp((costs.min() - costs) / 2) + _LEAST_WEIGHT
         self.weights = weights / weights.sum()

@@ -1,4 +1,4 @@
-"""Joins a stop's fit with the pose that odometry brought there."""
+"""Joins a stop's estimate with the pose that odometry brought there."""
 
 from cmath import rect
 from dataclasses import replace
@@ -6,46 +6,49 @@ from dataclasses import replace
 import numpy as np
 
 from toa_localizer.arrays import Array, wrap
-from toa_localizer.fitting.gauss_newton import YAW, Z
-from toa_localizer.fitting.radio_fit import Fit
+from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.radio.state import POSE, XY, YAW, free_axes
+
+# Standard deviations between two estimates that chance does not explain, even with long tails.
+_CONTRADICTION = 5.0
 
 
-def contradict(stop: Fit, track: Fit) -> bool:
-    """Whether the two place the tag more than five standard deviations apart."""
+def contradict(stop: PoseEstimate, track: PoseEstimate) -> bool:
+    """Whether the two estimates are too far apart to be of one place."""
     if track.has_yaw:
         stop = _with_heading(stop, track)
-    apart = (stop.state - track.state)[:2]
-    return bool(apart @ np.linalg.solve((stop.covariance + track.covariance)[:2, :2], apart) > 25)
+    apart, covariance = (stop.state - track.state)[XY], (stop.covariance + track.covariance)[XY, XY]
+    return bool(apart @ np.linalg.solve(covariance, apart) > _CONTRADICTION**2)
 
 
-def joined(stop: Fit, track: Fit, planar: bool) -> Fit:
-    """Covariance intersection, which stays honest although both saw the same link errors."""
+def fuse(stop: PoseEstimate, track: PoseEstimate, planar: bool) -> PoseEstimate:
+    """The two estimates' covariance intersection, which allows for the link errors they share."""
     stop = _with_heading(stop, track)
-    axes = [0, 1, YAW] if planar else [0, 1, Z, YAW]
+    axes = np.r_[free_axes(planar), YAW]
     block = np.ix_(axes, axes)
-    sizes = np.array([np.trace(fit.covariance[:2, :2]) for fit in (track, stop)]) ** 2
-    own, other = (
-        share * np.linalg.inv(fit.covariance[block])
-        for share, fit in zip(sizes / sizes.sum(), (stop, track))
+    sizes = np.array([np.trace(own.covariance[XY, XY]) for own in (track, stop)]) ** 2
+    of_stop, of_track = (
+        share * np.linalg.inv(own.covariance[block])
+        for share, own in zip(sizes / sizes.sum(), (stop, track))
     )
     apart = track.state - stop.state
     apart[YAW] = wrap(apart[YAW])
     state, covariance = stop.state.copy(), stop.covariance.copy()
-    covariance[block] = np.linalg.inv(own + other)
-    state[axes] += covariance[block] @ other @ apart[axes]
+    covariance[block] = np.linalg.inv(of_stop + of_track)
+    state[axes] += covariance[block] @ of_track @ apart[axes]
     state[YAW] = wrap(state[YAW])
     return replace(stop, state=state, covariance=covariance)
 
 
-def _with_heading(stop: Fit, track: Fit) -> Fit:
-    """The robot's pose for a fit that located only its tag."""
+def _with_heading(stop: PoseEstimate, track: PoseEstimate) -> PoseEstimate:
+    """The robot's pose, for a stop that located only its tag."""
     if stop.has_yaw:
         return stop
-    arm = stop.lever * rect(1, track.state[YAW])
+    arm = stop.lever_arm * rect(1, track.state[YAW])
     state, covariance = stop.state.copy(), stop.covariance.copy()
-    state[:2] -= arm.real, arm.imag
+    state[XY] -= arm.real, arm.imag
     state[YAW] = track.state[YAW]
     covariance[YAW, :] = covariance[:, YAW] = 0.0
-    swing: Array = np.array([arm.imag, -arm.real, 0.0, 1.0])
-    covariance[:4, :4] += track.covariance[YAW, YAW] * np.outer(swing, swing)
-    return replace(stop, state=state, covariance=covariance, has_yaw=True, lever=0j)
+    swing: Array = np.array([arm.imag, -arm.real, 0.0, 1.0])  # the pose's derivative by the yaw
+    covariance[POSE, POSE] += track.covariance[YAW, YAW] * np.outer(swing, swing)
+    return replace(stop, state=state, covariance=covariance, has_yaw=True, lever_arm=0j)

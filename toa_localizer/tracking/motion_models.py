@@ -1,20 +1,32 @@
 """How the tracker's state moves on: at a steady velocity, or along the odometry.
 
 Each model runs at three levels of noise at once, so that no setting has to describe the robot.
-Both return the Jacobians F and the noise Q of the state's first `CORE` entries, for each level.
+Both move the states (LEVELS, n) in place, and return the Jacobians F and the process noise Q of
+their `CORE`, each (LEVELS, CORE_SIZE, CORE_SIZE).
 """
 
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.fitting.gauss_newton import YAW, Z
-from toa_localizer.tracking.odometry import Pose
+from toa_localizer.planar_pose import Pose
+from toa_localizer.radio.state import (
+    CORE,
+    CORE_SIZE,
+    DISTANCE_ERROR,
+    HEADING_ERRORS,
+    POSE,
+    RATES,
+    XY,
+    YAW,
+    X,
+    Y,
+    Z,
+)
 
-# After the pose and the common bias come four rates. Without odometry they are the velocity and
-# the turn rate. With it they are its errors: of distance, of turns, and drift by metre and second.
-RATES, CORE, LEVELS = slice(7, 11), 11, 3
-SPEED_SPREAD = np.array([1.0, 1.0, 0.3, 1.0])
-ODOMETRY_SPREAD = np.array([0.015, 0.1, 0.03, 0.005])
+LEVELS = 3
+# Standard deviations of the rates before any range: a walking pace, or the errors of usual wheels.
+VELOCITY_PRIOR = np.array([1.0, 1.0, 0.3, 1.0])
+ODOMETRY_PRIOR = np.array([0.015, 0.1, 0.03, 0.005])
 
 # Acceleration noise in m^2/s^3: a robot that cruises, one that steers, a person who turns round.
 _ACCELERATION = np.array([0.0025, 0.05, 1.0])
@@ -24,18 +36,22 @@ _PERSISTENCE = np.array([100.0, 5.0, 1.0])
 _AXES = np.array([1.0, 1.0, 0.1, 1.0])
 # Variance that odometry gathers per metre or radian: good encoders, a usual floor, slipping wheels.
 _SLIP = np.array([0.004, 0.028, 0.2]) ** 2
+# Metres that wheels scrub sideways in a turn of one radian.
+_SCRUB = 0.1
 # Variance per second of a robot that stands: it may be nudged, so its last pose does not bind it.
 _CREEP = 0.003**2
-_POSE, _RATES = np.arange(4), np.arange(7, 11)
+# Below this speed, in metres or radians a second, the robot stands and its heading does not drift.
+_ROLLING = 0.01
+_POSE, _RATES = np.r_[POSE], np.r_[RATES]
 
 
-def coast(states: Array, seconds: float) -> tuple[Array, Array]:
-    """Moves `states` (LEVELS, n) on at their velocity."""
+def constant_velocity(states: Array, seconds: float) -> tuple[Array, Array]:
+    """Moves `states` on for `seconds` at their velocity, which slowly dies away."""
     kept = np.exp(-seconds / _PERSISTENCE)
-    F, Q = np.tile(np.eye(CORE), (LEVELS, 1, 1)), np.zeros((LEVELS, CORE, CORE))
+    F, Q = identities(), np.zeros((LEVELS, CORE_SIZE, CORE_SIZE))
     F[:, _POSE, _RATES] = (_PERSISTENCE * (1 - kept))[:, None]
     F[:, _RATES, _RATES] = kept[:, None]
-    states[:, :CORE] = (F @ states[:, :CORE, None])[..., 0]
+    states[:, CORE] = (F @ states[:, CORE, None])[..., 0]
     q = _ACCELERATION[:, None] * _AXES * seconds
     Q[:, _POSE, _POSE] = q * (seconds**2 / 3)
     Q[:, _POSE, _RATES] = Q[:, _RATES, _POSE] = q * (seconds / 2)
@@ -43,25 +59,30 @@ def coast(states: Array, seconds: float) -> tuple[Array, Array]:
     return F, Q
 
 
-def drive(states: Array, step: Pose, seconds: float) -> tuple[Array, Array]:
-    """Moves `states` (LEVELS, n) by a step of odometry, given in the robot's frame."""
+def along_odometry(states: Array, step: Pose, seconds: float) -> tuple[Array, Array]:
+    """Moves `states` by a `step` of odometry, in the robot's frame, that took `seconds`."""
     distance, turn = abs(step.place), abs(step.yaw)
-    rolling = seconds if distance + turn > 0.01 * seconds else 0.0
-    causes = np.array([step.yaw, step.place.real, rolling])
-    error = states[:, 8:11] @ causes
+    rolling = seconds if distance + turn > _ROLLING * seconds else 0.0
+    causes = np.array([step.yaw, step.place.real, rolling])  # of each of the heading's errors
+    error = states[:, HEADING_ERRORS] @ causes
     nominal = step.place * np.exp(1j * (states[:, YAW] + error / 2))
-    moved = nominal * (1 + states[:, 7])
-    states[:, 0] += moved.real
-    states[:, 1] += moved.imag
+    moved = nominal * (1 + states[:, DISTANCE_ERROR])
+    states[:, X] += moved.real
+    states[:, Y] += moved.imag
     states[:, YAW] += step.yaw + error
-    F, Q = np.tile(np.eye(CORE), (LEVELS, 1, 1)), np.zeros((LEVELS, CORE, CORE))
-    F[:, 0, YAW], F[:, 1, YAW] = -moved.imag, moved.real
-    F[:, 0, 7], F[:, 1, 7] = nominal.real, nominal.imag
-    F[:, YAW, 8:11] = causes
-    F[:, :2, 8:11] = F[:, :2, YAW, None] * causes / 2
-    Q[:, 0, 0] = Q[:, 1, 1] = _SLIP * (distance + 0.1 * turn) + _CREEP * seconds
+    F, Q = identities(), np.zeros((LEVELS, CORE_SIZE, CORE_SIZE))
+    F[:, X, YAW], F[:, Y, YAW] = -moved.imag, moved.real
+    F[:, X, DISTANCE_ERROR], F[:, Y, DISTANCE_ERROR] = nominal.real, nominal.imag
+    F[:, YAW, HEADING_ERRORS] = causes
+    F[:, XY, HEADING_ERRORS] = F[:, XY, YAW, None] * causes / 2
+    Q[:, X, X] = Q[:, Y, Y] = _SLIP * (distance + _SCRUB * turn) + _CREEP * seconds
     Q[:, Z, Z] = _SLIP * distance + _CREEP * seconds
     Q[:, YAW, YAW] = _SLIP * (distance + turn)
     # Tyres and floors change, and with them the errors of odometry.
-    Q[:, _RATES, _RATES] = _SLIP[:, None] * ODOMETRY_SPREAD**2 * distance
+    Q[:, _RATES, _RATES] = _SLIP[:, None] * ODOMETRY_PRIOR**2 * distance
     return F, Q
+
+
+def identities() -> Array:
+    """The Jacobians F of a step that changes nothing."""
+    return np.tile(np.eye(CORE_SIZE), (LEVELS, 1, 1))

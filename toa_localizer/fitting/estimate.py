@@ -1,0 +1,46 @@
+"""What a fit and the tracker both give: a pose with its covariance, about the site's origin."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.error_model import RadioBelief
+from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import BIAS, POSE, X, Y
+
+NO_POSITION = "the ranges fit no position: check their unit and the anchors"
+# Square radians. A heading less certain than this wraps around, and has no normal distribution.
+MAX_YAW_VARIANCE = 1.0
+# Square metres. Once a position is less certain than a kilometre, rounding takes over.
+_MAX_VARIANCE = 1e6
+
+
+@dataclass(frozen=True)
+class PoseEstimate:
+    """The pose and the bias (`state.POSE_AND_BIAS`), and what speaks against them."""
+
+    state: Array  # (7,)
+    covariance: Array  # (7, 7)
+    has_yaw: bool = False
+    residuals: dict[int, float] = field(default_factory=dict)  # by anchor, in metres
+    blocked: frozenset[int] = frozenset()
+    left_out: frozenset[int] = frozenset()
+    notes: tuple[str, ...] = ()
+    consistent: bool = True  # the ranges fit one position
+    belief: RadioBelief | None = None  # what the radios are believed to be after this window
+    lever_arm: complex = 0j  # without a heading: the place on the body that `state` locates
+
+    def expected_range(self, model: SiteModel, anchor: int, lever_arm: Array) -> float:
+        """What a clear link would read between `anchor` and the tag at `lever_arm` (3,)."""
+        arms = lever_arm[None] - (self.lever_arm.real, self.lever_arm.imag, 0.0)
+        errors = self.state[BIAS], model.prior.steepness, model.offsets[anchor]
+        predicted = PredictedRanges(self.state[None, POSE], model.anchors[[anchor]], arms, *errors)
+        return float(predicted.ranges[0])
+
+
+def is_bounded(covariance: Array) -> bool:
+    """Whether a state's covariance is finite, and says anything about the position."""
+    horizontal = covariance[X, X] + covariance[Y, Y]
+    return bool(np.isfinite(covariance).all() and 0 < horizontal < _MAX_VARIANCE)

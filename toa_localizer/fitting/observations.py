@@ -1,0 +1,63 @@
+"""What a fit takes: the ranges of a stop, and the one value a link to which they are reduced."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import XY
+
+# Metres. An offset can exceed a short range, but a first step needs a positive one.
+_SHORTEST = 1e-3
+# Tags closer together than this many metres are one point, and show no heading.
+_SAME_PLACE = 1e-3
+
+
+@dataclass(frozen=True)
+class StopRanges:
+    """The ranges of L links during one stop, in metres."""
+
+    anchors: Array  # (L,) index into the site
+    tags: Array  # (L,) index into `lever_arms`
+    lever_arms: Array  # (tags, 3)
+    values: Array  # (L, K) equally likely ranges, padded with NaN
+    ordered: Array  # (L, k) some of them in order of arrival, padded with NaN
+    counts: Array  # (L,)
+    known_variances: Array  # (L,) 0 where unknown
+    mean_squares: Array | None = None  # (L,) where `values` is only a sketch
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One range for each of L links between an anchor and a known point of the body, in metres."""
+
+    anchors: Array  # (L,) index into the site
+    tags: Array  # (L,) index into the body's tags
+    anchor_positions: Array  # (L, 3) about the site's origin
+    lever_arms: Array  # (L, 3) the tags, in the body's frame
+    ranges: Array  # (L,) less the anchors' calibrated offsets
+    variances: Array  # (L,) of the ranges, without the link error
+
+    @classmethod
+    def of(
+        cls,
+        model: SiteModel,
+        anchors: Array,
+        tags: Array,
+        lever_arms: Array,
+        ranges: Array,
+        variances: Array,
+    ) -> "Observations":
+        """The observations for ranges as the radios read them."""
+        ranges = np.maximum(ranges - model.offsets[anchors], _SHORTEST)
+        return cls(anchors, tags, model.anchors[anchors], lever_arms, ranges, variances)
+
+    def lowered_anchors(self) -> Array:
+        """The anchors (L, 3) moved down by their tags' heights, as if all tags were at z = 0."""
+        return self.anchor_positions - self.lever_arms * (0.0, 0.0, 1.0)
+
+    def shows_heading(self) -> bool:
+        """Whether the tags are at more than one place on the body."""
+        arms = self.lever_arms
+        return bool(arms.any() and np.ptp(arms[:, XY], axis=0).max() > _SAME_PLACE)

@@ -1,0 +1,76 @@
+"""The result that the library returns, the command prints and the node publishes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import POSITION, XY, YAW, X, Z
+
+# By dimension: the squared size, in standard deviations, of the ellipsoid that holds 95%.
+CHI2_95 = {2: 5.991, 3: 7.815}
+# A known height is reported with this variance, as filters take zero for an error or a certainty.
+HEIGHT_VARIANCE = 0.01**2
+# This share of the variance keeps a very thin covariance positive, whatever rounding did to it.
+_ROUNDING = 1e-10 * np.eye(3)
+
+
+@dataclass(frozen=True)
+class Fix:
+    """A pose in the anchors' frame, in metres, seconds and radians.
+
+    `position` and `covariance` have as many coordinates as the anchors. They are None only for a
+    stop that gave no position, and `status` then says why. `yaw` is None until it is known.
+    """
+
+    position: Array | None
+    covariance: Array | None
+    status: str = "ok"
+    yaw: float | None = None
+    yaw_variance: float | None = None
+    ranges: int = 0  # how many went into it
+    anchors: int = 0  # how many were used
+    blocked: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+    time: float = 0.0  # of the window's last range
+    start: float = 0.0  # of its first
+    tag: str = ""
+    moving: bool = False
+    final: bool = False  # the one fix of a finished stop, as opposed to a running estimate
+    odom_origin: tuple[float, float, float] | None = None  # (x, y, yaw) of the odometry's frame
+
+
+def fix_of(model: SiteModel, estimate: PoseEstimate, **details: Any) -> Fix:
+    """The `Fix` for `estimate`, in the anchors' frame. `details` are further fields of it."""
+    position = estimate.state[POSITION] + model.origin
+    covariance = estimate.covariance[POSITION, POSITION].copy()
+    if model.planar:
+        covariance[Z, :] = covariance[:, Z] = 0.0
+        covariance[Z, Z] = HEIGHT_VARIANCE
+    if estimate.lever_arm:  # the body is on a circle about its tag
+        covariance[XY, XY] += np.eye(2) * abs(estimate.lever_arm) ** 2 / 2
+    covariance += _ROUNDING * covariance[X, X]
+    blocked, left_out = (
+        tuple(model.site.ids[anchor] for anchor in sorted(anchors))
+        for anchors in (estimate.blocked - estimate.left_out, estimate.left_out)
+    )
+    notes = list(estimate.notes)
+    notes += [f"left out: {' '.join(left_out)}"] if left_out else []
+    notes += [f"blocked: {' '.join(blocked)}"] if blocked else []
+    axes = slice(model.dimension)
+    fix = Fix(
+        position[axes],
+        (covariance[axes, axes] + covariance[axes, axes].T) / 2,
+        "; ".join(notes) or "ok",
+        anchors=len(estimate.residuals) - len(left_out),
+        blocked=blocked,
+        left_out=left_out,
+        **details,
+    )
+    if not estimate.has_yaw:
+        return fix
+    yaw, variance = estimate.state[YAW], estimate.covariance[YAW, YAW]
+    return replace(fix, yaw=float(yaw), yaw_variance=float(variance))

@@ -1,0 +1,75 @@
+"""The plane that anchors lie closest to. Ranges hardly tell a tag from its mirror image in it."""
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.errors import GeometryError
+from toa_localizer.estimation.layout import Layout, layout_of
+from toa_localizer.radio.state import POSITION, Z
+
+# A position needs this many anchors, as two circles cross twice.
+FEWEST_ANCHORS = 3
+# Anchors thinner than this, relative to their extent, leave a mirror image to be ruled out.
+_THIN = 0.3
+# Thinner than a millimetre in a metre is finer than anchors are measured: exactly flat or straight.
+_EXACT = 1e-3
+# Anchors within this many metres of each other are one point.
+_POINT = 1e-6
+# The cosine of 45 degrees. Only a plane nearer level than upright has a side called below.
+_LEVEL = 0.7
+# Metres. Anchors are not mounted more exactly, so even a flat layout is this thick.
+_MOUNTING = 0.01
+# The cost of the wrong side among the anchors, reached a metre from the plane: odds of 1 to 7.
+_WRONG_SIDE = 4.0
+
+
+def too_few(heard: int) -> str:
+    """The message for a tag that hears `heard` anchors."""
+    return f"too few anchors: {heard} heard, a position needs {FEWEST_ANCHORS}"
+
+
+class AnchorPlane:
+    """The plane, or with a known height the line, that best fits anchors (M, 3) in metres."""
+
+    def __init__(self, anchors: Array, planar: bool) -> None:
+        self.layout: Layout = layout_of(anchors, 0.0 if planar else None)
+        axes = self.layout.even_axes
+        normal = np.array([row[0] for row in axes.directions])
+        self.normal = normal if normal[Z] >= 0 else -normal
+        self.origin = np.array(self.layout.origin)
+        thinnest, _, widest = axes.spreads
+        self.thin = thinnest < _THIN**2 * widest
+        self.flat = self.thin and self.normal[Z] > _LEVEL
+        self.thickness = float(np.ptp(self.layout.points @ self.normal)) if self.thin else np.inf
+
+    def check(self, heard: int) -> None:
+        """Raises `GeometryError` if `heard` anchors of this shape leave the position open."""
+        if heard < FEWEST_ANCHORS:
+            raise GeometryError(too_few(heard))
+        thinnest, middle, widest = self.layout.even_axes.spreads
+        across = thinnest if self.layout.dimension == 2 else middle
+        if across <= _EXACT**2 * widest or widest < _POINT**2:
+            raise GeometryError("the anchors heard lie on one line: add one off that line")
+        if thinnest <= _EXACT**2 * widest and not self.flat:
+            raise GeometryError("the anchors heard lie in one upright plane: add one off it")
+
+    def above(self, poses: Array) -> Array:
+        """The signed distances (...) of poses (..., 3 or more) from the plane."""
+        return (poses[..., POSITION] - self.origin) @ self.normal
+
+    def mirrored(self, poses: Array) -> Array:
+        """The mirror images of poses (..., 3 or more)."""
+        mirror = poses.copy()
+        mirror[..., POSITION] -= 2 * self.above(poses)[..., None] * self.normal
+        return mirror
+
+    def side_cost(self, poses: Array, side: str) -> Array | float:
+        """The prior against the wrong side of flat anchors, as minus twice its logarithm.
+
+        A tag may be among the anchors, as far out as they are thick. Beyond that `side` decides.
+        """
+        if not self.flat:
+            return 0.0
+        wrong = np.maximum(self.above(poses) * (1 if side == "below" else -1), 0.0)
+        beyond = np.maximum(wrong - self.thickness, 0.0) / max(self.thickness / 2, _MOUNTING)
+        return beyond**2 + np.minimum(wrong, 1.0) ** 4 * _WRONG_SIDE
