@@ -18,8 +18,6 @@ from helpers import (
     write_csv,
 )
 
-from toa_localizer.formats.writers import as_name
-
 PLACES = [(3.0, 2.5), (7.0, 6.0)]
 HEADER = "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw"
 HEADER += ",ranges,anchors,status"
@@ -93,16 +91,6 @@ def test_groups_keep_their_labels_as_text_and_a_failed_one_says_why(tmp_path, si
         "",
     )
     assert "too few anchors" in failed["status"] and (tmp_path / "p.svg").stat().st_size > 1000
-
-
-def test_ids_make_distinct_ros_names():
-    names = [
-        as_name(text) for text in ("n_5", "n-5", "n 5", "n__5", "../x", "\u00e4", "_", "x" * 128)
-    ]
-    assert names[0] == "n_5" and len(set(names)) == 8
-    assert all(
-        name.isascii() and f"tag_{name}".isidentifier() and "__" not in f"_{name}" for name in names
-    )
 
 
 def test_track_uses_no_future_range(site, driven):

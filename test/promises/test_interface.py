@@ -4,6 +4,7 @@ The lists here are what b868276 released. A later release adds to them, and neve
 `test/ros/test_released_graph.py` has the part that needs running nodes.
 """
 
+import ast
 import inspect
 from dataclasses import fields
 from operator import attrgetter
@@ -160,3 +161,15 @@ def test_messages_never_change(name):
 @pytest.mark.parametrize("path", FILES.split())
 def test_programs_launch_files_and_configurations_keep_their_names(path):
     assert (ROOT / path).is_file()
+
+
+@pytest.mark.parametrize(
+    "name, own", [("demo", "stops"), ("localizer", "port baud command"), ("replay", "bag rate")]
+)
+def test_launch_arguments(name, own):
+    """Beside these, each parameter is one. The files are read, as `launch` may be missing."""
+    files = [ROOT / "launch" / f"{name}.launch.py", ROOT / "toa_localizer" / "ros" / "launching.py"]
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text()))]
+    keys = [key for node in nodes if isinstance(node, ast.Dict) for key in node.keys]
+    declared = {key.value for key in keys if isinstance(key, ast.Constant)}
+    assert set(f"params odom use_sim_time rviz {own}".split()) <= declared

@@ -8,13 +8,13 @@ from typing import Any
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.text.yaml_file import load_yaml
-from toa_localizer.radio.settings import Group, Settings, reject_unknown, setting
+from toa_localizer.radio.settings import SettingGroup, Settings, reject_unknown, setting
 
 NODE_NAME = "toa_localizer"
 
 
 @dataclass(frozen=True)
-class NodeSettings(Group):
+class NodeSettings(SettingGroup):
     anchors: str = setting("", "The anchors file, YAML or CSV.")
     tags: str = setting("", "A file that places tags on one robot, whose pose is then reported.")
     map_frame: str = setting("map", "The frame of the anchors.")

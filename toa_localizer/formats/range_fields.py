@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.radio.settings import Group, setting
+from toa_localizer.radio.settings import SettingGroup, setting
 
 
 @dataclass(frozen=True)
-class RangeFields(Group):
+class RangeFields(SettingGroup):
     """Fields are paths such as `nodes[].dis`. Known message types need none of them."""
 
     topic: str = setting(

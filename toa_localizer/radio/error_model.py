@@ -12,7 +12,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.radio.range_model import PIVOT
-from toa_localizer.radio.settings import Group, setting
+from toa_localizer.radio.settings import SettingGroup, setting
 
 # The noise assumed until it has been measured, in metres: that of a DW1000 in clear sight.
 DEFAULT_NOISE = 0.05
@@ -36,7 +36,7 @@ _RULED_OUT = 1e-9
 
 
 @dataclass(frozen=True)
-class Calibration(Group):
+class Calibration(SettingGroup):
     """What is known of a site's radios before the first range. The defaults are the priors."""
 
     scale: float = setting(0.0, "Error per metre of distance.", bounds=(-0.5, 0.5))

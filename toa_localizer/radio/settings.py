@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 from toa_localizer.errors import LocalizerError
 from toa_localizer.estimation.two_step import METHODS
 
-G = TypeVar("G", bound="Group")
+G = TypeVar("G", bound="SettingGroup")
 
 
 @dataclass(frozen=True)
-class Spec:
+class SettingSpec:
     """What a setting accepts. It is a number if it has bounds, and None means not set."""
 
     default: Any
@@ -54,11 +54,11 @@ def _number(value: Any) -> float | None:
 
 
 def setting(default: Any, help: str, unit: str = "", **limits: Any) -> Any:
-    return field(default=default, metadata={"spec": Spec(default, help, unit, **limits)})
+    return field(default=default, metadata={"spec": SettingSpec(default, help, unit, **limits)})
 
 
 @dataclass(frozen=True)
-class Group:
+class SettingGroup:
     """Settings that one part of the product takes, checked on construction."""
 
     def __post_init__(self) -> None:
@@ -66,7 +66,7 @@ class Group:
             object.__setattr__(self, name, spec.check(name, getattr(self, name)))
 
     @classmethod
-    def specs(cls) -> dict[str, Spec]:
+    def specs(cls) -> dict[str, SettingSpec]:
         return {item.name: item.metadata["spec"] for item in fields(cls)}
 
     @classmethod
@@ -90,7 +90,7 @@ def reject_unknown(names: Mapping[str, Any], known: list[str], kind: str = "sett
 
 
 @dataclass(frozen=True)
-class Settings(Group):
+class Settings(SettingGroup):
     """The settings of `Localizer` and `locate`."""
 
     height: float | None = setting(

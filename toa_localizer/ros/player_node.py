@@ -10,18 +10,18 @@ from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.site_file import read_site
-from toa_localizer.radio.settings import Spec
+from toa_localizer.radio.settings import SettingSpec
 from toa_localizer.ros.conversions import stamp
 from toa_localizer.ros.source import SourceNode
 
 _SPECS = {
-    "recording": Spec("", "A table, a serial log or a bag."),
-    "odom": Spec("", "The odometry: a table, or a topic of the bag."),
+    "recording": SettingSpec("", "A table, a serial log or a bag."),
+    "odom": SettingSpec("", "The odometry: a table, or a topic of the bag."),
     "anchors": SPECS["anchors"],
-    "pace": Spec(
+    "pace": SettingSpec(
         1.0, "Recorded seconds in one real second; 0 is as fast as is safe.", bounds=(0, 1e3)
     ),
-    "clock": Spec(False, "Whether to publish /clock."),
+    "clock": SettingSpec(False, "Whether to publish /clock."),
     **RangeFields.specs(),
 }
 _SHORTEST, _LONGEST = 0.004, 2.0  # seconds between messages: at pace 0, and at most

@@ -15,13 +15,13 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.radio.settings import Spec, reject_unknown
+from toa_localizer.radio.settings import SettingSpec, reject_unknown
 
 
 class BaseNode(Node):
     """`values` holds the parameters that `specs` declare. Setting `done` ends the process."""
 
-    def __init__(self, name: str, specs: Mapping[str, Spec]) -> None:
+    def __init__(self, name: str, specs: Mapping[str, SettingSpec]) -> None:
         # Declaring what the user gave first lets us check it before rclpy does.
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.done = False
@@ -52,7 +52,7 @@ class BaseNode(Node):
     def finish(self) -> None:
         """Runs last, while the node can still publish."""
 
-    def _describe(self, key: str, spec: Spec) -> None:
+    def _describe(self, key: str, spec: SettingSpec) -> None:
         value = self.values[key]
         descriptor = ParameterDescriptor(
             description=f"{spec.help} [{spec.unit}]" if spec.unit else spec.help,

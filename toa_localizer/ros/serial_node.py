@@ -9,15 +9,17 @@ from toa_localizer.formats.records import RangeMessage
 from toa_localizer.formats.serial.lines import parse_line
 from toa_localizer.formats.text.text_file import MAX_LINE
 from toa_localizer.msg import RangeArray
-from toa_localizer.radio.settings import Spec
+from toa_localizer.radio.settings import SettingSpec
 from toa_localizer.ros.conversions import range_message
 from toa_localizer.ros.running import BaseNode
 
 _SPECS = {
-    "port": Spec("/dev/ttyACM0", "The serial device; a name in /dev/serial/by-id stays the same."),
-    "baud": Spec(115200, "The port's speed.", "Bd", bounds=(50, 12_000_000)),
-    "tag": Spec("", "The tag's id, where the device prints none."),
-    "command": Spec("", "Typed into the device's shell while it is silent, such as lec."),
+    "port": SettingSpec(
+        "/dev/ttyACM0", "The serial device; a name in /dev/serial/by-id stays the same."
+    ),
+    "baud": SettingSpec(115200, "The port's speed.", "Bd", bounds=(50, 12_000_000)),
+    "tag": SettingSpec("", "The tag's id, where the device prints none."),
+    "command": SettingSpec("", "Typed into the device's shell while it is silent, such as lec."),
 }
 _RETRY = 0.5  # seconds between attempts to open the port
 _PATIENCE = 15.0  # seconds of silence before the command is typed again: a still DWM1001 takes 10

@@ -7,7 +7,7 @@ from geometry_msgs.msg import Pose, PoseStamped
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.records import OdometryMessage, RangeMessage
 from toa_localizer.formats.site_file import read_site
-from toa_localizer.radio.settings import Spec
+from toa_localizer.radio.settings import SettingSpec
 from toa_localizer.ros.broadcaster import broadcaster
 from toa_localizer.ros.conversions import header, point, transform, turn
 from toa_localizer.ros.source import SourceNode
@@ -15,7 +15,7 @@ from toa_localizer.simulation.robot import Scenario, simulate
 
 _SPECS = {
     "anchors": SPECS["anchors"],
-    "pace": Spec(1.0, "Simulated seconds in one real second.", bounds=(0.01, 20.0)),
+    "pace": SettingSpec(1.0, "Simulated seconds in one real second.", bounds=(0.01, 20.0)),
     **Scenario.specs(),
 }
 

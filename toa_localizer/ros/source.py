@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 from toa_localizer.formats.recording import Event
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.msg import RangeArray
-from toa_localizer.radio.settings import Spec
+from toa_localizer.radio.settings import SettingSpec
 from toa_localizer.ros.conversions import odometry_message, range_message
 from toa_localizer.ros.running import BaseNode
 
@@ -20,7 +20,7 @@ _DISCOVERY = 3.5
 class SourceNode(BaseNode):
     """Waits for a subscriber to `ranges`, runs `steps`, and is then done."""
 
-    def __init__(self, name: str, specs: Mapping[str, Spec]) -> None:
+    def __init__(self, name: str, specs: Mapping[str, SettingSpec]) -> None:
         super().__init__(name, specs)
         self._ranges = self.create_publisher(RangeArray, "ranges", 1000)
         self._odometry = self.create_publisher(Odometry, "odom", 1000)

@@ -10,7 +10,7 @@ import numpy as np
 
 from toa_localizer.arrays import wrap
 from toa_localizer.planar_pose import Pose
-from toa_localizer.radio.settings import Group, setting
+from toa_localizer.radio.settings import SettingGroup, setting
 from toa_localizer.radio.site import Site, padded
 
 # The stops, as shares of the anchors' bounding box.
@@ -19,7 +19,7 @@ _TURN_RATE = 1.5  # rad/s
 
 
 @dataclass(frozen=True)
-class Scenario(Group):
+class Scenario(SettingGroup):
     stops: float = setting(0, "How many stops to make; 0 drives on for ever.", bounds=(0, 1e6))
     seed: float = setting(1, "Seeds the errors.", bounds=(0, 2**32))
     rate: float = setting(20.0, "Rounds of ranges a second.", "Hz", bounds=(0.1, 1000.0))

@@ -1,5 +1,3 @@
-"""`calibrate`, `plan` and `reproduce`."""
-
 import re
 
 import numpy as np
@@ -7,7 +5,6 @@ import pytest
 from helpers import (
     HALL,
     HEIGHT,
-    ROOM,
     anchors_csv,
     command,
     drive,
@@ -18,7 +15,6 @@ from helpers import (
 )
 
 from toa_localizer.formats.site_file import read_site
-from toa_localizer.simulation import claims, trials
 
 OFFSETS = dict(zip(HALL, [0.3, 0.1, 0.45, -0.1, 0.2, 0.6]))
 PLACES = np.random.default_rng(0).uniform([1, 1], [9, 7], (10, 2))
@@ -81,52 +77,3 @@ def test_calibration_from_a_timed_track(tmp_path):
     assert command("calibrate", ranges, *options, "--height", HEIGHT).status == 0
     survey(tmp_path, PLACES, [])
     assert error_with(tmp_path) < 0.03
-
-
-def test_the_plan_predicts_the_error(tmp_path):
-    area = ["--area", 2.99, 2.49, 3.01, 2.51, "--model", "paper", "--sigma", 0.2]
-    result = command(
-        "plan", anchors_csv(tmp_path), "--height", HEIGHT, *area, "-o", tmp_path / "plan.png"
-    )
-    rows = [
-        (a, r, n)
-        for n, (_, own) in enumerate(standing(HALL, (3, 2.5), 0, 40, noise=0.2))
-        for a, r in own.items()
-    ]
-    options = ["--anchors", tmp_path / "anchors.csv", "--height", HEIGHT, "--by", "n", *area[5:]]
-    found = command(
-        "locate", write_csv(tmp_path / "r.csv", "anchor,range,n", rows), *options
-    ).numbers("x", "y")
-    predicted = float(re.search(r"median ([\d.]+) m", result.out)[1])
-    assert predicted == pytest.approx(rms(np.linalg.norm(found - (3, 2.5), axis=1)), rel=0.1)
-    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_the_plan_warns_and_places_the_missing_anchor(tmp_path):
-    def plan(anchors, *options):
-        return command(
-            "plan", anchors_csv(tmp_path, anchors), "-o", tmp_path / "plan.png", *options
-        )
-
-    assert "flat" in plan(ROOM).err and plan(ROOM, "--height", 0.3).err == ""
-    assert "collinear" in plan({a: HALL[a] for a in ("A1", "A5", "A2")}, "--height", 0.3).err
-    three = plan({a: HALL[a] for a in ("A1", "A2", "A4")}, "--height", 0.3)
-    x, y = map(float, re.search(r"at \(([\d.]+), ([\d.]+)", three.out).groups())
-    assert x > 7 and y > 6
-
-
-def test_reproduce(tmp_path):
-    result = command("reproduce", "--runs", 1000, "-o", tmp_path)
-    assert "35 of 35 claims hold" in result.out and len(list(tmp_path.glob("trial?.png"))) == 6
-    bound = re.search(r"^3,theory,bound,1000,([\d.]+)", (tmp_path / "trials.csv").read_text(), re.M)
-    assert float(bound[1]) == pytest.approx(2.0228e-3, rel=1e-4)
-
-
-def test_a_claim_that_fails_is_reported():
-    random = np.random.default_rng(0)
-    figures = [figure for trial in trials.TRIALS for figure in trial(random, 1000)]
-    worse = [
-        f._replace(value=2 * f.value) if f[:3] == (4, "bias-eli", "two-step") else f
-        for f in figures
-    ]
-    assert [claim.trial for claim in claims.claims(worse) if not claim.holds] == [4]

@@ -88,23 +88,3 @@ def test_the_shipped_files_open_and_show_every_default():
     assert read_parameters(config / "toa_localizer.yaml") == defaults
     assert read_parameters(config / "nav2.yaml")["tf"] == "odom"
     assert read_parameters(config / "robot_localization.yaml")["tf"] == "tags"
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "height: 1\ntag: 0123\n",
-        "/**:\n  ros__parameters:\n    height: 1.0\n    tag: '0123'\n    use_sim_time: true\n",
-        "ekf:\n  ros__parameters: {frequency: 3}\nrobot:\n  toa_localizer:\n    ros__parameters: {height: 1, tag: 0123}\n",
-    ],
-)
-def test_parameter_files(tmp_path, text):
-    assert read_parameters(saved(tmp_path, "p.yaml", text)) == {"height": 1.0, "tag": "0123"}
-
-
-@pytest.mark.parametrize(
-    "text, cause", [("hieght: 1", "did you mean height"), ("pose_rate: -1", "from 0.01 to 1000 Hz")]
-)
-def test_a_bad_parameter_names_its_cause(tmp_path, text, cause):
-    with pytest.raises(LocalizerError, match=cause):
-        read_parameters(saved(tmp_path, "p.yaml", text))

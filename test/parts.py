@@ -1,0 +1,61 @@
+"""The inputs of the library's inner parts, built from `helpers`' sites."""
+
+import numpy as np
+from helpers import HALL, HEIGHT, distances
+
+from toa_localizer.fitting.gauss_newton import PoseProblem
+from toa_localizer.fitting.observations import Observations, StopRanges
+from toa_localizer.radio.anchor_plane import AnchorPlane
+from toa_localizer.radio.link import Link
+from toa_localizer.radio.settings import Settings
+from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_model import SiteModel
+
+PLACE = (3.0, 2.5)
+ONE_TAG = np.zeros((1, 3))
+
+
+def site_model(anchors=HALL, **settings):
+    return SiteModel(Site.of(anchors), Settings(**{"height": HEIGHT, **settings}))
+
+
+def pose_at(model, place=PLACE, yaw=0.0):
+    """The pose (4,) about the site's origin."""
+    return np.array([*(np.array([*place, HEIGHT][:3]) - model.origin), yaw])
+
+
+def observed(model, ranges, noise=0.01):
+    """One range to each of the site's anchors."""
+    count = len(ranges)
+    indices = np.arange(count), np.zeros(count, int)
+    return Observations.of(model, *indices, np.zeros((count, 3)), ranges, np.full(count, noise**2))
+
+
+def problem_of(model, ranges):
+    problem = PoseProblem(observed(model, ranges), model.prior, model.planar)
+    return problem, AnchorPlane(problem.anchors, model.planar)
+
+
+def stop_at(place=PLACE, anchors=HALL, count=100, noise=0.03, seed=0):
+    size = len(anchors)
+    errors = noise * np.random.default_rng(seed).normal(size=(size, count))
+    values = distances(anchors, place)[:, None] + errors
+    indices = np.arange(size), np.zeros(size, int)
+    return StopRanges(*indices, ONE_TAG, values, values, np.full(size, count), np.zeros(size))
+
+
+def new_links(count=6):
+    return [Link(anchor, 0, 0.03) for anchor in range(count)]
+
+
+def hear(links, time, ranges):
+    """Gives each link one range, in place of any that it had pending."""
+    for link, value in zip(links, ranges):
+        link.pending.clear()
+        link.add(time, float(value))
+
+
+def central_differences(function, at, step=1e-6):
+    """The Jacobian of `function` at `at` (n,), with n as its last axis."""
+    steps = step * np.eye(len(at))
+    return np.stack([(function(at + h) - function(at - h)) / (2 * step) for h in steps], axis=-1)

@@ -1,0 +1,27 @@
+import pytest
+
+from toa_localizer.planar_pose import Pose
+from toa_localizer.tracking.odometry import Odometry
+
+
+def driven(reported):
+    odometry = Odometry()
+    for tick in range(21):
+        odometry.add(tick / 10, reported(tick / 10))
+    return odometry
+
+
+def test_poses_are_interpolated_and_carried_on_briefly():
+    odometry = driven(lambda time: Pose(time, 0.0))
+    assert [odometry.at(time).place for time in (1.25, 2.1)] == pytest.approx([1.25, 2.1])
+    assert odometry.at(4.0) is None
+
+
+def test_a_reset_is_bridged():
+    odometry = driven(lambda time: Pose(time if time < 1.45 else time - 1.5, 0.0))
+    assert (odometry.latest.place, odometry.origin().place) == pytest.approx((2, 1.5))
+
+
+def test_the_heading_does_not_wrap():
+    turning = driven(lambda time: Pose(0j, (3 * time + 3.14159) % 6.28318 - 3.14159))
+    assert turning.latest.yaw == pytest.approx(6, abs=1e-3)
