@@ -47,7 +47,7 @@ def test_every_folder_has_its_layer():
     assert {folder.name for folder in FOLDERS if folder.parent == PACKAGE} == set(LEVELS)
 
 
-@pytest.mark.parametrize("layer", LEVELS)
+@pytest.mark.parametrize("layer", sorted(LEVELS))
 def test_imports_point_downwards(layer):
     for path in (PACKAGE / layer).rglob("*.py"):
         upwards = {own for own in layers_imported_by(path) if LEVELS[own] >= LEVELS[layer]}
