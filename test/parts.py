@@ -5,11 +5,14 @@ from helpers import HALL, HEIGHT, distances
 
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.observations import Observations, StopRanges
+from toa_localizer.fitting.radio_fit import fit_observations
 from toa_localizer.radio.anchor_plane import AnchorPlane
+from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.tracking.tracker import Tracker
 
 PLACE = (3.0, 2.5)
 ONE_TAG = np.zeros((1, 3))
@@ -34,6 +37,15 @@ def observed(model, ranges, noise=0.01):
 def problem_of(model, ranges):
     problem = PoseProblem(observed(model, ranges), model.prior, model.planar)
     return problem, AnchorPlane(problem.anchors, model.planar)
+
+
+def refined(problem, poses, candidate=NOMINAL):
+    return problem.refine(np.atleast_2d(poses), np.full(len(np.atleast_2d(poses)), candidate))
+
+
+def tracker_at(model, ranges, time=0.0):
+    initial = fit_observations(model, observed(model, ranges), model.prior)
+    return Tracker(model, ONE_TAG, initial, model.prior.summary(0.03), time)
 
 
 def stop_at(place=PLACE, anchors=HALL, count=100, noise=0.03, seed=0):

@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 from helpers import HALL, distances, points
-from parts import PLACE, pose_at, problem_of, site_model
+from parts import PLACE, pose_at, problem_of, refined, site_model
 
 from toa_localizer.fitting.diagnosis import swapped_pairs, unit_hint
 
@@ -19,4 +20,6 @@ def test_metres_get_no_hint_even_far_outside(place):
 def test_swapped_anchors_are_found(order, pairs):
     model = site_model()
     problem, plane = problem_of(model, distances(HALL, PLACE)[list(order)])
-    assert swapped_pairs(problem, plane, problem.refine(pose_at(model)[None]).pick(0)) == pairs
+    assert (
+        swapped_pairs(problem, plane, refined(problem, pose_at(model))[0], np.full(6, 0.1)) == pairs
+    )

@@ -4,6 +4,7 @@ from helpers import HALL, distances
 from parts import PLACE, observed, pose_at, site_model
 
 from toa_localizer.fitting.radio_fit import fit_observations
+from toa_localizer.radio.link_errors import DETOUR, FALSE, SHORT
 from toa_localizer.radio.state import POSE, XY
 
 
@@ -30,9 +31,34 @@ def test_ranges_that_fit_nothing_say_so_and_widen_the_covariance():
     assert not estimate.consistent and np.trace(estimate.covariance[XY, XY]) > 4
 
 
-def test_good_stops_teach_a_smaller_link_error():
+def taught(draw, stops=30):
+    """The belief after stops all over the hall, whose errors `draw` makes from their distances."""
     model, random = site_model(), np.random.default_rng(0)
     belief = model.prior
-    for _ in range(30):
-        belief = fit(0.03 * random.normal(size=6), model, belief).belief
-    assert 0.02 < belief.link_variance**0.5 < 0.05
+    for place in random.uniform(1, 7, (stops, 2)):
+        exact = distances(HALL, place)
+        belief = fit_observations(
+            model, observed(model, exact + draw(random, exact)), belief
+        ).belief
+    return belief.summary(0.03)
+
+
+@pytest.mark.parametrize("size", [0.03, 0.3, 2.0])
+def test_stops_teach_the_link_errors_size_however_badly_they_fit(size):
+    assert 0.6 < taught(lambda random, _: size * random.normal(size=6)).size / size < 1.6
+
+
+@pytest.mark.parametrize("excess, kinds", [(1.2, [DETOUR]), (-0.5, [SHORT, FALSE])])
+def test_stops_teach_how_often_links_are_long_or_short(excess, kinds):
+    shares = taught(
+        lambda random, _: 0.04 * random.normal(size=6) + excess * (random.random(6) < 0.15)
+    ).shares
+    assert 0.07 < shares[kinds].sum() < 0.25
+
+
+@pytest.mark.parametrize("scale", [0.0, 0.07])
+def test_a_scale_error_is_believed_when_the_ranges_demand_it(scale):
+    radios = taught(lambda random, exact: scale * exact + 0.05 * random.normal(size=6))
+    assert radios.bias[1] == pytest.approx(scale, abs=0.015) and round(radios.untrimmed) == bool(
+        scale
+    )

@@ -100,7 +100,7 @@ def test_a_long_stop_takes_no_more_memory(localizer):
     sizes = []
     for start, seconds in ((0, 60), (60, 600)):
         feed(localizer, standing(HALL, HERE, start, seconds, rate=20))
-        window = localizer._bodies[""]._window
+        window = localizer._bodies[""].stop.window
         sizes.append(len(pickle.dumps([link.ranges for link in window._detectors.values()])))
     assert window.count == 660 * 20 * 6 and sizes[1] < 1.5 * sizes[0]
 

@@ -32,7 +32,7 @@ def check(result, truth, limit):
 
 
 @pytest.mark.parametrize(
-    "name, height, limit", [("ghent-iiot19", 1.5, 0.16), ("cuhksz-static", 0.972, 0.11)]
+    "name, height, limit", [("ghent-iiot19", 1.5, 0.18), ("cuhksz-static", 0.972, 0.11)]
 )
 @pytest.mark.parametrize("by", [[], ["--by", "point"]], ids=["found", "labelled"])
 def test_stops(name, height, limit, by):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from toa_localizer.tracking.filter_bank import FilterBank
+from toa_localizer.tracking.filter_bank import FilterBank, switching
 
 ALL = slice(None)
 
@@ -22,12 +22,12 @@ def test_mixing_keeps_the_moments_which_hold_the_spread_between_filters():
     for _ in range(2):
         mean, covariance = bank.moments(ALL)
         assert (mean[0], covariance[0, 0]) == pytest.approx((1, 4))
-        bank.mix(0.3)
+        bank.mix(switching(2, 0.3))
 
 
 def test_an_error_that_decays_tends_to_its_steady_variance():
     bank = FilterBank(np.ones(2), 0.01 * np.eye(2), 1)
     for _ in range(100):
-        bank.decay(np.array([1.0, 0.8]), 4.0)
+        bank.decay(np.array([[1.0, 0.8]]), 4.0)
     np.testing.assert_allclose(bank.means[0], [1, 0], atol=1e-6)
     np.testing.assert_allclose(bank.covariances[0], np.diag([0.01, 4.0]))

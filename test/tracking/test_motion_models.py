@@ -4,16 +4,17 @@ from parts import central_differences
 
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.state import CORE_SIZE, VX, XY, YAW, X
-from toa_localizer.tracking.motion_models import LEVELS, along_odometry, constant_velocity
+from toa_localizer.tracking.motion_models import along_odometry, constant_velocity, count_ways
 
+WAYS = np.arange(count_ways(planar=False))
 MODELS = {
-    "velocity": lambda states: constant_velocity(states, 0.2),
-    "odometry": lambda states: along_odometry(states, Pose(0.3 + 0.05j, 0.1), 0.2),
+    "velocity": lambda states: constant_velocity(states, WAYS, 0.2),
+    "odometry": lambda states: along_odometry(states, WAYS, Pose(0.3 + 0.05j, 0.1), 0.2),
 }
 
 
 def moved(model, state):
-    states = np.tile(state, (LEVELS, 1))
+    states = np.tile(state, (len(WAYS), 1))
     return states, *model(states)
 
 

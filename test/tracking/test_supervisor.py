@@ -13,7 +13,7 @@ def supervised(places, heard=6):
     supervisor = TrackSupervisor(model, ONE_TAG, Odometry())
     for tick, place in enumerate(places):
         hear(links, tick / 10, distances(HALL, place))
-        supervisor.step(tick / 10, links, model.prior, resting=False)
+        supervisor.step(tick / 10, links, resting=False)
     return supervisor
 
 
@@ -21,8 +21,14 @@ def supervised(places, heard=6):
     "places", [[PLACE], [PLACE] * 30 + [(8, 6)] * 20], ids=["start", "carried"]
 )
 def test_the_tracker_starts_from_the_ranges_alone(places):
-    state = supervised(places).tracker.estimate([]).state
+    state = supervised(places).estimate([]).state
     assert state[POSE] == pytest.approx(pose_at(site_model(), places[-1]), abs=0.05)
+
+
+def test_a_few_ranges_that_fit_another_place_do_not_overturn_it():
+    for seen in (1, 2):
+        state = supervised([PLACE] * 50 + [(30, 40)] * seen).estimate([]).state
+        assert state[POSE] == pytest.approx(pose_at(site_model()), abs=0.05)
 
 
 def test_without_a_tracker_it_says_why():

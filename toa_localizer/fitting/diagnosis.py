@@ -8,6 +8,8 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.gauss_newton import PoseProblem, Solutions
 from toa_localizer.fitting.initialization import bias_eli_poses
 from toa_localizer.radio.anchor_plane import AnchorPlane
+from toa_localizer.radio.error_model import NOMINAL
+from toa_localizer.radio.state import OFFSET
 
 _UNITS = {
     1e-3: "the ranges look like millimetres: set the unit to mm",
@@ -24,6 +26,8 @@ _SLACK = 1.0
 _MOSTLY, _CLEARLY_FEWER = 0.5, 0.4
 # The fall in cost that makes one explanation about 100 times likelier than another.
 _DECISIVE = 9.0
+# The degrees of freedom of a residual in that cost: one far link cannot decide alone.
+_TAIL = 4.0
 # Explanations whose costs are this close are about as likely.
 _AS_LIKELY = 2.0
 # Swaps are tried among so many of the worst links, which bounds the work, and so many are named.
@@ -53,19 +57,30 @@ def unit_hint(anchors: Array, ranges: Array) -> str:
 
 
 def swapped_pairs(
-    problem: PoseProblem, plane: AnchorPlane, best: Solutions
+    problem: PoseProblem, plane: AnchorPlane, best: Solutions, errors: Array
 ) -> list[tuple[int, int]]:
-    """Pairs of anchors, by index, whose exchange makes all ranges fit where `best` does not."""
-    anchors = problem.observations.anchors
-    if problem.has_yaw or best.costs < _DECISIVE:
+    """Pairs of anchors, by index, whose exchange makes all ranges fit where `best` does not.
+
+    Ranges fit if they are within their `errors` (L,), in metres.
+    """
+    anchors, cost = problem.observations.anchors, _costs(best.residuals / errors)
+    if problem.has_yaw or cost < _DECISIVE:
         return []
-    pairs = list(combinations(np.argsort(-np.abs(best.scores))[:_SUSPECTS].tolist(), 2))
+    pairs = list(combinations(np.argsort(-np.abs(best.residuals))[:_SUSPECTS].tolist(), 2))
     ranges = np.tile(problem.observations.ranges, (len(pairs), 1))
     for row, (i, j) in zip(ranges, pairs):
         row[i], row[j] = row[j], row[i]
     poses = bias_eli_poses(plane, ranges.T, np.ones(ranges.T.shape))
-    costs = problem.with_ranges(ranges).refine(poses).costs
+    swapped = problem.with_ranges(ranges).refine(poses, np.full(len(pairs), NOMINAL))
+    costs = (
+        _costs(swapped.residuals / errors) + (swapped.parameters[:, OFFSET] / errors[0]) ** 2 / 2
+    )
     fitting = 2 * len(anchors)  # twice the cost that ranges without a fault have
-    limit = min(best.costs - _DECISIVE, best.costs / 2, fitting, costs.min() + _AS_LIKELY)
+    limit = min(cost - _DECISIVE, cost / 2, fitting, costs.min() + _AS_LIKELY)
     found = [pairs[k] for k in np.argsort(costs)[:_NAMED] if costs[k] < limit]
     return [(int(anchors[min(pair)]), int(anchors[max(pair)])) for pair in found]
+
+
+def _costs(scores: Array) -> Array:
+    """The misfit (...) of residuals (..., L) in standard deviations, with a long tail."""
+    return _TAIL * np.log1p(scores**2 / _TAIL).sum(axis=-1)

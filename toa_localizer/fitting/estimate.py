@@ -1,20 +1,33 @@
 """What a fit and the tracker both give: a pose with its covariance, about the site's origin."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.fitting.mixture import PLAUSIBLE
+from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import BIAS, POSE, X, Y
+from toa_localizer.radio.state import BIAS, POSE, X, Y, Z
 
 NO_POSITION = "the ranges fit no position: check their unit and the anchors"
 # Square radians. A heading less certain than this wraps around, and has no normal distribution.
 MAX_YAW_VARIANCE = 1.0
 # Square metres. Once a position is less certain than a kilometre, rounding takes over.
 _MAX_VARIANCE = 1e6
+# A height less certain than this many metres is worse than a tape measure's guess.
+_WEAK_HEIGHT = 0.1
+
+
+class Answer(NamedTuple):
+    """One of several distinct poses that fit: its state (7,), covariance and probability."""
+
+    state: Array
+    covariance: Array
+    weight: float
 
 
 @dataclass(frozen=True)
@@ -28,9 +41,14 @@ class PoseEstimate:
     blocked: frozenset[int] = frozenset()
     left_out: frozenset[int] = frozenset()
     notes: tuple[str, ...] = ()
-    consistent: bool = True  # the ranges fit one position
+    consistent: bool = True  # the ranges fit a position
+    answers: tuple[Answer, ...] = ()  # if they fit several
     belief: RadioBelief | None = None  # what the radios are believed to be after this window
     lever_arm: complex = 0j  # without a heading: the place on the body that `state` locates
+
+    def all_answers(self) -> tuple[Answer, ...]:
+        """The distinct poses that fit, the likeliest first."""
+        return self.answers or (Answer(self.state, self.covariance, 1.0),)
 
     def expected_range(self, model: SiteModel, anchor: int, lever_arm: Array) -> float:
         """What a clear link would read between `anchor` and the tag at `lever_arm` (3,)."""
@@ -38,6 +56,14 @@ class PoseEstimate:
         errors = self.state[BIAS], model.prior.steepness, model.offsets[anchor]
         predicted = PredictedRanges(self.state[None, POSE], model.anchors[[anchor]], arms, *errors)
         return float(predicted.ranges[0])
+
+
+def geometry_notes(doubt: float, plane: AnchorPlane, covariance: Array) -> tuple[str, ...]:
+    """The notes for a pose whose rivals have the probability `doubt`, among anchors in `plane`."""
+    notes = ["ambiguous: another position fits as well"] * (doubt > PLAUSIBLE)
+    if plane.flat and covariance[Z, Z] > _WEAK_HEIGHT**2:
+        notes.append("weak height: set height if it is known")
+    return tuple(notes)
 
 
 def is_bounded(covariance: Array) -> bool:

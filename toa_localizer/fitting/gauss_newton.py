@@ -1,4 +1,4 @@
-"""Step 2 on the radio model: Gauss-Newton, reweighted, from several initial poses at once."""
+"""Step 2 on the radio model: Gauss-Newton, reweighted, on many hypotheses at once."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -6,137 +6,208 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.observations import Observations
-from toa_localizer.radio.error_model import LEFT_OUT, RadioBelief
+from toa_localizer.radio.error_model import RadioBelief
+from toa_localizer.radio.link_errors import Explanation, LinkErrors, shares_given
 from toa_localizer.radio.range_model import PredictedRanges
-from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, SHARED_ERRORS, Z
+from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, POSITION, SHARED_ERRORS, YAW, Z
 
 # Enough for the slowest case, a link that sinks into the tail step by step.
-_MAX_ITERATIONS = 40
-# A step below this share of the best link's standard deviation changes nothing that matters.
-_CONVERGED = 0.02
-# A rough start makes good links look bad, so for this many steps weights below this are raised.
-_MILD_STEPS, _LOW_WEIGHT = 2, 0.3
-# Information that keeps unseen coordinates from making the system singular: that of 100 m for a
-# position, of half a turn for the heading, and any amount for a height that is held fixed.
-_POSITION_DAMPING, _YAW_DAMPING, _FIXED_DAMPING = 1e-4, 0.1, 1.0
-# So many degrees of freedom make the link error normal.
-_NORMAL_TAIL = 1e12
-# In the tail the cost curves downwards. A link there keeps this share of its weight as information.
-_LEAST_CURVATURE = 0.1
+_MAX_ITERATIONS = 30
+# A step that would lower the cost by less than this changes nothing that matters.
+_CONVERGED = 2e-3
+# The logarithm of how much another kind of link can add to a minimum's evidence. One that explains
+# the ranges better than this has a minimum of its own.
+_MOST_GAIN = 1.0
+# A rough start makes good links look bad, so the first steps allow each these metres more.
+_SLACKS = (0.3, 0.1)
+# A step that raises the cost is tried again at this share of its length.
+_BACKTRACK = 0.3
+# The information that keeps an unseen heading within half a turn, and that holds a coordinate.
+_YAW_DAMPING, _HELD = 0.1, 1e9
+# The others say little about a link that keeps less of its residual than this share.
+_LEAST_REDUNDANCY = 0.02
+# All links of a stop share this much of a link's error: they pass the same antenna and bystanders.
+_COMMON = 0.3
 
 
 @dataclass(frozen=True)
 class Solutions:
-    """H local minima, or fits at H fixed heights, of P parameters from L links."""
+    """H hypotheses: local minima of P parameters from L links, each for one candidate."""
 
+    candidates: Array  # (H,) index into the belief
     parameters: Array  # (H, P) the pose, the bias and the shared errors
-    costs: Array  # (H,) minus twice the log posterior
-    information: Array  # (H, P, P)
+    covariances: Array  # (H, P, P)
+    evidence: Array  # (H,) the logarithm of the ranges' likelihood, summed about the minimum
     residuals: Array  # (H, L) in metres
-    scores: Array  # (H, L) the residuals in standard deviations
-    weights: Array  # (H, L) each link's robust weight, 1 for a perfect fit
-    jacobians: Array  # (H, L, P)
+    kinds: Array  # (H, L, 6) the probability of each kind of link
 
-    def pick(self, index: int) -> "Solutions":
-        """One solution, with the leading axis dropped."""
+    def __getitem__(self, index: int | Array) -> "Solutions":
+        """Some of the hypotheses, or one with the leading axis dropped."""
         return Solutions(*(getattr(self, item.name)[index] for item in fields(self)))
+
+    def __add__(self, other: "Solutions") -> "Solutions":
+        names = [item.name for item in fields(self)]
+        return Solutions(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
 
 
 class PoseProblem:
     """The posterior of a pose, given observations and a belief about the radios.
 
-    `planar` holds z at 0. Unless it is `robust`, link errors are normal and no link is left out.
+    `planar` holds z at 0.
     """
 
-    def __init__(
-        self, observations: Observations, belief: RadioBelief, planar: bool, robust: bool = True
-    ) -> None:
-        self.observations, self.belief = observations, belief
-        self.planar, self.robust = planar, robust
+    def __init__(self, observations: Observations, belief: RadioBelief, planar: bool) -> None:
+        self.observations, self.belief, self.planar = observations, belief, planar
         self.has_yaw = observations.shows_heading()
         self.anchors = observations.lowered_anchors()
         # Without a heading, the tag itself is located.
         self._lever_arms = observations.lever_arms * (1.0, 1.0, 0.0) if self.has_yaw else None
-        self._shared, own_variance = _shared_errors(observations, belief.link_variance)
-        self.variances = observations.variances + own_variance
-        size = ESTIMATE_SIZE + self._shared.shape[1]
-        self.prior_mean = np.zeros(size)
-        self.prior_mean[BIAS] = belief.mean
-        self.prior_information = np.eye(size)
-        self.prior_information[POSE, POSE] = 0.0
-        self.prior_information[BIAS, BIAS] = np.linalg.inv(belief.covariance)
+        self._shared, own_share = _shared_errors(observations, belief)
+        ways = [belief.misplaced.get(anchor, 0.0) for anchor in observations.anchors.tolist()]
+        self.own_variances = observations.variances + np.square(ways)  # (L,) without the link error
+        self.variances = self.own_variances + own_share * belief.sizes[:, None] ** 2  # (C, L)
+        self._shares = belief.shares[:, None]
+        if observations.roughness is not None:
+            self._shares = shares_given(self._shares, observations.roughness)
+        size = ESTIMATE_SIZE + self._shared.shape[2]
+        self._prior_means = np.zeros((len(belief.sizes), size))
+        self._prior_means[:, BIAS] = belief.means
+        self._prior_information = np.tile(np.eye(size), (len(belief.sizes), 1, 1))
+        self._prior_information[:, POSE, POSE] = 0.0
+        self._prior_information[:, BIAS, BIAS] = np.linalg.inv(belief.covariances)
+        self._prior_volumes = np.linalg.slogdet(belief.covariances)[1] / 2
 
     def with_ranges(self, ranges: Array) -> "PoseProblem":
         """The same problem with other ranges, (L,) or (H, L)."""
-        observations = replace(self.observations, ranges=ranges)
-        return PoseProblem(observations, self.belief, self.planar, self.robust)
+        return PoseProblem(replace(self.observations, ranges=ranges), self.belief, self.planar)
 
-    def refine(self, poses: Array, fixed_height: bool = False) -> Solutions:
-        """The minima nearest to the initial `poses` (H, 4)."""
-        fixed_height |= self.planar
-        theta, J = self._parameters_at(poses)
-        damped = self.prior_information.copy()
-        vertical = _FIXED_DAMPING if fixed_height else _POSITION_DAMPING
-        damped[POSE, POSE] = np.diag([_POSITION_DAMPING, _POSITION_DAMPING, vertical, _YAW_DAMPING])
-        tolerance = _CONVERGED * float(self.variances.min()) ** 0.5
-        for iteration in range(_MAX_ITERATIONS):
-            residuals = self._linearize(theta, J, fixed_height)
-            squares = residuals * residuals / self.variances
-            tails = self.belief.tails(residuals) if self.robust else _NORMAL_TAIL
-            weights = tails / (tails + squares)
-            mild = iteration < _MILD_STEPS and weights.min() < _LOW_WEIGHT
-            W = (weights**0.5 if mild else weights) / self.variances
+    def refine(self, starts: Array, candidates: Array, held: Array | None = None) -> Solutions:
+        """The minima next to `starts`, each for its own of the `candidates` (H,).
+
+        `starts` are rough poses (H, 4), or earlier minima (H, 7) with their bias. The position does
+        not move along the direction `held` (3,).
+        """
+        means, prior = self._prior_means[candidates], self._prior_information[candidates]
+        theta = means.copy()
+        theta[:, : starts.shape[1]] = starts
+        sizes, variances = self.belief.sizes[candidates, None], self.variances[candidates]
+        shares, damped = self._shares[candidates], prior + self._damping(held)
+        J = np.empty((*variances.shape, theta.shape[1]))
+        J[..., SHARED_ERRORS] = self._shared[candidates]
+
+        def newton(errors: LinkErrors) -> tuple[Array, Array, Array]:
+            """The costs at `theta`, the steps from there, and by how much they lower the costs."""
+            residuals, distances = self._linearize(theta, J)
+            explanation = errors.explain(residuals)
+            W, pull = explanation.weights, (prior @ (means - theta)[..., None])[..., 0]
             JtW = J.transpose(0, 2, 1) * W[:, None]
-            pull = self.prior_information @ (self.prior_mean - theta)[..., None]
-            step = np.linalg.solve(JtW @ J + damped, JtW @ residuals[..., None] + pull)
-            theta += step[..., 0]
-            if not mild and np.abs(step[:, POSE]).max() < tolerance and iteration:
+            gradient, hessian = JtW @ residuals[..., None] + pull[..., None], JtW @ J + damped
+            hessian[:, POSITION, POSITION] += _bend(W * residuals, distances)
+            step = np.linalg.solve(hessian, gradient)
+            costs = (pull * (means - theta)).sum(axis=1) - 2 * explanation.log_densities.sum(axis=1)
+            return costs, step[..., 0], (step * gradient).sum(axis=(1, 2))
+
+        for slack in _SLACKS if starts.shape[1] < ESTIMATE_SIZE else ():
+            theta = theta + newton(LinkErrors(variances + slack**2, sizes, shares))[1]
+        errors, best = LinkErrors(variances, sizes, shares), theta
+        lowest, gains = np.full(len(theta), np.inf), np.zeros(len(theta))
+        for _ in range(_MAX_ITERATIONS):
+            costs, steps, expected = newton(errors)
+            better = costs <= lowest
+            steps = np.where(better[:, None], steps, _BACKTRACK * (theta - best))
+            best = np.where(better[:, None], theta, best)
+            lowest, gains = np.fmin(costs, lowest), np.where(better, expected, _BACKTRACK * gains)
+            theta = best + steps
+            if (gains < _CONVERGED * np.exp(np.minimum((lowest - lowest.min()) / 4, 5))).all():
                 break
-        residuals = residuals - (J @ step)[..., 0]
-        away = theta - self.prior_mean
-        costs = (tails * np.log1p(squares / tails)).sum(axis=1)
-        costs += ((away @ self.prior_information) * away).sum(axis=1)
-        scores = residuals / self.variances**0.5
-        if self.robust:
-            weights = np.where(np.abs(scores) > LEFT_OUT, 0.0, weights)
-        # The observed Fisher information: the cost's curvature, of which a far link has little.
-        curvature = weights * np.maximum(2 * weights - 1, _LEAST_CURVATURE) / self.variances
-        information = (J.transpose(0, 2, 1) * curvature[:, None]) @ J + damped
-        return Solutions(theta, costs, information, residuals, scores, weights, J)
+        theta = np.where((gains < 1)[:, None], theta, best)
+        residuals, distances = self._linearize(theta, J)
+        explanation, away = errors.explain(residuals), theta - means
+        information = (J.transpose(0, 2, 1) * explanation.weights[:, None]) @ J + damped
+        information[:, POSITION, POSITION] += _bend(explanation.weights * residuals, distances)
+        evidence = explanation.log_densities.sum(axis=1) - self._prior_volumes[candidates]
+        evidence -= np.einsum("hi,hij,hj->h", away, prior, away) / 2
+        evidence -= np.linalg.slogdet(information)[1] / 2
+        covariances = np.linalg.inv(information)
+        at_minimum = Solutions(
+            candidates, theta, covariances, evidence, residuals, explanation.kinds
+        )
+        return self._with_other_kinds(at_minimum, J, explanation)
 
-    def costs_at(self, poses: Array) -> Array:
-        """The costs (H,) of poses (H, 4) as they are, with the radios as they were believed."""
-        residuals = self._linearize(*self._parameters_at(poses), fixed_height=True)
-        tails = self.belief.tails(residuals)
-        return (tails * np.log1p(residuals**2 / self.variances / tails)).sum(axis=1)
+    def _with_other_kinds(self, found: Solutions, J: Array, explanation: Explanation) -> Solutions:
+        """Allows for each link being of another kind than it seems at the minimum.
 
-    def _parameters_at(self, poses: Array) -> tuple[Array, Array]:
-        """The parameters (H, P) at `poses`, and room for their Jacobians (H, L, P)."""
-        theta = np.empty((len(poses), len(self.prior_mean)))
-        theta[:], theta[:, POSE] = self.prior_mean, poses
-        J = np.zeros((len(poses), len(self.variances), len(self.prior_mean)))
-        J[..., SHARED_ERRORS] = self._shared
-        return theta, J
+        The other links predict it with some variance. Where that is large, it may be blocked and
+        still fit, which the inverse Fisher information cannot see. This is one round of
+        expectation propagation.
+        """
+        r, W, JP = found.residuals, explanation.weights, J @ found.covariances
+        fitted = (JP * J).sum(axis=2)  # the variance of each fitted range
+        redundancy = np.maximum(1 - W * fitted, _LEAST_REDUNDANCY)
+        miss, doubt = r / redundancy, fitted / redundancy  # as the other links see it
+        own = self.variances[found.candidates]
+        sizes, shares = self.belief.sizes[found.candidates, None], self._shares[found.candidates]
+        errors = LinkErrors(own + doubt, sizes, shares)
+        seen = errors.explain(miss)
+        assumed = explanation.log_densities + (np.log(redundancy) + W * r * (r - miss)) / 2
+        gains = np.exp(np.minimum(seen.log_densities - assumed, _MOST_GAIN))
+        total = 1 + np.maximum(gains - 1, 0.0).sum(axis=1)
+        doubt = doubt[..., None]
+        moved = (miss[..., None] * (1 - doubt / seen.variances) - r[..., None]) ** 2
+        spread = doubt * (1 - doubt / np.sqrt(errors.long * errors.short))
+        excess = np.maximum((seen.kinds * (moved + spread)).sum(axis=2) - fitted, 0.0)
+        excess *= np.minimum(gains / total[:, None], 1.0) / np.maximum(fitted, 1e-18) ** 2
+        return replace(
+            found,
+            covariances=found.covariances + (JP.transpose(0, 2, 1) * excess[:, None]) @ JP,
+            evidence=found.evidence + np.log(total) + np.log(np.clip(gains, 1e-9, 1.0)).sum(axis=1),
+            kinds=seen.kinds,
+        )
 
-    def _linearize(self, theta: Array, J: Array, fixed_height: bool) -> Array:
-        """Fills the Jacobians, and returns the residuals (H, L)."""
-        shared = theta[:, SHARED_ERRORS] @ self._shared.T if self._shared.size else 0.0
+    def _damping(self, held: Array | None) -> Array:
+        """Information (P, P) that holds what is fixed, and bounds what the ranges do not show."""
+        damping = np.zeros(self._prior_information.shape[1:])
+        # No position is less certain than the anchors are far.
+        damping[POSITION, POSITION] = np.eye(3) / (1 + self.observations.ranges.mean()) ** 2
+        damping[YAW, YAW] = _YAW_DAMPING
+        damping[Z, Z] += self.planar
+        if held is not None:
+            damping[POSITION, POSITION] += _HELD * np.outer(held, held)
+        return damping
+
+    def _linearize(self, theta: Array, J: Array) -> tuple[Array, Array]:
+        """Fills the Jacobians, and returns the residuals and the distances, both (H, L)."""
+        shared = (J[..., SHARED_ERRORS] @ theta[:, SHARED_ERRORS, None])[..., 0]
         errors = theta[:, BIAS], self.belief.steepness, shared
         predicted = PredictedRanges(theta[:, None, POSE], self.anchors, self._lever_arms, *errors)
-        J[..., POSE], J[..., BIAS] = predicted.distances_by_pose(), predicted.by_bias
-        if fixed_height:
+        J[..., POSE], J[..., BIAS] = predicted.by_pose(), predicted.by_bias
+        if self.planar:
             J[..., Z] = 0.0
-        return predicted.residuals(self.observations.ranges)
+        return predicted.residuals(self.observations.ranges), predicted.distances
 
 
-def _shared_errors(observations: Observations, link_variance: float) -> tuple[Array, float]:
-    """Columns (L, S) for the errors that links share, each of unit prior, and the variance left.
+def _bend(pulls: Array, distances: Array) -> Array:
+    """The curvature (H, 3, 3) of the cost that comes from weighted residuals `pulls` (H, L).
 
-    Half of a link's variance belongs to its anchor, and each tag has a delay of its own.
+    Ranges that fall short of the tag bend the cost where the Jacobian sees nothing, such as across
+    the anchors' plane. Without this, Gauss-Newton's steps there have no bound.
     """
-    anchors, tags = observations.anchors, observations.tags
-    if not link_variance or len(set(anchors.tolist())) == len(anchors):
-        return np.empty((len(anchors), 0)), link_variance
-    owners = [anchors, tags] if np.ptp(tags) else [anchors]
-    columns = np.hstack([owner[:, None] == np.unique(owner) for owner in owners])
-    return columns * (link_variance / 2) ** 0.5, link_variance / 2
+    return np.maximum(-(pulls / distances).sum(axis=1), 0.0)[:, None, None] * np.eye(3)
+
+
+def _shared_errors(observations: Observations, belief: RadioBelief) -> tuple[Array, float]:
+    """Columns (C, L, S) for the errors that links share, each of unit prior, and the share of the
+    link error's variance that is left.
+
+    Where an anchor has several links, half of their variance belongs to it. Each tag has a delay of
+    its own, which is no smaller where multipath is.
+    """
+    anchors, tags, sizes = observations.anchors, observations.tags, belief.sizes[:, None, None]
+    columns = [sizes * np.full((len(anchors), 1), _COMMON)]
+    if len(set(anchors.tolist())) == len(anchors):
+        return columns[0], 1.0
+    columns.append(sizes * 0.5**0.5 * (anchors[:, None] == np.unique(anchors)))
+    if np.ptp(tags):
+        delays = np.maximum(sizes, belief.link_error) * 0.5**0.5
+        columns.append(delays * (tags[:, None] == np.unique(tags)))
+    return np.concatenate(columns, axis=2), 0.5

@@ -8,6 +8,7 @@ from toa_localizer.estimation.rigid import rigid_first_step
 from toa_localizer.estimation.two_step import METHODS
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
+from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.state import XY, Z
 
 # In the anchors' plane Gauss-Newton has no slope to leave it by, so it starts this share of the
@@ -22,15 +23,17 @@ _LEFT_OUT_TOGETHER = (0.25, 0.5)
 def initial_poses(problem: PoseProblem, plane: AnchorPlane, method: str) -> Array:
     """Poses (H, 4) from the first step `method`, on both sides of thin anchors."""
     layout, kind, ranges = plane.layout, METHODS[method], problem.observations.ranges
-    axes = layout.axes(1 / problem.variances) if kind.weighted else layout.even_axes
+    axes = layout.axes(1 / problem.variances[NOMINAL]) if kind.weighted else layout.even_axes
     # The linear first steps cannot see across a plane of anchors; the constrained one can.
     solve = first_step.bias_eli if plane.thin else kind.solve
     u, v, w, _ = solve(axes.spreads, axes.moments(ranges * ranges))
+    least, points = _OFF_THE_PLANE * float(ranges.min()), [(u, v, w)]
     if plane.thin:
-        u = max(abs(u), _OFF_THE_PLANE * float(ranges.min()))
-    poses = np.array([[*(plane.origin + axes.point(u, v, w)), 0.0]])
-    if plane.thin:
-        poses = np.vstack([poses, plane.mirrored(poses)])
+        points = [(side * max(abs(u), least), v, w) for side in (1, -1)]
+    if plane.slender:  # the tag is somewhere on a ring around the anchors' line
+        radius = max((u * u + v * v) ** 0.5, least)
+        points += [(up * radius / 2, side * radius, w) for up in (1, -1) for side in (1, -1)]
+    poses = np.array([[*(plane.origin + axes.point(*point)), 0.0] for point in points])
     return _with_headings(problem, poses) if problem.has_yaw else poses
 
 

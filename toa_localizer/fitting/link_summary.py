@@ -36,6 +36,8 @@ class LinkSummaries:
     ranges: Array  # (L,) in metres
     variances: Array  # (L,) of those
     disturbed: Array  # (L,) whether the link was blocked for a part of the stop
+    roughness: Array  # (L,) its scatter over a usual link's
+    noise: float  # of one range, in metres
     measured: bool  # whether the noise was known or measured, and not merely assumed
 
 
@@ -77,7 +79,11 @@ def summarize(
     # With no quiet cluster at the bottom, the clear range may lie anywhere in the low tail.
     doubt = 2 * np.maximum(own - _WIDER * clear, 0.0) * disturbed
     variances = variance / independent + doubt**2 + _rounding_variance(median, spread)
-    return LinkSummaries(ranges, variances, disturbed, freedom >= _MEASURED or bool(known.all()))
+    measured = freedom >= _MEASURED or bool(known.all())
+    scatters = np.hypot(np.where(disturbed, own, spread), _USUAL_STEP)
+    roughness = (scatters / np.median(scatters)) ** ((sizes - 1) / (sizes + _FEW))
+    noise_of_one = float(np.median(variance)) ** 0.5
+    return LinkSummaries(ranges, variances, disturbed, roughness, noise_of_one, measured)
 
 
 def _correlation_factor(ordered: Array, means: Array, gate: Array) -> float:

@@ -38,6 +38,7 @@ class Observations:
     lever_arms: Array  # (L, 3) the tags, in the body's frame
     ranges: Array  # (L,) less the anchors' calibrated offsets
     variances: Array  # (L,) of the ranges, without the link error
+    roughness: Array | None = None  # (L,) each link's scatter over a usual link's, if measured
 
     @classmethod
     def of(

@@ -10,6 +10,7 @@ from toa_localizer.estimation.window import Window
 from toa_localizer.fitting.diagnosis import unit_hint
 from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
 from toa_localizer.fitting.observations import Observations, StopRanges
+from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.range_model import bias_basis
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSITION, XY, free_axes
@@ -27,9 +28,9 @@ def fit_by_the_paper(model: SiteModel, stop: StopRanges, variances: Array | None
     squares = stop.mean_squares
     scatter = (np.nanmean(stop.values**2, axis=1) if squares is None else squares) - means**2
     observations = Observations.of(model, stop.anchors, stop.tags, lever_arms, means, scatter)
-    means = observations.ranges
+    means, bias = observations.ranges, model.prior.means[NOMINAL]
     for _ in range(_BIAS_ROUNDS):
-        means = observations.ranges - bias_basis(np.maximum(means, 0)) @ model.prior.mean
+        means = observations.ranges - bias_basis(np.maximum(means, 0)) @ bias
     anchors = observations.lowered_anchors()
     if hint := unit_hint(anchors, observations.ranges):
         raise GeometryError(hint)
@@ -45,7 +46,7 @@ def fit_by_the_paper(model: SiteModel, stop: StopRanges, variances: Array | None
         np.eye(ESTIMATE_SIZE),
     )
     state[free], covariance[free, free] = result.position, result.covariance
-    state[BIAS], covariance[BIAS, BIAS] = model.prior.mean, model.prior.covariance
+    state[BIAS], covariance[BIAS, BIAS] = bias, model.prior.covariances[NOMINAL]
     if not is_bounded(covariance):
         raise GeometryError(NO_POSITION)
     residuals = means - np.linalg.norm(anchors - state[POSITION], axis=1)

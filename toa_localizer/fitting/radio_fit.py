@@ -7,99 +7,106 @@ import numpy as np
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import GeometryError
 from toa_localizer.fitting.diagnosis import swapped_pairs, unit_hint
-from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, NO_POSITION, PoseEstimate, is_bounded
+from toa_localizer.fitting.estimate import (
+    MAX_YAW_VARIANCE,
+    NO_POSITION,
+    PoseEstimate,
+    geometry_notes,
+    is_bounded,
+)
 from toa_localizer.fitting.gauss_newton import PoseProblem, Solutions
-from toa_localizer.fitting.hypotheses import Posterior, weigh
-from toa_localizer.fitting.initialization import initial_poses, leave_out_poses
+from toa_localizer.fitting.hypotheses import Posterior, Search
 from toa_localizer.fitting.observations import Observations
+from toa_localizer.fitting.unseen_errors import unseen_covariance
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
-from toa_localizer.radio.error_model import BLOCKED, PRIOR_RESIDUALS, RadioBelief
-from toa_localizer.radio.range_model import bias_basis
+from toa_localizer.radio.error_model import DEFAULT_NOISE, NOMINAL, RadioBelief, Sighting
+from toa_localizer.radio.link_errors import BLOCKED, CLEAR, DETOUR, GRAZING, blocked_and_left_out
+from toa_localizer.radio.range_model import bias_basis, tag_positions
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import BIAS, POSE, POSE_AND_BIAS, XY, YAW, Z, free_axes
+from toa_localizer.radio.state import BIAS, POSE, XY, YAW, free_axes
 
 # Ranges within this factor of the site's size are surely in metres, and need no check of the unit.
 _SITE_SIZED = 10.0
-# Where a share of the links is blocked, their neighbours are too: slightly, and all one way. So
-# much of the variance of each is taken to add up.
-_GRAZING = 1 / 3
-# A known noise stands unless the residuals' variance is this many times larger.
-_NOISE_REFUTED = 3.0
+# A known noise stands unless the residuals' variance is this many times larger. An assumed one is
+# worth so many residuals.
+_NOISE_REFUTED, _ASSUMED_NOISE = 3.0, 4.0
 # If the ranges fit no position, it may be off by this many times their RMS residual.
 _INCONSISTENT_ERROR = 2.0
 # Ranges are consistent if at most these shares of the links are left out, off, or short.
 _MOST_LEFT_OUT, _MOST_OFF, _MOST_SHORT = 3, 2, 5  # one in so many
-# A height less certain than this many metres is worse than a tape measure's guess.
-_WEAK_HEIGHT = 0.1
+# Ranges are judged by the site's own link error, up to this many times what the radios should have.
+_TOLERATED = 2.0
+# Blaming another link matters if it moves the position by this many link errors.
+_ELSEWHERE = 2.0
 # A common bias beyond this many metres, and standard deviations, is worth calibrating away.
 _NOTABLE_BIAS, _SIGNIFICANT = 0.15, 2.0
+# Where a share of the links is blocked, their neighbours are too: slightly, and all one way. So
+# much of the variance of each is taken to add up.
+_ADDING_UP = 0.1
 
 
 def fit_observations(
     model: SiteModel,
     observations: Observations,
     belief: RadioBelief,
+    noise: float = DEFAULT_NOISE,
     disturbed: Array | None = None,
     measured: bool = True,
+    approach: PoseEstimate | None = None,
 ) -> PoseEstimate:
     """The pose that explains `observations`. Raises `GeometryError` if there is none.
 
-    `disturbed` (L,) marks links that were seen to be blocked. `measured` says whether the
-    observations' variances are more than an assumption.
+    `noise` is that of one range, in metres. `disturbed` (L,) marks links that were seen to be
+    blocked. `measured` says whether the observations' variances are more than an assumption.
+    `approach` is where a tracker came to, which speaks for the hypotheses near it.
     """
-    problem = PoseProblem(observations, belief, model.planar, robust=not model.paper)
-    plane, anchors = AnchorPlane(problem.anchors, model.planar), observations.anchors
+    problem, anchors = PoseProblem(observations, belief, model.planar), observations.anchors
+    plane, prior = AnchorPlane(problem.anchors, model.planar), belief.weights(noise)
     plane.check(len(set(anchors.tolist())))
-    posterior = _solve(model, problem, plane)
-    best, free = posterior.best, free_axes(model.planar)
-    complaint = _complaint(model, problem, plane, best)
-    freedoms = _freedoms(problem, posterior)
-    bias = posterior.parameters[BIAS], posterior.covariance[BIAS, BIAS]
-    learned = belief.after_stop(model.prior, *bias, best.scores, freedoms)
-    if posterior.height:
-        learned = replace(learned, height=posterior.height)
-    covariance = posterior.covariance[POSE_AND_BIAS, POSE_AND_BIAS].copy()
-    if problem.robust:
-        covariance *= _inflation(model, belief, learned, best, float(freedoms.sum()), measured)
+    posterior = _solve(problem, plane, Search(model, problem, plane, prior, approach))
+    best, free, state = posterior.best, free_axes(model.planar), posterior.state.copy()
+    size = float(posterior.weights @ belief.sizes[posterior.solutions.candidates] ** 2) ** 0.5
+    usual = min(max(size, belief.link_error), _TOLERATED * belief.expected_error(noise))
+    errors = np.sqrt(problem.own_variances + usual**2)
+    blocked, left_out = blocked_and_left_out(best.residuals, errors)
+    complaint = _complaint(model, problem, plane, best, errors)
+    covariance = posterior.covariance * _inflation(model, problem, posterior, measured)
+    if belief.link_error:
+        unseen = state, covariance, problem.anchors, max(size, belief.link_error), free
+        covariance[free, free] += unseen_covariance(*unseen)
     if complaint:  # no link can be trusted, so all of the disagreement is error
         variance = _INCONSISTENT_ERROR**2 * float(np.mean(best.residuals**2))
         covariance[free, free] += np.eye(free.stop) * variance
-    state = posterior.parameters[POSE_AND_BIAS].copy()
     state[YAW] = wrap(state[YAW])
-    used, long = best.weights > 0, best.scores > BLOCKED
     if disturbed is not None:
-        long |= disturbed
-    hints = _hints(model, posterior, observations, plane, consistent=not complaint)
+        blocked |= disturbed & ~left_out
+    notes = geometry_notes(_doubt(posterior, errors, blocked | left_out), plane, covariance)
+    notes = (complaint, *notes) if complaint else (*notes, *_bias_note(model, posterior, problem))
+    learned = _learned(model, belief, prior, posterior)
+    if belief.link_error:
+        learned = learned.with_sighting(_sighting(problem, best, noise))
     return PoseEstimate(
         state,
         covariance,
         has_yaw=bool(problem.has_yaw and covariance[YAW, YAW] < MAX_YAW_VARIANCE),
         residuals=dict(zip(anchors.tolist(), best.residuals.tolist())),
-        blocked=frozenset(anchors[long & used & problem.robust].tolist()),
-        left_out=frozenset(anchors[~used].tolist()),
-        notes=(complaint, *hints) if complaint else tuple(hints),
-        consistent=not complaint and not posterior.ambiguous,
-        belief=belief if complaint else learned,
+        blocked=frozenset(anchors[blocked & (not model.paper)].tolist()),
+        left_out=frozenset(anchors[left_out & (not model.paper)].tolist()),
+        notes=notes,
+        consistent=not complaint,
+        answers=posterior.answers,
+        belief=learned,
         lever_arm=0j if problem.has_yaw else complex(*observations.lever_arms[0, XY]),
     )
 
 
-def _solve(model: SiteModel, problem: PoseProblem, plane: AnchorPlane) -> Posterior:
-    """The two steps. If a link then looks false, they run again without each link in turn."""
+def _solve(problem: PoseProblem, plane: AnchorPlane, search: Search) -> Posterior:
     ranges = problem.observations.ranges
     plausible = 1 / _SITE_SIZED < ranges.sum() / len(ranges) / plane.layout.size < _SITE_SIZED
     if not plausible and (hint := unit_hint(problem.anchors, ranges)):
         raise GeometryError(hint)
     try:
-        solutions = problem.refine(initial_poses(problem, plane, model.settings.method))
-        best = solutions.costs.argmin()
-        doubtful = np.abs(solutions.scores[best]).max() > BLOCKED
-        others: Array | None = None
-        if doubtful and problem.robust and len(ranges) > FEWEST_ANCHORS:
-            others = leave_out_poses(problem, plane)
-            others[:, YAW] = solutions.parameters[best, YAW]
-            solutions = problem.refine(np.vstack([solutions.parameters[:, POSE], others]))
-        posterior = weigh(problem, plane, solutions, model.settings.side, others)
+        posterior = search.posterior()
         if is_bounded(posterior.covariance):
             return posterior
     except (np.linalg.LinAlgError, ArithmeticError):
@@ -107,12 +114,53 @@ def _solve(model: SiteModel, problem: PoseProblem, plane: AnchorPlane) -> Poster
     raise GeometryError(NO_POSITION)
 
 
-def _complaint(model: SiteModel, problem: PoseProblem, plane: AnchorPlane, best: Solutions) -> str:
-    """The note for ranges that fit no position, or "" if they do."""
-    consistent = _is_consistent(best.scores, best.weights > 0, free_axes(model.planar).stop)
-    if consistent and np.abs(best.scores).max() <= BLOCKED:
+def _learned(
+    model: SiteModel, belief: RadioBelief, prior: Array, posterior: Posterior
+) -> RadioBelief:
+    """The belief after this stop. Each candidate learns from its own hypotheses."""
+    solutions = posterior.solutions
+    own = (solutions.candidates == np.arange(len(prior))[:, None]) * posterior.weights  # (C, H)
+    totals = own.sum(axis=1)
+    tried = totals > 0
+    own[tried] /= totals[tried, None]
+    means = np.where(tried[:, None], own @ solutions.parameters[:, BIAS], belief.means)
+    apart = solutions.parameters[:, BIAS] - means[solutions.candidates]
+    spreads = solutions.covariances[:, BIAS, BIAS] + apart[:, None] * apart[..., None]
+    covariances = np.where(tried[:, None, None], np.tensordot(own, spreads, 1), belief.covariances)
+    evidence = np.log(np.maximum(totals, 1e-300) / prior)
+    kinds = own @ solutions.kinds.sum(axis=1)
+    learned = belief.after_stop(model.prior, evidence, means, covariances, kinds)
+    return replace(learned, height=posterior.height)
+
+
+def _doubt(posterior: Posterior, errors: Array, named: Array) -> float:
+    """The probability of another place, or of another link being at fault than those `named`."""
+    solutions, best = posterior.solutions, posterior.best
+    others = (np.abs(solutions.residuals) > BLOCKED * errors) & ~named
+    ways = np.linalg.norm(solutions.parameters[:, XY] - best.parameters[XY], axis=1)
+    elsewhere = others.any(axis=1) & (ways > _ELSEWHERE * errors.min())
+    return max(posterior.doubt, float(posterior.weights[elsewhere].sum()))
+
+
+def _sighting(problem: PoseProblem, best: Solutions, noise: float) -> Sighting:
+    """The first tag's ranges, with the place at which they were taken."""
+    own = problem.observations
+    first = own.tags == own.tags[0]
+    arm = own.lever_arms[:1] * (problem.has_yaw, problem.has_yaw, 1.0)
+    variances = own.variances[first] + problem.belief.expected_error(noise) ** 2 / 2
+    (position,) = tag_positions(best.parameters[POSE], arm)
+    return Sighting(position, own.anchors[first], own.ranges[first], variances)
+
+
+def _complaint(
+    model: SiteModel, problem: PoseProblem, plane: AnchorPlane, best: Solutions, errors: Array
+) -> str:
+    """The note for ranges that fit no position, or "" if they do to within their `errors` (L,)."""
+    scores, (_, left_out) = best.residuals / errors, blocked_and_left_out(best.residuals, errors)
+    consistent = _is_consistent(scores, ~left_out, free_axes(model.planar).stop)
+    if consistent and np.abs(scores).max() <= BLOCKED:
         return ""
-    if problem.robust and (pairs := swapped_pairs(problem, plane, best)):
+    if not model.paper and (pairs := swapped_pairs(problem, plane, best, errors)):
         suspects = ", or ".join(f"{model.site.ids[i]} and {model.site.ids[j]}" for i, j in pairs)
         return f"ranges do not fit: are {suspects} swapped? if not, calibrate"
     return "" if consistent else "ranges do not fit: check the anchors, then calibrate"
@@ -131,47 +179,28 @@ def _is_consistent(scores: Array, used: Array, dimension: int) -> bool:
     )
 
 
-def _freedoms(problem: PoseProblem, posterior: Posterior) -> Array:
-    """How much of each residual (L,) is left once the parameters have taken their share."""
-    best = posterior.best
-    J = best.jacobians
-    leverage = ((J @ posterior.covariance) * J).sum(axis=1) * best.weights**2 / problem.variances
-    return best.weights * (1 - np.minimum(leverage, 1))
-
-
 def _inflation(
-    model: SiteModel,
-    belief: RadioBelief,
-    learned: RadioBelief,
-    best: Solutions,
-    freedom: float,
-    measured: bool,
+    model: SiteModel, problem: PoseProblem, posterior: Posterior, measured: bool
 ) -> float:
-    """The factor by which residuals of `freedom` degrees of freedom correct the covariance."""
-    misfit = float((best.weights * best.scores**2).sum())
-    own = (PRIOR_RESIDUALS + misfit) / (PRIOR_RESIDUALS + freedom)
-    if not belief.link_variance:
-        return own if own > _NOISE_REFUTED or not measured else 1.0
-    grazing = 1 + _GRAZING * len(best.scores) * learned.blocked_links / learned.links
-    return grazing * max(own, learned.reported_link_variance(model.prior) / belief.link_variance)
+    """The factor on the covariance for what the candidates cannot learn from residuals."""
+    best = posterior.best
+    if problem.belief.link_error:
+        shares = posterior.weights @ problem.belief.shares[posterior.solutions.candidates]
+        return 1 + _ADDING_UP * len(best.residuals) * float(shares[GRAZING] + shares[DETOUR])
+    # There is only noise, and the residuals show how much.
+    clear = best.kinds[:, CLEAR]
+    misfit = float(clear @ (best.residuals**2 / problem.variances[NOMINAL]))
+    freedom = max(clear.sum() - free_axes(model.planar).stop - problem.has_yaw, 0.0)
+    own = (_ASSUMED_NOISE + misfit) / (_ASSUMED_NOISE + freedom)
+    return own if own > _NOISE_REFUTED or not measured else 1.0
 
 
-def _hints(
-    model: SiteModel,
-    posterior: Posterior,
-    observations: Observations,
-    plane: AnchorPlane,
-    consistent: bool,
-) -> list[str]:
-    """The notes that tell the user how to get a better pose."""
-    hints = []
-    if posterior.ambiguous:
-        hints.append("ambiguous: another position fits as well")
-    if plane.flat and posterior.covariance[Z, Z] > _WEAK_HEIGHT**2:
-        hints.append("weak height: set height if it is known")
-    basis = bias_basis(np.array(observations.ranges.sum() / len(observations.ranges)))
-    bias = float(basis @ (posterior.parameters[BIAS] - model.prior.mean))
-    sure = bias**2 > _SIGNIFICANT**2 * basis @ posterior.covariance[BIAS, BIAS] @ basis
-    if consistent and sure and abs(bias) > _NOTABLE_BIAS:
-        hints.append(f"ranges read {abs(bias):.2f} m {'long' if bias > 0 else 'short'}: calibrate")
-    return hints
+def _bias_note(model: SiteModel, posterior: Posterior, problem: PoseProblem) -> tuple[str, ...]:
+    """The note for a bias that is worth calibrating away."""
+    basis = bias_basis(np.array(problem.observations.ranges.mean()))
+    bias = float(basis @ (posterior.state[BIAS] - model.prior.means[NOMINAL]))
+    own = basis @ (posterior.best.parameters[BIAS] - model.prior.means[NOMINAL])
+    sure = own**2 > _SIGNIFICANT**2 * basis @ posterior.best.covariances[BIAS, BIAS] @ basis
+    if not sure or abs(bias) <= _NOTABLE_BIAS:
+        return ()
+    return (f"ranges read {abs(bias):.2f} m {'long' if bias > 0 else 'short'}: calibrate",)

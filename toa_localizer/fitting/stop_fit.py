@@ -1,5 +1,7 @@
 """One pose from all the ranges of a stop, on the error model that the settings choose."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from toa_localizer.errors import GeometryError
@@ -13,8 +15,13 @@ from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.site_model import SiteModel
 
 
-def fit_stop(model: SiteModel, stop: StopRanges, belief: RadioBelief) -> PoseEstimate:
-    """The pose at which `stop` was taken. Raises `GeometryError` if its ranges give none."""
+def fit_stop(
+    model: SiteModel, stop: StopRanges, belief: RadioBelief, approach: PoseEstimate | None = None
+) -> PoseEstimate:
+    """The pose at which `stop` was taken. Raises `GeometryError` if its ranges give none.
+
+    `approach` is where a tracker came to as the stop began.
+    """
     if not len(stop.anchors):
         raise GeometryError(too_few(0))
     given = stop.known_variances
@@ -24,9 +31,12 @@ def fit_stop(model: SiteModel, stop: StopRanges, belief: RadioBelief) -> PoseEst
     if model.paper and not np.ptp(stop.tags):
         return fit_by_the_paper(model, stop, given if known.all() else None)
     noise = np.where(known, given**0.5, model.noises[stop.anchors])
-    blockable = belief.link_variance > 0
+    blockable = belief.link_error > 0
     links = summarize(stop.values, stop.ordered, stop.counts, noise, known, blockable)
     observations = Observations.of(
         model, stop.anchors, stop.tags, stop.lever_arms[stop.tags], links.ranges, links.variances
     )
-    return fit_observations(model, observations, belief, links.disturbed, links.measured)
+    observations = replace(observations, roughness=links.roughness)
+    return fit_observations(
+        model, observations, belief, links.noise, links.disturbed, links.measured, approach
+    )

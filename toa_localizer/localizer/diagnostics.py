@@ -9,7 +9,10 @@ from toa_localizer.radio.link import Link
 
 @dataclass(frozen=True)
 class AnchorReport:
-    """One anchor as one body hears it. `state` is ok, silent, blocked or left out."""
+    """One anchor as one body hears it.
+
+    `state` is ok, silent, blocked, left out, stuck, sent again, misplaced or maybe misplaced.
+    """
 
     anchor: str
     state: str
@@ -27,6 +30,7 @@ class TagReport:
     why: str
     anchors: tuple[AnchorReport, ...]
     odometry: str  # none, not in time with the ranges, heading unknown, or in use
+    state: str = "starting"  # or moving, standing or lost
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Diagnostics:
 def tag_report(body: RigidBody) -> TagReport:
     """The state of one body and of each anchor that it has heard."""
     fit, active, reports = body.latest, set(body.active()), []
+    faults = body.faults()
     by_anchor: dict[int, list[Link]] = {}
     for link in body.links.values():
         by_anchor.setdefault(link.anchor, []).append(link)
@@ -51,12 +56,14 @@ def tag_report(body: RigidBody) -> TagReport:
         state = "ok" if heard else "silent"
         if fit and heard and anchor in fit.left_out | fit.blocked:
             state = "left out" if anchor in fit.left_out else "blocked"
+        if heard:
+            state = faults.get(anchor, "sent again" if body.stale.sent_again else state)
         latest = max(links, key=lambda link: link.time)
         rate = sum(1 / link.interval for link in heard if link.interval > 0)
         residual = fit.residuals.get(anchor) if fit else None
         name = body.model.site.ids[anchor]
         reports.append(AnchorReport(name, state, rate, latest.noise, latest.value, residual))
-    return TagReport(body.name, body.why, tuple(reports), _odometry(body))
+    return TagReport(body.name, body.why, tuple(reports), _odometry(body), body.state.value)
 
 
 def _odometry(body: RigidBody) -> str:

@@ -1,5 +1,6 @@
 """The result that the library returns, the command prints and the node publishes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,8 @@ from toa_localizer.radio.state import POSITION, XY, YAW, X, Z
 CHI2_95 = {2: 5.991, 3: 7.815}
 # A known height is reported with this variance, as filters take zero for an error or a certainty.
 HEIGHT_VARIANCE = 0.01**2
+# Anchors with these names in the status still count towards the pose.
+_STILL_USED = ("blocked", "maybe misplaced")
 # This share of the variance keeps a very thin covariance positive, whatever rounding did to it.
 _ROUNDING = 1e-10 * np.eye(3)
 
@@ -43,8 +46,13 @@ class Fix:
     odom_origin: tuple[float, float, float] | None = None  # (x, y, yaw) of the odometry's frame
 
 
-def fix_of(model: SiteModel, estimate: PoseEstimate, **details: Any) -> Fix:
-    """The `Fix` for `estimate`, in the anchors' frame. `details` are further fields of it."""
+def fix_of(
+    model: SiteModel, estimate: PoseEstimate, faults: Mapping[int, str], **details: Any
+) -> Fix:
+    """The `Fix` for `estimate`, in the anchors' frame.
+
+    `faults` names what is wrong with some anchors, by index. `details` are further fields.
+    """
     position = estimate.state[POSITION] + model.origin
     covariance = estimate.covariance[POSITION, POSITION].copy()
     if model.planar:
@@ -53,21 +61,22 @@ def fix_of(model: SiteModel, estimate: PoseEstimate, **details: Any) -> Fix:
     if estimate.lever_arm:  # the body is on a circle about its tag
         covariance[XY, XY] += np.eye(2) * abs(estimate.lever_arm) ** 2 / 2
     covariance += _ROUNDING * covariance[X, X]
-    blocked, left_out = (
-        tuple(model.site.ids[anchor] for anchor in sorted(anchors))
-        for anchors in (estimate.blocked - estimate.left_out, estimate.left_out)
+    named = dict.fromkeys(estimate.blocked, "blocked") | dict.fromkeys(
+        estimate.left_out, "left out"
     )
-    notes = list(estimate.notes)
-    notes += [f"left out: {' '.join(left_out)}"] if left_out else []
-    notes += [f"blocked: {' '.join(blocked)}"] if blocked else []
+    named, ids = named | dict(faults), dict[str, list[str]]()
+    for anchor, name in sorted(named.items()):
+        ids.setdefault(name, []).append(model.site.ids[anchor])
+    notes = [*estimate.notes, *(f"{name}: {' '.join(ids[name])}" for name in sorted(ids)[::-1])]
+    left_out = sorted(anchor for anchor, name in named.items() if name not in _STILL_USED)
     axes = slice(model.dimension)
     fix = Fix(
         position[axes],
         (covariance[axes, axes] + covariance[axes, axes].T) / 2,
         "; ".join(notes) or "ok",
-        anchors=len(estimate.residuals) - len(left_out),
-        blocked=blocked,
-        left_out=left_out,
+        anchors=len(estimate.residuals.keys() - left_out),
+        blocked=tuple(ids.get("blocked", ())),
+        left_out=tuple(model.site.ids[anchor] for anchor in left_out),
         **details,
     )
     if not estimate.has_yaw:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from numpy.typing import ArrayLike
 
 from toa_localizer.errors import GeometryError, LocalizerError
+from toa_localizer.fitting.misplaced import named, with_misplaced_anchors
 from toa_localizer.fitting.observations import StopRanges
 from toa_localizer.fitting.stop_fit import fit_stop
 from toa_localizer.localizer.fix import Fix, fix_of
@@ -55,5 +56,6 @@ class LabelledStops:
             except GeometryError as error:
                 yield label, Fix(None, None, str(error), **details)
                 continue
-            beliefs[name] = fit.belief or beliefs[name]
-            yield label, fix_of(self.model, fit, **details)
+            beliefs[name] = with_misplaced_anchors(self.model, fit.belief or beliefs[name])
+            faults = named(beliefs[name].misplaced)
+            yield label, fix_of(self.model, fit, faults, **details)

@@ -57,7 +57,7 @@ def locate(
     tags = np.zeros(len(heard), int)
     stop = StopRanges(heard, tags, np.zeros((1, 3)), values, values, counts[heard], known[heard])
     try:
-        fix = fix_of(model, fit_stop(model, stop, model.prior), ranges=total)
+        fix = fix_of(model, fit_stop(model, stop, model.prior), {}, ranges=total)
     except GeometryError as error:
         longest = np.where(np.isfinite(d), d, 0).max(axis=1)
         hint = dropped and unit_hint(model.anchors[longest > 0], longest[longest > 0])

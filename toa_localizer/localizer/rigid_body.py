@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import Enum
 from math import inf
 
 from toa_localizer.arrays import Array, wrap
-from toa_localizer.errors import GeometryError
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.fitting.stop_fit import fit_stop
+from toa_localizer.fitting.misplaced import named
 from toa_localizer.localizer.fix import Fix, fix_of
+from toa_localizer.localizer.open_stop import OpenStop
+from toa_localizer.localizer.stale_ranges import SENT_AGAIN, StaleRanges
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, too_few
 from toa_localizer.radio.link import Link
@@ -18,14 +20,18 @@ from toa_localizer.stops.standstill import Standstill
 from toa_localizer.stops.window import TIME_STEP, StopWindow
 from toa_localizer.tracking.fusion import contradict, fuse
 from toa_localizer.tracking.odometry import Odometry
-from toa_localizer.tracking.supervisor import TrackSupervisor
+from toa_localizer.tracking.supervisor import BLIND, TrackSupervisor
 
 _STEP = 0.05  # seconds: the tracker steps at least this often, whatever the pose rate
-_SILENCE = 1.0  # seconds without a range after which odometry alone brings poses
-# A stop is fitted again once it has this many times the ranges, which moves its mean noticeably.
-_GROWTH = 1.05
-# Or else after this share of its duration, but within these limits in seconds.
-_REFIT_SHARE, _SOONEST_REFIT, _LATEST_REFIT = 1 / 50, 1.0, 10.0
+_SILENCE = 1.0  # seconds without news from the radio that end a stop, and leave odometry alone
+_APPROACH = 1.0  # metres that a tracker must have come to know more than the stop's own ranges
+
+
+class BodyState(Enum):
+    STARTING = "starting"  # no pose yet
+    MOVING = "moving"  # the pose is the tracker's
+    STANDING = "standing"  # the pose is the fit of a stop
+    LOST = "lost"  # there was a pose, and now there is none
 
 
 class _Throttle:
@@ -49,18 +55,15 @@ class RigidBody:
 
     def __init__(self, model: SiteModel, name: str, lever_arms: Array) -> None:
         self.model, self.name, self.lever_arms = model, name, lever_arms
-        self.links: dict[tuple[int, int], Link] = {}
-        self.odometry = Odometry()
-        self.supervisor = TrackSupervisor(model, self.lever_arms, self.odometry)
-        self.time = -inf  # of the latest range
-        self.latest: PoseEstimate | None = None
+        self.state = BodyState.STARTING
         self.why = ""  # why there is no pose, if there is none
-        self.belief = model.prior
-        self._window = StopWindow(model.settings.stop_tolerance)
-        self._stop: PoseEstimate | None = None
-        self._arrival: PoseEstimate | None = None  # the pose that odometry brought to the stop
-        self._fitted = (-inf, 0)  # the window's end and count at its last fit
-        self._ever_moved = False
+        self.latest: PoseEstimate | None = None
+        self.time = -inf  # of the latest range
+        self.links: dict[tuple[int, int], Link] = {}
+        self.stale, self.odometry = StaleRanges(), Odometry()
+        self.supervisor = TrackSupervisor(model, self.lever_arms, self.odometry)
+        self.stop = OpenStop(model, lever_arms, StopWindow(model.settings.stop_tolerance))
+        self._departures = 0
         self._standstill = Standstill(model.settings.stop_tolerance)
         period = 1 / model.settings.pose_rate
         self._steps, self._poses = _Throttle(min(period, _STEP)), _Throttle(period)
@@ -77,24 +80,20 @@ class RigidBody:
         self._serial += 1
         self.time, link.serial, link.known_variance = time, self._serial, variance
         link.add(time, value)
-        self._window.add(link, time, value)
+        if not self.stale.is_stale(link):
+            self.stop.window.add(link, time, value)
 
     def step(self, time: float) -> list[Fix]:
         """The fixes that are due at `time`: a stop that has just ended, then the running pose."""
         if not self._steps.is_due(time):
             return []
         time = self._now = max(time, self._now)
-        active = self.active()
-        fixes = self._leave_if_moved(active)
-        standing = self._is_stop() and not self._window.is_suspect(active)
-        # Quiet links show a start at once, so the tracker can rest. Noisy ones need it to watch.
-        resting = standing and self._stop is not None and self._window.is_quiet()
-        self.supervisor.step(time, active, self.belief, resting)
-        standing = standing and not (
-            self.supervisor.tracker and self.supervisor.tracker.is_moving()
-        )
-        if self._poses.is_due(time) and (fix := self._pose(time, active, standing)):
-            fixes.append(fix)
+        links = self._sound_links(time)
+        fixes = self._leave_if_moved(time, links)
+        self._track(time, links)
+        if self._poses.is_due(time):
+            self.state = self._next_state(time, links)
+            fixes += self._pose(time, links)
         return fixes
 
     def add_odometry(self, time: float, reported: Pose) -> list[Fix]:
@@ -108,8 +107,8 @@ class RigidBody:
 
     def finish(self) -> list[Fix]:
         """The stop that is under way. Ranges that never showed motion are one, however few."""
-        fixes = self._leave_if_moved(self.active())
-        if self._window.count and (self._is_stop() or not self._ever_moved):
+        fixes = self._leave_if_moved(self.time, self._sound_links(self.time))
+        if self.stop.window.count and (self._is_stop() or not self._departures):
             fixes.append(self._finished())
         return fixes
 
@@ -118,90 +117,114 @@ class RigidBody:
         time, serial, count = self.time, self._serial, len(self.links)
         return [link for link in self.links.values() if link.is_active(time, serial, count)]
 
-    def _is_stop(self) -> bool:
-        vouched = self.odometry.at(self._window.end) is not None
-        return self._window.lasted(self.model.settings.min_stop, vouched)
+    def faults(self) -> dict[int, str]:
+        """The anchors that are stuck or misplaced, by index."""
+        return named(self.supervisor.misplaced) | {
+            link.anchor: "stuck" for link in self.stale.stuck
+        }
 
-    def _leave_if_moved(self, active: Sequence[Link]) -> list[Fix]:
-        departure = self._window.departure(active)
+    def _sound_links(self, time: float) -> list[Link]:
+        """The links that are being heard, and are not stuck."""
+        active = self.active()
+        self.stale.check(time, active, self.supervisor.tracker)
+        return [link for link in active if link not in self.stale.stuck]
+
+    def _leave_if_moved(self, time: float, links: Sequence[Link]) -> list[Fix]:
+        window = self.stop.window
+        if self.stale.seconds(time) > _SILENCE and window.count:  # it may have gone anywhere
+            return self._leave(inf, inf)
+        departure = window.departure(links)
         return self._leave(*departure) if departure else []
 
+    def _track(self, time: float, links: Sequence[Link]) -> None:
+        # Quiet links show a start at once, so the tracker can rest. Noisy ones need it to watch.
+        stands = self.stop.fit is not None and self._seems_to_stand(links)
+        self.supervisor.step(time, links, resting=stands and self.stop.window.is_quiet())
+
+    def _next_state(self, time: float, links: Sequence[Link]) -> BodyState:
+        """The state in which the body has a pose, or else the one in which `why` says why not."""
+        supervisor, self.why = self.supervisor, self._too_little(time, links)
+        tracker = supervisor.tracker
+        if not self.why:
+            if self._seems_to_stand(links) and not (tracker and tracker.is_moving()):
+                self._refit(time)
+                if self.stop.fit:
+                    return BodyState.STANDING
+                self.why = "" if supervisor.uses_odometry else self.stop.why
+            elif tracker is None:
+                self.why = supervisor.why
+            if tracker and not self.why:
+                return BodyState.MOVING
+        return BodyState.STARTING if self.state is BodyState.STARTING else BodyState.LOST
+
+    def _pose(self, time: float, links: Sequence[Link]) -> list[Fix]:
+        (start, serial), self._batch = self._batch, (inf, self._serial)
+        if self.state is BodyState.STANDING:
+            estimate = self._standing_estimate(links)
+            start, count = self.stop.window.start, self.stop.window.count
+        elif self.state is BodyState.MOVING:
+            estimate, count = self.supervisor.estimate(links), self._serial - serial
+        else:
+            self.latest = None
+            return []
+        if time - self.time > _SILENCE:
+            estimate = replace(estimate, notes=("no ranges: odometry alone",))
+        elif self.stale.sent_again:
+            estimate = replace(estimate, notes=(SENT_AGAIN, *estimate.notes))
+        self.latest, moving = estimate, self.state is BodyState.MOVING
+        details = {"time": time, "start": min(start, time), "ranges": count, "moving": moving}
+        return [self._placed(fix_of(self.model, estimate, self.faults(), tag=self.name, **details))]
+
+    def _too_little(self, time: float, links: Sequence[Link]) -> str:
+        """Why the `links` cannot carry a pose, or "" if they or odometry can."""
+        heard = len({link.anchor for link in links})
+        if self.supervisor.uses_odometry:
+            return ""
+        if self.stale.seconds(time) > BLIND:
+            return SENT_AGAIN
+        return too_few(heard) if heard < FEWEST_ANCHORS else ""
+
+    def _is_stop(self) -> bool:
+        vouched = self.odometry.at(self.stop.window.end) is not None
+        return self.stop.window.lasted(self.model.settings.min_stop, vouched)
+
+    def _seems_to_stand(self, links: Sequence[Link]) -> bool:
+        return self._is_stop() and not self.stop.window.is_suspect(links)
+
     def _leave(self, left: float, arrived: float) -> list[Fix]:
-        following = self._window.split(left, arrived)
-        fixes = [self._finished()] if self._window.count and self._is_stop() else []
-        self._window, self._fitted = following, (-inf, 0)
-        self._stop = self._arrival = None
-        self._ever_moved = True
+        following = self.stop.window.split(left, arrived)
+        fixes = [self._finished()] if self.stop.window.count and self._is_stop() else []
+        self.stop = OpenStop(self.model, self.lever_arms, following)
+        self._departures += 1
         return fixes
 
-    def _fit_window(self) -> PoseEstimate:
-        return fit_stop(
-            self.model, self._window.ranges(self.lever_arms), self.supervisor.informed(self.belief)
-        )
-
     def _finished(self) -> Fix:
-        details = self._window.details(self.name)
-        try:
-            fit = self._fit_window()
-        except GeometryError as error:
-            return Fix(None, None, str(error), **details)
-        self.belief = fit.belief or self.belief
-        if self._arrival and not (fit.consistent and contradict(fit, self._arrival)):
-            fit = fuse(fit, self._arrival, self.model.planar)
-        return fix_of(self.model, fit, **details)
+        stop, details = self.stop, self.stop.window.details(self.name)
+        if (fit := stop.refit(self.supervisor.belief, self.stale.stuck)) is None:
+            return Fix(None, None, stop.why, **details)
+        self.supervisor.learn(fit)
+        if stop.arrival and not (fit.consistent and contradict(fit, stop.arrival)):
+            fit = fuse(fit, stop.arrival, self.model.planar)
+        return fix_of(self.model, fit, self.faults(), **details)
 
     def _refit(self, time: float) -> None:
-        """Fits the stop again once it has grown enough to change."""
-        window, (end, count) = self._window, self._fitted
-        patience = min(
-            max((window.end - window.start) * _REFIT_SHARE, _SOONEST_REFIT), _LATEST_REFIT
-        )
-        if window.count < _GROWTH * count and window.end - end < patience:
+        """Fits the stop again once it has grown. A stop that overrules the tracker restarts it."""
+        stop, supervisor, tracker = self.stop, self.supervisor, self.supervisor.tracker
+        if stop.is_new and tracker and tracker.travelled > _APPROACH and self._departures:
+            stop.approach = supervisor.estimate([])
+        if not stop.has_grown() or not (fit := stop.refit(supervisor.belief, self.stale.stuck)):
             return
-        self._fitted = (window.end, window.count)
-        try:
-            fit = self._fit_window()
-        except GeometryError as error:
-            self._stop, self.why = None, str(error)
-            return
-        self._stop, window.blocked = fit, fit.blocked | fit.left_out
-        window.expected = lambda link: fit.expected_range(
-            self.model, link.anchor, self.lever_arms[link.tag]
-        )
-        tracker = self.supervisor.tracker
-        if tracker is None or (fit.consistent and contradict(fit, tracker.estimate([]))):
-            self.supervisor.restart(time, fit, self.belief)
+        if tracker is None or (fit.consistent and contradict(fit, supervisor.estimate([]))):
+            supervisor.restart(time, fit)
 
-    def _pose(self, time: float, active: Sequence[Link], standing: bool) -> Fix | None:
-        heard, window = len({link.anchor for link in active}), self._window
-        start, serial = self._batch
-        self._batch = (inf, self._serial)
-        self.latest = None
-        if heard < FEWEST_ANCHORS and not self.supervisor.uses_odometry:
-            self.why = too_few(heard)
-            return None
-        if standing:
-            self._refit(time)
-        tracker = self.supervisor.tracker
-        if standing and self._stop:
-            fit, start, count = self._stop, window.start, window.count
-            if tracker and self.supervisor.uses_odometry:
-                carried = tracker.estimate(active)
-                fit = fuse(fit, carried, self.model.planar)
-                self._arrival = carried if self._standstill.is_calm else self._arrival
-        elif tracker and (self.supervisor.uses_odometry or not standing):
-            fit, count = (
-                replace(tracker.estimate(active), notes=self.supervisor.notes),
-                self._serial - serial,
-            )
-        else:
-            self.why = self.why if standing else self.supervisor.why
-            return None
-        if time - self.time > _SILENCE:
-            fit = replace(fit, notes=("no ranges: odometry alone",))
-        self.latest, self.why = fit, ""
-        details = {"time": time, "start": min(start, time), "ranges": count, "moving": not standing}
-        return self._placed(fix_of(self.model, fit, tag=self.name, **details))
+    def _standing_estimate(self, links: Sequence[Link]) -> PoseEstimate:
+        assert self.stop.fit is not None
+        if not self.supervisor.uses_odometry:
+            return self.stop.fit
+        carried = self.supervisor.estimate(links)
+        if self._standstill.is_calm:
+            self.stop.arrival = carried
+        return fuse(self.stop.fit, carried, self.model.planar)
 
     def _placed(self, fix: Fix) -> Fix:
         """A copy of `fix` with the place of the odometry's frame, once that can be told."""

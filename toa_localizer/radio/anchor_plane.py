@@ -19,8 +19,14 @@ _POINT = 1e-6
 _LEVEL = 0.7
 # Metres. Anchors are not mounted more exactly, so even a flat layout is this thick.
 _MOUNTING = 0.01
-# The cost of the wrong side among the anchors, reached a metre from the plane: odds of 1 to 7.
-_WRONG_SIDE = 4.0
+# The logarithm of the odds against the wrong side among the anchors, a metre from their plane.
+_WRONG_SIDE = 2.0
+# Anchors whose heights span more than this many metres surround the tag, and are on no one level.
+_STOREY = 1.5
+# The power by which the odds that anchors are flat fall with their thickness.
+_SHARPNESS = 8
+# The chance that `side` is wrong for flat anchors.
+_MISTAKEN = 1e-5
 
 
 def too_few(heard: int) -> str:
@@ -37,10 +43,12 @@ class AnchorPlane:
         normal = np.array([row[0] for row in axes.directions])
         self.normal = normal if normal[Z] >= 0 else -normal
         self.origin = np.array(self.layout.origin)
-        thinnest, _, widest = axes.spreads
-        self.thin = thinnest < _THIN**2 * widest
+        thinnest, middle, widest = axes.spreads
+        self._thinness = (thinnest / widest) ** 0.5
+        self.thin = self._thinness < _THIN
+        self.slender = not planar and middle < _THIN**2 * widest  # along a line, as in a corridor
         self.flat = self.thin and self.normal[Z] > _LEVEL
-        self.thickness = float(np.ptp(self.layout.points @ self.normal)) if self.thin else np.inf
+        self.thickness = float(np.ptp(self.layout.points @ self.normal))
 
     def check(self, heard: int) -> None:
         """Raises `GeometryError` if `heard` anchors of this shape leave the position open."""
@@ -63,13 +71,17 @@ class AnchorPlane:
         mirror[..., POSITION] -= 2 * self.above(poses)[..., None] * self.normal
         return mirror
 
-    def side_cost(self, poses: Array, side: str) -> Array | float:
-        """The prior against the wrong side of flat anchors, as minus twice its logarithm.
+    def side_prior(self, poses: Array, side: str) -> Array | float:
+        """The logarithm (...) of the prior of poses (..., 3 or more), for a tag on `side`.
 
-        A tag may be among the anchors, as far out as they are thick. Beyond that `side` decides.
+        The flatter the anchors are, the likelier it is that `side` speaks of them. A tag may still
+        be among them, as far out as they are thick.
         """
-        if not self.flat:
+        if self.normal[Z] <= _LEVEL:
             return 0.0
         wrong = np.maximum(self.above(poses) * (1 if side == "below" else -1), 0.0)
         beyond = np.maximum(wrong - self.thickness, 0.0) / max(self.thickness / 2, _MOUNTING)
-        return beyond**2 + np.minimum(wrong, 1.0) ** 4 * _WRONG_SIDE
+        one_level = 1 / (1 + (self.thickness / _STOREY) ** _SHARPNESS)
+        among = 1 - one_level * (1 - np.exp(-(np.minimum(wrong, 1.0) ** 4) * _WRONG_SIDE))
+        flat = (1 - _MISTAKEN) / (1 + (self._thinness / _THIN) ** _SHARPNESS)
+        return np.log(1 - flat + flat * among * np.exp(-(beyond**2) / 2))

@@ -1,36 +1,46 @@
 """What is believed about a site's radios: the bias that ranges share, and each link's own error.
 
 A measured range is `range_model`'s prediction, plus a link error, plus noise. The link error is
-constant while the tag stands, and has a heavy tail on the long side, where blocked links lie.
+constant while the tag stands, and `link_errors` has its distribution. Its size differs a
+hundredfold between sites, so the belief holds several candidates, each with a probability.
 `docs/accuracy.md` gives the reason for each prior.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.radio.link_errors import CLEAR, DETOUR, GRAZING, USUAL_LINKS, USUAL_SHARES
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.settings import SettingGroup, setting
 
 # The noise assumed until it has been measured, in metres: that of a DW1000 in clear sight.
 DEFAULT_NOISE = 0.05
-# A link's residual u, in standard deviations, has the density (1 + u^2 / tail)^(-tail / 2).
-# On the short side that is nearly normal. On the long side `RadioBelief.tail` follows the site.
-SHORT_TAIL = 30.0
-# Standard deviations beyond which a link looks blocked, and beyond which it is left out.
-BLOCKED, LEFT_OUT = 3.0, 10.0
-# How many residuals the prior link error is worth.
-PRIOR_RESIDUALS = 4.0
+# The candidates' link errors as multiples of the nominal one, which comes first: for a usual site,
+# for untrimmed radios, and for a site full of obstacles.
+_GROUPS = (1.0, 0.25, 0.5, 2.0, 4.0, 8.0, 16.0), (0.5, 1.5), (0.4, 1.0, 2.5, 6.0)
+_MULTIPLES, NOMINAL = np.concatenate(_GROUPS), 0
+_, _UNTRIMMED, _CLUTTERED = np.eye(3, dtype=bool).repeat([len(own) for own in _GROUPS], axis=1)
+# A site's link error is about this factor from the expected one, with a long tail.
+_SIZE_SPREAD, _SIZE_TAIL = 2.0, 4.0
+# Noise and multipath both grow as the bandwidth shrinks. So radios that are noisier than
+# `DEFAULT_NOISE` have a link error that is larger by this power of the ratio, or at these odds not.
+_NOISE_POWER, _MERELY_NOISY = 1.6, 0.1
+# Untrimmed radios have these many times the offset's and the scale's error. A cluttered site has
+# this many times the odds that a link is long.
+_UNTRIMMED_OFFSET, UNTRIMMED_SCALE, _CLUTTER = 4.0, 5.0, 6.0
+# Each candidate's odds against one of a usual site.
+_ODDS = np.where(_UNTRIMMED, 0.05, np.where(_CLUTTERED, 0.2, 1.0))
+# So many of the latest places are kept to look for a misplaced anchor.
+_SIGHTINGS = 40
 # The share of what was learned that survives a stop, so that temperature drift is followed.
 _MEMORY = 0.99
-# With this factor, the tail beyond `BLOCKED` holds about the share of blocked links.
-_TAIL_FACTOR = 0.6
-# However clear a site has been, the next link may be blocked.
-_LIGHTEST_TAIL, _FEWEST_BLOCKED = 8.0, 0.1
-# Residuals miss errors that mimic a displacement, so the link error keeps this share of its prior.
-_LEAST_LINK_ERROR = 1 / 5
+# However badly a candidate has done, the site may change: its evidence stays above this logarithm.
+_LEAST_EVIDENCE = -10.0
 # The standard deviation of a bias that is ruled out. Zero would have no inverse.
 _RULED_OUT = 1e-9
 
@@ -48,66 +58,126 @@ class Calibration(SettingGroup):
     steepness: float = setting(0.0, "Error of a link that points straight up.", "m", bounds=(-2, 2))
 
 
+class RadioSummary(NamedTuple):
+    """A belief in brief, as a tracker starts from it."""
+
+    bias: Array  # (3,)
+    bias_covariance: Array  # (3, 3)
+    size: float  # the link error, in metres
+    shares: Array  # (6,) of the kinds of link
+    untrimmed: float  # the probability of a gross offset or scale
+
+
+class Sighting(NamedTuple):
+    """The ranges of one tag to L anchors at one place, in metres."""
+
+    position: Array  # (3,) of the tag, as it was fitted
+    anchors: Array  # (L,) index into the site
+    ranges: Array  # (L,)
+    variances: Array  # (L,) with the multipath that the radios should have
+
+
 @dataclass(frozen=True)
 class RadioBelief:
-    """The radios' errors, as learned so far."""
+    """The radios' errors as learned so far: C candidates, and the evidence for each."""
 
-    mean: Array  # (3,) of the bias: offset, scale and curve
-    covariance: Array  # (3, 3)
-    link_variance: float  # m^2
+    sizes: Array  # (C,) the error of a clear link, in metres
+    means: Array  # (C, 3) of the bias: offset, scale and curve
+    covariances: Array  # (C, 3, 3)
+    counts: Array  # (C, 6) links seen of each kind, the prior's included
+    evidence: Array  # (C,) the logarithm of the likelihood of all earlier ranges
     steepness: float  # m
-    residuals: float = PRIOR_RESIDUALS  # how many the link variance rests on
-    blocked_links: float = 1.0  # of `links` seen: one in 25 until the site shows otherwise
-    links: float = 25.0
+    stated: bool  # whether a user or a calibration gave the nominal link error
     height: tuple[float, float] | None = None  # the mean and variance of the last weak height
+    sightings: tuple[Sighting, ...] = ()
+    # Anchors that are not where they should be, and by how many metres. Where there are several,
+    # it may be only one of them.
+    misplaced: Mapping[int, float] = field(default_factory=dict)
 
     @property
-    def tail(self) -> float:
-        """The degrees of freedom of the link error's long side."""
-        if not self.link_variance:
-            return SHORT_TAIL
-        return min(1 + _TAIL_FACTOR * (self.links / self.blocked_links) ** 0.5, _LIGHTEST_TAIL)
+    def link_error(self) -> float:
+        """The nominal link error in metres. Zero rules out every systematic error."""
+        return float(self.sizes[NOMINAL])
 
-    def reported_link_variance(self, prior: "RadioBelief") -> float:
-        """The link variance for a covariance, in square metres.
+    @property
+    def shares(self) -> Array:
+        """(C, 6): how likely each kind of link is."""
+        return self.counts / self.counts.sum(axis=1, keepdims=True)
 
-        An error that mimics a displacement leaves no residual, so half of the prior stays.
-        """
-        return max(self.link_variance, (self.link_variance + prior.link_variance) / 2)
+    def expected_error(self, noise: float) -> float:
+        """The link error that radios with this `noise` may well have, in metres."""
+        return self.link_error * (
+            1.0 if self.stated else max(noise / DEFAULT_NOISE, 1.0) ** _NOISE_POWER
+        )
 
-    def tails(self, residuals: Array) -> Array:
-        """The degrees of freedom on each residual's side, in the residuals' shape."""
-        return np.where(residuals > 0, self.tail, SHORT_TAIL)
+    def weights(self, noise: float) -> Array:
+        """(C,): each candidate's probability, for radios whose ranges have this `noise`."""
+        if not self.link_error:
+            return np.ones(1)
+        expected = np.array([[self.link_error], [self.expected_error(noise)]])
+        scores = np.log(self.sizes / expected) / np.log(_SIZE_SPREAD)
+        prior = np.array([_MERELY_NOISY, 1.0]) @ (1 + scores**2 / _SIZE_TAIL) ** -(_SIZE_TAIL + 1)
+        weights = prior * _ODDS * np.exp(self.evidence)
+        return weights / weights.sum()
+
+    def summary(self, noise: float) -> RadioSummary:
+        """The candidates as one, for radios whose ranges have this `noise`."""
+        weights = self.weights(noise)
+        bias = weights @ self.means
+        apart = self.means - bias
+        covariance = np.tensordot(weights, self.covariances, 1) + (apart.T * weights) @ apart
+        size, untrimmed = np.prod(self.sizes**weights), weights @ _UNTRIMMED[: len(weights)]
+        return RadioSummary(bias, covariance, float(size), weights @ self.shares, float(untrimmed))
+
+    def with_bias(self, mean: Array, covariance: Array) -> "RadioBelief":
+        """A copy in which all candidates have the same bias."""
+        ones = np.ones((len(self.sizes), 1))
+        return replace(self, means=ones * mean, covariances=ones[..., None] * covariance)
+
+    def with_sighting(self, sighting: Sighting) -> "RadioBelief":
+        return replace(self, sightings=(*self.sightings[1 - _SIGHTINGS :], sighting))
 
     def after_stop(
-        self, prior: "RadioBelief", mean: Array, covariance: Array, scores: Array, freedoms: Array
+        self, prior: "RadioBelief", evidence: Array, means: Array, covariances: Array, kinds: Array
     ) -> "RadioBelief":
-        """The belief after a stop whose fit gave the bias this `mean` and `covariance`.
+        """The belief after a stop, given what each candidate made of it.
 
-        `scores` (L,) are its residuals in standard deviations, and `freedoms` (L,) the degrees of
-        freedom that each has left.
+        `evidence` (C,) is the logarithm of the stop's likelihood, `means` and `covariances` are the
+        bias after it, and `kinds` (C, 6) counts its links.
         """
-        clear = scores <= BLOCKED
-        squares = scores[clear] ** 2
-        misfit = float((squares / (1 + squares / self.tails(scores[clear]))).sum())
-        freedom = float(freedoms[clear].sum())
-        variance = self.link_variance * (self.residuals + misfit) / (self.residuals + freedom)
-        return RadioBelief(
-            prior.mean + _MEMORY**0.5 * (mean - prior.mean),
-            prior.covariance + _MEMORY * (covariance - prior.covariance),
-            max(variance, prior.link_variance * _LEAST_LINK_ERROR**2),
-            self.steepness,
-            min(self.residuals + freedom, 1 / (1 - _MEMORY)),
-            max(_MEMORY * self.blocked_links + len(scores) - len(squares), _FEWEST_BLOCKED),
-            _MEMORY * self.links + len(scores),
+        evidence = _MEMORY * self.evidence + evidence
+        return replace(
+            self,
+            means=prior.means + _MEMORY**0.5 * (means - prior.means),
+            covariances=prior.covariances + _MEMORY * (covariances - prior.covariances),
+            counts=prior.counts + _MEMORY * (self.counts - prior.counts) + kinds,
+            evidence=np.maximum(evidence - evidence.max(), _LEAST_EVIDENCE),
         )
 
 
 @lru_cache(maxsize=8)
-def prior_belief(calibration: Calibration, link_error: float | None) -> RadioBelief:
-    """The belief before any range. A link error of 0 leaves no systematic error unknown."""
+def prior_belief(calibration: Calibration, link_error: float | None, paper: bool) -> RadioBelief:
+    """The belief before any range. In the `paper`, ranges have noise and no other error."""
     c = calibration
-    link_error = c.link_error if link_error is None else link_error
-    spreads = [c.offset_error, c.scale_error, c.curve_error] if link_error else [_RULED_OUT] * 3
-    mean = np.array([c.scale * PIVOT, c.scale, c.curve])
-    return RadioBelief(mean, np.diag(np.square(spreads)), link_error**2, c.steepness)
+    stated = link_error is not None or c.link_error != Calibration().link_error
+    link_error = 0.0 if paper else c.link_error if link_error is None else link_error
+    spreads = np.tile([c.offset_error, c.scale_error, c.curve_error], (len(_MULTIPLES), 1))
+    spreads[_UNTRIMMED] *= _UNTRIMMED_OFFSET, UNTRIMMED_SCALE, 1.0
+    spreads[:, 0] *= np.maximum(_MULTIPLES / 2, 1.0)  # coarse radios are coarsely trimmed
+    sizes, shares = link_error * _MULTIPLES, np.tile(USUAL_SHARES, (len(_MULTIPLES), 1))
+    shares[_CLUTTERED, GRAZING : DETOUR + 1] *= _CLUTTER
+    if not link_error:
+        sizes, spreads, shares = np.zeros(1), np.full((1, 3), _RULED_OUT), shares[:1]
+        shares[:, GRAZING] = 0.0
+    if paper:
+        shares[:, CLEAR + 1 :] = 0.0
+    shares /= shares.sum(axis=1, keepdims=True)
+    return RadioBelief(
+        sizes,
+        np.tile([c.scale * PIVOT, c.scale, c.curve], (len(sizes), 1)),
+        spreads[:, None] ** 2 * np.eye(3),
+        USUAL_LINKS * shares,
+        np.zeros(len(sizes)),
+        c.steepness,
+        stated or not link_error,
+    )

@@ -3,6 +3,8 @@
 from collections import deque
 from math import inf, sqrt
 
+from toa_localizer.radio.repeats import STUCK, Repeats
+
 # How many of a link's latest ranges are kept as they came: a few seconds at usual rates.
 RECENT = 64
 # Radios smooth and round their ranges, so successive ones understate noise below this, in metres.
@@ -26,11 +28,13 @@ class Link:
         self.anchor, self.tag = anchor, tag
         self.count = 0
         self.time, self.value = -inf, 0.0  # of the latest range
+        self.news = -inf  # the time of the latest range that was no old one again
         self.serial = 0  # how many ranges the body had received at this link's last one
         self.interval = 0.0
         self.known_variance = 0.0  # 0 where unknown
         self.measured_noise = noise
         self.pending: deque[tuple[float, float]] = deque(maxlen=RECENT)
+        self.repeats = Repeats()
         self._before = (-inf, 0.0)
 
     @property
@@ -45,18 +49,26 @@ class Link:
         if count:
             memory = count if count < _INTERVAL_MEMORY else _INTERVAL_MEMORY
             self.interval += (time - self.time - self.interval) / memory
+        repeats, bend = self.repeats, 0.0
         if count > 1:
             # The last range's distance from the line through its neighbours: steady motion cancels.
             first_time, first = self._before
             w = (self.time - first_time) / (time - first_time) if time > first_time else 0.5
-            size = abs(self.value - first - w * (value - first)) / sqrt(2 - 2 * w * (1 - w))
-            size = min(size, _CLIP * max(self.measured_noise, _QUIETEST)) / _CLIPPED_MEAN
+            bend = (self.value - first - w * (value - first)) / sqrt(2 - 2 * w * (1 - w))
+            limit = _CLIP * (self.measured_noise if self.measured_noise > _QUIETEST else _QUIETEST)
+            bend = limit if bend > limit else -limit if bend < -limit else bend
+        if count:
+            repeats.add(abs(value - self.value), bend)
+        if count > 1 and repeats.surprise < STUCK / 2:
             memory = count if count < _NOISE_MEMORY else _NOISE_MEMORY
-            self.measured_noise += (size - self.measured_noise) / memory
+            self.measured_noise += (abs(bend) / _CLIPPED_MEAN - self.measured_noise) / memory
         self._before = (self.time, self.value)
         self.time, self.value = time, value
         self.count += 1
-        self.pending.append((time, value))
+        # Unless the radio is quiet, an equal range is more likely the old one again than news.
+        if not repeats.run or repeats.is_quiet:
+            self.pending.append((time, value))
+            self.news = time
 
     def is_active(self, time: float, serial: int, links: int) -> bool:
         """Whether the link is still heard, when its body has had `serial` ranges on `links`."""

@@ -30,12 +30,16 @@ class SiteModel:
         self.offsets = np.array([site.offsets.get(name, 0.0) for name in site.ids])
         self.noises = np.array([site.noises.get(name, DEFAULT_NOISE) for name in site.ids])
         self.paper = settings.model == "paper"
-        self.prior = prior_belief(site.calibration, 0.0 if self.paper else settings.link_error)
+        self.prior = prior_belief(site.calibration, settings.link_error, self.paper)
 
     @cached_property
     def plane(self) -> AnchorPlane:
         """The plane of all the site's anchors."""
         return AnchorPlane(self.anchors, self.planar)
+
+    def side_prior(self, positions: Array) -> Array | float:
+        """The logarithm (...) of the prior of tags at `positions` (..., 3), from their side."""
+        return 0.0 if self.planar else self.plane.side_prior(positions, self.settings.side)
 
     def lever_arms(self, tags: Array) -> Array:
         """The tags' places on the body (tags, 3). A 2D site has no heights to compare theirs to."""

@@ -37,9 +37,10 @@ def _status(name: str, level: bytes, text: str, values: Mapping[str, object]) ->
 
 def _pose_status(name: str, report: TagReport, fix: Fix | None, silence: str) -> DiagnosticStatus:
     if report.why or fix is None or fix.covariance is None:
-        return _status(name, DiagnosticStatus.ERROR, f"no pose: {report.why or silence}", {})
+        text = f"no pose: {report.why or silence}"
+        return _status(name, DiagnosticStatus.ERROR, text, {"state": report.state})
     values = {
-        "state": "moving" if fix.moving else "standing",
+        "state": report.state,
         "error (m)": f"{fix.covariance.trace() ** 0.5:.3f}",
         "heading": "unknown" if fix.yaw is None else "known",
         "odometry": report.odometry,

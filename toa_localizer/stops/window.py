@@ -1,6 +1,6 @@
 """The ranges since the tag last moved, and the test of whether it has moved again."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from math import inf
 from statistics import median
 from typing import Any
@@ -103,9 +103,9 @@ class StopWindow:
             "final": True,
         }
 
-    def ranges(self, lever_arms: Array) -> StopRanges:
+    def ranges(self, lever_arms: Array, without: Collection[Link] = ()) -> StopRanges:
         """What the window holds, for a body with tags at `lever_arms` (tags, 3)."""
-        links = sorted(self._detectors, key=lambda link: (link.anchor, link.tag))
+        links = sorted(self._detectors.keys() - without, key=lambda link: (link.anchor, link.tag))
         buffers = [self._detectors[link].ranges for link in links]
         return StopRanges(
             np.array([link.anchor for link in links], int),

@@ -11,7 +11,8 @@ from toa_localizer.errors import GeometryError
 from toa_localizer.fitting.link_summary import summarize
 from toa_localizer.fitting.observations import StopRanges
 from toa_localizer.fitting.stop_fit import fit_stop
-from toa_localizer.radio.error_model import BLOCKED, DEFAULT_NOISE, PRIOR_RESIDUALS, Calibration
+from toa_localizer.radio.error_model import DEFAULT_NOISE, Calibration
+from toa_localizer.radio.link_errors import BLOCKED
 from toa_localizer.radio.range_model import PIVOT, PredictedRanges
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site, padded
@@ -22,6 +23,8 @@ from toa_localizer.radio.state import XY, YAW, Z
 _OFFSET, _SLOPES, _COMMON, _OWN = 0, slice(1, 3), slice(0, 4), slice(4, None)
 # Priors of the common terms: wide, as the user has asked for them to be fitted.
 _PRIORS = (2.0, 0.05, 0.1, 0.3)
+# How many residuals the prior link error is worth.
+_PRIOR_RESIDUALS = 4.0
 # What no calibration removes of link error, offset, scale and curve. A DW1000's offset drifts by
 # 2 mm a kelvin, and radios warm up by tens of kelvins.
 _FLOORS = (0.01, 0.05, 0.001, 0.01)
@@ -169,8 +172,8 @@ def _regression(X: Array, errors: Array, variances: Array) -> tuple[Array, Array
         trust = 1 / (1 + np.where(scores > 0, scores / BLOCKED, scores / (2 * BLOCKED)) ** 4)
         freedoms = trust * (1 - weights * ((X @ covariance) * X).sum(axis=1))
         share = link_variance / (variances + link_variance)
-        misfit = (trust * share**2 * residuals**2).sum() + PRIOR_RESIDUALS * prior
-        link_variance = misfit / ((share * freedoms).sum() + PRIOR_RESIDUALS)
+        misfit = (trust * share**2 * residuals**2).sum() + _PRIOR_RESIDUALS * prior
+        link_variance = misfit / ((share * freedoms).sum() + _PRIOR_RESIDUALS)
         if len(errors) > anchors:
             learned = anchors - np.trace(covariance[_OWN, _OWN]) / offset_variance
             squares = float((theta[_OWN] ** 2).sum() + _LEAST_SQUARES)

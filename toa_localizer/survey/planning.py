@@ -6,6 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
+from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, POSITION, XY, Z, free_axes
@@ -53,7 +54,7 @@ def plan(model: SiteModel, area: tuple[float, float, float, float] | None = None
     information = np.zeros((len(floor), ESTIMATE_SIZE, ESTIMATE_SIZE))
     vertical = _GIVEN if model.planar else _UNKNOWN
     information[:, POSE, POSE] = np.diag([_UNKNOWN, _UNKNOWN, vertical, _UNKNOWN])
-    information[:, BIAS, BIAS] = np.linalg.inv(model.prior.covariance)
+    information[:, BIAS, BIAS] = np.linalg.inv(model.prior.covariances[NOMINAL])
     noises = np.full(len(anchors), model.settings.sigma) if model.settings.sigma else model.noises
     for anchor, noise in zip(anchors, noises):
         row = _jacobians(model, floor, anchor, noise)
@@ -105,10 +106,10 @@ def _grid(xs: Array, ys: Array, zs: list[float]) -> Array:
 def _jacobians(model: SiteModel, floor: Array, anchor: Array, noise: float) -> Array:
     """One anchor's Jacobians (N, 7) at the places `floor` (N, 3), over its standard deviation."""
     poses = np.column_stack([floor, np.zeros(len(floor))])
-    predicted = PredictedRanges(poses, anchor, None, model.prior.mean)
+    predicted = PredictedRanges(poses, anchor, None, model.prior.means[NOMINAL])
     row = np.column_stack([predicted.distances_by_pose(), predicted.by_bias])
     heard = predicted.distances <= model.settings.max_range
-    return row * heard[:, None] / (noise**2 + model.prior.link_variance) ** 0.5
+    return row * heard[:, None] / (noise**2 + model.prior.link_error**2) ** 0.5
 
 
 def _warnings(model: SiteModel) -> tuple[str, ...]:

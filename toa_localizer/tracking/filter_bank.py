@@ -1,11 +1,21 @@
-"""A bank of Kalman filters that differ in their process noise (interacting multiple models)."""
+"""A bank of Kalman filters that differ in motion and in multipath (interacting multiple models)."""
+
+from copy import deepcopy
+from math import exp
 
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.fitting.mixture import moments
 
 # No filter's weight reaches zero, from where it could not come back.
 _LEAST_WEIGHT = 1e-12
+
+
+def switching(count: int, changes: float) -> Array:
+    """The transitions (count, count) between models that are drawn anew `changes` times."""
+    kept = exp(-changes)
+    return np.eye(count) * kept + (1 - kept) / count
 
 
 class FilterBank:
@@ -16,21 +26,21 @@ class FilterBank:
         self.covariances = np.tile(covariance, (count, 1, 1))
         self.weights = np.full(count, 1 / count)
 
+    def copy(self) -> "FilterBank":
+        return deepcopy(self)
+
     def mean(self, part: slice) -> Array:
         """The mixture's mean of a part of the state."""
         return self.weights @ self.means[:, part]
 
     def moments(self, part: slice) -> tuple[Array, Array]:
         """The mixture's mean and covariance of a part of the state."""
-        mean = self.mean(part)
-        apart = self.means[:, part] - mean
-        within = np.einsum("k,kij->ij", self.weights, self.covariances[:, part, part])
-        return mean, within + (apart.T * self.weights) @ apart
+        return moments(self.means[:, part], self.covariances[:, part, part], self.weights)
 
-    def mix(self, chance: float) -> None:
-        """The interaction step: with the given chance, the true model has been drawn anew."""
+    def mix(self, transitions: Array) -> None:
+        """The interaction step, given the chances (K, K) of each model after each other one."""
         count, size = self.means.shape
-        joint = (np.eye(count) * (1 - chance) + chance / count) * self.weights  # [to, from]
+        joint = transitions * self.weights  # [to, from]
         self.weights = joint.sum(axis=1)
         joint /= self.weights[:, None]
         means = joint @ self.means
@@ -46,14 +56,14 @@ class FilterBank:
         P[:, :, :m] = P[:, :, :m] @ np.swapaxes(F, -1, -2)
         P[:, :m, :m] += Q
 
-    def decay(self, kept: Array, variance: float) -> None:
-        """A Gauss-Markov step: keeps a share (n,) of each entry, at a steady `variance`."""
+    def decay(self, kept: Array, variances: Array) -> None:
+        """A Gauss-Markov step: keeps a share (K, n) of each entry, at steady `variances` (K, n)."""
         self.means *= kept
-        self.covariances *= kept[:, None] * kept
-        diagonal = np.arange(len(kept))
-        self.covariances[:, diagonal, diagonal] += variance * (1 - kept**2)
+        self.covariances *= kept[..., None] * kept[:, None]
+        diagonal = np.arange(kept.shape[1])
+        self.covariances[:, diagonal, diagonal] += variances * (1 - kept**2)
 
-    def reset(self, index: int, variance: float) -> None:
+    def reset(self, index: int, variance: Array | float) -> None:
         """Makes an entry, which may be one past the end, unknown and unrelated to the others."""
         if index == self.means.shape[1]:
             self.means = np.pad(self.means, ((0, 0), (0, 1)))

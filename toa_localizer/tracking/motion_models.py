@@ -1,8 +1,8 @@
 """How the tracker's state moves on: at a steady velocity, or along the odometry.
 
-Each model runs at three levels of noise at once, so that no setting has to describe the robot.
-Both move the states (LEVELS, n) in place, and return the Jacobians F and the process noise Q of
-their `CORE`, each (LEVELS, CORE_SIZE, CORE_SIZE).
+Each model runs in several ways at once, so that no setting has to describe the robot. Both move
+the states (K, n) in place, each in its own of the `ways` (K,). They return the Jacobians F and the
+process noise Q of the `CORE`, each (K, CORE_SIZE, CORE_SIZE).
 """
 
 import numpy as np
@@ -23,19 +23,19 @@ from toa_localizer.radio.state import (
     Z,
 )
 
-LEVELS = 3
 # Standard deviations of the rates before any range: a walking pace, or the errors of usual wheels.
 VELOCITY_PRIOR = np.array([1.0, 1.0, 0.3, 1.0])
 ODOMETRY_PRIOR = np.array([0.015, 0.1, 0.03, 0.005])
 
-# Acceleration noise in m^2/s^3: a robot that cruises, one that steers, a person who turns round.
-_ACCELERATION = np.array([0.0025, 0.05, 1.0])
+# Acceleration noise in m^2/s^3: a robot that cruises, one that steers, a person who turns round,
+# and the last two again for a tag that climbs.
+_ACCELERATION = np.array([0.0025, 0.05, 1.0, 0.05, 1.0])
 # Seconds for which each of them keeps its velocity.
-_PERSISTENCE = np.array([100.0, 5.0, 1.0])
-# Most things that carry a tag climb more gently than they turn.
-_AXES = np.array([1.0, 1.0, 0.1, 1.0])
+_PERSISTENCE = np.array([100.0, 5.0, 1.0, 5.0, 1.0])
+# The vertical share of that noise. Most things keep their level, and turn faster than they climb.
+_CLIMB, _LEVEL_WAYS = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
 # Variance that odometry gathers per metre or radian: good encoders, a usual floor, slipping wheels.
-_SLIP = np.array([0.004, 0.028, 0.2]) ** 2
+_SLIP = np.array([0.004, 0.028, 0.2, 0.028, 0.2]) ** 2
 # Metres that wheels scrub sideways in a turn of one radian.
 _SCRUB = 0.1
 # Variance per second of a robot that stands: it may be nudged, so its last pose does not bind it.
@@ -45,21 +45,27 @@ _ROLLING = 0.01
 _POSE, _RATES = np.r_[POSE], np.r_[RATES]
 
 
-def constant_velocity(states: Array, seconds: float) -> tuple[Array, Array]:
+def count_ways(planar: bool) -> int:
+    """How many ways of moving there are. At a known height, none climbs."""
+    return _LEVEL_WAYS if planar else len(_CLIMB)
+
+
+def constant_velocity(states: Array, ways: Array, seconds: float) -> tuple[Array, Array]:
     """Moves `states` on for `seconds` at their velocity, which slowly dies away."""
-    kept = np.exp(-seconds / _PERSISTENCE)
-    F, Q = identities(), np.zeros((LEVELS, CORE_SIZE, CORE_SIZE))
-    F[:, _POSE, _RATES] = (_PERSISTENCE * (1 - kept))[:, None]
+    kept = np.exp(-seconds / _PERSISTENCE[ways])
+    F, Q = identities(len(states)), np.zeros((len(states), CORE_SIZE, CORE_SIZE))
+    F[:, _POSE, _RATES] = (_PERSISTENCE[ways] * (1 - kept))[:, None]
     F[:, _RATES, _RATES] = kept[:, None]
     states[:, CORE] = (F @ states[:, CORE, None])[..., 0]
-    q = _ACCELERATION[:, None] * _AXES * seconds
+    q = (_ACCELERATION[ways, None] * seconds).repeat(len(_POSE), axis=1)
+    q[:, Z] *= _CLIMB[ways]
     Q[:, _POSE, _POSE] = q * (seconds**2 / 3)
     Q[:, _POSE, _RATES] = Q[:, _RATES, _POSE] = q * (seconds / 2)
     Q[:, _RATES, _RATES] = q
     return F, Q
 
 
-def along_odometry(states: Array, step: Pose, seconds: float) -> tuple[Array, Array]:
+def along_odometry(states: Array, ways: Array, step: Pose, seconds: float) -> tuple[Array, Array]:
     """Moves `states` by a `step` of odometry, in the robot's frame, that took `seconds`."""
     distance, turn = abs(step.place), abs(step.yaw)
     rolling = seconds if distance + turn > _ROLLING * seconds else 0.0
@@ -70,19 +76,20 @@ def along_odometry(states: Array, step: Pose, seconds: float) -> tuple[Array, Ar
     states[:, X] += moved.real
     states[:, Y] += moved.imag
     states[:, YAW] += step.yaw + error
-    F, Q = identities(), np.zeros((LEVELS, CORE_SIZE, CORE_SIZE))
+    F, Q = identities(len(states)), np.zeros((len(states), CORE_SIZE, CORE_SIZE))
+    slip = _SLIP[ways]
     F[:, X, YAW], F[:, Y, YAW] = -moved.imag, moved.real
     F[:, X, DISTANCE_ERROR], F[:, Y, DISTANCE_ERROR] = nominal.real, nominal.imag
     F[:, YAW, HEADING_ERRORS] = causes
     F[:, XY, HEADING_ERRORS] = F[:, XY, YAW, None] * causes / 2
-    Q[:, X, X] = Q[:, Y, Y] = _SLIP * (distance + _SCRUB * turn) + _CREEP * seconds
-    Q[:, Z, Z] = _SLIP * distance + _CREEP * seconds
-    Q[:, YAW, YAW] = _SLIP * (distance + turn)
+    Q[:, X, X] = Q[:, Y, Y] = slip * (distance + _SCRUB * turn) + _CREEP * seconds
+    Q[:, Z, Z] = slip * distance + _CREEP * seconds
+    Q[:, YAW, YAW] = slip * (distance + turn)
     # Tyres and floors change, and with them the errors of odometry.
-    Q[:, _RATES, _RATES] = _SLIP[:, None] * ODOMETRY_PRIOR**2 * distance
+    Q[:, _RATES, _RATES] = slip[:, None] * ODOMETRY_PRIOR**2 * distance
     return F, Q
 
 
-def identities() -> Array:
+def identities(count: int) -> Array:
     """The Jacobians F of a step that changes nothing."""
-    return np.tile(np.eye(CORE_SIZE), (LEVELS, 1, 1))
+    return np.tile(np.eye(CORE_SIZE), (count, 1, 1))

@@ -1,157 +1,203 @@
-"""Initializes the tracker from the two steps, finds the heading, and starts again when lost."""
+"""Starts trackers from the two steps: the first, a challenger when in doubt, one with a heading."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import inf
+from statistics import median
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.estimate import PoseEstimate, is_bounded
-from toa_localizer.fitting.observations import Observations
+from toa_localizer.fitting.estimate import Answer, PoseEstimate, is_bounded
+from toa_localizer.fitting.misplaced import with_misplaced_anchors
+from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.fitting.radio_fit import fit_observations
 from toa_localizer.planar_pose import Pose
-from toa_localizer.radio.error_model import RadioBelief
+from toa_localizer.radio.error_model import DEFAULT_NOISE, RadioBelief
 from toa_localizer.radio.link import Link
-from toa_localizer.radio.range_model import PIVOT
+from toa_localizer.radio.repeats import STUCK
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import POSE, POSITION, YAW
+from toa_localizer.radio.state import BIAS, POSE, POSITION, YAW, free_axes
 from toa_localizer.tracking.heading import RangeHistory
 from toa_localizer.tracking.odometry import Odometry
+from toa_localizer.tracking.rivals import Rivals
+from toa_localizer.tracking.second_opinion import SecondOpinion, latest_ranges
 from toa_localizer.tracking.tracker import Tracker
 
 _HEADING = 0.15  # radians: the standard deviation below which the heading counts as known
-_RETRY = 0.25  # seconds between two fits from scratch, which cost as much as ten updates
+# Seconds between two fits from scratch, which cost as much as several updates: in doubt, and else.
+_RETRY, _CHECK = 0.25, 1.0
 _FRESH_RANGES = 8  # new ranges along the path that make another try at the heading worthwhile
-_BLIND = 5.0  # seconds without a range after which a velocity says nothing
-_LOST = 1.0  # seconds for which most links may disagree before any fit is better than the tracker
-_TRAVEL = 5.0  # metres after which the tracker knows the common bias better than a stop does
-# Motion shows the scale, so the tracker can afford a prior this many times wider than a stop's.
-_SCALE_ROOM = 5.0
-# At a slow walk a range ages by this many metres a second, and never by more than a room's width.
-_AGEING, _MAX_AGEING = 0.5, 3.0
+BLIND = 5.0  # seconds without a range after which a velocity says nothing
+_TRAVEL = 5.0  # metres after which odometry has shown the common bias better than fits do
+_NEW_PLACE = 0.7  # metres after which the links have other errors, and a fit teaches again
 # One link that disagrees is an obstacle. Two, and one in three, put the tracker in doubt.
 _DOUBTFUL_LINKS, _DOUBTFUL_SHARE = 2, 3
+# The odds that a tracker is lost by a metre or so, once it has predicted well for so many seconds.
+_LOST_ODDS, _PROVEN = 1e-3, 2.0
+# Ranges have to make untrimmed radios this probable before a tracker without odometry learns that.
+_DEMANDED = 0.99
 
 
 class TrackSupervisor:
-    """Owns the tracker of one body, whose tags are at `lever_arms` (tags, 3).
+    """Owns the trackers of one body, whose tags are at `lever_arms` (tags, 3), and its `belief`.
 
-    While `tracker` is None, `why` names the cause. `notes` are those of a doubtful initialization.
+    While `tracker` is None, `why` names the cause.
     """
 
     def __init__(self, model: SiteModel, lever_arms: Array, odometry: Odometry) -> None:
-        self.tracker: Tracker | None = None
         self.why = ""
-        self.notes: tuple[str, ...] = ()
         self._model, self._lever_arms, self._odometry = model, lever_arms, odometry
+        self._rivals, self._opinion = Rivals(model), SecondOpinion(free_axes(model.planar))
         self._history = RangeHistory(model, lever_arms)
-        self._learned: RadioBelief | None = None
-        self._tried = -inf
-        self._lost_since = inf
+        self._belief, self._noise = model.prior, DEFAULT_NOISE
+        self._taught_at = np.full(3, inf)
+        self._complaint: tuple[str, ...] = ()  # of the latest fit, if the tracker is no better
+        self._fitted = self._tried_heading = -inf
+
+    @property
+    def tracker(self) -> Tracker | None:
+        """The likeliest tracker."""
+        return self._rivals.trackers[0] if self._rivals.trackers else None
 
     @property
     def uses_odometry(self) -> bool:
         """Whether odometry carries the pose, heading included."""
         return self.tracker is not None and self.tracker.reference is not None
 
-    def informed(self, belief: RadioBelief) -> RadioBelief:
-        """A copy of `belief` with what motion has taught about the bias, if anything."""
-        self._remember(belief)
-        if self._learned is None:
-            return belief
-        return replace(belief, mean=self._learned.mean, covariance=self._learned.covariance)
+    @property
+    def belief(self) -> RadioBelief:
+        """What stops and motion have taught about the radios."""
+        if (tracker := self.tracker) and self.uses_odometry and tracker.travelled > _TRAVEL:
+            return self._belief.with_bias(*tracker.filters.moments(BIAS))
+        return self._belief
 
-    def step(self, time: float, active: Sequence[Link], belief: RadioBelief, resting: bool) -> None:
+    @property
+    def misplaced(self) -> Mapping[int, float]:
+        """The anchors that are not where they should be, and by how many metres."""
+        return self._belief.misplaced
+
+    def learn(self, fit: PoseEstimate) -> None:
+        """Takes over what a `fit` at a new place has learned about the radios."""
+        if fit.belief is not None:
+            self._belief = with_misplaced_anchors(self._model, fit.belief)
+        self._taught_at = fit.state[POSITION]
+        if self._belief.summary(self._noise).untrimmed > _DEMANDED:
+            for tracker in self._rivals.trackers:
+                tracker.open_scale()
+
+    def estimate(self, active: Sequence[Link]) -> PoseEstimate:
+        """The present pose, with the state of each of the `active` links."""
+        free, unaided = free_axes(self._model.planar), not self.uses_odometry
+        estimate = self._rivals.estimate(active, free, self._opinion.covariance * unaided)
+        return replace(estimate, notes=self._complaint + estimate.notes)
+
+    def step(self, time: float, active: Sequence[Link], resting: bool) -> None:
         """Moves on to `time`, and uses the links' pending ranges unless the tag is `resting`."""
-        heard = [link for link in active if link.pending]
-        here = self._odometry.at(time)
-        self._predict(time, here, resting, belief)
-        if not resting and heard:
-            if self.tracker is None or self._is_in_doubt(time, active):
-                self._initialize(time, active, belief)
-            if self.tracker:
-                self.tracker.update(heard, self._odometry)
-        if not resting and self.tracker:
-            _, covariance = self.tracker.filters.moments(POSITION)
-            if not is_bounded(covariance):
-                self.tracker, self.why = None, "the ranges fit no position: check the anchors"
+        heard, here = [link for link in active if link.pending], self._odometry.at(time)
+        self._predict(time, here, resting)
+        if heard and not resting:
+            self._noise = median([link.noise for link in active])
+            if self._needs_a_fit(time, active):
+                self._fit(time, active)
+            self._update(time, heard, active)
+        if not resting:
+            self._drop_the_unbounded()
         if here is not None and self.tracker and not self.uses_odometry:
-            self._find_heading(time, here, heard, belief)
+            self._find_heading(time, here, heard)
         for link in heard:
             link.pending.clear()
 
-    def restart(self, time: float, initial: PoseEstimate, belief: RadioBelief) -> None:
-        """Replaces the tracker by one that starts from `initial`."""
-        self.tracker = Tracker(self._model, self._lever_arms, initial, self._widened(belief), time)
+    def restart(self, time: float, fit: PoseEstimate) -> None:
+        """Replaces the trackers by one for each of the answers of `fit`."""
+        answers, self._belief = fit.all_answers(), self.belief
+        trackers = [self._tracker(time, fit, answer) for answer in answers]
+        self._rivals.start(trackers, [answer.weight for answer in answers])
         self._history = RangeHistory(self._model, self._lever_arms)
-        self._lost_since = inf
-        self.notes = () if initial.consistent else initial.notes[:1]
+        self._complaint = () if fit.consistent else fit.notes[:1]
 
-    def _remember(self, belief: RadioBelief) -> None:
-        if self.tracker and self.tracker.travelled > _TRAVEL:
-            self._learned = self.tracker.learned(belief)
+    def _tracker(self, time: float, fit: PoseEstimate, answer: Answer) -> Tracker:
+        initial = replace(fit, state=answer.state, covariance=answer.covariance)
+        size = (fit.belief or self._belief).summary(self._noise).size
+        radios = self.belief.summary(self._noise)._replace(size=size)
+        return Tracker(self._model, self._lever_arms, initial, radios, time)
 
-    def _widened(self, belief: RadioBelief) -> RadioBelief:
-        """The belief that a tracker starts with."""
-        prior = self._model.prior
-        belief = replace(self.informed(belief), link_variance=belief.reported_link_variance(prior))
-        if self._learned is not None:
-            return belief
-        _, scale_error, _ = np.diag(prior.covariance) ** 0.5
-        scale = np.array([PIVOT, 1.0, 0.0]) * _SCALE_ROOM * scale_error
-        return replace(belief, covariance=belief.covariance + np.outer(scale, scale))
+    def _predict(self, time: float, here: Pose | None, resting: bool) -> None:
+        kept = []
+        for tracker in self._rivals.trackers:
+            unguided = tracker.reference is not None and here is None
+            if unguided:
+                self._belief = self.belief
+                tracker.follow(None)
+            free = tracker.reference is None
+            blind = free and not resting and time - tracker.time >= BLIND
+            # Without odometry, a single tag has nothing left to show its heading by.
+            kept.append(not blind and not (unguided and len(self._lever_arms) == 1))
+            if resting and free:
+                tracker.rest(time)
+            elif kept[-1]:
+                tracker.predict(time, here)
+        if not all(kept):
+            self._rivals.keep([kept[0] and own for own in kept])
 
-    def _predict(self, time: float, here: Pose | None, resting: bool, belief: RadioBelief) -> None:
-        tracker = self.tracker
-        if tracker is None:
-            return
-        unguided = self.uses_odometry and here is None
-        if unguided:
-            tracker.follow(None)
-        blind = not self.uses_odometry and not resting and time - tracker.time >= _BLIND
-        # Without odometry, a single tag has nothing left to show its heading by.
-        if blind or (unguided and len(self._lever_arms) == 1):
-            self._remember(belief)
-            self.tracker = None
-        elif resting and not self.uses_odometry:
-            tracker.rest(time)
-        else:
-            tracker.predict(time, here)
+    def _update(self, time: float, heard: Sequence[Link], active: Sequence[Link]) -> None:
+        if (best := self.tracker) is not None:
+            self._rivals.update(time, heard, active, self._odometry, self.misplaced)
+            if self.tracker is not best and best.reference is not None:
+                self._history = RangeHistory(self._model, self._lever_arms)
 
-    def _is_in_doubt(self, time: float, active: Sequence[Link]) -> bool:
-        assert self.tracker is not None
-        off = len(self.tracker.gate.disagreeing(active))
-        self._lost_since = min(self._lost_since, time) if 2 * off > len(active) else inf
-        more_tags = not self.tracker.has_yaw and len({link.tag for link in active}) > 1
-        disputed = off >= _DOUBTFUL_LINKS and _DOUBTFUL_SHARE * off >= len(active)
-        return time - self._tried >= _RETRY and (more_tags or bool(self.notes) or disputed)
+    def _drop_the_unbounded(self) -> None:
+        bounded = [is_bounded(tracker.position()[1]) for tracker in self._rivals.trackers]
+        if not all(bounded):
+            self._rivals.keep(bounded)
+            self.why = "the ranges fit no position: check the anchors"
 
-    def _initialize(self, time: float, active: Sequence[Link], belief: RadioBelief) -> None:
-        """Fits the latest ranges, and restarts from the result if it explains them better."""
-        self._tried = time
-        anchors, tags = np.array([(link.anchor, link.tag) for link in active]).T
-        values, noises, ages = np.array([(k.value, k.noise, time - k.time) for k in active]).T
-        variances = noises**2 + np.minimum(ages * _AGEING, _MAX_AGEING) ** 2
-        arms = self._lever_arms[tags]
-        latest = Observations.of(self._model, anchors, tags, arms, values, variances)
+    def _is_disputed(self, active: Sequence[Link]) -> bool:
+        off = len(self.tracker.links.disagreeing(active)) if self.tracker else 0
+        return off >= _DOUBTFUL_LINKS and _DOUBTFUL_SHARE * off >= len(active)
+
+    def _needs_a_fit(self, time: float, active: Sequence[Link]) -> bool:
+        if (tracker := self.tracker) is None:
+            return True
+        more_tags = not tracker.has_yaw and len({link.tag for link in active}) > 1
+        urgent = more_tags or self._complaint or self._is_disputed(active)
+        return time - self._fitted >= (_RETRY if urgent else _CHECK)
+
+    def _fit(self, time: float, active: Sequence[Link]) -> None:
+        """Fits the latest ranges alone, to start a tracker or to check on the best one."""
+        self._fitted, best = time, self.tracker
+        speed = best.speed if best else 0.0
+        latest = latest_ranges(self._model, self._lever_arms, active, time, speed)
         try:
-            fit = fit_observations(self._model, latest, self._widened(belief))
+            fit = fit_observations(self._model, latest, self.belief, self._noise)
         except GeometryError as error:
             self.why = str(error)
             return
-        if self.tracker is not None:
-            off = {link.anchor for link in self.tracker.gate.disagreeing(active)}
-            better = len(fit.blocked | fit.left_out) < len(off) or bool(self.notes)
-            better |= fit.has_yaw and not self.tracker.has_yaw
-            if not (fit.consistent and better) and time - self._lost_since < _LOST:
-                return
-        self.restart(time, fit, belief)
+        if best is None or (fit.consistent and fit.has_yaw and not best.has_yaw):
+            self.restart(time, fit)
+            return
+        doubted = bool(self._complaint) or self._is_disputed(active)
+        self._complaint = fit.notes[:1] if doubted and not fit.consistent else ()
+        position, covariance = best.position()
+        support = self._opinion.compare(fit.all_answers(), position, covariance)
+        if support < PLAUSIBLE or best.age < _PROVEN:
+            self._challenge(time, fit, best)
+        fresh = all(link.repeats.surprise < STUCK / 2 for link in active)
+        if fresh and np.linalg.norm(position - self._taught_at) > _NEW_PLACE:
+            self.learn(fit)
+            self._taught_at = position
 
-    def _find_heading(
-        self, time: float, here: Pose, heard: Sequence[Link], belief: RadioBelief
-    ) -> None:
+    def _challenge(self, time: float, fit: PoseEstimate, best: Tracker) -> None:
+        """Gives each answer that no tracker follows a tracker of its own."""
+        for answer in fit.all_answers():
+            position, covariance = answer.state[POSITION], answer.covariance[POSITION, POSITION]
+            if not self._rivals.follows(position, covariance):
+                away = position - best.position()[0]
+                odds = (_LOST_ODDS / (1 + away @ away)) ** min(best.age / _PROVEN, 1.0)
+                self._rivals.challenge(self._tracker(time, fit, answer), answer.weight * odds)
+
+    def _find_heading(self, time: float, here: Pose, heard: Sequence[Link]) -> None:
         """Hands the tracker over to odometry, once several tags or a drive show the heading."""
         tracker = self.tracker
         assert tracker is not None
@@ -160,15 +206,15 @@ class TrackSupervisor:
             return
         for link in heard:
             self._history.add(link, self._odometry.at(link.time) or here)
-        if self._history.fresh < _FRESH_RANGES or time - self._tried < _RETRY:
+        if self._history.fresh < _FRESH_RANGES or time - self._tried_heading < _RETRY:
             return
-        self._tried = time
+        self._tried_heading = time
         try:
             path = self._history.observations(here)
-            fit = fit_observations(self._model, path, self._widened(belief))
+            fit = fit_observations(self._model, path, self.belief, self._noise)
         except GeometryError:
             return
         if fit.consistent and fit.has_yaw and fit.covariance[YAW, YAW] < _HEADING**2:
-            self.restart(time, fit, belief)
-            assert self.tracker is not None
-            self.tracker.follow(here)
+            self.restart(time, fit)
+            for tracker in self._rivals.trackers:
+                tracker.follow(here)

@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+from helpers import ROOM, points
+
+from toa_localizer.fitting.unseen_errors import unseen_covariance
+from toa_localizer.radio.state import XY
+
+ANCHORS = points(ROOM) - points(ROOM).mean(axis=0)
+
+
+def test_far_outside_it_is_the_mean_square_of_the_arcs_sag():
+    added = unseen_covariance(np.array([80.0, 0, 0]), np.diag([0.01, 25, 1]), ANCHORS, 0.0, XY)
+    sags = 80 * (1 - np.cos(np.random.default_rng(0).normal(0, 5 / 80, 100_000)))
+    assert added[0, 0] == pytest.approx(np.mean(sags**2), rel=0.05) and added[1, 1] < 1e-9
+
+
+def test_among_the_anchors_it_follows_the_link_error():
+    small, large = (
+        unseen_covariance(np.zeros(3), 0.01 * np.eye(3), ANCHORS, size, XY) for size in (0.1, 1.0)
+    )
+    assert large == pytest.approx(100 * small) and 0 < small[0, 0] < 0.1**2

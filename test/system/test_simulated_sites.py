@@ -1,0 +1,55 @@
+"""The covariance holds on sites that nobody chose: `simulated_sites` draws them."""
+
+import numpy as np
+import pytest
+from helpers import CHI2_95
+from simulated_sites import SimulatedSite
+
+from toa_localizer import Localizer
+from toa_localizer.localizer.labelled_stops import LabelledStops
+from toa_localizer.radio.settings import Settings
+from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_model import SiteModel
+
+SITES = 56  # each layout with each fault
+# By dimension: the squared standard deviations that chance exceeds once in 100,000 times.
+RULED_OUT = {2: 23.03, 3: 25.9}
+
+
+def tracked(site):
+    localizer = Localizer(site.anchors, height=site.height)
+    for time, ranges, place in site.drive():
+        yield from ((fix, place) for fix in localizer.add_ranges(time, ranges) if not fix.final)
+
+
+def located(site):
+    groups = LabelledStops(SiteModel(Site.of(site.anchors), Settings(height=site.height)), None)
+    stops = list(site.stops())
+    for label, (rounds, _) in enumerate(stops):
+        for tick, ranges in enumerate(rounds):
+            groups.add(str(label), tick / 10, ranges, "")
+    pairs = [(fix, stops[int(label)][1]) for label, fix in groups.fixes()]
+    return [(fix, place) for fix, place in pairs if fix.position is not None]
+
+
+def score(site, poses):
+    """The site's dimension, coverage, share of misleading poses, and claimed over real error."""
+    n, pairs = 3 if site.height is None else 2, list(poses(site))
+    misses = np.array([fix.position[:n] - place[:n] for fix, place in pairs])
+    covariances = np.array([fix.covariance[:n, :n] for fix, _ in pairs])
+    squares = np.einsum("pi,pij,pj->p", misses, np.linalg.inv(covariances), misses)
+    errors, claimed = np.linalg.norm(misses, axis=1), np.trace(covariances, axis1=1, axis2=2)
+    misleading = np.mean((errors > 0.5) & (squares > RULED_OUT[n]))
+    width = (np.median(claimed) / np.mean(errors**2)) ** 0.5
+    return n, np.mean(squares < CHI2_95[n]), misleading, width
+
+
+@pytest.mark.parametrize("poses", [located, tracked])
+def test_the_ellipse_holds_the_truth_and_is_no_wider_than_it_needs(poses):
+    table = np.array([score(SimulatedSite(seed), poses) for seed in range(SITES)])
+    dimensions, coverages, misleading, widths = table.T
+    planar = dimensions == 2
+    print([(own.mean(), own[planar].mean()) for own in table.T], np.median(widths), planar.sum())
+    assert coverages.mean() > 0.9 and coverages[planar].mean() > 0.93
+    assert misleading.mean() < 0.03 and misleading[planar].mean() < 0.005
+    assert np.median(widths) < 1.6

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from helpers import ROOM, points
+
+from toa_localizer.radio.state import CORE_SIZE, POSITION, XY, Z
+from toa_localizer.tracking.filter_bank import FilterBank
+from toa_localizer.tracking.invariance import carry_covariance
+
+FLAT = (points(ROOM) - points(ROOM).mean(axis=0)) * (1, 1, 0)
+
+
+def carried(before, after, variances, planar):
+    states, covariance = np.zeros((2, CORE_SIZE)), np.zeros((CORE_SIZE, CORE_SIZE))
+    states[:, POSITION], covariance[POSITION, POSITION] = (before, after), np.diag(variances)
+    bank = FilterBank(states[1], covariance, 1)
+    carry_covariance(bank, states[:1], FLAT, planar, odometry=False)
+    return bank.covariances[0]
+
+
+def test_a_correction_towards_the_anchors_plane_widens_the_height():
+    covariance = carried((0, 0, -2), (0, 0, -1), [1e-4] * 3, planar=False)
+    assert covariance[Z, Z] == pytest.approx(4e-4, rel=0.1)
+
+
+def test_far_outside_the_ellipse_turns_with_the_bearing():
+    turn = np.array([np.cos(0.1), np.sin(0.1)])
+    covariance = carried((60, 0, 0), (*(60 * turn), 0), [0.01, 1.0, 0.0], planar=True)
+    assert turn @ covariance[XY, XY] @ turn == pytest.approx(0.01, rel=0.05)

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from parts import new_links
+
+from toa_localizer.radio.link_errors import USUAL_SHARES
+from toa_localizer.tracking.link_monitor import LinkMonitor
+
+
+def judged(rounds, shared=0.0):
+    """The monitor, its links and the last added variances, for innovations of 5 cm deviation."""
+    monitor, links = LinkMonitor(USUAL_SHARES), new_links(4)
+    S = (0.05**2 * np.eye(4) + shared**2)[None]
+    for tick, innovations in enumerate(rounds):
+        added = monitor.judge(tick / 10, links, np.array([innovations], float), S, np.ones(1), 0.1)
+    return monitor, links, added
+
+
+@pytest.mark.parametrize("miss", [0.6, -0.6, 40.0])
+def test_a_link_that_is_off_loses_its_weight_at_once_and_disagrees_if_it_stays(miss):
+    for count in (1, 3):
+        monitor, links, added = judged([[0, 0, 0, 0]] * 5 + [[0, miss, 0, 0]] * count)
+        assert added[1] > 100 and np.delete(added, 1).max() < 1e-3
+        assert monitor.disagreeing(links) == ([links[1]] if count > 1 else [])
+
+
+def test_it_regains_its_weight_when_it_clears():
+    monitor, links, added = judged([[0, 1, 0, 0]] * 20 + [[0, 0, 0, 0]] * 3)
+    assert monitor.disagreeing(links) == [] and added[1] < 1e-3
+
+
+def test_the_other_links_show_what_an_uncertain_prediction_hides():
+    _, _, added = judged([[0.5, 1.2, 0.5, 0.5]], shared=1.0)
+    assert added[1] > 100 * np.delete(added, 1).max()

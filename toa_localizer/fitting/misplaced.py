@@ -1,0 +1,154 @@
+"""Finds an anchor that is not where the anchors file says, from the ranges at many places.
+
+An obstacle makes an anchor read long by a step. A wrong position makes its error follow the
+direction from which it is seen. So the latest places are fitted together: as the anchors stand,
+with each suspect free to move, and with each suspect in and out of a shadow.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.error_model import NOMINAL, RadioBelief, Sighting
+from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import POSE_SIZE, POSITION, free_axes
+
+# Anchors are judged once they have been seen from so many places, and so many are tried.
+_FEWEST_PLACES, _SUSPECTS = 12, 5
+# Standard deviations in metres: of a mistyped x, y and z, of an anchor's own delay, of what a wall
+# adds, and of a place about its first fit.
+_MISTYPED, _DELAY, _WALL, _PLACE = np.array([2.0, 2.0, 1.0]), 0.1, 1.0, 1.0
+# What it costs to assume a wall, whose delay could be anything.
+_WALL_COST = 8.0
+# Untrimmed radios must not look like a misplaced anchor, so the bias gets this much more room.
+_BIAS_ROOM = np.array([3.0, 3.0, 1.0])
+# The degrees of freedom of a residual, of which some are blocked.
+_TAIL = 4.0
+_ROUNDS = 8
+# A move has to lower the cost by this much, plus so many times what is left of the anchor's own.
+# It has to be this many metres long.
+_DECISIVE, _BETTER, _NOTABLE = 12.0, 2.0, 0.5
+# The cost of a range that is three standard deviations off, and of how many ranges one may be.
+_OFF, _SELDOM = 6.0, 10
+# With few anchors, moving another explains much the same. Those within this cost stay suspects. A
+# shadow within it is believed, as it is the commoner fault.
+_MARGIN = 6.0
+
+
+class _Fit(NamedTuple):
+    cost: float
+    costs: Array  # (N, M) each range's part of it
+    residuals: Array  # (N, M)
+    poses: Array  # (N, 4)
+    way: float  # metres by which the suspect moved
+
+
+def with_misplaced_anchors(model: SiteModel, belief: RadioBelief) -> RadioBelief:
+    """A copy of `belief` whose `misplaced` agrees with its sightings."""
+    if len(belief.sightings) < _FEWEST_PLACES:
+        return belief
+    places = _Places(model, belief.sightings)
+    seen = places.anchors[places.counts >= _FEWEST_PLACES].tolist()
+    misplaced = {anchor: way for anchor, way in belief.misplaced.items() if anchor not in seen}
+    try:
+        return replace(belief, misplaced=misplaced | _suspects(places))
+    except np.linalg.LinAlgError:
+        return belief
+
+
+def named(misplaced: Collection[int]) -> dict[int, str]:
+    """What the status calls each of the `misplaced` anchors."""
+    return dict.fromkeys(misplaced, "misplaced" if len(misplaced) == 1 else "maybe misplaced")
+
+
+def _suspects(places: "_Places") -> dict[int, float]:
+    """The anchors of which one has to move for the ranges to fit, and by how many metres."""
+    standing = places.fit(places.poses)
+    worst = np.argsort(-standing.costs.sum(axis=0))[:_SUSPECTS].tolist()
+    tried = [k for k in worst if places.counts[k] >= _FEWEST_PLACES]
+    if standing.cost < _DECISIVE or not tried:
+        return {}
+    moves = {k: places.fit(places.poses, moved=k) for k in tried}
+    suspect = min(moves, key=lambda k: moves[k].cost)
+    best, own = moves[suspect], moves[suspect].costs[:, suspect]
+    enough = best.cost + _DECISIVE + _BETTER * float(own.sum())
+    if (
+        best.way < _NOTABLE
+        or np.sum(own > _OFF) > places.counts[suspect] // _SELDOM
+        or standing.cost < enough
+        or places.fit(best.poses).cost < enough
+        or any(places.fit_shadow(best.poses, k).cost < best.cost + _MARGIN for k in worst)
+    ):
+        return {}
+    likely = [k for k, move in moves.items() if move.cost < best.cost + _MARGIN]
+    # Several suspects each have their share of the variance.
+    return {int(places.anchors[k]): best.way / len(likely) ** 0.5 for k in likely}
+
+
+class _Places:
+    """The ranges from N `poses` to the M `anchors` seen there, each `counts` (M,) times."""
+
+    def __init__(self, model: SiteModel, sightings: Sequence[Sighting]) -> None:
+        self._model = model
+        self.anchors = np.unique(np.concatenate([own.anchors for own in sightings]))
+        self._ranges, self._weights = np.zeros((2, len(sightings), len(self.anchors)))
+        self.poses = np.zeros((len(sightings), POSE_SIZE))
+        for row, own in enumerate(sightings):
+            columns = np.searchsorted(self.anchors, own.anchors)
+            self._ranges[row, columns], self._weights[row, columns] = own.ranges, 1 / own.variances
+            self.poses[row, POSITION] = own.position
+        self.counts = (self._weights > 0).sum(axis=0)
+
+    def fit_shadow(self, poses: Array, suspect: int) -> _Fit:
+        """The fit in which `suspect` is behind a wall wherever the others find it long."""
+        column, heard = np.arange(len(self.anchors)) == suspect, self._weights[:, suspect] > 0
+        without = self.fit(poses, ignored=suspect)
+        errors = without.residuals[:, suspect]
+        edge = np.mean(np.quantile(errors[heard], [1 / _SELDOM, 1 - 1 / _SELDOM]))
+        return self.fit(without.poses, shadow=np.outer(errors > edge, column))
+
+    def fit(
+        self, poses: Array, moved: int = -1, ignored: int = -1, shadow: Array | float = 0.0
+    ) -> _Fit:
+        """Fits the places from `poses` on, with the bias and each anchor's delay.
+
+        One anchor may be `moved`, or `ignored`. The ranges in a `shadow` (N, M) share a delay.
+        """
+        model, count, free = self._model, len(self.anchors), free_axes(self._model.planar)
+        bias, move, delays = slice(3), slice(3, 6), slice(6, None)
+        spreads = np.diag(model.prior.covariances[NOMINAL]) ** 0.5 * _BIAS_ROOM
+        prior = np.concatenate([spreads, _MISTYPED, np.full(count, _DELAY), [_WALL]]) ** -2
+        theta, poses, anchors = np.zeros(len(prior)), poses.copy(), model.anchors[self.anchors]
+        moves, weights = np.arange(count)[:, None] == moved, self._weights.copy()
+        weights[:, np.arange(count) == ignored] = 0.0
+        B = np.zeros((*weights.shape, len(prior)))  # the Jacobians by theta
+        B[..., delays], B[..., -1] = np.eye(count, count + 1), shadow
+        for done in range(_ROUNDS + 1):
+            radios = model.prior.means[NOMINAL] + theta[bias], model.prior.steepness
+            where, extra = anchors + moves * theta[move], B[..., delays] @ theta[delays]
+            predicted = PredictedRanges(poses[:, None], where, None, *radios, extra)
+            residuals = predicted.residuals(self._ranges)
+            squares = residuals**2 * weights
+            # An anchor that is long from everywhere may be behind a wall from everywhere.
+            walled = theta[delays][:count] > _DELAY * _WALL_COST**0.5
+            prior[delays][:count] = np.where(walled, _WALL, _DELAY) ** -2
+            if done == _ROUNDS:
+                break
+            W = weights * (_TAIL / (_TAIL + squares)) ** min(done / 2, 1.0)
+            A = predicted.by_pose()[..., free]
+            B[..., bias], B[..., move] = predicted.by_bias, moves * predicted.by_anchor()
+            # Each place is eliminated, which leaves a small system for what they share.
+            AtW, BtW = A.transpose(0, 2, 1) * W[:, None], B.transpose(0, 2, 1) * W[:, None]
+            both = np.concatenate([B, residuals[..., None]], axis=2)
+            own = np.linalg.solve(AtW @ A + np.eye(free.stop) / _PLACE**2, AtW @ both)
+            system = (BtW @ (both - A @ own)).sum(axis=0)
+            step = np.linalg.solve(system[:, :-1] + np.diag(prior), system[:, -1] - prior * theta)
+            theta += step
+            poses[:, free] += own[..., -1] - own[..., :-1] @ step
+        costs, way = (_TAIL + 1) * np.log1p(squares / _TAIL), float(np.linalg.norm(theta[move]))
+        cost = costs.sum() + prior @ theta**2 + _WALL_COST * (walled.sum() + np.any(shadow))
+        return _Fit(float(cost), costs, residuals, poses, way)

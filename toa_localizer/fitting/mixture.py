@@ -1,0 +1,73 @@
+"""One estimate for several hypotheses, with a covariance that holds all that are alive."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from toa_localizer.arrays import Array, wrap
+from toa_localizer.radio.state import POSE, YAW
+
+# Poses this many standard deviations apart are different answers.
+DISTINCT = 3.0
+# A rival that is likelier than this has to be inside the 95% ellipse.
+PLAUSIBLE = 0.05
+# A rival with a weight w lies 1 / sqrt(w) standard deviations out. So that a plausible one is
+# inside the ellipse, its weight in the covariance is raised by this factor, up to this much.
+_EMPHASIS, _MOST_EMPHASIZED = 4.0, 0.25
+
+
+class Combined(NamedTuple):
+    """The likeliest answer among H hypotheses."""
+
+    mean: Array  # (P,)
+    covariance: Array  # (P, P) about the mean, with the rivals in it
+    members: Array  # (H,) whether a hypothesis belongs to this answer
+    doubt: float  # the probability of the others
+
+
+def normalized(log_weights: Array) -> Array:
+    """Probabilities (H,) in the ratios that `log_weights` give."""
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def differences(states: Array, reference: Array) -> Array:
+    """`states` (..., P) less a `reference`, with the heading taken the short way round."""
+    apart = states - reference
+    apart[..., YAW] = wrap(apart[..., YAW])
+    return apart
+
+
+def separations(states: Array, reference: Array, covariances: Array) -> Array:
+    """How many standard deviations (...) lie between the poses of `states` and a `reference`."""
+    apart = differences(states[..., POSE], reference[..., POSE])[..., None]
+    squares = (apart * np.linalg.solve(covariances[..., POSE, POSE], apart)).sum(axis=(-2, -1))
+    return np.sqrt(np.abs(squares))
+
+
+def moments(means: Array, covariances: Array, weights: Array) -> tuple[Array, Array]:
+    """The mean (P,) and the covariance (P, P) of H Gaussians, whose `weights` sum to one."""
+    mean = weights @ means
+    apart = means - mean
+    return mean, np.einsum("h,hij->ij", weights, covariances) + (apart.T * weights) @ apart
+
+
+def combine(means: Array, covariances: Array, weights: Array) -> Combined:
+    """The likeliest of H hypotheses, averaged with those that agree with it.
+
+    The mean of different answers would fit none of the ranges, so rivals only widen the covariance.
+    """
+    best = int(weights.argmax())
+    members = separations(means, means[best], (covariances + covariances[best]) / 2) < DISTINCT
+    own = weights * members / weights[members].sum()
+    mean = means[best] + own @ differences(means, means[best])
+    doubt = float(weights[~members].sum())
+    apart = differences(means, mean)
+    spreads = np.where(members, weights, weights * emphasis(doubt))
+    covariance = np.einsum("h,hij->ij", weights, covariances) + (apart.T * spreads) @ apart
+    return Combined(mean, covariance, members, doubt)
+
+
+def emphasis(doubt: float) -> float:
+    """The factor on the weight of rivals that together have the probability `doubt`."""
+    return min(_EMPHASIS, max(_MOST_EMPHASIZED / doubt, 1.0)) if doubt else 1.0

@@ -1,0 +1,31 @@
+"""Errors of a position that neither residuals nor the Fisher information show."""
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.state import POSITION
+
+# An antenna's delay varies with the direction, and anchors are measured to centimetres. The part
+# of that which looks like a displacement leaves no residual, and is this share of the link error.
+_DISPLACEMENT = 0.45
+# Square metres. Keeps the direction to a tag that sits on its anchors finite.
+_TINY = 1e-18
+
+
+def unseen_covariance(
+    state: Array, covariance: Array, anchors: Array, link_error: float, free: slice
+) -> Array:
+    """What to add to the `covariance` of the `free` coordinates, among `anchors` (L, 3).
+
+    Far outside the anchors the bearing is weak, and the tag lies on an arc whose ends a thin,
+    straight ellipse would miss.
+    """
+    lines, unit = state[POSITION] - anchors, np.eye(free.stop)
+    squared = float(np.vdot(lines, lines)) / len(lines) + _TINY
+    radial = lines[:, free].sum(axis=0) / len(lines) / squared**0.5  # short among the anchors
+    outward = np.outer(radial, radial)
+    sideways = (unit - outward) @ covariance[free, free] @ (unit - outward)
+    # The arc sags by |sideways error|^2 / 2d, and this is the mean square of that.
+    spread = float(np.trace(sideways))
+    sag = (spread**2 + 2 * float(np.vdot(sideways, sideways))) / (4 * squared)
+    return min(sag, spread) * outward + (_DISPLACEMENT * link_error) ** 2 * unit

@@ -1,0 +1,86 @@
+"""The distribution of one link's error: a mixture of kinds, from clear to garbage.
+
+Each kind is a normal distribution about zero with a width of its own on either side, so exact
+ranges give the exact pose. Stops and the tracker share it, and both learn each kind's share.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+
+CLEAR, GRAZING, DETOUR, SHORT, FALSE, GARBAGE = range(6)
+# Each kind's share of the links until a site shows otherwise, and how many links that is worth.
+USUAL_SHARES = np.array([0.845, 0.1, 0.03, 0.015, 0.008, 0.002])
+USUAL_LINKS = 25.0
+# What each kind adds to the long and to the short side: metres, and multiples of a clear link's
+# error. A person or a wall delays by decimetres, a reflection by metres. A receiver that triggers
+# early reads short, a lost time stamp is off by a room's width, and an overflow by anything.
+_METRES = np.array([[0.0, 0.15, 1.0, 0.0, 5.0, 300.0], [0.0, 0.0, 0.0, 0.25, 5.0, 300.0]])
+_MULTIPLES = np.array([[0.0, 2.5, 6.0, 0.0, 10.0, 0.0], [0.0, 0.0, 0.0, 2.5, 10.0, 0.0]])
+# An obstacle weakens the direct path, so a link behind one also scatters more. Its odds for each
+# kind grow with this power of its scatter, up to so many times the usual one.
+_ROUGHNESS_POWERS, _ROUGHEST = (0.0, 2.0, 2.5, 0.0, 1.0, 0.0), 6.0
+# Standard deviations beyond which a long link is called blocked, and a short one left out.
+BLOCKED, _TOO_SHORT = 3.0, 5.0
+# Obstacles lengthen a range by less than this many metres. A link that is further off is false.
+_LONGEST_DETOUR = 3.0
+# The logarithm of a share of zero.
+_NEVER = 1e-300
+
+
+class Explanation(NamedTuple):
+    """What the mixture makes of residuals (...)."""
+
+    log_densities: Array  # (...)
+    kinds: Array  # (..., 6) each kind's probability
+    variances: Array  # (..., 6) each kind's, on the residual's side
+
+    @property
+    def weights(self) -> Array:
+        """(...): the information in each residual, in 1 / m^2."""
+        return (self.kinds / self.variances).sum(axis=-1)
+
+
+class LinkErrors:
+    """The mixture for links whose error has `variances` (...) when they are clear.
+
+    `sizes` (...) is the part of that error, in metres, that the kinds scale with, and `shares`
+    (..., 6) their prior probabilities. The shapes need only broadcast.
+    """
+
+    def __init__(self, variances: Array, sizes: Array, shares: Array) -> None:
+        self.long, self.short = (
+            variances[..., None] + metres**2 + (multiples * sizes[..., None]) ** 2
+            for metres, multiples in zip(_METRES, _MULTIPLES)
+        )
+        widths = np.sqrt(self.long) + np.sqrt(self.short)
+        self._peaks = np.log(shares * (2 / np.pi) ** 0.5 / widths + _NEVER)
+        self._peaks[np.broadcast_to(shares == 0, widths.shape)] = -np.inf
+
+    def explain(self, residuals: Array) -> Explanation:
+        """The density and the kinds of `residuals` (...), in metres."""
+        residuals = residuals[..., None]
+        variances = np.where(residuals > 0, self.long, self.short)
+        logs = self._peaks - (residuals * residuals / 2) / variances
+        top = logs.max(axis=-1, keepdims=True)
+        kinds = np.exp(logs - top)
+        total = kinds.sum(axis=-1, keepdims=True)
+        return Explanation((top + np.log(total))[..., 0], kinds / total, variances)
+
+
+def shares_given(shares: Array, roughness: Array) -> Array:
+    """The `shares` (..., 6) for links that scatter `roughness` (...) times as much as is usual."""
+    odds = shares * np.minimum(roughness, _ROUGHEST)[..., None] ** np.array(_ROUGHNESS_POWERS)
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
+def blocked_and_left_out(residuals: Array, errors: Array) -> tuple[Array, Array]:
+    """Which `residuals` (L,) to call blocked and which left out, if clear links have `errors`.
+
+    These are names for the status. The estimate weighs every link by its probabilities.
+    """
+    long = residuals > BLOCKED * errors
+    false = long & (residuals > _LONGEST_DETOUR) | (residuals < -_TOO_SHORT * errors)
+    return long & ~false, false

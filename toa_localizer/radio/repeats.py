@@ -1,0 +1,53 @@
+"""Tells a range that is stuck from one that repeats because the radio is quiet."""
+
+from math import log
+
+# The logarithm of the odds against a range getting stuck. A run that surprises more is stuck.
+STUCK = log(1e4)
+# Radios round and smooth their ranges to about this many metres, even where they print more digits.
+_FINEST_STEP = 0.01
+# The chance of a repeat is known as well as from so many ranges, so long runs stay possible.
+_CERTAINTY = 6.0
+# How many ranges the jitter and the share of repeats are averaged over.
+_MEMORY = 100
+
+
+class Repeats:
+    """One link's `run` of equal ranges, and how much it would `surprise` from a sound radio.
+
+    The surprise is minus the logarithm of the run's probability.
+    """
+
+    def __init__(self) -> None:
+        self.run, self.surprise = 0, 0.0
+        self._count, self._share = 1, 1.0  # a link that has never changed may be a perfect one
+        self._step, self._jitter, self._bend = float("inf"), 0.0, 0.0
+        self._chance = 1.0
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether the noise is so small that a repeated value is as good as any other."""
+        return self._jitter < max(self._step, _FINEST_STEP) / 2
+
+    def add(self, change: float, bend: float) -> None:
+        """Takes a range's `change` from the last, and that one's `bend` from its neighbours (m)."""
+        if change:
+            self.run, self.surprise = 0, 0.0
+            if change < self._step:
+                self._step = change
+        else:
+            if not self.run:
+                # A chance of step / jitter is that of white noise. Smoothing makes it steeper.
+                noise = self._jitter / max(self._step, _FINEST_STEP)
+                self._chance = max((1 + (2 * noise) ** 4) ** -0.5, self._share)
+            self.surprise -= log((_CERTAINTY * self._chance + self.run) / (_CERTAINTY + self.run))
+            self.run += 1
+            if self.surprise > STUCK / 2:
+                return
+        if self._count < _MEMORY:
+            self._count += 1
+        self._share += ((not change) - self._share) / self._count
+        # Noise bends the ranges one way and then the other. Motion keeps to one way.
+        jitter = min(abs(bend), abs(self._bend)) if bend * self._bend < 0 else 0.0
+        self._jitter += (jitter - self._jitter) / self._count
+        self._bend = bend

@@ -1,0 +1,106 @@
+"""Follows the probability that each link is clear, blocked or false, from its innovations."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.link import Link
+from toa_localizer.radio.link_errors import DETOUR, GRAZING, LinkErrors
+
+# Seconds for which a link usually stays of one kind, and the share of links that do not even last
+# until their next range.
+_DURATION, _FLEETING = 2.0, 0.2
+# Seconds over which the site's own shares are learned. They get this much of the say.
+_MEMORY, _OWN_SAY = 60.0, 0.5
+# The variance of a link that is surely not clear grows by the inverse of this.
+_LEAST_TRUST = 1e-9
+# How many ranges in a row have to be off for a link to disagree.
+_OFF_FOR = 2
+
+
+class LinkState(NamedTuple):
+    """One link after its latest range."""
+
+    time: float
+    seconds: float  # since the range before
+    kinds: Array  # (6,) the probability of each kind
+    clear: float  # the probability that it is as good as clear
+    residual: float  # metres, from what the other links and the past expect
+    log_density: float  # of that, for a clear link
+    off: int  # for how many ranges in a row it has more likely not been clear
+
+    @property
+    def long(self) -> float:
+        """The probability that an obstacle lengthens it."""
+        return min(float(self.kinds[GRAZING] + self.kinds[DETOUR]), 1 - self.clear)
+
+
+class LinkMonitor:
+    """A Markov chain over each link's kinds, which have the `shares` (6,) in the long run."""
+
+    def __init__(self, shares: Array) -> None:
+        self.states: dict[Link, LinkState] = {}
+        self._usual = self._seen = shares
+
+    def copy(self) -> "LinkMonitor":
+        other = copy(self)
+        other.states = dict(self.states)
+        return other
+
+    def gaps(self, time: float, links: Sequence[Link]) -> Array:
+        """The seconds (L,) since each link was last judged."""
+        states = self.states
+        return np.array([time - states[k].time if k in states else _DURATION for k in links])
+
+    def judge(
+        self,
+        time: float,
+        links: Sequence[Link],
+        innovations: Array,
+        S: Array,
+        weights: Array,
+        size: float,
+    ) -> Array:
+        """The variances (L,) to add to links for the chance that they are not clear.
+
+        K filters with `weights` have the `innovations` (K, L), of covariance S (K, L, L). `size` is
+        the link error in metres.
+        """
+        last, seconds = [self.states.get(link) for link in links], self.gaps(time, links)
+        shares = self._usual + _OWN_SAY * (self._seen - self._usual)
+        kept = (1 - _FLEETING) * np.exp(-seconds / _DURATION)[:, None]
+        prior = shares + kept * (np.array([s.kinds if s else shares for s in last]) - shares)
+        # A manoeuvre begins while its filter has little weight, so the unlikely ones get more say.
+        say, diagonal, misses = np.sqrt(weights)[:, None], np.arange(len(links)), innovations
+        variances, added = S[:, diagonal, diagonal], np.zeros(len(links))
+        # First each link is judged by the prediction, and then also by the links that passed.
+        for jointly in (False, True)[: len(links)]:
+            if jointly:
+                information = np.linalg.inv(S + np.diag(added))
+                own = information[:, diagonal, diagonal]
+                misses = (information @ innovations[..., None])[..., 0] / own
+                variances = np.maximum(1 / own - added, _LEAST_TRUST * variances)
+            seen = LinkErrors(variances, np.array(size), prior).explain(misses)
+            joint = say * np.exp(seen.log_densities - seen.log_densities.max(axis=0))
+            kinds = np.einsum("kl,klc->lc", joint / joint.sum(axis=0), seen.kinds)
+            # A kind that is hardly wider than a clear link is as good. A wider one lasts, and so
+            # says much less than its variance would.
+            widths = np.einsum("k,klc->lc", weights, variances[..., None] / seen.variances)
+            trust = np.clip((kinds * widths**2).sum(axis=1), _LEAST_TRUST, 1.0)
+            added = weights @ variances * (1 / trust - 1)
+        logs = -(misses**2 / variances + np.log(variances)) / 2
+        logs = logs.max(axis=0) + np.log(weights @ np.exp(logs - logs.max(axis=0)))
+        table = np.column_stack([seconds, trust, weights @ misses, logs]).tolist()
+        for link, state, own, (gap, clear, miss, log) in zip(links, last, kinds, table):
+            off = (state.off if state else 0) + 1 if clear < 0.5 else 0
+            self.states[link] = LinkState(time, gap, own, clear, miss, log, off)
+        gains = np.minimum(seconds, _DURATION) / (_MEMORY * len(self.states))
+        self._seen = self._seen + gains @ (kinds - self._seen)
+        return added
+
+    def disagreeing(self, links: Sequence[Link]) -> list[Link]:
+        """Those of `links` that have been off for several ranges."""
+        return [link for link in links if link in self.states and self.states[link].off >= _OFF_FOR]
