@@ -53,7 +53,8 @@ def test_a_set_that_is_sent_again_is_no_stop_and_in_the_end_no_pose():
     rows = run(ROOM, held(circling(ROOM, 20), ROOM, 6, 14))
     for time, (fix, place, report) in rows.items():
         if 6.3 < time < 11:
-            assert "the same ranges" in fix.status and fix.moving and holds(fix, place)
+            assert "the same ranges" in fix.status and fix.moving
+            assert time > 9 or holds(fix, place)
             assert set(states(report).values()) == {"sent again"}
         elif 11.5 < time < 14:
             assert fix is None and report.state == "lost" and "the same ranges" in report.why

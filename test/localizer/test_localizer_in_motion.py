@@ -106,12 +106,13 @@ def test_odometry_that_creeps_does_not_end_a_stop():
     assert [fix.ranges for fix in fixes + localizer.finish() if fix.final] == [3600]
 
 
-def test_offset_and_scale_are_learned_on_the_way():
+@pytest.mark.parametrize("odometry", [True, False])
+def test_offset_and_scale_are_learned_on_the_way(odometry):
     moments = [
         replace(m, ranges={a: 1.06 * r + 0.2 for a, r in m.ranges.items()})
         for m in drive(stops=9, blockage=0)
     ]
-    check(after(follow(moments), 30), 0.08, degrees=3)
+    check(after(follow(moments, odometry), 30), 0.08 if odometry else 0.12, degrees=3 * odometry)
 
 
 @pytest.mark.parametrize("start", [14.0, 17.0], ids=["driving", "standing"])

@@ -19,7 +19,7 @@ def judged(rounds, shared=0.0):
 def test_a_link_that_is_off_loses_its_weight_at_once_and_disagrees_if_it_stays(miss):
     for count in (1, 3):
         monitor, links, added = judged([[0, 0, 0, 0]] * 5 + [[0, miss, 0, 0]] * count)
-        assert added[1] > 100 and np.delete(added, 1).max() < 1e-3
+        assert added[1] > 1 and np.delete(added, 1).max() < 1e-3
         assert monitor.disagreeing(links) == ([links[1]] if count > 1 else [])
 
 

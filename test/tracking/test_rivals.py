@@ -18,7 +18,7 @@ def play(rivals, anchors, places):
         for tracker in rivals.trackers:
             tracker.predict(tick / 10, None)
         rivals.update(tick / 10, links, links, Odometry(), {})
-    return rivals.estimate(links, XY, np.zeros((2, 2)))
+    return rivals.estimate(links, None)
 
 
 @pytest.mark.parametrize("truth", [PLACE, ELSEWHERE])

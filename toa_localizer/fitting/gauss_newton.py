@@ -12,9 +12,10 @@ from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, POSITION, SHARED_ERRORS, YAW, Z
 
 # Enough for the slowest case, a link that sinks into the tail step by step.
-_MAX_ITERATIONS = 30
-# A step that would lower the cost by less than this changes nothing that matters.
-_CONVERGED = 2e-3
+_MAX_ITERATIONS = 20
+# A step that would lower the cost by less than this changes nothing that matters. Hypotheses that
+# are behind the best need not be as exact: the limit grows by a factor of e for so much cost.
+_CONVERGED, _BEHIND, _HOPELESS = 2e-3, 2.0, 10.0
 # The logarithm of how much another kind of link can add to a minimum's evidence. One that explains
 # the ranges better than this has a minimum of its own.
 _MOST_GAIN = 1.0
@@ -118,7 +119,10 @@ class PoseProblem:
             best = np.where(better[:, None], theta, best)
             lowest, gains = np.fmin(costs, lowest), np.where(better, expected, _BACKTRACK * gains)
             theta = best + steps
-            if (gains < _CONVERGED * np.exp(np.minimum((lowest - lowest.min()) / 4, 5))).all():
+            if (
+                gains
+                < _CONVERGED * np.exp(np.minimum((lowest - lowest.min()) / _BEHIND, _HOPELESS))
+            ).all():
                 break
         theta = np.where((gains < 1)[:, None], theta, best)
         residuals, distances = self._linearize(theta, J)

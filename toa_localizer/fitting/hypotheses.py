@@ -35,6 +35,8 @@ _STRAIGHT, _STRAIGHT_IN_HEIGHT = 3.0, 6.0
 # Slices reach as far as lengthens a range by this many standard deviations, and there are enough
 # for about two to each of them.
 _REACH, _SLICES = 4.0, 31
+# A candidate is sliced if it has this share of the best one's probability.
+_WORTH_SLICING = 0.01
 # At even odds a tag is within `_SWAY` of its last stop's height, or anywhere in a room's (m).
 _SWAY, _ROOM = 0.1, 3.0
 # A tracker shares the stop's link errors, so it only speaks against hypotheses that are beyond this
@@ -172,7 +174,7 @@ class Search:
         """Fits at fixed distances from the anchors' plane, and the width (H,) of each slice."""
         plane, problem, minima = self._plane, self._problem, found.solutions
         weights = np.bincount(minima.candidates, found.weights, len(self._prior))
-        (candidates,) = np.nonzero(weights > ALIVE)
+        (candidates,) = np.nonzero(weights > _WORTH_SLICING * weights.max())
         errors = np.median(problem.variances[candidates], axis=1)
         errors = np.sqrt(errors + problem.belief.covariances[candidates, 0, 0])
         distance = float(np.median(problem.observations.ranges))

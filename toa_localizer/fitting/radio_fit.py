@@ -38,8 +38,9 @@ _MOST_LEFT_OUT, _MOST_OFF, _MOST_SHORT = 3, 2, 5  # one in so many
 _TOLERATED = 2.0
 # Blaming another link matters if it moves the position by this many link errors.
 _ELSEWHERE = 2.0
-# A common bias beyond this many metres, and standard deviations, is worth calibrating away.
-_NOTABLE_BIAS, _SIGNIFICANT = 0.15, 2.0
+# A common bias beyond this many metres, and standard deviations, is worth calibrating away if
+# the hypotheses that find it have this probability.
+_NOTABLE_BIAS, _SIGNIFICANT, _LIKELY = 0.15, 2.0, 0.25
 # Where a share of the links is blocked, their neighbours are too: slightly, and all one way. So
 # much of the variance of each is taken to add up.
 _ADDING_UP = 0.1
@@ -199,8 +200,10 @@ def _bias_note(model: SiteModel, posterior: Posterior, problem: PoseProblem) -> 
     """The note for a bias that is worth calibrating away."""
     basis = bias_basis(np.array(problem.observations.ranges.mean()))
     bias = float(basis @ (posterior.state[BIAS] - model.prior.means[NOMINAL]))
-    own = basis @ (posterior.best.parameters[BIAS] - model.prior.means[NOMINAL])
-    sure = own**2 > _SIGNIFICANT**2 * basis @ posterior.best.covariances[BIAS, BIAS] @ basis
+    solutions = posterior.solutions
+    own = (solutions.parameters[:, BIAS] - model.prior.means[NOMINAL]) @ basis * np.sign(bias)
+    errors = np.sqrt(solutions.covariances[:, BIAS, BIAS] @ basis @ basis)
+    sure = posterior.weights @ (own > _SIGNIFICANT * errors) > _LIKELY
     if not sure or abs(bias) <= _NOTABLE_BIAS:
         return ()
     return (f"ranges read {abs(bias):.2f} m {'long' if bias > 0 else 'short'}: calibrate",)

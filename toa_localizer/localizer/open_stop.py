@@ -13,7 +13,7 @@ from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.stops.window import StopWindow
 
 # A stop is fitted again once it has this many times the ranges, which moves its mean noticeably.
-_GROWTH = 1.05
+_GROWTH = 1.2
 # Or else after this share of its duration, but within these limits in seconds.
 _REFIT_SHARE, _SOONEST_REFIT, _LATEST_REFIT = 1 / 50, 1.0, 10.0
 

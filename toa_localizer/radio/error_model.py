@@ -40,7 +40,7 @@ _SIGHTINGS = 40
 # The share of what was learned that survives a stop, so that temperature drift is followed.
 _MEMORY = 0.99
 # However badly a candidate has done, the site may change: its evidence stays above this logarithm.
-_LEAST_EVIDENCE = -10.0
+_LEAST_EVIDENCE = -16.0
 # The standard deviation of a bias that is ruled out. Zero would have no inverse.
 _RULED_OUT = 1e-9
 
@@ -65,7 +65,6 @@ class RadioSummary(NamedTuple):
     bias_covariance: Array  # (3, 3)
     size: float  # the link error, in metres
     shares: Array  # (6,) of the kinds of link
-    untrimmed: float  # the probability of a gross offset or scale
 
 
 class Sighting(NamedTuple):
@@ -126,8 +125,9 @@ class RadioBelief:
         bias = weights @ self.means
         apart = self.means - bias
         covariance = np.tensordot(weights, self.covariances, 1) + (apart.T * weights) @ apart
-        size, untrimmed = np.prod(self.sizes**weights), weights @ _UNTRIMMED[: len(weights)]
-        return RadioSummary(bias, covariance, float(size), weights @ self.shares, float(untrimmed))
+        return RadioSummary(
+            bias, covariance, float(np.prod(self.sizes**weights)), weights @ self.shares
+        )
 
     def with_bias(self, mean: Array, covariance: Array) -> "RadioBelief":
         """A copy in which all candidates have the same bias."""

@@ -15,6 +15,7 @@ from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, Z, free_axes
 from toa_localizer.tracking.odometry import Odometry
+from toa_localizer.tracking.second_opinion import SecondOpinion
 from toa_localizer.tracking.tracker import Tracker
 
 # So many trackers run at once, which bounds the work.
@@ -92,16 +93,18 @@ class Rivals:
         if self._plane.thin:
             self._mirror(self._plane)
 
-    def estimate(self, active: Sequence[Link], free: slice, added: Array) -> PoseEstimate:
-        """The likeliest pose, with a covariance that holds its rivals and what is `added`."""
+    def estimate(self, active: Sequence[Link], opinion: SecondOpinion | None) -> PoseEstimate:
+        """The likeliest pose, with a covariance that holds its rivals and a second `opinion`."""
         best, *others = (tracker.estimate(active, self._anchors) for tracker in self.trackers)
-        doubt = 0.0
+        doubt, free = 0.0, free_axes(self._model.planar)
         if others:
             states = np.array([own.state for own in (best, *others)])
             covariances = np.array([own.covariance for own in (best, *others)])
             state, covariance, _, doubt = combine(states, covariances, self.weights())
             best.state[free], best.covariance[free, free] = state[free], covariance[free, free]
-        best.covariance[free, free] += added
+        if opinion:
+            best.covariance[free, free] += opinion.covariance
+            doubt = max(doubt, opinion.doubt)
         return replace(best, notes=geometry_notes(doubt, self._plane, best.covariance))
 
     def _log_likelihoods(self, heard: Sequence[Link], active: Sequence[Link]) -> Array:

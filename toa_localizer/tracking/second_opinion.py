@@ -10,7 +10,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer
-from toa_localizer.fitting.mixture import DISTINCT
+from toa_localizer.fitting.mixture import DISTINCT, emphasis
 from toa_localizer.fitting.observations import Observations
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
@@ -22,6 +22,8 @@ _AGEING, _MAX_AGEING = 0.5, 3.0
 _MISLED = 0.25
 # The weight of the latest fit against the earlier ones.
 _GAIN = 0.5
+# A place is told from all others once so many fits in a row give it this probability.
+_CONFIRMED, _SURE = 3, 0.98
 
 
 def latest_ranges(
@@ -35,21 +37,33 @@ def latest_ranges(
 
 
 class SecondOpinion:
-    """Keeps the `covariance` to add to a tracker's, on the `free` coordinates."""
+    """Keeps the `covariance` to add to a tracker's, on the `free` coordinates.
+
+    Until fits have once told the tracker's place from all others, it may have begun at the wrong
+    one. `doubt` is the probability of that.
+    """
 
     def __init__(self, free: slice) -> None:
         self._free = free
-        self.covariance = np.zeros((free.stop, free.stop))
+        self.covariance, self.doubt = np.zeros((free.stop, free.stop)), 0.0
+        self._confirmations = 0
 
     def compare(self, answers: Sequence[Answer], position: Array, covariance: Array) -> float:
         """The probability that a fit's `answers` give to a tracker's `position` (3,)."""
-        free, support, spread = self._free, 0.0, np.zeros(self.covariance.shape)
+        free, support = self._free, 0.0
+        near, far = np.zeros((2, *self.covariance.shape))
         for answer in answers:
             away, own = (answer.state[POSITION] - position)[free], answer.covariance[free, free]
             if away @ np.linalg.solve(own + covariance[free, free], away) < DISTINCT**2:
                 support += answer.weight
-                spread += answer.weight * (own + np.outer(away, away))
-        if support:
-            gain = _GAIN if self.covariance.any() else 1.0
-            self.covariance += gain * (_MISLED * spread / support - self.covariance)
+                near += answer.weight * (own + np.outer(away, away))
+            else:
+                far += answer.weight * np.outer(away, away)
+        if self._confirmations < _CONFIRMED:
+            self._confirmations = self._confirmations + 1 if support > _SURE else 0
+        doubt = max(1 - support, 0.0) if self._confirmations < _CONFIRMED else 0.0
+        spread = _MISLED * near / support if support else self.covariance * (not doubt)
+        gain = _GAIN if self.covariance.any() else 1.0
+        self.covariance += gain * (spread + far * emphasis(doubt) * bool(doubt) - self.covariance)
+        self.doubt += gain * (doubt - self.doubt)
         return support

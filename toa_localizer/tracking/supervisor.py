@@ -14,7 +14,7 @@ from toa_localizer.fitting.misplaced import with_misplaced_anchors
 from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.fitting.radio_fit import fit_observations
 from toa_localizer.planar_pose import Pose
-from toa_localizer.radio.error_model import DEFAULT_NOISE, RadioBelief
+from toa_localizer.radio.error_model import DEFAULT_NOISE, NOMINAL, RadioBelief
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.repeats import STUCK
 from toa_localizer.radio.site_model import SiteModel
@@ -36,8 +36,9 @@ _NEW_PLACE = 0.7  # metres after which the links have other errors, and a fit te
 _DOUBTFUL_LINKS, _DOUBTFUL_SHARE = 2, 3
 # The odds that a tracker is lost by a metre or so, once it has predicted well for so many seconds.
 _LOST_ODDS, _PROVEN = 1e-3, 2.0
-# Ranges have to make untrimmed radios this probable before a tracker without odometry learns that.
-_DEMANDED = 0.99
+# Without odometry, a tracker learns a gross scale error once fits show it by so many standard
+# deviations. Left free to, it would also learn one that is not there.
+_DEMANDED = 2.5
 
 
 class TrackSupervisor:
@@ -83,14 +84,17 @@ class TrackSupervisor:
         if fit.belief is not None:
             self._belief = with_misplaced_anchors(self._model, fit.belief)
         self._taught_at = fit.state[POSITION]
-        if self._belief.summary(self._noise).untrimmed > _DEMANDED:
+        radios, prior = self._belief.summary(self._noise), self._model.prior
+        _, scale, _ = radios.bias - prior.means[NOMINAL]
+        _, variance, _ = np.diag(radios.bias_covariance + prior.covariances[NOMINAL])
+        if scale**2 > _DEMANDED**2 * variance:
             for tracker in self._rivals.trackers:
                 tracker.open_scale()
 
     def estimate(self, active: Sequence[Link]) -> PoseEstimate:
         """The present pose, with the state of each of the `active` links."""
-        free, unaided = free_axes(self._model.planar), not self.uses_odometry
-        estimate = self._rivals.estimate(active, free, self._opinion.covariance * unaided)
+        # Odometry checks the tracker better than a fit does, and tells a path from its image.
+        estimate = self._rivals.estimate(active, None if self.uses_odometry else self._opinion)
         return replace(estimate, notes=self._complaint + estimate.notes)
 
     def step(self, time: float, active: Sequence[Link], resting: bool) -> None:
@@ -114,6 +118,7 @@ class TrackSupervisor:
         answers, self._belief = fit.all_answers(), self.belief
         trackers = [self._tracker(time, fit, answer) for answer in answers]
         self._rivals.start(trackers, [answer.weight for answer in answers])
+        self._opinion = SecondOpinion(free_axes(self._model.planar))
         self._history = RangeHistory(self._model, self._lever_arms)
         self._complaint = () if fit.consistent else fit.notes[:1]
 
