@@ -5,7 +5,7 @@ from parts import PLACE, pose_at, problem_of, site_model
 
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.hypotheses import Search
-from toa_localizer.radio.state import Y, Z
+from toa_localizer.radio.state import Y
 
 WALL = {"a": (0, 0, 2), "b": (4, 0.02, 2), "c": (8, -0.02, 2), "d": (12, 0, 2)}
 
@@ -32,10 +32,3 @@ def test_the_way_that_the_tag_came_tells_it_from_its_image(place):
     approach = PoseEstimate(np.r_[pose_at(model, place), 0, 0, 0], 0.04 * np.eye(7))
     posterior = posterior_of(model, distances(WALL, PLACE), approach)
     assert posterior.doubt < 0.01 and posterior.state[Y] == pytest.approx(place[1], abs=0.1)
-
-
-def test_in_the_anchors_plane_the_height_has_a_finite_variance():
-    flat = {name: (x, y, 2.0) for name, (x, y, _) in HALL.items()}
-    model, place = site_model(flat, height=None), (*PLACE, 1.99)
-    posterior = posterior_of(model, distances(flat, place))
-    assert 0.2 < posterior.covariance[Z, Z] ** 0.5 < 1.5

@@ -17,7 +17,7 @@ def test_hypotheses_that_agree_are_averaged():
     assert combined.covariance == pytest.approx(covariance)
 
 
-@pytest.mark.parametrize("weight", [0.05, 0.2, 0.49])
+@pytest.mark.parametrize("weight", [0.02, 0.2, 0.49])
 def test_a_plausible_rival_is_inside_the_ellipse_and_does_not_move_the_pose(weight):
     combined = combine(*two(5.0, weight))
     assert combined.mean[X] == 0 and combined.doubt == pytest.approx(weight)

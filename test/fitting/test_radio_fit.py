@@ -26,9 +26,11 @@ def test_a_long_link_is_blocked_or_left_out(excess, blocked, left_out):
     assert (estimate.blocked, estimate.left_out) == (blocked, left_out)
 
 
-def test_ranges_that_fit_nothing_say_so_and_widen_the_covariance():
-    estimate = fit(np.array([3.0, 4.0, -5.0, -2.5, 6.0, -3.5]))
-    assert not estimate.consistent and np.trace(estimate.covariance[XY, XY]) > 4
+def test_ranges_that_fit_nothing_are_never_ok_and_a_complaint_widens_the_covariance():
+    fits = [fit(errors) for errors in np.random.default_rng(0).uniform(-3, 3, (40, 6))]
+    assert all(own.notes or own.blocked or own.left_out for own in fits)
+    widths = [np.trace(own.covariance[XY, XY]) for own in fits if not own.consistent]
+    assert len(widths) > 10 and np.median(widths) > 4
 
 
 def taught(draw, stops=30):

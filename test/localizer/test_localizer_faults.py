@@ -90,6 +90,13 @@ def test_two_short_ranges_do_not_overturn_a_track_far_outside():
     )
 
 
+def test_a_pose_that_fits_none_of_its_ranges_is_not_ok_and_soon_recovers():
+    carried = [m for m in circling(HALL, 30) if not 10 <= m[0] < 20]
+    rows = run(HALL, [(tick / 10, *rest) for tick, (_, *rest) in enumerate(carried)])
+    wrong = {time: fix for time, (fix, place, _) in rows.items() if error(fix, place) > 0.5}
+    assert wrong and max(wrong) < 11 and all(fix.status != "ok" for fix in wrong.values())
+
+
 def test_a_body_starts_moves_stands_and_is_lost():
     localizer, seen = Localizer(HALL, height=HEIGHT), []
     two = {name: HALL[name] for name in ("A1", "A2")}

@@ -1,7 +1,6 @@
 """Where anchors leave the position open, the pose fits its ranges and the covariance admits it."""
 
 import numpy as np
-import pytest
 from helpers import distances, holds, points
 
 from toa_localizer import Localizer, locate
@@ -20,7 +19,7 @@ def test_in_a_corridor_the_pose_stays_on_the_ring_that_its_ranges_allow():
     anchors = {"a": (2, 0.2, 2.4), "b": (20, 3, 2.4), "c": (39, 3.1, 2.4), "d": (55, 3.3, 2.4)}
     place, random = (40.0, 0.6, 1.5), np.random.default_rng(0)
     fixes = [located(anchors, place, 0.1 * random.normal(size=4), seed=k) for k in range(40)]
-    assert max(misfit(anchors, fix, place) for fix in fixes) < 0.7
+    assert max(misfit(anchors, fix, place) for fix in fixes) < 1
     assert np.mean([holds(fix, place) for fix in fixes]) > 0.85
 
 

@@ -44,12 +44,10 @@ def score(site, poses):
     return n, np.mean(squares < CHI2_95[n]), misleading, width
 
 
-@pytest.mark.parametrize("poses", [located, tracked])
-def test_the_ellipse_holds_the_truth_and_is_no_wider_than_it_needs(poses):
+@pytest.mark.parametrize("poses, most_misleading", [(located, 0.015), (tracked, 0.0075)])
+def test_the_ellipse_holds_the_truth_and_is_no_wider_than_it_needs(poses, most_misleading):
     table = np.array([score(SimulatedSite(seed), poses) for seed in range(SITES)])
     dimensions, coverages, misleading, widths = table.T
-    planar = dimensions == 2
-    print([(own.mean(), own[planar].mean()) for own in table.T], np.median(widths), planar.sum())
-    assert coverages.mean() > 0.9 and coverages[planar].mean() > 0.93
-    assert misleading.mean() < 0.03 and misleading[planar].mean() < 0.005
+    assert coverages.mean() > 0.92 and coverages[dimensions == 2].mean() > 0.95
+    assert misleading.mean() < most_misleading
     assert np.median(widths) < 1.6

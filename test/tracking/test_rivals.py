@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 from helpers import HALL, distances
 from parts import PLACE, hear, new_links, pose_at, site_model, tracker_at

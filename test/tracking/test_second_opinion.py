@@ -6,7 +6,6 @@ from toa_localizer.fitting.estimate import Answer
 from toa_localizer.radio.state import XY
 from toa_localizer.tracking.second_opinion import SecondOpinion, latest_ranges
 
-
 NEAR, FAR = (Answer(x * np.eye(7)[0], 0.04 * np.eye(7), w) for x, w in ((0.4, 0.3), (9.0, 0.7)))
 TRACKER = np.zeros(3), 0.01 * np.eye(3)
 

@@ -5,8 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.fitting.gauss_newton import PoseProblem, Solutions
+from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.initialization import bias_eli_poses
+from toa_localizer.fitting.solutions import Solutions
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.state import OFFSET

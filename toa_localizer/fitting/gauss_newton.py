@@ -1,11 +1,12 @@
 """Step 2 on the radio model: Gauss-Newton, reweighted, on many hypotheses at once."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.observations import Observations
+from toa_localizer.fitting.solutions import Solutions
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.link_errors import Explanation, LinkErrors, shares_given
 from toa_localizer.radio.range_model import PredictedRanges
@@ -19,8 +20,8 @@ _CONVERGED, _BEHIND, _HOPELESS = 2e-3, 2.0, 10.0
 # The logarithm of how much another kind of link can add to a minimum's evidence. One that explains
 # the ranges better than this has a minimum of its own.
 _MOST_GAIN = 1.0
-# A rough start makes good links look bad, so the first steps allow each these metres more.
-_SLACKS = (0.3, 0.1)
+# A rough start makes good links look bad, so the first step allows each these metres more.
+_SLACK = 0.25
 # A step that raises the cost is tried again at this share of its length.
 _BACKTRACK = 0.3
 # The information that keeps an unseen heading within half a turn, and that holds a coordinate.
@@ -29,26 +30,6 @@ _YAW_DAMPING, _HELD = 0.1, 1e9
 _LEAST_REDUNDANCY = 0.02
 # All links of a stop share this much of a link's error: they pass the same antenna and bystanders.
 _COMMON = 0.3
-
-
-@dataclass(frozen=True)
-class Solutions:
-    """H hypotheses: local minima of P parameters from L links, each for one candidate."""
-
-    candidates: Array  # (H,) index into the belief
-    parameters: Array  # (H, P) the pose, the bias and the shared errors
-    covariances: Array  # (H, P, P)
-    evidence: Array  # (H,) the logarithm of the ranges' likelihood, summed about the minimum
-    residuals: Array  # (H, L) in metres
-    kinds: Array  # (H, L, 6) the probability of each kind of link
-
-    def __getitem__(self, index: int | Array) -> "Solutions":
-        """Some of the hypotheses, or one with the leading axis dropped."""
-        return Solutions(*(getattr(self, item.name)[index] for item in fields(self)))
-
-    def __add__(self, other: "Solutions") -> "Solutions":
-        names = [item.name for item in fields(self)]
-        return Solutions(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
 
 
 class PoseProblem:
@@ -108,8 +89,8 @@ class PoseProblem:
             costs = (pull * (means - theta)).sum(axis=1) - 2 * explanation.log_densities.sum(axis=1)
             return costs, step[..., 0], (step * gradient).sum(axis=(1, 2))
 
-        for slack in _SLACKS if starts.shape[1] < ESTIMATE_SIZE else ():
-            theta = theta + newton(LinkErrors(variances + slack**2, sizes, shares))[1]
+        if starts.shape[1] < ESTIMATE_SIZE:
+            theta = theta + newton(LinkErrors(variances + _SLACK**2, sizes, shares))[1]
         errors, best = LinkErrors(variances, sizes, shares), theta
         lowest, gains = np.full(len(theta), np.inf), np.zeros(len(theta))
         for _ in range(_MAX_ITERATIONS):

@@ -1,6 +1,7 @@
 """Reduces each link's ranges at a stop to one range and its variance, in spite of outliers."""
 
 from dataclasses import dataclass
+from statistics import median as median_of
 
 import numpy as np
 
@@ -81,8 +82,8 @@ def summarize(
     variances = variance / independent + doubt**2 + _rounding_variance(median, spread)
     measured = freedom >= _MEASURED or bool(known.all())
     scatters = np.hypot(np.where(disturbed, own, spread), _USUAL_STEP)
-    roughness = (scatters / np.median(scatters)) ** ((sizes - 1) / (sizes + _FEW))
-    noise_of_one = float(np.median(variance)) ** 0.5
+    roughness = (scatters / median_of(scatters.tolist())) ** ((sizes - 1) / (sizes + _FEW))
+    noise_of_one = median_of(variance.tolist()) ** 0.5
     return LinkSummaries(ranges, variances, disturbed, roughness, noise_of_one, measured)
 
 

@@ -7,13 +7,15 @@ import numpy as np
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.radio.state import POSE, YAW
 
-# Poses this many standard deviations apart are different answers.
-DISTINCT = 3.0
-# A rival that is likelier than this has to be inside the 95% ellipse.
-PLAUSIBLE = 0.05
-# A rival with a weight w lies 1 / sqrt(w) standard deviations out. So that a plausible one is
-# inside the ellipse, its weight in the covariance is raised by this factor, up to this much.
-_EMPHASIS, _MOST_EMPHASIZED = 4.0, 0.25
+# Poses within this many standard deviations are one hypothesis, and beyond this many two answers.
+SAME, DISTINCT = 1.0, 3.0
+# A hypothesis that is less likely than this is dead.
+ALIVE = 1e-4
+# A rival that is likelier than this is inside the 95% ellipse, and makes a pose ambiguous.
+PLAUSIBLE = 0.02
+# A rival with a weight w lies 1 / sqrt(w) standard deviations out. Its weight in the covariance is
+# raised by this factor, up to this much, so that even one of 0.5% is not ruled out.
+_EMPHASIS, _MOST_EMPHASIZED = 10.0, 0.25
 
 
 class Combined(NamedTuple):

@@ -14,9 +14,10 @@ from toa_localizer.fitting.estimate import (
     geometry_notes,
     is_bounded,
 )
-from toa_localizer.fitting.gauss_newton import PoseProblem, Solutions
-from toa_localizer.fitting.hypotheses import Posterior, Search
+from toa_localizer.fitting.gauss_newton import PoseProblem
+from toa_localizer.fitting.hypotheses import Search
 from toa_localizer.fitting.observations import Observations
+from toa_localizer.fitting.solutions import Posterior, Solutions
 from toa_localizer.fitting.unseen_errors import unseen_covariance
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
 from toa_localizer.radio.error_model import DEFAULT_NOISE, NOMINAL, RadioBelief, Sighting
@@ -40,7 +41,7 @@ _TOLERATED = 2.0
 _ELSEWHERE = 2.0
 # A common bias beyond this many metres, and standard deviations, is worth calibrating away if
 # the hypotheses that find it have this probability.
-_NOTABLE_BIAS, _SIGNIFICANT, _LIKELY = 0.15, 2.0, 0.25
+_NOTABLE_BIAS, _SIGNIFICANT, _LIKELY = 0.15, 2.0, 0.15
 # Where a share of the links is blocked, their neighbours are too: slightly, and all one way. So
 # much of the variance of each is taken to add up.
 _ADDING_UP = 0.1
@@ -193,17 +194,18 @@ def _inflation(
     misfit = float(clear @ (best.residuals**2 / problem.variances[NOMINAL]))
     freedom = max(clear.sum() - free_axes(model.planar).stop - problem.has_yaw, 0.0)
     own = (_ASSUMED_NOISE + misfit) / (_ASSUMED_NOISE + freedom)
-    return own if own > _NOISE_REFUTED or not measured else 1.0
+    return own if not model.paper and (own > _NOISE_REFUTED or not measured) else 1.0
 
 
 def _bias_note(model: SiteModel, posterior: Posterior, problem: PoseProblem) -> tuple[str, ...]:
     """The note for a bias that is worth calibrating away."""
     basis = bias_basis(np.array(problem.observations.ranges.mean()))
     bias = float(basis @ (posterior.state[BIAS] - model.prior.means[NOMINAL]))
+    if abs(bias) <= _NOTABLE_BIAS:
+        return ()
     solutions = posterior.solutions
     own = (solutions.parameters[:, BIAS] - model.prior.means[NOMINAL]) @ basis * np.sign(bias)
     errors = np.sqrt(solutions.covariances[:, BIAS, BIAS] @ basis @ basis)
-    sure = posterior.weights @ (own > _SIGNIFICANT * errors) > _LIKELY
-    if not sure or abs(bias) <= _NOTABLE_BIAS:
+    if posterior.weights @ (own > _SIGNIFICANT * errors) < _LIKELY:
         return ()
     return (f"ranges read {abs(bias):.2f} m {'long' if bias > 0 else 'short'}: calibrate",)

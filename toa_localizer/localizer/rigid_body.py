@@ -126,7 +126,8 @@ class RigidBody:
     def _sound_links(self, time: float) -> list[Link]:
         """The links that are being heard, and are not stuck."""
         active = self.active()
-        self.stale.check(time, active, self.supervisor.tracker)
+        if not self.model.paper:  # which takes every range as it comes
+            self.stale.check(time, active, self.supervisor.tracker)
         return [link for link in active if link not in self.stale.stuck]
 
     def _leave_if_moved(self, time: float, links: Sequence[Link]) -> list[Fix]:

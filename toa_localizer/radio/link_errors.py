@@ -17,17 +17,15 @@ USUAL_LINKS = 25.0
 # What each kind adds to the long and to the short side: metres, and multiples of a clear link's
 # error. A person or a wall delays by decimetres, a reflection by metres. A receiver that triggers
 # early reads short, a lost time stamp is off by a room's width, and an overflow by anything.
-_METRES = np.array([[0.0, 0.15, 1.0, 0.0, 5.0, 300.0], [0.0, 0.0, 0.0, 0.25, 5.0, 300.0]])
-_MULTIPLES = np.array([[0.0, 2.5, 6.0, 0.0, 10.0, 0.0], [0.0, 0.0, 0.0, 2.5, 10.0, 0.0]])
+_LONG = np.square([[0.0, 0.15, 1.0, 0.0, 5.0, 300.0], [0.0, 2.5, 6.0, 0.0, 10.0, 0.0]])
+_SHORT = np.square([[0.0, 0.0, 0.0, 0.25, 5.0, 300.0], [0.0, 0.0, 0.0, 2.5, 10.0, 0.0]])
 # An obstacle weakens the direct path, so a link behind one also scatters more. Its odds for each
 # kind grow with this power of its scatter, up to so many times the usual one.
-_ROUGHNESS_POWERS, _ROUGHEST = (0.0, 2.0, 2.5, 0.0, 1.0, 0.0), 6.0
+_ROUGHNESS_POWERS, _ROUGHEST = np.array([0.0, 2.0, 2.5, 0.0, 1.0, 0.0]), 6.0
 # Standard deviations beyond which a long link is called blocked, and a short one left out.
 BLOCKED, _TOO_SHORT = 3.0, 5.0
 # Obstacles lengthen a range by less than this many metres. A link that is further off is false.
 _LONGEST_DETOUR = 3.0
-# The logarithm of a share of zero.
-_NEVER = 1e-300
 
 
 class Explanation(NamedTuple):
@@ -51,13 +49,12 @@ class LinkErrors:
     """
 
     def __init__(self, variances: Array, sizes: Array, shares: Array) -> None:
-        self.long, self.short = (
-            variances[..., None] + metres**2 + (multiples * sizes[..., None]) ** 2
-            for metres, multiples in zip(_METRES, _MULTIPLES)
-        )
+        clear, squares = variances[..., None], sizes[..., None] ** 2
+        self.long = clear + (_LONG[0] + _LONG[1] * squares)
+        self.short = clear + (_SHORT[0] + _SHORT[1] * squares)
         widths = np.sqrt(self.long) + np.sqrt(self.short)
-        self._peaks = np.log(shares * (2 / np.pi) ** 0.5 / widths + _NEVER)
-        self._peaks[np.broadcast_to(shares == 0, widths.shape)] = -np.inf
+        with np.errstate(divide="ignore"):  # a kind may have no share
+            self._peaks = np.log(shares * (2 / np.pi) ** 0.5 / widths)
 
     def explain(self, residuals: Array) -> Explanation:
         """The density and the kinds of `residuals` (...), in metres."""
@@ -72,7 +69,7 @@ class LinkErrors:
 
 def shares_given(shares: Array, roughness: Array) -> Array:
     """The `shares` (..., 6) for links that scatter `roughness` (...) times as much as is usual."""
-    odds = shares * np.minimum(roughness, _ROUGHEST)[..., None] ** np.array(_ROUGHNESS_POWERS)
+    odds = shares * np.minimum(roughness, _ROUGHEST)[..., None] ** _ROUGHNESS_POWERS
     return odds / odds.sum(axis=-1, keepdims=True)
 
 

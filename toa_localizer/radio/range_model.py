@@ -80,7 +80,7 @@ class PredictedRanges:
         return self._with_yaw(self._directions)
 
     def _by_line(self) -> Array:
-        _, scale, curve = np.moveaxis(self._bias, -1, 0)[..., None]
+        _, scale, curve = (self._bias[..., term, None] for term in range(3))
         slope = 1 + scale + curve / (1 + self.distances)
         if not self._steepness:
             return self._directions * slope[..., None]

@@ -101,6 +101,6 @@ class LinkMonitor:
         self._seen = self._seen + gains @ (kinds - self._seen)
         return added
 
-    def disagreeing(self, links: Sequence[Link]) -> list[Link]:
-        """Those of `links` that have been off for several ranges."""
-        return [link for link in links if link in self.states and self.states[link].off >= _OFF_FOR]
+    def disagreeing(self, links: Sequence[Link], ranges: int = _OFF_FOR) -> list[Link]:
+        """Those of `links` that have been off for so many `ranges` in a row."""
+        return [link for link in links if link in self.states and self.states[link].off >= ranges]

@@ -8,8 +8,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import PoseEstimate, geometry_notes
-from toa_localizer.fitting.hypotheses import ALIVE
-from toa_localizer.fitting.mixture import combine, normalized
+from toa_localizer.fitting.mixture import ALIVE, SAME, combine, normalized
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
@@ -20,8 +19,8 @@ from toa_localizer.tracking.tracker import Tracker
 
 # So many trackers run at once, which bounds the work.
 _MOST = 3
-# Trackers within this many standard deviations of each other are one. A new one has to be further.
-_SAME, _NEW = 1.0, 2.0
+# A new tracker has to be this many standard deviations from the others.
+_NEW = 2.0
 # A tag within this many standard deviations of the anchors' plane may leave it on either side.
 _NEAR_THE_PLANE = 2.0
 # A link's ranges count as one piece of evidence in this many seconds, however many there are.
@@ -105,7 +104,7 @@ class Rivals:
         if opinion:
             best.covariance[free, free] += opinion.covariance
             doubt = max(doubt, opinion.doubt)
-        return replace(best, notes=geometry_notes(doubt, self._plane, best.covariance))
+        return replace(best, notes=best.notes + geometry_notes(doubt, self._plane, best.covariance))
 
     def _log_likelihoods(self, heard: Sequence[Link], active: Sequence[Link]) -> Array:
         """For each tracker, of the links that all take as clear, and of the others staying off."""
@@ -151,7 +150,7 @@ class Rivals:
     def _merge(self) -> None:
         places, kept = [tracker.position() for tracker in self.trackers], list[bool]()
         for index, place in enumerate(places):
-            twins = [k for k in range(index) if self._separation(place, places[k]) < _SAME]
+            twins = [k for k in range(index) if self._separation(place, places[k]) < SAME]
             kept.append(not twins)
         self.keep(kept)
 

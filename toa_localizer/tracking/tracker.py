@@ -64,6 +64,8 @@ _CURVATURE = 3.0
 # A misplaced anchor's error lasts, so it counts this many times.
 _LASTING = 5.0
 
+_COASTING = "most ranges miss the track: it is a prediction"
+
 
 class Tracker:
     """A bank of extended Kalman filters of the pose, the bias, the rates and the links' errors.
@@ -185,6 +187,7 @@ class Tracker:
             residuals={k.anchor: states[k].residual if k in states else 0.0 for k in active},
             blocked=blocked,
             left_out=left_out,
+            notes=(_COASTING,) * (2 * len(self.links.disagreeing(active, 1)) > len(active)),
             lever_arm=self.lever_arm,
         )
 

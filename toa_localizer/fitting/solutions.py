@@ -1,0 +1,69 @@
+"""Hypotheses about a stop, as Gauss-Newton finds them and as they are weighed."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.fitting.estimate import Answer
+from toa_localizer.fitting.mixture import ALIVE, SAME, separations
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """H hypotheses: local minima of P parameters from L links, each for one candidate."""
+
+    candidates: Array  # (H,) index into the belief
+    parameters: Array  # (H, P) the pose, the bias and the shared errors
+    covariances: Array  # (H, P, P)
+    evidence: Array  # (H,) the logarithm of the ranges' likelihood, summed about the minimum
+    residuals: Array  # (H, L) in metres
+    kinds: Array  # (H, L, 6) the probability of each kind of link
+
+    def __getitem__(self, index: int | Array) -> "Solutions":
+        """Some of the hypotheses, or one with the leading axis dropped."""
+        return Solutions(*(getattr(self, item.name)[index] for item in fields(self)))
+
+    def __add__(self, other: "Solutions") -> "Solutions":
+        names = [item.name for item in fields(self)]
+        return Solutions(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """H weighted hypotheses, and the pose and the bias (7,) to report for them."""
+
+    solutions: Solutions
+    weights: Array  # (H,)
+    best: Solutions  # the likeliest minimum
+    state: Array
+    covariance: Array
+    answers: tuple[Answer, ...]  # the distinct ones, if there are several
+    doubt: float  # the probability that the state is at the wrong one
+    height: tuple[float, float] | None = None  # its mean and variance, where it was integrated over
+
+
+def likeliest(solutions: Solutions, weights: Array, count: int) -> Array:
+    """The parameters of up to `count` live hypotheses, no two of which are the same."""
+    parameters, weights, chosen = solutions.parameters, weights.copy(), list[int]()
+    while len(chosen) < count and (not chosen or weights.max() > ALIVE):
+        chosen.append(best := int(weights.argmax()))
+        covariances = solutions.covariances + solutions.covariances[best]
+        weights[separations(parameters, parameters[best], covariances / 2) < SAME] = 0.0
+    return parameters[chosen]
+
+
+def without_twins(solutions: Solutions, groups: int) -> Solutions:
+    """Counts each minimum once, for `solutions` from several starts on the same `groups`."""
+    starts, size = len(solutions.evidence) // groups, solutions.parameters.shape[1]
+    if starts == 1:
+        return solutions
+    parameters = solutions.parameters.reshape(starts, groups, size)
+    covariances = solutions.covariances.reshape(starts, groups, size, size)
+    evidence, kept = solutions.evidence.reshape(starts, groups), np.ones((starts, groups), bool)
+    first, second = np.triu_indices(starts, 1)
+    same = separations(parameters[first], parameters[second], covariances[first]) < SAME
+    pairs, group = np.nonzero(same)
+    worse = np.where(evidence[first] < evidence[second], first[:, None], second[:, None])
+    kept[worse[pairs, group], group] = False
+    return solutions[kept.ravel()]
