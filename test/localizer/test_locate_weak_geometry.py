@@ -24,14 +24,8 @@ def test_in_a_corridor_the_pose_stays_on_the_ring_that_its_ranges_allow():
 
 
 def test_two_anchors_of_each_floor_admit_both_floors():
-    anchors = {
-        "a": (0, 0, 2.5),
-        "b": (12, 0, 2.5),
-        "c": (12, 9, 5.5),
-        "d": (0, 9, 5.5),
-        "e": (12, 9, 2.5),
-        "f": (0, 0, 5.5),
-    }
+    heard = {"a": (0, 0, 2.5), "b": (12, 0, 2.5), "c": (12, 9, 5.5), "d": (0, 9, 5.5)}
+    anchors = heard | {"e": (12, 9, 2.5), "f": (0, 0, 5.5)}
     ranges = distances(anchors, (3, 1.5, 4.6))
     ranges[4:] = np.nan
     fix = locate(points(anchors), ranges + 0.03 * np.random.default_rng(0).normal(size=(60, 6)))
