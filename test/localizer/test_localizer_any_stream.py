@@ -7,7 +7,7 @@ from helpers import HALL, distances
 from toa_localizer import Localizer
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 58])
 def test_no_stream_breaks_the_localizer(seed):
     random = np.random.default_rng(seed)
     anchors = {

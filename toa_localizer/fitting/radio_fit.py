@@ -37,6 +37,8 @@ _INCONSISTENT_ERROR = 2.0
 _MOST_LEFT_OUT, _MOST_OFF, _MOST_SHORT = 3, 2, 5  # one in so many
 # Ranges are judged by the site's own link error, up to this many times what the radios should have.
 _TOLERATED = 2.0
+# So many of the nearest anchors are checked for a wrong position, which bounds the work.
+_NEAREST = 12
 # Blaming another link matters if it moves the position by this many link errors.
 _ELSEWHERE = 2.0
 # A common bias beyond this many metres, and standard deviations, is worth calibrating away if
@@ -145,9 +147,10 @@ def _doubt(posterior: Posterior, errors: Array, named: Array) -> float:
 
 
 def _sighting(problem: PoseProblem, best: Solutions, noise: float) -> Sighting:
-    """The first tag's ranges, with the place at which they were taken."""
+    """The first tag's shortest ranges, with the place at which they were taken."""
     own = problem.observations
-    first = own.tags == own.tags[0]
+    (first,) = np.nonzero(own.tags == own.tags[0])
+    first = first[np.argsort(own.ranges[first])[:_NEAREST]]
     arm = own.lever_arms[:1] * (problem.has_yaw, problem.has_yaw, 1.0)
     variances = own.variances[first] + problem.belief.expected_error(noise) ** 2 / 2
     (position,) = tag_positions(best.parameters[POSE], arm)

@@ -78,8 +78,12 @@ class Slices:
             away = differences(answer.state, state)
             covariance += (emphasis(found.doubt) - 1) * answer.weight * np.outer(away, away)
         answers = found.answers if found.doubt > PLAUSIBLE else ()
+        # Candidates that were not worth slicing keep their minima, and so their small chance.
+        others = ~np.isin(found.solutions.candidates, slices.candidates)
+        weights = np.append(weights * found.weights[~others].sum(), found.weights[others])
+        solutions = slices + found.solutions[others]
         return Posterior(
-            slices, weights, found.best, state, covariance, answers, found.doubt, height
+            solutions, weights, found.best, state, covariance, answers, found.doubt, height
         )
 
     def _slices(self, found: Posterior) -> tuple[Solutions, Array]:
@@ -114,4 +118,4 @@ class Slices:
         changes = distances - distances[0] + (states[:, OFFSET] - minimum[OFFSET])[:, None]
         variances = problem.variances[best.candidates] + best.covariances[OFFSET, OFFSET]
         fitting = np.mean(changes**2 / variances, axis=1) <= _FITTING**2
-        return states[np.flatnonzero(fitting)[-1]]
+        return states[np.flatnonzero(fitting).max(initial=0)]

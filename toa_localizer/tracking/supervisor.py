@@ -103,9 +103,12 @@ class TrackSupervisor:
         self._predict(time, here, resting)
         if heard and not resting:
             self._noise = median([link.noise for link in active])
-            if self._needs_a_fit(time, active):
-                self._fit(time, active)
-            self._update(time, heard, active)
+            try:
+                if self._needs_a_fit(time, active):
+                    self._fit(time, active)
+                self._update(time, heard, active)
+            except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
+                self._keep([False] * len(self._rivals.trackers))
         if not resting:
             self._drop_the_unbounded()
         if here is not None and self.tracker and not self.uses_odometry:
@@ -153,9 +156,11 @@ class TrackSupervisor:
                 self._history = RangeHistory(self._model, self._lever_arms)
 
     def _drop_the_unbounded(self) -> None:
-        bounded = [is_bounded(tracker.position()[1]) for tracker in self._rivals.trackers]
-        if not all(bounded):
-            self._rivals.keep(bounded)
+        self._keep([is_bounded(tracker.position()[1]) for tracker in self._rivals.trackers])
+
+    def _keep(self, sound: Sequence[bool]) -> None:
+        if not all(sound):
+            self._rivals.keep(sound)
             self.why = "the ranges fit no position: check the anchors"
 
     def _is_disputed(self, active: Sequence[Link]) -> bool:

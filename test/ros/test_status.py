@@ -1,0 +1,18 @@
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from helpers import HALL, HEIGHT, feed, standing
+
+from toa_localizer import Localizer
+from toa_localizer.radio.site import Site
+from toa_localizer.ros.status import statuses
+
+
+def test_a_stuck_anchor_is_a_warning_and_the_body_has_its_state():
+    localizer, rounds = Localizer(HALL, height=HEIGHT), standing(HALL, (3, 2.5), 0, 10)
+    for _, ranges in rounds[50:]:
+        ranges["A2"] = np.round(rounds[49][1]["A2"], 3)
+    poses = {"": feed(localizer, rounds)[-1]}
+    found = {s.name: s for s in statuses("uwb", Site.of(HALL), localizer.diagnostics(), poses, "")}
+    anchor, pose = found["uwb: anchor A2"], found["uwb: pose"]
+    assert (anchor.level, anchor.message) == (DiagnosticStatus.WARN, "stuck")
+    assert pose.message == "stuck: A2" and pose.values[0].value == "standing"
