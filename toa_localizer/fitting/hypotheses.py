@@ -6,13 +6,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer, PoseEstimate
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.initialization import initial_poses, leave_out_poses
-from toa_localizer.fitting.mixture import (
-    ALIVE,
-    DISTINCT,
-    combine,
-    normalized,
-    separations,
-)
+from toa_localizer.fitting.mixture import ALIVE, DISTINCT, combine, normalized, within
 from toa_localizer.fitting.slices import Slices
 from toa_localizer.fitting.solutions import Posterior, Solutions, likeliest, without_twins
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
@@ -99,10 +93,7 @@ def _answers(states: Array, covariances: Array, weights: Array) -> tuple[Answer,
     """The distinct answers among hypotheses, the likeliest first."""
     answers: list[Answer] = []
     while len(answers) < _ANSWERS and weights.sum() > ALIVE:
-        best = int(weights.argmax())
-        members = (
-            separations(states, states[best], (covariances + covariances[best]) / 2) < DISTINCT
-        )
+        members = within(DISTINCT, states, covariances, int(weights.argmax()))
         weight = float(weights[members].sum())
         state, covariance, *_ = combine(states, covariances, weights * members / weight)
         answers.append(Answer(state, covariance, weight))

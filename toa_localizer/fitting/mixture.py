@@ -47,6 +47,11 @@ def separations(states: Array, reference: Array, covariances: Array) -> Array:
     return np.sqrt(np.abs(squares))
 
 
+def within(limit: float, states: Array, covariances: Array, index: int) -> Array:
+    """Which of H hypotheses are within `limit` standard deviations of the one at `index`."""
+    return separations(states, states[index], (covariances + covariances[index]) / 2) < limit
+
+
 def moments(means: Array, covariances: Array, weights: Array) -> tuple[Array, Array]:
     """The mean (P,) and the covariance (P, P) of H Gaussians, whose `weights` sum to one."""
     mean = weights @ means
@@ -60,7 +65,7 @@ def combine(means: Array, covariances: Array, weights: Array) -> Combined:
     The mean of different answers would fit none of the ranges, so rivals only widen the covariance.
     """
     best = int(weights.argmax())
-    members = separations(means, means[best], (covariances + covariances[best]) / 2) < DISTINCT
+    members = within(DISTINCT, means, covariances, best)
     own = weights * members / weights[members].sum()
     mean = means[best] + own @ differences(means, means[best])
     doubt = float(weights[~members].sum())

@@ -6,7 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer
-from toa_localizer.fitting.mixture import ALIVE, SAME, separations
+from toa_localizer.fitting.mixture import ALIVE, SAME, separations, within
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,7 @@ def likeliest(solutions: Solutions, weights: Array, count: int) -> Array:
     parameters, weights, chosen = solutions.parameters, weights.copy(), list[int]()
     while len(chosen) < count and (not chosen or weights.max() > ALIVE):
         chosen.append(best := int(weights.argmax()))
-        covariances = solutions.covariances + solutions.covariances[best]
-        weights[separations(parameters, parameters[best], covariances / 2) < SAME] = 0.0
+        weights[within(SAME, parameters, solutions.covariances, best)] = 0.0
     return parameters[chosen]
 
 

@@ -29,7 +29,7 @@ class StaleRanges:
 
     def is_stale(self, link: Link) -> bool:
         """Whether the link's latest range is to be passed over."""
-        return link.repeats.run > 0 and (self._since < inf or link in self.stuck)
+        return link.repeats.run > 0 and (self.sent_again or link in self.stuck)
 
     def check(self, time: float, active: Sequence[Link], tracker: Tracker | None) -> None:
         """Judges the `active` links by their runs of equal ranges."""

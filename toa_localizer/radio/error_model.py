@@ -179,5 +179,5 @@ def prior_belief(calibration: Calibration, link_error: float | None, paper: bool
         USUAL_LINKS * shares,
         np.zeros(len(sizes)),
         c.steepness,
-        stated or not link_error,
+        stated,
     )

@@ -3,7 +3,7 @@
 from collections import deque
 from math import inf, sqrt
 
-from toa_localizer.radio.repeats import STUCK, Repeats
+from toa_localizer.radio.repeats import SUSPICIOUS, Repeats
 
 # How many of a link's latest ranges are kept as they came: a few seconds at usual rates.
 RECENT = 64
@@ -59,7 +59,7 @@ class Link:
             bend = limit if bend > limit else -limit if bend < -limit else bend
         if count:
             repeats.add(abs(value - self.value), bend)
-        if count > 1 and repeats.surprise < STUCK / 2:
+        if count > 1 and repeats.surprise < SUSPICIOUS:
             memory = count if count < _NOISE_MEMORY else _NOISE_MEMORY
             self.measured_noise += (abs(bend) / _CLIPPED_MEAN - self.measured_noise) / memory
         self._before = (self.time, self.value)

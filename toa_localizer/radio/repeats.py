@@ -4,6 +4,8 @@ from math import log
 
 # The logarithm of the odds against a range getting stuck. A run that surprises more is stuck.
 STUCK = log(1e4)
+# A run that surprises this much may be stuck, and nothing is learned from it.
+SUSPICIOUS = STUCK / 2
 # Radios round and smooth their ranges to about this many metres, even where they print more digits.
 _FINEST_STEP = 0.01
 # The chance of a repeat is known as well as from so many ranges, so long runs stay possible.
@@ -42,7 +44,7 @@ class Repeats:
                 self._chance = max((1 + (2 * noise) ** 4) ** -0.5, self._share)
             self.surprise -= log((_CERTAINTY * self._chance + self.run) / (_CERTAINTY + self.run))
             self.run += 1
-            if self.surprise > STUCK / 2:
+            if self.surprise > SUSPICIOUS:
                 return
         if self._count < _MEMORY:
             self._count += 1

@@ -16,7 +16,7 @@ from toa_localizer.fitting.radio_fit import fit_observations
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.error_model import DEFAULT_NOISE, NOMINAL, RadioBelief
 from toa_localizer.radio.link import Link
-from toa_localizer.radio.repeats import STUCK
+from toa_localizer.radio.repeats import SUSPICIOUS
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, POSE, POSITION, YAW, free_axes
 from toa_localizer.tracking.heading import RangeHistory
@@ -193,7 +193,7 @@ class TrackSupervisor:
         support = self._opinion.compare(fit.all_answers(), position, covariance)
         if support < PLAUSIBLE or best.age < _PROVEN:
             self._challenge(time, fit, best)
-        fresh = all(link.repeats.surprise < STUCK / 2 for link in active)
+        fresh = all(link.repeats.surprise < SUSPICIOUS for link in active)
         if fresh and np.linalg.norm(position - self._taught_at) > _NEW_PLACE:
             self.learn(fit)
             self._taught_at = position
