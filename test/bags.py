@@ -12,7 +12,7 @@ def typestore(definitions, ros1=False):
     return store
 
 
-def write_bag(path, store, messages, storage="sqlite3", compression=None):
+def write_bag(path, store, messages, storage="sqlite3", compression=None, mode="STORAGE"):
     """`messages` are (topic, seconds, message); `storage` may also be mcap or ros1."""
     if storage == "ros1":
         writer, serialize = rosbag1.Writer(path), store.serialize_ros1
@@ -26,7 +26,7 @@ def write_bag(path, store, messages, storage="sqlite3", compression=None):
             store.serialize_cdr,
         )
         if compression:
-            writer.set_compression(rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
+            writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
     connections = {}
     with writer:
         for topic, seconds, message in messages:

@@ -31,7 +31,7 @@ class SerialNode(BaseNode):
         try:
             import serial
         except ImportError:
-            raise MissingPackageError("the serial driver", "pyserial") from None
+            raise MissingPackageError("the serial driver", "pyserial", "python3-serial") from None
         self._publisher = self.create_publisher(RangeArray, "ranges", 100)
         self._ending = Event()
         self._thread = Thread(target=self._stay_connected, args=(serial.Serial,), daemon=True)

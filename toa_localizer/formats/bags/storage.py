@@ -3,18 +3,18 @@
 A recorder that is killed writes no index, and rosbags refuses such files.
 """
 
-import bz2
 import io
 import sqlite3
 import struct
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+from toa_localizer.formats.bags.compression import MAX_RECORD, inflated
+
 ROS1, MCAP, SQLITE = b"#ROSBAG V2.0\n", b"\x89MCAP0\r\n", b"SQLite format 3\0"
-_MAX_RECORD = 1 << 29  # bytes
+SUFFIXES = (".db3", ".mcap", ".db3.zstd", ".mcap.zstd")  # of a ROS 2 bag's storage files
 
 
 class Channel(NamedTuple):
@@ -36,7 +36,8 @@ def magic_of(path: Path) -> bytes:
 
 def is_bag(path: Path) -> bool:
     try:
-        return path.is_dir() or (path.is_file() and bool(magic_of(path)))
+        packed = path.suffix == ".zstd" and path.name.endswith(SUFFIXES)
+        return path.is_dir() or (path.is_file() and (packed or bool(magic_of(path))))
     except OSError:
         return False
 
@@ -53,7 +54,7 @@ def scan(path: Path) -> Iterator[Record]:
 
 
 def _take(stream: BinaryIO, size: int, partly: bool = False) -> bytes:
-    data = stream.read(min(size, _MAX_RECORD))
+    data = stream.read(min(size, MAX_RECORD))
     if len(data) < size and not partly:
         raise EOFError("the file ends inside a record")
     return data
@@ -61,19 +62,6 @@ def _take(stream: BinaryIO, size: int, partly: bool = False) -> bytes:
 
 def _sized(stream: BinaryIO) -> bytes:
     return _take(stream, int.from_bytes(_take(stream, 4), "little"))
-
-
-def _inflated(data: bytes, compression: str) -> BinaryIO:
-    """A chunk's content, as far as its data goes."""
-    if compression in ("", "none"):
-        return io.BytesIO(data)
-    maker: Callable[[], Any] = bz2.BZ2Decompressor
-    if compression == "lz4":
-        from lz4.frame import LZ4FrameDecompressor as maker  # type: ignore[no-redef]
-    elif compression == "zstd":
-        name = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
-        maker = __import__(name, fromlist=["ZstdDecompressor"]).ZstdDecompressor
-    return io.BytesIO(maker().decompress(data, _MAX_RECORD))
 
 
 def _ros1_fields(data: bytes) -> dict[bytes, bytes]:
@@ -91,8 +79,8 @@ def _ros1(stream: BinaryIO, channels: dict[Any, Any], nested: bool) -> Iterator[
         compression = header.get(b"compression", b"none").decode()
         if operation == 5 and not nested:
             if compression != "none":  # a plain chunk is read on, as its size may still be 0
-                data = _take(stream, size or _MAX_RECORD, partly=True)
-                yield from _ros1(_inflated(data, compression), channels, True)
+                data = _take(stream, size or MAX_RECORD, partly=True)
+                yield from _ros1(inflated(data, compression), channels, True)
             continue
         data = _take(stream, size)
         if operation == 7 and header[b"conn"] not in channels:
@@ -127,7 +115,7 @@ def _mcap(stream: BinaryIO, known: dict[Any, Any], nested: bool) -> Iterator[Rec
         elif operation == 6 and not nested:
             body.seek(28)
             compression = _sized(body).decode()
-            yield from _mcap(_inflated(data[body.tell() + 8 :], compression), known, True)
+            yield from _mcap(inflated(data[body.tell() + 8 :], compression), known, True)
     if not nested:
         raise EOFError("the file ends before its index")
 
