@@ -7,6 +7,7 @@ from typing import Any
 from toa_localizer.errors import MissingPackageError
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.formats.serial.lines import parse_line
+from toa_localizer.formats.serial.shell import Shell
 from toa_localizer.formats.text.text_file import MAX_LINE
 from toa_localizer.msg import RangeArray
 from toa_localizer.radio.settings import SettingSpec
@@ -22,7 +23,6 @@ _SPECS = {
     "command": SettingSpec("", "Typed into the device's shell while it is silent, such as lec."),
 }
 _RETRY = 0.5  # seconds between attempts to open the port
-_PATIENCE = 15.0  # seconds of silence before the command is typed again: a still DWM1001 takes 10
 
 
 class SerialNode(BaseNode):
@@ -56,27 +56,21 @@ class SerialNode(BaseNode):
                 self._ending.wait(_RETRY)
 
     def _read(self, port: Any) -> None:
-        rest, due = b"", monotonic() + 2
+        rest, shell = b"", Shell(self.values["command"], monotonic())
         while not self._ending.is_set():
-            *lines, rest = (
-                (rest + port.read(port.in_waiting or 1)).replace(b"\r", b"\n").split(b"\n")
-            )
+            data = port.read(port.in_waiting or 1)
+            shell.on_output(data)
+            *lines, rest = (rest + data).replace(b"\r", b"\n").split(b"\n")
             rest = rest[-MAX_LINE:]
             for line in lines:
                 if reading := parse_line(line.decode(errors="replace")):
-                    due = monotonic() + _PATIENCE
+                    shell.on_ranges(monotonic())
                     record = RangeMessage(
                         self.now(), reading.tag or self.values["tag"], reading.ranges
                     )
                     self._publisher.publish(range_message(record))
-            if monotonic() > due:
-                due = monotonic() + _PATIENCE
-                self._wake(port)
-
-    def _wake(self, port: Any) -> None:
-        if not self.values["command"]:
-            self.warn_once("no ranges in a known format yet: check the baud rate, or set command")
-            return
-        port.write(b"\r\r")  # opens a DWM1001's shell
-        self._ending.wait(1.0)
-        port.write(self.values["command"].encode() + b"\r")
+            keys = shell.keys(monotonic())
+            if keys and self.values["command"]:
+                port.write(keys)
+            elif keys:
+                self.warn_once("no ranges in a known format: check the baud rate, or set command")
