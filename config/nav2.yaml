@@ -1,17 +1,17 @@
 # The localizer in AMCL's place: it sends map -> odom itself. docs/navigation.md has the commands.
-toa_localizer:
+/**/toa_localizer:
   ros__parameters:
     map_frame: map              # Nav2's global_frame. The anchors must be given in this frame.
     tf: odom
     transform_tolerance: 1.0    # As AMCL's.
 
 # What Nav2's localization_launch.py starts, less AMCL.
-map_server:
+/**/map_server:
   ros__parameters:
     frame_id: map
     topic_name: map
 
-lifecycle_manager:
+/**/lifecycle_manager:
   ros__parameters:
     autostart: true
     node_names: [map_server]

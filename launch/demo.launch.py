@@ -3,17 +3,14 @@
 ros2 launch toa_localizer demo.launch.py rviz:=true
 """
 
-from typing import Any
-
-from launch.actions import Shutdown
-
 from launch import LaunchDescription
-from toa_localizer.ros.launching import config_file, description, localizer, our_node
+from toa_localizer.ros.launching import Arguments, add_localizer, config_file, description, given
+from toa_localizer.ros.processes import Processes
 
 
-def setup(arguments: dict[str, str]) -> list[Any]:
-    values = {name: arguments[name] for name in ("anchors", "height", "stops")}
-    return [*localizer(arguments), our_node("simulator_node", values, on_exit=Shutdown())]
+def setup(arguments: Arguments, processes: Processes) -> None:
+    add_localizer(arguments, processes)
+    processes.add_ours("simulator_node", given(arguments, ("anchors", "height", "stops")), 0.0)
 
 
 def generate_launch_description() -> LaunchDescription:

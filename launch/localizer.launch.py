@@ -3,10 +3,9 @@
 ros2 launch toa_localizer localizer.launch.py anchors:=anchors.yaml height:=0.3 rviz:=true
 """
 
-from typing import Any
-
 from launch import LaunchDescription
-from toa_localizer.ros.launching import description, localizer, our_node
+from toa_localizer.ros.launching import Arguments, add_localizer, description, given
+from toa_localizer.ros.processes import Processes
 
 SERIAL = {
     "port": ("", "A serial port, such as /dev/ttyACM0, for the driver to read."),
@@ -15,9 +14,10 @@ SERIAL = {
 }
 
 
-def setup(arguments: dict[str, str]) -> list[Any]:
-    driver = our_node("serial_node", {name: arguments[name] for name in SERIAL})
-    return localizer(arguments) + ([driver] if arguments["port"] else [])
+def setup(arguments: Arguments, processes: Processes) -> None:
+    add_localizer(arguments, processes)
+    if arguments["port"]:
+        processes.add_ours("serial_node", given(arguments, SERIAL), None)
 
 
 def generate_launch_description() -> LaunchDescription:

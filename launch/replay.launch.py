@@ -3,43 +3,54 @@
 ros2 launch toa_localizer replay.launch.py bag:=my_bag anchors:=anchors.yaml rviz:=true
 """
 
-import os
-from importlib.util import find_spec
-from typing import Any
-
-from launch.actions import ExecuteProcess, Shutdown, TimerAction
+from pathlib import Path
 
 from launch import LaunchDescription
-from toa_localizer.formats.parameters import read_parameters
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.bags.metadata import read_metadata
+from toa_localizer.formats.bags.playback import obstacle, odometry_topic, play_options
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.ros.launching import description, is_true, localizer, our_node
+from toa_localizer.ros.launching import (
+    Arguments,
+    add_localizer,
+    description,
+    in_effect,
+    is_true,
+    log,
+)
+from toa_localizer.ros.processes import Processes
 
 ARGUMENTS = {
-    "bag": (None, "A ROS 2 or ROS 1 bag, a table or a serial log."),
+    "bag": ("", "A ROS 2 or ROS 1 bag, a table or a serial log. It must be given."),
     "rate": ("1.0", "Recorded seconds in one real second."),
-    "odom": ("", "The odometry: a topic of the bag, or a table."),
+    "odom": ("", "The odometry: a topic of the bag, or a table. By default the bag's odom."),
     "use_sim_time": ("true", "Whether to follow the recording's clock."),
 }
 
 
-def setup(arguments: dict[str, str]) -> list[Any]:
+def setup(arguments: Arguments, processes: Processes) -> None:
     bag, odom, rate = arguments["bag"], arguments["odom"], arguments["rate"]
-    # With rviz open, the last picture stays until it is closed.
-    ending = [] if is_true(arguments["rviz"]) else [TimerAction(period=1.0, actions=[Shutdown()])]
-    is_ros2 = os.path.isfile(os.path.join(bag, "metadata.yaml"))
-    if is_ros2 and find_spec("ros2bag") and not os.path.isfile(odom):
-        command = ["ros2", "bag", "play", bag, "--rate", rate, "--delay", "3", "--clock"]
-        player = ExecuteProcess(cmd=command, output="screen", on_exit=ending)
-        return [*localizer({**arguments, "odom": odom or "odom"}), player]
+    if not bag:
+        raise LocalizerError("the argument bag must name the recording")
+    ends = None if is_true(arguments["rviz"]) else 1.0  # rviz keeps its last picture
+    namespace, metadata = processes.namespace, read_metadata(Path(bag))
+    values = in_effect(arguments, namespace)
+    if metadata and not Path(odom).is_file():
+        if cause := obstacle(metadata, values.get("topic", ""), namespace):
+            log.info(f"playing only ranges and odometry, and not with ros2 bag play: {cause}")
+        else:
+            found = odometry_topic(metadata.types, odom or "odom", namespace)
+            if odom and not found:
+                log.warning(f"{bag} has no odometry on {odom}")
+            add_localizer(arguments | {"odom": found or odom}, processes)
+            processes.add_ros2(["bag", "play", bag, *play_options(metadata, rate, namespace)], ends)
+            return
     # Our player finds the ranges itself, and publishes them as our own message.
-    stored = read_parameters(arguments["params"]) if arguments["params"] else {}
-    source = {
-        name: arguments[name] or stored.get(name, "") for name in [*RangeFields.specs(), "anchors"]
-    }
-    values = {**source, "recording": bag, "odom": odom, "pace": rate, "clock": "true"}
-    player = our_node("player_node", values, on_exit=ending)
     unset = dict.fromkeys(RangeFields.specs(), "")
-    return [*localizer({**arguments, **unset, "odom": "odom"}, unset), player]
+    add_localizer(arguments | {"odom": "odom"}, processes, **unset)
+    source = {name: values[name] for name in [*unset, "anchors"] if name in values}
+    source |= {"recording": bag, "odom": odom, "find_odom": "true", "pace": rate, "clock": "true"}
+    processes.add_ours("player_node", source, ends)
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -33,22 +33,22 @@ class Probe:
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
 
-    def start(self, name, **parameters):
+    def start(self, name, *words, **parameters):
         from ament_index_python.packages import get_package_prefix
 
         path = self.folder / f"{name}{len(self.processes)}.yaml"
         path.write_text(json.dumps({"/**": {"ros__parameters": parameters}}, default=str))
         program = Path(get_package_prefix("toa_localizer"), "lib", "toa_localizer", f"{name}_node")
-        command = [sys.executable, program, "--ros-args", "--params-file", path]
+        command = [sys.executable, program, *words, "--ros-args", "--params-file", path]
         self.processes.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
         return self.processes[-1]
 
-    def localizer(self, **parameters):
+    def localizer(self, *words, **parameters):
         """Starts the node on the example site, and waits until it has found us."""
         from diagnostic_msgs.msg import DiagnosticArray
 
         defaults = {"anchors": ROOT / "config" / "anchors.yaml", "height": HEIGHT}
-        process = self.start("localizer", **{**defaults, **parameters})
+        process = self.start("localizer", *words, **{**defaults, **parameters})
         reports = self.collect(DiagnosticArray, "/diagnostics")
         self.until(lambda: reports)
         return process

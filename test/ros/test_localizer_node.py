@@ -1,5 +1,7 @@
 import subprocess
 import sys
+from pathlib import Path
+from time import sleep
 
 import numpy as np
 import pytest
@@ -23,7 +25,7 @@ from helpers import (
     standing,
 )
 from nav_msgs.msg import Odometry
-from rcl_interfaces.srv import DescribeParameters
+from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState, Range
@@ -37,7 +39,9 @@ from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.formats.tables.poses import yaw_of
 from toa_localizer.planar_pose import Pose
-from toa_localizer.ros.conversions import header, range_message, stamp, transform
+from toa_localizer.radio.site import Site
+from toa_localizer.ros.conversions import UNKNOWN_ANGLE, header, range_message, stamp, transform
+from toa_localizer.ros.markers import markers
 
 PLACE = (3.0, 2.5)
 Estimate = PoseWithCovarianceStamped
@@ -113,7 +117,8 @@ def test_trek1000_gives_the_commands_poses(probe):
 def test_map_to_odom_composed_with_odometry_finds_the_robot(probe):
     tf, truths = probe.collect(TFMessage, "/tf"), probe.collect(PoseStamped, "/truth")
     odometry = probe.collect(Odometry, "/odom")
-    probe.localizer()
+    poses, headings = (probe.collect(Estimate, f"/toa_localizer/{n}") for n in ("pose", "heading"))
+    node = probe.localizer()
     simulator = probe.start(
         "simulator", anchors=anchors_csv(probe.folder), stops=3, dwell=2, pace=2
     )
@@ -132,6 +137,67 @@ def test_map_to_odom_composed_with_odometry_finds_the_robot(probe):
     assert parents == {("odom", "map"), ("base_link", "odom"), ("uwb_tag", "map")}
     probe.until(lambda: len(frames(tf, "odom")) > len(sent) + 10)  # it goes on with nothing new
     assert stamp_of(frames(tf, "odom")[-1], 0) > stamp_of(odometry[-1], 0) + 1
+    assert "not sending" not in probe.interrupt(node), "it took its own transforms for another's"
+    known = [stamp_of(m, 0) for m in poses if m.pose.covariance[35] < UNKNOWN_ANGLE]
+    assert [stamp_of(m, 0) for m in headings] == known and 100 < len(known) < len(poses)
+    assert all((m.twist.covariance[::7] > 0).all() for m in odometry)
+    assert max(m.twist.twist.linear.x for m in odometry) == pytest.approx(1.58, abs=0.05)
+
+
+def test_a_frame_that_another_node_places_in_the_map_is_left_to_it(probe):
+    tf = probe.collect(TFMessage, "/tf")
+    node = probe.localizer()
+    amcl = probe.node.create_publisher(TFMessage, "/tf", 100)
+    probe.start("simulator", anchors=anchors_csv(probe.folder), dwell=1, pace=4)
+
+    def ours():
+        return sum(item.transform.translation.x != 99 for item in frames(tf, "odom"))
+
+    def send_theirs(count):
+        for _ in range(count):
+            amcl.publish(TFMessage(transforms=[transform(1.0, "map", "odom", [99.0, 0.0], 0.0)]))
+            probe.spin(0.1)
+
+    probe.until(ours)
+    send_theirs(10)
+    tf.clear()
+    send_theirs(10)
+    assert frames(tf, "uwb_tag") and not ours()
+    probe.until(ours)  # once the other has ended
+    assert "not sending the frame 'odom': another node" in probe.interrupt(node)
+
+
+def test_launch_arguments_stay_text_and_win_over_any_section_of_a_file(probe):
+    file = probe.folder / "user.yaml"
+    file.write_text(
+        "/**: {ros__parameters: {pose_rate: 5.0}}\n"
+        "/toa_localizer: {ros__parameters: {tag: mine, unit: cm, use_sim_time: false}}\n"
+    )
+    given = ["--set=tag=4E21", "--set=tag_frame=0891", "--set=unit=", "--set=use_sim_time=true"]
+    probe.localizer(*given, "--ros-args", "--params-file", file, "--")
+    names = ["tag", "tag_frame", "unit", "use_sim_time", "pose_rate"]
+    *texts, clock, rate = probe.call(
+        GetParameters, "/toa_localizer/get_parameters", names=names
+    ).values
+    assert [text.string_value for text in texts] == ["4E21", "0891", ""]
+    assert clock.bool_value and rate.double_value == 5
+
+
+@pytest.mark.parametrize("name", ["localizer", "simulator", "player", "serial"])
+def test_ctrl_c_while_a_node_imports_is_a_clean_end(probe, name):
+    node = probe.start(name)
+    for _ in range(3000):
+        if "numpy" in Path(f"/proc/{node.pid}/maps").read_text():
+            break
+        sleep(0.005)
+    assert probe.interrupt(node) == ""
+
+
+def test_markers_of_a_utm_site_survive_single_precision():
+    places = np.array(list(HALL.values())) + np.array([691_000.37, 5_334_000.21, 0])
+    cubes = markers("map", Site.of(dict(zip(HALL, places.tolist()))), {}, [], []).markers[0]
+    at, points = cubes.pose.position, np.float32([(p.x, p.y, p.z) for p in cubes.points])
+    assert points + np.array([at.x, at.y, at.z]) == pytest.approx(places, abs=1e-4)
 
 
 def test_markers_diagnostics_reset_and_bad_ranges(probe):

@@ -65,6 +65,17 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise LocalizerError(f"{path}: {error}") from None
 
 
+def parameters_of(path: str | os.PathLike[str], node: str) -> dict[str, str]:
+    """What ROS gives to the node of this full name, unchecked: a later section wins."""
+    document = load_yaml(path)
+    values: dict[str, str] = {}
+    for name, section in _sections(document if isinstance(document, dict) else {}, "").items():
+        pattern = re.escape(re.sub("/+", "/", name)).replace(r"/\*\*", r"(/\w+)*")
+        if re.fullmatch(pattern.replace(r"/\*", r"/\w+"), node):
+            values |= {k: v for k, v in section.items() if k in SPECS and isinstance(v, str)}
+    return values
+
+
 def _sections(document: dict[str, Any], name: str) -> dict[str, dict[str, Any]]:
     """Each node's parameters, by the node's full name."""
     sections = {}

@@ -99,6 +99,11 @@ class Recording(ExitStack):
             others = f" of tag {self._fields.tag!r}, only of {', '.join(sorted(wanted.others))}"
             raise LocalizerError(f"{self.path} holds no ranges{others if wanted.others else ''}")
 
+    def topics(self) -> dict[str, str]:
+        """The types of a bag's topics that have messages."""
+        counts = self._bag.counts if self._bag else {}
+        return {channel.topic: channel.msgtype for channel, count in counts.items() if count}
+
     def has_column(self, name: str) -> bool:
         lines = self._file.head(_BANNER_LINES) if self._bag is None else ()
         return any(key_of(name) in key_of(line) for _, line in lines)

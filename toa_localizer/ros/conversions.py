@@ -8,6 +8,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
 from toa_localizer.formats.messages.readers import nanoseconds_of
+from toa_localizer.formats.messages.twist import Twist
 from toa_localizer.formats.records import OdometryMessage, RangeMessage
 from toa_localizer.localizer.fix import HEIGHT_VARIANCE, Fix
 from toa_localizer.msg import RangeArray, RangeMeasurement
@@ -62,8 +63,10 @@ def range_message(record: RangeMessage) -> RangeArray:
     return RangeArray(header=header(record.time or 0.0, ""), tag=record.tag, ranges=ranges)
 
 
-def odometry_message(record: OdometryMessage) -> Odometry:
+def odometry_message(record: OdometryMessage, twist: Twist) -> Odometry:
     message = Odometry(header=header(record.time, "odom"), child_frame_id="base_link")
     message.pose.pose.position = point([record.x, record.y])
     message.pose.pose.orientation = turn(record.yaw)
+    rates = message.twist.twist
+    rates.linear.x, rates.linear.y, rates.angular.z, message.twist.covariance = twist
     return message

@@ -1,8 +1,12 @@
-"""The localizer's part of the TF tree. No frame ever gets a second parent."""
+"""The localizer's part of the TF tree. It sends no frame that another node sends."""
 
+from functools import partial
 from math import inf
+from random import uniform
+from time import monotonic
 from typing import Any
 
+from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from tf2_msgs.msg import TFMessage
 
@@ -14,7 +18,10 @@ from toa_localizer.ros.conversions import transform
 from toa_localizer.ros.running import BaseNode
 
 _PERIOD = 0.05  # seconds between two of map -> odom
-_WATCHED = 10_000  # frames of other nodes
+_WATCHED = 10_000  # frames of other nodes, and transforms of our own that may yet come back
+# Seconds after another node's last transform until the frame is ours again. They vary, so that of
+# two localizers that have given way to each other, one goes on.
+_QUIET = (3.0, 6.0)
 
 
 class Frames:
@@ -23,14 +30,18 @@ class Frames:
     def __init__(self, node: BaseNode, settings: NodeSettings) -> None:
         self._node, self._settings = node, settings
         self._parents: dict[str, str] = {}  # of frames that others have placed under another parent
+        self._taken: dict[str, float] = {}  # until when, of frames that others place in the map
+        self._own: dict[tuple[Any, ...], None] = {}  # what we have sent, oldest first
         self._odom_frame, self._lead = "", 0.0
         self.reset()
         if settings.tf == "none":
             return
-        self._send = broadcaster(node)
+        self._broadcast = broadcaster(node)
         latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        node.create_subscription(TFMessage, "/tf_static", self._on_tf, latched)
-        node.create_subscription(TFMessage, "/tf", self._on_tf, qos_profile_sensor_data)
+        node.create_subscription(TFMessage, "/tf_static", partial(self._on_tf, True), latched)
+        node.create_subscription(
+            TFMessage, "/tf", partial(self._on_tf, False), qos_profile_sensor_data
+        )
         if settings.tf == "odom":
             node.every(_PERIOD, self._send_odom)
 
@@ -65,10 +76,20 @@ class Frames:
         self._sent, (x, y, yaw) = time, self._origin
         self._send([transform(time, self._settings.map_frame, self._odom_frame, [x, y], yaw)])
 
-    def _on_tf(self, message: TFMessage) -> None:
+    def _send(self, transforms: list[TransformStamped]) -> None:
+        self._own.update(dict.fromkeys(map(_mark, transforms)))
+        if len(self._own) > _WATCHED:
+            self._own = dict.fromkeys(list(self._own)[_WATCHED // 2 :])
+        self._broadcast(transforms)
+
+    def _on_tf(self, static: bool, message: TFMessage) -> None:
         for item in message.transforms:
+            child = item.child_frame_id.lstrip("/")
             if item.header.frame_id.lstrip("/") != self._settings.map_frame:
-                self._note(item.child_frame_id, item.header.frame_id)
+                self._note(child, item.header.frame_id)
+            elif _mark(item) not in self._own and len(self._taken) < _WATCHED:
+                until = inf if static else monotonic() + uniform(*_QUIET)
+                self._taken[child] = inf if self._taken.get(child) == inf else until
 
     def _note(self, child: str, parent: str) -> None:
         if len(self._parents) < _WATCHED:
@@ -76,8 +97,17 @@ class Frames:
 
     def _is_free(self, frame: str) -> bool:
         if frame in self._parents:
-            parent = self._parents[frame]
-            self._node.warn_once(
-                f"not sending the frame {frame!r}: {parent!r} is its parent already"
-            )
-        return frame not in self._parents and frame != self._settings.map_frame
+            cause = f"{self._parents[frame]!r} is its parent already"
+        elif monotonic() < self._taken.get(frame, -inf):
+            setting = "tf to tags" if frame == self._odom_frame else "another tag_frame"
+            cause = f"another node or a bag sends it. Stop that one, or set {setting}"
+        else:
+            return frame != self._settings.map_frame
+        self._node.warn_once(f"not sending the frame {frame!r}: {cause}")
+        return False
+
+
+def _mark(item: TransformStamped) -> tuple[Any, ...]:
+    """What we know a transform of our own by: rclpy does not name a message's sender."""
+    stamp, shift = item.header.stamp, item.transform.translation
+    return item.child_frame_id, stamp.sec, stamp.nanosec, shift.x, shift.y

@@ -1,30 +1,49 @@
-"""What the launch files share."""
+"""What the launch files share: their arguments, the localizer and rviz."""
 
+import inspect
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from tempfile import NamedTemporaryFile
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
-from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+)
+from launch.logging import get_logger, launch_config
+from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 
 from launch import LaunchDescription
-from toa_localizer.formats.parameters import NODE_NAME, SPECS
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.messages.topics import resolved
+from toa_localizer.formats.parameters import NODE_NAME, SPECS, parameters_of
+from toa_localizer.formats.rviz_layout import drawing_origin, fitted_layout
+from toa_localizer.formats.site_file import read_site
+from toa_localizer.ros.processes import Processes
+
+Arguments = dict[str, str]
+log = get_logger(NODE_NAME)
 
 
 def config_file(name: str) -> str:
     return os.path.join(get_package_share_directory("toa_localizer"), "config", name)
 
 
-def description(setup: Any, own: Mapping[str, tuple[str | None, str]]) -> LaunchDescription:
+def description(
+    setup: Callable[[Arguments, Processes], None], own: Mapping[str, tuple[str, str]]
+) -> LaunchDescription:
     """Declares `own` arguments as name: (default, help), and one for each parameter of the node.
 
-    `setup` gets the arguments' values, and returns the actions.
+    `setup` gets the arguments' values, and adds the processes.
     """
-    arguments = {
+    declared = {
         **{name: ("", spec.help) for name, spec in SPECS.items()},
         "params": ("", "A parameter file; the other arguments win over it."),
+        "namespace": ("", "The namespace of all that is started."),
         "odom": ("odom", "The topic of the odometry."),
         "use_sim_time": ("", "Whether to follow /clock."),
         "rviz": ("false", "Whether to start rviz."),
@@ -32,55 +51,109 @@ def description(setup: Any, own: Mapping[str, tuple[str | None, str]]) -> Launch
     }
 
     def actions(context: Any) -> list[Any]:
-        return setup({name: context.launch_configurations[name] for name in arguments})
+        arguments = _values(context, {name: default for name, (default, _) in declared.items()})
+        scope = context.launch_configurations
+        try:
+            namespace = _namespace(scope.get("ros_namespace", ""), arguments["namespace"])
+            processes = Processes(namespace, bool(scope.get("launch-prefix")))
+            setup(arguments, processes)
+        except LocalizerError as error:  # to raise it would end the including file's launch too
+            log.error(str(error))
+            return []
+        return processes.actions
 
-    declared = [
+    # These are for --show-args. The group keeps their defaults from the including file.
+    shown = [
         DeclareLaunchArgument(name, default_value=default, description=text)
-        for name, (default, text) in arguments.items()
+        for name, (default, text) in declared.items()
     ]
-    return LaunchDescription([*declared, OpaqueFunction(function=actions)])
+    return LaunchDescription([OpaqueFunction(function=actions), GroupAction(shown)])
 
 
-def our_node(executable: str, values: Mapping[str, str], *more: Any, **options: Any) -> Node:
-    """`values` that are set are passed as text, so that an id such as 0123 stays what it is."""
-    texts = {name: ParameterValue(text, value_type=str) for name, text in values.items() if text}
-    parameters = [*more, texts] if texts else list(more)
-    return Node(
-        package="toa_localizer",
-        executable=executable,
-        parameters=parameters,
-        output="screen",
-        **options,
-    )
+def _values(context: Any, defaults: Arguments) -> Arguments:
+    """The defaults, and over them what was passed to us."""
+    found = {name: text for name, text in context.launch_configurations.items() if name in defaults}
+    passed = _passed_names(context)
+    arguments = defaults | {name: text for name, text in found.items() if name in passed}
+    others = {name: text for name, text in found.items() if text != arguments[name] and text}
+    if not (arguments["anchors"] or arguments["params"]) and others.keys() & {"anchors", "params"}:
+        # A file that passes no site can only mean its own, with all that goes with it.
+        others.pop("namespace", None)  # which it has pushed, if it wants it
+        log.warning(f"no anchors were passed: taking the including file's {', '.join(others)}")
+        return arguments | others
+    if others:
+        log.info(f"not taking the including file's {', '.join(others)}, which it did not pass")
+    return arguments
 
 
-def localizer(arguments: Mapping[str, str], *overrides: Mapping[str, Any]) -> list[Any]:
-    """The localizer, whose end is the end of the launch, and rviz if it was asked for.
-
-    `overrides` win over the parameter file.
+def _passed_names(context: Any) -> set[str]:
+    """launch mixes an include's arguments with the including file's, and only the include knows
+    its own. That action is on the call stack, as launch visits what it includes from within it.
     """
-    sim_time = arguments["use_sim_time"]
-    common: list[Any] = [{"use_sim_time": is_true(sim_time)}] if sim_time else []
-    if arguments["params"] and not os.path.isfile(arguments["params"]):
-        raise FileNotFoundError(f"params: there is no file {arguments['params']}")
-    actions = [
-        our_node(
-            "localizer_node",
-            {name: arguments[name] for name in SPECS},
-            *filter(None, [arguments["params"]]),
-            *common,
-            *overrides,
-            name=NODE_NAME,
-            remappings=[("odom", arguments["odom"])],
-            on_exit=Shutdown(),
-        )
-    ]
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        for value in list(frame.f_locals.values()):
+            if isinstance(value, IncludeLaunchDescription):
+                names = (normalize_to_list_of_substitutions(n) for n, _ in value.launch_arguments)
+                return {perform_substitutions(context, name) for name in names}
+    return set(context.launch_configurations)
+
+
+def _namespace(pushed: str, passed: str) -> str:
+    namespace = resolved(pushed, "").rstrip("/")
+    if not namespace.endswith(f"/{passed}"):  # Nav2's files both push a namespace and pass it
+        namespace = resolved(passed, namespace).rstrip("/")
+    if not re.fullmatch(r"(/[A-Za-z_]\w*)*", namespace, re.ASCII):
+        raise LocalizerError(f"{namespace!r} is not a valid namespace")
+    return namespace
+
+
+def given(arguments: Arguments, names: Any) -> Arguments:
+    return {name: arguments[name] for name in names if arguments[name]}
+
+
+def in_effect(arguments: Arguments, namespace: str) -> Arguments:
+    """The localizer's parameters that are set, by an argument or in the parameter file."""
+    file, node = arguments["params"], resolved(NODE_NAME, namespace)
+    return (parameters_of(file, node) if file else {}) | given(arguments, SPECS)
+
+
+def add_localizer(arguments: Arguments, processes: Processes, **overrides: str) -> None:
+    """The localizer, whose end is the end of all our processes, and rviz if it was asked for."""
+    file, values = arguments["params"], given(arguments, SPECS) | overrides
+    if file and not os.path.isfile(file):
+        raise LocalizerError(f"params: there is no file {file}")
+    if arguments["use_sim_time"]:
+        values["use_sim_time"] = "true" if is_true(arguments["use_sim_time"]) else "false"
+    remappings = [("odom", arguments["odom"] or "odom")]
+    options = {"name": NODE_NAME, "parameters": [file] * bool(file), "remappings": remappings}
+    processes.add_ours("localizer_node", values, 0.0, **options)
     if is_true(arguments["rviz"]):
-        options = ["-d", config_file("toa_localizer.rviz"), "-f", arguments["map_frame"] or "map"]
-        actions.append(
-            Node(package="rviz2", executable="rviz2", arguments=options, parameters=common)
-        )
-    return actions
+        try:
+            _add_rviz(arguments, processes)
+        except LocalizerError as error:
+            log.warning(f"going on without rviz: {error}")
+
+
+def _add_rviz(arguments: Arguments, processes: Processes) -> None:
+    if "rviz2" not in get_packages_with_prefixes():
+        distro = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
+        raise LocalizerError(f"it is not installed: run `sudo apt install ros-{distro}-rviz2`")
+    values = in_effect(arguments, processes.namespace)
+    if not values.get("anchors"):
+        raise LocalizerError("no anchors file is named")
+    site, frame = read_site(values["anchors"]), values.get("map_frame", "map")
+    if (origin := drawing_origin(site)).any():
+        view = resolved("uwb_view", processes.namespace).lstrip("/")
+        words = [word for axis, at in zip("xyz", origin) for word in (f"--{axis}", f"{at:.0f}")]
+        words += ["--frame-id", frame, "--child-frame-id", view]
+        processes.add_node("tf2_ros", "static_transform_publisher", words)
+        frame = view
+    with NamedTemporaryFile("w", suffix=".rviz", dir=launch_config.log_dir, delete=False) as file:
+        file.write(fitted_layout(config_file("toa_localizer.rviz"), site, frame))
+    sim_time = arguments["use_sim_time"]
+    clock = [{"use_sim_time": is_true(sim_time)}] if sim_time else []
+    processes.add_node("rviz2", "rviz2", ["-d", file.name, "-f", frame], parameters=clock)
 
 
 def is_true(text: str) -> bool:

@@ -48,6 +48,7 @@ class LocalizerNode(BaseNode):
         self._stops: deque[Fix] = deque(maxlen=_SHOWN_STOPS)
         self._outputs: dict[str, tuple[Any, Any]] = {}
         self._output("~")
+        self._heading = self.create_publisher(PoseWithCovarianceStamped, "~/heading", 100)
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._frames = Frames(self, self._settings)
@@ -106,6 +107,8 @@ class LocalizerNode(BaseNode):
             else:
                 self._poses[fix.tag] = fix
                 self._frames.on_fix(fix, primary)
+                if primary and fix.yaw is not None:
+                    self._heading.publish(message)
 
     def _show(self) -> None:
         if self._markers.get_subscription_count():

@@ -9,6 +9,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from toa_localizer.arrays import Array
+from toa_localizer.formats.rviz_layout import drawing_origin
 from toa_localizer.localizer.diagnostics import TagReport
 from toa_localizer.localizer.fix import CHI2_95, Fix
 from toa_localizer.radio.site import Site, padded
@@ -32,10 +33,11 @@ def markers(
     stops: Iterable[Fix],
 ) -> MarkerArray:
     """`poses` holds each tag's latest fix."""
+    origin = drawing_origin(site)
     anchors = dict(zip(site.ids, padded(site.positions)))
     size = max(0.15, float(np.ptp(site.positions, axis=0).max()) / 80)
-    shown = [_marker(frame, "anchors", 0, Marker.CUBE_LIST, size, "anchors")]
-    shown[0].points = [point(place.tolist()) for place in anchors.values()]
+    cubes = _marker(frame, "anchors", 0, Marker.CUBE_LIST, size, "anchors")
+    shown = [_with_points(cubes, anchors.values(), origin)]
     for number, (name, place) in enumerate(anchors.items()):
         text = _marker(frame, "anchor_names", number, Marker.TEXT_VIEW_FACING, 2 * size, "anchors")
         text.text, text.pose.position = name, point([*place[:2], place[2] + 2 * size])
@@ -43,12 +45,11 @@ def markers(
     for number, report in enumerate(reports):
         fix = poses.get(report.tag)
         if fix is not None and not report.why:
-            shown += [
-                _ranges(frame, number, size / 8, anchors, fix, report),
-                _ellipsoid(frame, number, fix),
-            ]
+            lines = _marker(frame, "ranges", number, Marker.LINE_LIST, size / 8, "ok")
+            ends, lines.colors = _ranges(anchors, fix, report)
+            shown += [_with_points(lines, ends, origin), _ellipsoid(frame, number, fix)]
     past = _marker(frame, "stops", 0, Marker.SPHERE_LIST, size, "stops")
-    past.points = [point(fix.position.tolist()) for fix in stops if fix.position is not None]
+    _with_points(past, (fix.position for fix in stops if fix.position is not None), origin)
     return MarkerArray(markers=shown + [past] * bool(past.points))
 
 
@@ -69,20 +70,27 @@ def _marker(frame: str, space: str, number: int, kind: int, size: float, colour:
     )
 
 
+def _with_points(marker: Marker, places: Iterable[Array], origin: Array) -> Marker:
+    """rviz keeps a marker's pose in double precision, and its points in single."""
+    marker.pose.position = point(origin.tolist())
+    marker.points = [point((padded(place[None])[0] - origin).tolist()) for place in places]
+    return marker
+
+
 def _ranges(
-    frame: str, number: int, width: float, anchors: Mapping[str, Array], fix: Fix, report: TagReport
-) -> Marker:
+    anchors: Mapping[str, Array], fix: Fix, report: TagReport
+) -> tuple[list[Array], list[ColorRGBA]]:
     """From each anchor towards the pose, as far as its latest range reaches."""
     assert fix.position is not None
-    lines, place = _marker(frame, "ranges", number, Marker.LINE_LIST, width, "ok"), fix.position
+    ends, colours, place = [], [], fix.position
     for link in report.anchors:
         if link.state != "silent":
             start = anchors[link.anchor]
             way = padded(place[None])[0] - start
             end = start + way * link.range / max(float(np.linalg.norm(way)), 1e-9)
-            lines.points += [point(start.tolist()), point(end.tolist())]
-            lines.colors += [_colour(link.state)] * 2
-    return lines
+            ends += [start, end]
+            colours += [_colour(link.state)] * 2
+    return ends, colours
 
 
 def _ellipsoid(frame: str, number: int, fix: Fix) -> Marker:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from itertools import chain
+from os.path import isfile
 
 from rosgraph_msgs.msg import Clock
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.bags.playback import odometry_topic
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
@@ -17,6 +19,7 @@ from toa_localizer.ros.source import SourceNode
 _SPECS = {
     "recording": SettingSpec("", "A table, a serial log or a bag."),
     "odom": SettingSpec("", "The odometry: a table, or a topic of the bag."),
+    "find_odom": SettingSpec(False, "Whether to play the bag's topic `odom`, if odom is not set."),
     "anchors": SPECS["anchors"],
     "pace": SettingSpec(
         1.0, "Recorded seconds in one real second; 0 is as fast as is safe.", bounds=(0, 1e3)
@@ -34,9 +37,10 @@ class PlayerNode(SourceNode):
         if not values["recording"]:
             raise LocalizerError("the parameter recording must name a file or a bag")
         anchors = read_site(values["anchors"]).index if values["anchors"] else None
-        events = Recording(values["recording"], RangeFields.among(values)).events(
-            anchors, values["odom"]
-        )
+        recording, odom = Recording(values["recording"], RangeFields.among(values)), values["odom"]
+        if (odom or values["find_odom"]) and not isfile(odom):
+            odom = odometry_topic(recording.topics(), odom or "odom", self.get_namespace()) or odom
+        events = recording.events(anchors, odom)
         self._events = chain([next(events)], events)  # a bad recording stops the start
         self._time = self.create_publisher(Clock, "/clock", 10) if values["clock"] else None
 

@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.messages.readers import Reader, reader_for
-from toa_localizer.formats.messages.topics import is_pattern, matching, origins
+from toa_localizer.formats.messages.topics import is_pattern, matching, origins, resolved
 from toa_localizer.formats.range_fields import (
     OWN_TYPE,
     RangeFields,
@@ -42,8 +42,7 @@ class RangeTopics:
         self._subscriptions: dict[str, tuple[str, Any]] = {}
         self._readers: dict[str, Reader] = {}
         if is_pattern(self.name):
-            relative = f"{node.get_namespace().rstrip('/')}/{self.name}"
-            self.name = self.name if self.name.startswith("/") else relative
+            self.name = resolved(self.name, node.get_namespace())
         else:
             try:
                 self.name = node.resolve_topic_name(self.name)

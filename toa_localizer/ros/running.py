@@ -1,6 +1,7 @@
 """What all our nodes share: checked parameters, and a clean start and end."""
 
 import logging
+import re
 import signal
 import sys
 from collections.abc import Callable, Mapping
@@ -12,10 +13,13 @@ from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.radio.settings import SettingSpec, reject_unknown
+
+_ENDINGS = (signal.SIGINT, signal.SIGTERM)
 
 
 class BaseNode(Node):
@@ -23,7 +27,11 @@ class BaseNode(Node):
 
     def __init__(self, name: str, specs: Mapping[str, SettingSpec]) -> None:
         # Declaring what the user gave first lets us check it before rclpy does.
-        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        super().__init__(
+            name,
+            parameter_overrides=_launch_arguments(),
+            automatically_declare_parameters_from_overrides=True,
+        )
         self.done = False
         self._said: set[str] = set()
         given = {key: item.value for key, item in self.get_parameters_by_prefix("").items()}
@@ -68,14 +76,32 @@ class BaseNode(Node):
         self.declare_parameter(key, value, descriptor, ignore_override=True)
 
 
+def _launch_arguments() -> list[Parameter]:
+    """Our launch files pass each value as `--set=NAME=VALUE`.
+
+    As ROS parameters they could lose to a section of the user's file, and 4E21 would be a number.
+    """
+    given = [word.split("=", 2)[1:] for word in sys.argv if re.match(r"--set=\w+=", word)]
+    return [
+        Parameter(name, value=text == "true" if name == "use_sim_time" else text)
+        for name, text in given
+    ]
+
+
 def run(make: Callable[[], BaseNode]) -> int:
-    """Spins the node until it is done or interrupted, and returns the exit status."""
+    """Spins the node until it is done or interrupted, and returns the exit status.
+
+    The entry scripts block the signals while they import, and this is where those arrive.
+    """
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _ENDINGS:
         signal.signal(number, lambda number, _: signals.append(number))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDINGS)
     logging.basicConfig(format="[WARN] %(message)s")
     node: Any = None
     try:
+        if signals:
+            return 0
         try:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
@@ -89,6 +115,8 @@ def run(make: Callable[[], BaseNode]) -> int:
         print(f"toa_localizer: error: {error}", file=sys.stderr)
         return 1
     finally:
+        for number in _ENDINGS:  # Python drops its handlers as it exits, and launch signals twice
+            signal.signal(number, signal.SIG_IGN)
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()

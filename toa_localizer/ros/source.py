@@ -5,6 +5,7 @@ from time import monotonic, sleep
 
 from nav_msgs.msg import Odometry
 
+from toa_localizer.formats.messages.twist import Twists
 from toa_localizer.formats.recording import Event
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.msg import RangeArray
@@ -24,6 +25,7 @@ class SourceNode(BaseNode):
         super().__init__(name, specs)
         self._ranges = self.create_publisher(RangeArray, "ranges", 1000)
         self._odometry = self.create_publisher(Odometry, "odom", 1000)
+        self._twists = Twists()
         self._due: float | None = None
         self._steps = self.steps()
         self.every(_TICK, self._tick)
@@ -36,7 +38,7 @@ class SourceNode(BaseNode):
         if isinstance(event, RangeMessage):
             self._ranges.publish(range_message(event))
         else:
-            self._odometry.publish(odometry_message(event))
+            self._odometry.publish(odometry_message(event, self._twists.of(event)))
 
     def finish(self) -> None:
         sleep(0.5 if self.done else 0)  # for the last messages to arrive

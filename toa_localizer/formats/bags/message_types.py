@@ -1,14 +1,13 @@
 """The message types of one bag: its own definitions, ours, the standard ones, or installed ones."""
 
-import os
 import re
-from pathlib import Path
 from typing import Any
 
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.bags.playback import installed
 from toa_localizer.formats.bags.storage import Channel
 from toa_localizer.formats.range_fields import OWN_TYPE
 
@@ -91,8 +90,6 @@ def _elsewhere(name: str) -> Any:
     standard = get_typestore(Stores.ROS2_HUMBLE).fielddefs
     if name in standard:
         return standard[name]
-    if re.fullmatch(r"\w+/msg/\w+", name):
-        for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
-            if (path := Path(prefix, "share", name + ".msg")).is_file():
-                return get_types_from_msg(path.read_text(errors="replace"), name)[name]
+    if re.fullmatch(r"\w+/msg/\w+", name) and (path := installed(f"{name}.msg")):
+        return get_types_from_msg(path.read_text(errors="replace"), name)[name]
     raise LocalizerError(f"the bag does not define {name[:100]!r}: source the driver's workspace")

@@ -18,6 +18,10 @@ def is_pattern(topic: str) -> bool:
     return "*" in topic or "{" in topic
 
 
+def resolved(name: str, namespace: str) -> str:
+    return name if name.startswith("/") else f"{namespace.rstrip('/')}/{name}"
+
+
 def matching(pattern: str, topics: Iterable[str]) -> dict[str, re.Match[str]]:
     expression = re.escape(pattern.lstrip("/"))
     for name in ("anchor", "tag"):
