@@ -96,7 +96,7 @@ def test_included_twice_they_take_only_what_is_passed_and_leave_the_scope_alone(
     site = str(anchors_csv(probe.folder))
     process = launch(
         "GroupAction([PushRosNamespace('a'), ours('demo', stops='1', tag_frame='a')]),"
-        f"GroupAction([ours('replay', namespace='b', bag='{table}', anchors='{site}', height='0.3')])"
+        f"ours('replay', namespace='b', bag='{table}', anchors='{site}', height='0.3')"
     )
     names = ["use_sim_time", "model", "tag_frame"]
     a, b = (

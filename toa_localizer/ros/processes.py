@@ -33,7 +33,7 @@ class Processes:
     ) -> None:
         options |= {"prefix": self._prefix, "output": "screen", "on_exit": self._ending(ends)}
         words = [f"--set={name}={text}" for name, text in values.items()]
-        self.add_node("toa_localizer", executable, words, **options)
+        self.add_node("toa_localizer", executable, words, exec_name=executable, **options)
 
     def add_node(self, package: str, executable: str, words: list[str], **options: Any) -> None:
         options |= {"namespace": self.namespace or None, "arguments": words}
