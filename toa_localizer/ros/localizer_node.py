@@ -52,8 +52,9 @@ class LocalizerNode(BaseNode):
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._frames = Frames(self, self._settings)
-        self._topics = RangeTopics(self, fields, self._site.index, self._on_ranges)
+        # rclpy serves subscriptions in this order, which is the command's for messages of one time.
         self.create_subscription(Odometry, "odom", self._on_odometry, DEEP)
+        self._topics = RangeTopics(self, fields, self._site.index, self._on_ranges)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.every(0.2, self._show)
         self.every(1.0, self._report)
