@@ -8,6 +8,7 @@ import pytest
 
 pytest.importorskip("ros2launch", reason="needs the real ros2 launch, which the wheels lack")
 
+from ament_index_python.packages import get_packages_with_prefixes
 from bags import typestore, write_bag
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from helpers import HALL, anchors_csv, command, drive, ranges_csv, standing
@@ -143,6 +144,19 @@ def test_arguments_stay_text_and_win_over_the_parameter_file(probe, launch):
     launch("localizer", params=file, anchors=site, tag="4E21")
     values = probe.call(GetParameters, "/toa_localizer/get_parameters", names=["anchors", "tag"])
     assert [value.string_value for value in values.values] == [str(site), "4E21"]
+
+
+def test_rviz_gets_the_parameter_files_frame_or_is_done_without(probe, launch, monkeypatch):
+    monkeypatch.setenv("ROS_LOG_DIR", str(probe.folder))
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    file, stops = probe.folder / "user.yaml", stops_of(probe)
+    file.write_text("toa_localizer: {ros__parameters: {map_frame: hall}}")
+    log = log_of(probe, launch("demo", params=file, rviz="true", stops=1))
+    assert probe.until(lambda: stops)[0].header.frame_id == "hall"
+    if "rviz2" in get_packages_with_prefixes():
+        assert "Fixed Frame: hall" in next(probe.folder.rglob("*.rviz")).read_text()
+    else:
+        assert "going on without rviz" in log and "sudo apt install" in log
 
 
 def test_a_bag_of_a_driver_that_is_not_installed_gives_poses(probe, launch):

@@ -1,6 +1,7 @@
 """pip gives the library and the command with no ROS, run from outside the checkout."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -37,3 +38,10 @@ def test_pip_install(tmp_path, route):
     arguments = ["locate", ranges, "--anchors", anchors_csv(tmp_path), "--height", 0.3]
     assert where.startswith(str(target))
     assert ",0.300000," in run(target / "bin" / "toa-localizer", *arguments, **options)
+
+
+def test_package_xml_has_all_that_the_launch_files_start():
+    source = (ROOT / "toa_localizer" / "ros" / "launching.py").read_text()
+    started = set(re.findall(r'add_node\("(\w+)"', source))
+    declared = set(re.findall(r"<exec_depend>(\S+)<", (ROOT / "package.xml").read_text()))
+    assert "rviz2" in started and started | {"ros2launch"} <= declared

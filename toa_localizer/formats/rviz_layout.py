@@ -37,10 +37,10 @@ def fitted_layout(template: str | os.PathLike[str], site: Site, frame: str) -> s
         "Plane Cell Count": 2 * round(0.7 * size / cell),
         "Offset": {"X": round(x / cell) * cell, "Y": round(y / cell) * cell, "Z": round(z)},
     }
-    displays["Pose"] |= {"Axes Length": size / 20, "Axes Radius": size / 400}
+    displays["Pose"] |= {"Axes Length": size / 16, "Axes Radius": size / 300}
     displays["TF"]["Marker Scale"] = size / 5
     manager["Global Options"]["Fixed Frame"] = frame
-    manager["Views"]["Current"] |= {"Distance": 1.8 * size, "Focal Point": {"X": x, "Y": y, "Z": z}}
+    manager["Views"]["Current"] |= {"Distance": 1.7 * size, "Focal Point": {"X": x, "Y": y, "Z": z}}
     return yaml.safe_dump(layout, sort_keys=False)
 
 

@@ -20,7 +20,7 @@ _COLOURS = {
     "blocked": (1.0, 0.6, 0.0, 0.9),
     "left out": (0.9, 0.1, 0.1, 0.9),
     "anchors": (0.9, 0.9, 0.9, 1.0),
-    "pose": (0.2, 0.5, 1.0, 0.5),
+    "pose": (0.3, 0.9, 1.0, 0.8),
     "stops": (0.9, 0.3, 0.8, 1.0),
 }
 
@@ -39,8 +39,10 @@ def markers(
     cubes = _marker(frame, "anchors", 0, Marker.CUBE_LIST, size, "anchors")
     shown = [_with_points(cubes, anchors.values(), origin)]
     for number, (name, place) in enumerate(anchors.items()):
-        text = _marker(frame, "anchor_names", number, Marker.TEXT_VIEW_FACING, 2 * size, "anchors")
-        text.text, text.pose.position = name, point([*place[:2], place[2] + 2 * size])
+        text = _marker(
+            frame, "anchor_names", number, Marker.TEXT_VIEW_FACING, 2.5 * size, "anchors"
+        )
+        text.text, text.pose.position = name, point([*place[:2], place[2] + 4 * size])
         shown.append(text)
     for number, report in enumerate(reports):
         fix = poses.get(report.tag)

@@ -10,7 +10,7 @@ from toa_localizer.planar_pose import Pose
 
 # A filter takes a variance of zero as certainty, so what is not known gets this one.
 UNKNOWN = 1e6
-_FLOOR, _SHARE = 0.02, 0.1  # a rate's standard deviation: in m/s or rad/s, and of the rate itself
+_FLOOR, _SHARE = 0.02, 0.03  # a rate's standard deviation: in m/s or rad/s, and of the rate itself
 _GAP, _LEAP = 2.0, 30.0  # no rate comes from a longer gap in s, or a faster step in m/s
 
 
