@@ -3,11 +3,24 @@
 ros2 launch toa_localizer demo.launch.py rviz:=true
 """
 
+from pathlib import Path
+from runpy import run_path
+
 from launch import LaunchDescription
-from toa_localizer.ros.launching import Arguments, add_localizer, config_file, description, given
-from toa_localizer.ros.processes import Processes
+
+left_to_launch = run_path(str(Path(__file__).with_name("interrupts.py")))["left_to_launch"]
+with left_to_launch():
+    from toa_localizer.ros.launching import (
+        Arguments,
+        add_localizer,
+        config_file,
+        description,
+        given,
+    )
+    from toa_localizer.ros.processes import Processes
 
 
+@left_to_launch()
 def setup(arguments: Arguments, processes: Processes) -> None:
     add_localizer(arguments, processes)
     processes.add_ours("simulator_node", given(arguments, ("anchors", "height", "stops")), 0.0)

@@ -3,9 +3,15 @@
 ros2 launch toa_localizer localizer.launch.py anchors:=anchors.yaml height:=0.3 rviz:=true
 """
 
+from pathlib import Path
+from runpy import run_path
+
 from launch import LaunchDescription
-from toa_localizer.ros.launching import Arguments, add_localizer, description, given
-from toa_localizer.ros.processes import Processes
+
+left_to_launch = run_path(str(Path(__file__).with_name("interrupts.py")))["left_to_launch"]
+with left_to_launch():
+    from toa_localizer.ros.launching import Arguments, add_localizer, description, given
+    from toa_localizer.ros.processes import Processes
 
 SERIAL = {
     "port": ("", "A serial port, such as /dev/ttyACM0, for the driver to read."),
@@ -14,6 +20,7 @@ SERIAL = {
 }
 
 
+@left_to_launch()
 def setup(arguments: Arguments, processes: Processes) -> None:
     add_localizer(arguments, processes)
     if arguments["port"]:

@@ -4,21 +4,25 @@ ros2 launch toa_localizer replay.launch.py bag:=my_bag anchors:=anchors.yaml rvi
 """
 
 from pathlib import Path
+from runpy import run_path
 
 from launch import LaunchDescription
-from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.bags.metadata import read_metadata
-from toa_localizer.formats.bags.playback import obstacle, odometry_topic, play_options
-from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.ros.launching import (
-    Arguments,
-    add_localizer,
-    description,
-    in_effect,
-    is_true,
-    log,
-)
-from toa_localizer.ros.processes import Processes
+
+left_to_launch = run_path(str(Path(__file__).with_name("interrupts.py")))["left_to_launch"]
+with left_to_launch():
+    from toa_localizer.errors import LocalizerError
+    from toa_localizer.formats.bags.metadata import read_metadata
+    from toa_localizer.formats.bags.playback import obstacle, odometry_topic, play_options
+    from toa_localizer.formats.range_fields import RangeFields
+    from toa_localizer.ros.launching import (
+        Arguments,
+        add_localizer,
+        description,
+        in_effect,
+        is_true,
+        log,
+    )
+    from toa_localizer.ros.processes import Processes
 
 ARGUMENTS = {
     "bag": ("", "A ROS 2 or ROS 1 bag, a table or a serial log. It must be given."),
@@ -28,6 +32,7 @@ ARGUMENTS = {
 }
 
 
+@left_to_launch()
 def setup(arguments: Arguments, processes: Processes) -> None:
     bag, odom, rate = arguments["bag"], arguments["odom"], arguments["rate"]
     if not bag:

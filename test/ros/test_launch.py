@@ -186,10 +186,11 @@ def test_either_player_gives_the_commands_stops_with_the_bags_odometry(probe, la
     assert stops[-1].pose.covariance[35] < 0.1
 
 
-@pytest.mark.parametrize("delay", [0.0, 0.02, 0.1, 0.3, 1.0, 2.0])
-def test_ctrl_c_is_clean_at_any_moment(probe, launch, delay):
+@pytest.mark.parametrize("delay", [0.02, 0.06, 2.0])
+@pytest.mark.parametrize("after", ["verbosity", "[simulator_node-2]: process started"])
+def test_ctrl_c_is_clean_at_any_moment(probe, launch, after, delay):
     process = launch("demo")
-    next(line for line in process.stdout if "simulator_node" in line and "started" in line)
+    next(line for line in process.stdout if after in line)
     probe.spin(delay)
     os.killpg(process.pid, signal.SIGINT)
     assert "ERROR" not in log_of(probe, process)
