@@ -53,11 +53,13 @@ class SimulatedSite:
     """One site. `anchors` is what its anchors file says, and `height` what its user sets."""
 
     seed: int
+    positions: np.ndarray | None = None  # in place of those of the seed's layout
 
     def __post_init__(self):
         random = self.random = np.random.default_rng([10, self.seed])
         self.layout, self.fault = LAYOUTS[self.seed % 8], FAULTS[self.seed % 7]
-        self.positions, self.space = layout(self.layout, random)
+        own, self.space = layout(self.layout, random)
+        self.positions = own if self.positions is None else self.positions
         count = len(self.positions)
         self.heard = int(random.integers(4, 7)) if self.layout in ("hall", "floors") else count
         self.motion = random.choice(["robot", "walker", "drone"])
@@ -132,14 +134,14 @@ class SimulatedSite:
             held = [self.faulty] if self.fault == "stuck" else range(count)
             ranges[np.ix_(during, held)] = ranges[during][0, held]
         for tick, (time, row, place) in enumerate(zip(times, ranges, places)):
-            yield float(time), dict(self._named(row)[tick % turns :: turns]), place
+            yield float(time), dict(self.named(row)[tick % turns :: turns]), place
 
     def stops(self, count=10):
         """(rounds of ranges by anchor, true place) for stops all over the site."""
         for place in self.random.uniform(*self.space, (count, 3)):
             ranges = self.ranges(np.tile(place, (30, 1)))
             ranges[:, self.faulty] += self.fault == "wall"
-            yield [dict(self._named(row)) for row in ranges], place
+            yield [dict(self.named(row)) for row in ranges], place
 
-    def _named(self, row):
+    def named(self, row):
         return [(name, float(value)) for name, value in zip(self.names, row) if value > 0]

@@ -12,6 +12,8 @@ from toa_localizer.estimation.two_step import Estimate, two_step
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.localizer.locate import locate
+from toa_localizer.survey.anchors.result import Survey
+from toa_localizer.survey.library import find_anchors, smooth
 
 # In a checkout this folder hides the installed one, which holds the generated `msg` module.
 __path__ = extend_path(__path__, __name__)
@@ -23,8 +25,11 @@ __all__ = [
     "GeometryError",
     "Localizer",
     "LocalizerError",
+    "Survey",
     "crlb",
+    "find_anchors",
     "locate",
+    "smooth",
     "theory",
     "two_step",
 ]

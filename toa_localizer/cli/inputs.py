@@ -14,11 +14,13 @@ from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameter
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.records import log
-from toa_localizer.formats.site_file import read_site, read_tags
+from toa_localizer.formats.site_file import read_known, read_site, read_tags
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.survey.anchors.knowledge import Known
+from toa_localizer.survey.ground_truth import Truth
 
 T = TypeVar("T")
 _PATIENCE = 1.0  # seconds before a progress bar appears
@@ -52,6 +54,13 @@ def add_odometry(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--odom", metavar="FILE_OR_TOPIC", default="", help=text)
 
 
+def add_truth(parser: argparse.ArgumentParser, purpose: str) -> None:
+    text = (
+        f"{purpose}: a table of time,x,y,z or point,x,y,z, one row of x,y,z, or a topic of the bag."
+    )
+    parser.add_argument("--truth", metavar="FILE_OR_TOPIC", default="", help=text)
+
+
 class Inputs:
     """Checks the settings, and that no output is an input, before anything is read or written."""
 
@@ -62,6 +71,7 @@ class Inputs:
         self.given = {name: value for name, value in values.items() if value is not None}
         self.settings, self.fields = Settings.among(values), RangeFields.among(values)
         self._files, self._path = NodeSettings.among(values), given.get("recording", "")
+        self._truth, self._by = given.get("truth"), given.get("by", "")
         names = [given.get(key) for key in ("recording", "config", "odom", "truth")]
         outputs = [given.get("output"), given.get("plot")]
         check_outputs(outputs, [*names, self._files.anchors, self._files.tags])
@@ -77,6 +87,14 @@ class Inputs:
     @cached_property
     def site(self) -> Site:
         return self.given_site or self.recording.site()
+
+    @cached_property
+    def known(self) -> Known:
+        return read_known(self._files.anchors) if self._files.anchors else Known()
+
+    @cached_property
+    def truth(self) -> Truth | None:
+        return self.recording.truth(self._truth, self._by) if self._truth else None
 
     @cached_property
     def tags(self) -> dict[str, Any] | None:

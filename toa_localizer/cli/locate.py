@@ -18,6 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     inputs = Inputs(arguments)
+    if not arguments.by and inputs.truth and len(inputs.truth.names or ()) > 1:
+        arguments.by = inputs.truth.column
     if arguments.by and arguments.odom:
         raise LocalizerError("--by and --odom both say where the stops are: give one of them")
     found = poses.localized(inputs, arguments.odom, final=True)

@@ -9,11 +9,11 @@ import sys
 from collections.abc import Sequence
 
 from toa_localizer import __version__
-from toa_localizer.cli import calibrate, convert, locate, plan, reproduce, track
+from toa_localizer.cli import calibrate, convert, locate, plan, reproduce, survey, track
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import log
 
-_COMMANDS = (locate, track, calibrate, plan, convert, reproduce)
+_COMMANDS = (locate, track, survey, calibrate, plan, convert, reproduce)
 
 
 def parser() -> argparse.ArgumentParser:

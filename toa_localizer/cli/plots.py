@@ -16,6 +16,7 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.output import replacing
 from toa_localizer.localizer.fix import CHI2_95, Fix
 from toa_localizer.radio.site import Site
+from toa_localizer.survey.anchors.result import Survey
 from toa_localizer.survey.planning import Plan
 
 _ELLIPSES, _LABELS = 60, 50
@@ -33,14 +34,19 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
 
 
 def plot_fixes(
-    path: str, site: Site, rows: Sequence[tuple[str, Fix]], truth: Array | None = None
+    path: str,
+    site: Site,
+    rows: Sequence[tuple[str, Fix]],
+    truth: Array | None = None,
+    is_path: bool = True,
 ) -> None:
     """Running poses as a line, finished stops as labelled dots, and `truth` (N, 2) behind them."""
     figure = Figure((8, 6.5), constrained_layout=True)
     axes = figure.subplots()
     _draw_site(axes, site)
     if truth is not None:
-        axes.plot(*truth.T, color="0.75", linewidth=4, zorder=1, label="truth")
+        style = {"linewidth": 4} if is_path else {"marker": "+", "markersize": 12, "linestyle": ""}
+        axes.plot(*truth.T, color="0.75" if is_path else "0.4", zorder=1, label="truth", **style)
     tags = list(dict.fromkeys(fix.tag for _, fix in rows))
     for number, tag in enumerate(tags):
         name = f"tag {_literal(tag)}: " if len(tags) > 1 else ""
@@ -51,6 +57,27 @@ def plot_fixes(
                 _draw_fixes(axes, own, colour, name if number < 10 else "_")
     axes.set_title("Poses with their 95% ellipses")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncol=4, frameon=False)
+    save(figure, path)
+
+
+def plot_survey(path: str, survey: Survey) -> None:
+    figure = Figure((8, 6.5), constrained_layout=True)
+    axes = figure.subplots()
+    for paths, name, form in (
+        ([own for own in survey.paths if len(own) > 1], "path", "-"),
+        ([own for own in survey.paths if len(own) == 1], "stops", "."),
+    ):
+        if paths:
+            points = np.vstack([np.vstack([own, [np.nan, np.nan]]) for own in paths])
+            axes.plot(*points.T, form, color="C0", linewidth=0.8, label=name)
+    _draw_site(axes, Site.of(survey.positions))
+    colours = {"sure": "C2", "rough": "C1", "in doubt": "C3"}
+    for name, position in survey.positions.items():
+        _draw_ellipse(axes, position, survey.covariances[name], colours[survey.verdict(name)], 1.5)
+    for verdict in dict.fromkeys(map(survey.verdict, survey.positions)):
+        axes.plot([], [], "o", color=colours[verdict], fillstyle="none", label=verdict)
+    axes.set_title("Anchors with their 95% ellipses")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncol=6, frameon=False)
     save(figure, path)
 
 
@@ -99,6 +126,15 @@ def _draw_site(axes: Any, site: Site) -> None:
     axes.margins(0.07)
 
 
+def _draw_ellipse(axes: Any, centre: Array, covariance: Array, colour: str, line: float) -> None:
+    values, vectors = np.linalg.eigh(covariance[:2, :2])
+    angle = np.degrees(np.arctan2(vectors[1, 0], vectors[0, 0]))
+    width, height = 2 * np.sqrt(CHI2_95[2] * np.maximum(values, 0))
+    shape = Ellipse((centre[0], centre[1]), width, height, angle=angle, color=colour, fill=False)
+    shape.set(linewidth=line, alpha=min(line, 1.0))
+    axes.add_artist(shape)  # unlike a patch, a huge one does not stretch the axes
+
+
 def _draw_fixes(axes: Any, rows: Sequence[tuple[str, Fix]], colour: str, name: str) -> None:
     fixes: list[Any] = [fix for _, fix in rows]
     places, final = np.array([fix.position[:2] for fix in fixes]), fixes[0].final
@@ -106,12 +142,7 @@ def _draw_fixes(axes: Any, rows: Sequence[tuple[str, Fix]], colour: str, name: s
     axes.plot(*places.T, color=colour, label=name + ("stops" if final else "track"), **style)
     reach = 0.04 * max(np.ptp(axes.dataLim.get_points(), axis=0))
     for fix in fixes[:: 1 + len(fixes) // (_ELLIPSES * (10 if final else 1))]:
-        values, vectors = np.linalg.eigh(fix.covariance[:2, :2])
-        angle = np.degrees(np.arctan2(vectors[1, 0], vectors[0, 0]))
-        width, height = 2 * np.sqrt(CHI2_95[2] * np.maximum(values, 0))
-        shape = Ellipse(fix.position[:2], width, height, angle=angle, color=colour, fill=False)
-        shape.set(linewidth=1.2 if final else 0.5, alpha=1.0 if final else 0.5)
-        axes.add_artist(shape)  # unlike a patch, a huge one does not stretch the axes
+        _draw_ellipse(axes, fix.position, fix.covariance, colour, 1.2 if final else 0.5)
         if final and fix.yaw is not None:
             end = fix.position[:2] + reach * np.array([np.cos(fix.yaw), np.sin(fix.yaw)])
             axes.annotate(

@@ -3,19 +3,23 @@
 import argparse
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from toa_localizer.cli.inputs import (
     Inputs,
     add_odometry,
     add_recording,
     add_settings,
+    add_truth,
     no_pose,
     report_dropped,
 )
+from toa_localizer.cli.scoring import Scorer
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.output import text_output
 from toa_localizer.formats.records import RangeMessage, log
 from toa_localizer.formats.writers import FixCsv, tum_line
+from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.settings import Settings
 
@@ -26,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording(parser, ["anchors", "tags", "height", "side"])
     add_settings(parser, "estimation", [n for n in Settings.specs() if n not in ("height", "side")])
     add_odometry(parser)
+    add_truth(parser, "Scores the poses against true positions")
     parser.add_argument("-o", "--output", metavar="FILE", help="Default: standard output.")
     text = "Default: csv, or tum for a file named *.tum."
     parser.add_argument("--format", choices=("csv", "tum"), help=text)
@@ -54,16 +59,20 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
     for fix in localizer.finish() if final else ():
         found += 1
         yield "", fix
-    report_dropped(health.dropped, health.hints)
-    if health.rewinds:
-        log.warning("time jumped back %d times, and each started a new run", health.rewinds)
-    if odometry and health.tags and health.tags[0].odometry != "in use":
-        log.warning("odometry at the end: %s", health.tags[0].odometry)
+    report_health(health, odometry)
     if not found and others and final:
         rest = f"{inputs.settings.min_stop:g} s"
         raise LocalizerError(f"the tag never stood for {rest}: use track, or a lower --min-stop")
     if not found:
         raise no_pose([*health.hints[::-1], *(tag.why for tag in health.tags)])
+
+
+def report_health(health: Diagnostics, odometry: str) -> None:
+    report_dropped(health.dropped, health.hints)
+    if health.rewinds:
+        log.warning("time jumped back %d times, and each started a new run", health.rewinds)
+    if odometry and health.tags and health.tags[0].odometry != "in use":
+        log.warning("odometry at the end: %s", health.tags[0].odometry)
 
 
 def write_fixes(
@@ -75,11 +84,17 @@ def write_fixes(
         from toa_localizer.cli.plots import check_picture
 
         check_picture(arguments.plot)
+    truth, by = inputs.truth, getattr(arguments, "by", "")
+    if truth and truth.names and not by:
+        if len(truth.names) > 1:
+            raise LocalizerError("the truth is of named points: score them with locate")
+        truth = replace(truth, names=None)
+    scorer = truth and Scorer(truth, inputs.settings.height is not None)
     plotted: list[tuple[str, Fix]] = []
     placed, stride, failure, tags = 0, 1, "", set()
     statuses: Counter[str] = Counter()
     with text_output(arguments.output) as stream:
-        table = FixCsv(stream, getattr(arguments, "by", ""))
+        table = FixCsv(stream, by)
         for label, fix in rows:
             if not tum:
                 table.write(fix, label)
@@ -89,11 +104,14 @@ def write_fixes(
                 failure = failure or fix.status
                 statuses["gave no position"] += 1
                 continue
+            tags.add(fix.tag)
+            if len(tags) > 1 and (tum or scorer):
+                what = "a TUM file" if tum else "the truth"
+                raise LocalizerError(f"{what} holds one tag's poses: choose it with --tag")
             if tum:
-                tags.add(fix.tag)
-                if len(tags) > 1:
-                    raise LocalizerError("a TUM file holds one tag's poses: choose it with --tag")
                 stream.write(tum_line(fix))
+            if scorer:
+                scorer.add(label, fix)
             statuses["have ranges that do not fit"] += "do not fit" in fix.status
             if arguments.plot and placed % stride == 0:
                 plotted.append((label, fix))
@@ -104,7 +122,12 @@ def write_fixes(
             raise no_pose([failure])
     for problem, count in (+statuses).items():
         log.warning("%d of the rows %s: see the column status", count, problem)
+    for line in scorer.report() if scorer else ():
+        log.warning("%s", line)
     if arguments.plot:
         from toa_localizer.cli.plots import plot_fixes
 
-        plot_fixes(arguments.plot, inputs.site, plotted)
+        places = truth.positions[:: 1 + len(truth.positions) // _PLOTTED, :2] if truth else None
+        plot_fixes(
+            arguments.plot, inputs.site, plotted, places, not truth or truth.times is not None
+        )

@@ -1,13 +1,42 @@
-"""Prints every pose that the node would publish, from past ranges only."""
+"""Prints every pose that the node would publish, or with --smooth the best path in hindsight."""
 
 import argparse
+from collections.abc import Iterator
 
 from toa_localizer.cli import poses
-from toa_localizer.cli.inputs import Inputs
+from toa_localizer.cli.inputs import Inputs, no_pose
+from toa_localizer.cli.whole_recording import steps
+from toa_localizer.formats.records import RangeMessage
+from toa_localizer.localizer.fix import Fix
 
-add_arguments = poses.add_arguments
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    poses.add_arguments(parser)
+    text = "Gives each pose the ranges after it as well as those before it."
+    parser.add_argument("--smooth", action="store_true", help=text)
 
 
 def run(arguments: argparse.Namespace) -> None:
     inputs = Inputs(arguments)
-    poses.write_fixes(arguments, inputs, poses.localized(inputs, arguments.odom, final=False))
+    causal = poses.localized(inputs, arguments.odom, final=False)
+    poses.write_fixes(
+        arguments, inputs, _smoothed(inputs, arguments.odom) if arguments.smooth else causal
+    )
+
+
+def _smoothed(inputs: Inputs, odometry: str) -> Iterator[tuple[str, Fix]]:
+    from toa_localizer.survey.smoothing import Smoother
+
+    smoother = Smoother(inputs.site, inputs.tags, inputs.settings)
+    for event in inputs.with_progress(inputs.recording.events(inputs.site.index, odometry)):
+        if isinstance(event, RangeMessage):
+            smoother.add_ranges(event.time or 0.0, event.ranges, event.tag)
+        else:
+            smoother.add_odometry(*event)
+    health = smoother.filter.diagnostics()
+    poses.report_health(health, odometry)
+    with steps("smoothing") as progress:
+        fixes = smoother.fixes(progress)
+    if not fixes:
+        raise no_pose([*health.hints[::-1], *(tag.why for tag in health.tags)])
+    yield from (("", fix) for fix in fixes)

@@ -52,6 +52,7 @@ class Observations:
     ) -> "Observations":
         """The observations for ranges as the radios read them."""
         ranges = np.maximum(ranges - model.offsets[anchors], _SHORTEST)
+        variances = variances + model.own_variances[anchors]
         return cls(anchors, tags, model.anchors[anchors], lever_arms, ranges, variances)
 
     def lowered_anchors(self) -> Array:

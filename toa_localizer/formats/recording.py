@@ -13,11 +13,12 @@ from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import OdometryMessage, RangeMessage, in_rounds, log
 from toa_localizer.formats.serial.lines import parse_line, read_serial_log
 from toa_localizer.formats.tables.columns import key_of
-from toa_localizer.formats.tables.poses import read_odometry
+from toa_localizer.formats.tables.poses import read_odometry, read_truth
 from toa_localizer.formats.tables.ranges import read_range_table
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.radio.ids import IdIndex, TagFilter
 from toa_localizer.radio.site import MAX_ANCHORS, Site
+from toa_localizer.survey.ground_truth import Truth
 
 Event = RangeMessage | OdometryMessage
 _BANNER_LINES = 250  # that may come before a device's first range
@@ -98,6 +99,14 @@ class Recording(ExitStack):
         if not count:
             others = f" of tag {self._fields.tag!r}, only of {', '.join(sorted(wanted.others))}"
             raise LocalizerError(f"{self.path} holds no ranges{others if wanted.others else ''}")
+
+    def truth(self, name: str, by: str) -> Truth:
+        """`name` is a table, or a topic of the bag."""
+        if self._bag is None or Path(name).is_file():
+            return read_truth(name, by)
+        from toa_localizer.formats.bags.truth import bag_truth
+
+        return bag_truth(self._bag, name)
 
     def topics(self) -> dict[str, str]:
         """The types of a bag's topics that have messages."""

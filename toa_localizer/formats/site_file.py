@@ -2,16 +2,18 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
-from math import isfinite
+from math import isfinite, nan
 from typing import Any
 
+import numpy as np
 import yaml
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.tables.columns import Column, candidates
 from toa_localizer.formats.tables.poses import has_coordinates
-from toa_localizer.formats.tables.table import Table, text_of
+from toa_localizer.formats.tables.table import Row, Table, text_of
 from toa_localizer.formats.text.quantities import LENGTHS, UNITS, number
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.formats.text.yaml_file import yaml_of
@@ -19,25 +21,42 @@ from toa_localizer.radio.error_model import Calibration
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.radio.settings import reject_unknown
 from toa_localizer.radio.site import MAX_ANCHORS, Site, points_of
+from toa_localizer.survey.anchors.knowledge import Known
 
 VERSION = 1
 _NOTES = ["name", "description", "comment", "note"]
-_ENTRY_KEYS = ["id", "anchor", "tag", "position", "pos", "x", "y", "z", "offset", "noise", *_NOTES]
-Entries = dict[str, dict[str, Any]]  # by id: position, and perhaps offset and noise
+_NUMBERS = ("offset", "noise", "position_error")
+_ENTRY_KEYS = ["id", "anchor", "tag", "position", "pos", "x", "y", "z", *_NUMBERS, *_NOTES]
+_SEVERAL = re.compile(r"[,;]|\d\s+[-\d]")  # numbers in one text
+Entries = dict[str, dict[str, Any]]  # by id: position, and perhaps some of the numbers
 
 
 def read_site(path: str | os.PathLike[str]) -> Site:
     entries, calibration = _read(path, "anchor")
     try:
-        offsets, noises = (
+        offsets, noises, errors = (
             {name: entry[key] for name, entry in entries.items() if key in entry}
-            for key in ("offset", "noise")
+            for key in _NUMBERS
         )
         for name, noise in noises.items():
             if not 0 < noise < 100:
                 raise LocalizerError(f"anchor {name!r}: noise must be positive and below 100 m")
+        if negative := [name for name, error in errors.items() if error < 0]:
+            raise LocalizerError(f"anchor {negative[0]!r}: position_error cannot be negative")
         points = points_of({name: entry["position"] for name, entry in entries.items()}, "anchor")
-        return Site(*points, offsets, noises, Calibration.of(calibration))
+        return Site(*points, offsets, noises, Calibration.of(calibration), errors)
+    except LocalizerError as error:
+        raise LocalizerError(f"{path}: {error}") from None
+
+
+def read_known(path: str | os.PathLike[str]) -> Known:
+    """An anchors file for a survey, in which any coordinate may be missing."""
+    entries, calibration = _read(path, "anchor", partial=True)
+    try:
+        IdIndex(tuple(entries), "anchor")
+        positions = {name: np.r_[own["position"], nan][:3] for name, own in entries.items()}
+        offsets = {name: own["offset"] for name, own in entries.items() if "offset" in own}
+        return Known(positions, offsets, Calibration.of(calibration))
     except LocalizerError as error:
         raise LocalizerError(f"{path}: {error}") from None
 
@@ -52,26 +71,30 @@ def read_tags(path: str | os.PathLike[str]) -> dict[str, list[float]]:
     return tags
 
 
-def site_yaml(site: Site) -> str:
+def site_yaml(site: Site, doubts: Mapping[str, str] | None = None) -> str:
     anchors: dict[str, dict[str, Any]] = {}
     for name, position in zip(site.ids, site.positions.tolist()):
         anchors[name] = {"position": position}
-        for key, values in (("offset", site.offsets), ("noise", site.noises)):
+        for key, values in zip(_NUMBERS, (site.offsets, site.noises, site.position_errors)):
             if name in values:
                 anchors[name][key] = round(float(values[name]), 6)
+        if doubts and name in doubts:
+            anchors[name]["note"] = f"in doubt: {doubts[name]}"
     calibration = {key: round(value, 6) for key, value in asdict(site.calibration).items()}
     text = yaml.safe_dump({"anchors": anchors}, sort_keys=False, default_flow_style=None)
     text += yaml.safe_dump({"calibration": calibration}, sort_keys=False)
     return f"# Anchors for toa_localizer, in metres.\nversion: {VERSION}\n{text}"
 
 
-def _read(path: str | os.PathLike[str], kind: str) -> tuple[Entries, dict[str, Any]]:
+def _read(
+    path: str | os.PathLike[str], kind: str, partial: bool = False
+) -> tuple[Entries, dict[str, Any]]:
     with TextFile(path) as file:
         if not _is_yaml(file):
-            return _table(file, kind), {}
+            return _table(file, kind, partial), {}
         document = yaml_of(file)
     try:
-        return _document(document, kind)
+        return _document(document, kind, partial)
     except ValueError as error:
         raise LocalizerError(f"{path}: {error}") from None
 
@@ -84,13 +107,13 @@ def _is_yaml(file: TextFile) -> bool:
     return 2 * sum(bool(re.search(r":( |$)|^ *[-{]", text)) for text in lines) > len(lines)
 
 
-def _table(file: TextFile, kind: str) -> Entries:
-    table = Table(file, has_coordinates, f"{kind},x,y,z")
+def _table(file: TextFile, kind: str, partial: bool) -> Entries:
+    table = Table(file, _has_ids if partial else has_coordinates, f"{kind},x,y,z")
     unnamed = [column for column in table.columns[:1] if not column.title]
     name = table.find(kind) or table.find("anchor") or next(iter(unnamed), None)
     if name is None:
         raise table.error(f"there is no column of ids: name it {kind}")
-    place, offset = table.coordinates(), table.find("offset")
+    place, offset = _known_place(table) if partial else table.coordinates(), table.find("offset")
     offsets = table.numbers(offset) if offset else None
     entries: Entries = {}
     for row in table.rows():
@@ -105,6 +128,16 @@ def _table(file: TextFile, kind: str) -> Entries:
     return entries
 
 
+def _has_ids(columns: list[Column]) -> bool:
+    return any(candidates(columns, role) for role in ("anchor", "x", "z"))
+
+
+def _known_place(table: Table) -> Callable[[Row], list[float]]:
+    columns = [table.find(axis) for axis in "xyz"]
+    readers = [table.numbers(column) if column else None for column in columns]
+    return lambda row: [read(row) if read else nan for read in readers]
+
+
 def _enter(entries: Entries, name: str, entry: dict[str, Any], kind: str) -> None:
     if name in entries:
         raise LocalizerError(f"{kind} {name!r} is listed twice")
@@ -117,7 +150,7 @@ def _lowered(mapping: Mapping[str, Any]) -> dict[str, Any]:
     return {key.strip().lower(): value for key, value in mapping.items()}
 
 
-def _document(document: Any, kind: str) -> tuple[Entries, dict[str, Any]]:
+def _document(document: Any, kind: str, partial: bool) -> tuple[Entries, dict[str, Any]]:
     top = _lowered(document) if isinstance(document, dict) else {}
     version = top.get("version") or "1"
     if version not in ("1", "1.0"):
@@ -134,7 +167,7 @@ def _document(document: Any, kind: str) -> tuple[Entries, dict[str, Any]]:
     entries: Entries = {}
     for name, value in listed.items() if isinstance(listed, dict) else map(_named, listed):
         try:
-            entry = _entry(value, unit)
+            entry = _entry(value, unit, partial)
         except ValueError as error:
             raise LocalizerError(f"{kind} {name!r}: {error}") from None
         _enter(entries, name.strip(), entry, kind)
@@ -151,10 +184,12 @@ def _named(item: Any) -> tuple[str, Any]:
     return name, item
 
 
-def _entry(value: Any, unit: str) -> dict[str, Any]:
+def _entry(value: Any, unit: str, partial: bool) -> dict[str, Any]:
     keys = _lowered(value) if isinstance(value, dict) else {"position": value}
     reject_unknown(keys, _ENTRY_KEYS, "key")
     position = keys.get("position", keys.get("pos", keys))
+    if partial and isinstance(position, str | None) and not _SEVERAL.search(position or ""):
+        position = {"z": position}  # a height alone
     if isinstance(position, dict):
         axes = _lowered(position)
         position = [axes.get(axis) for axis in ("xyz" if "z" in axes else "xy")]
@@ -162,10 +197,11 @@ def _entry(value: Any, unit: str) -> dict[str, Any]:
         position = re.split(r"\s*[,;]\s*|\s+", position.strip("() "))
     if not isinstance(position, list) or len(position) not in (2, 3):
         raise LocalizerError("its position must be [x, y] or [x, y, z], with decimal points")
-    entry: dict[str, Any] = {
-        key: _length(keys[key], unit) for key in ("offset", "noise") if key in keys
+    entry: dict[str, Any] = {key: _length(keys[key], unit) for key in _NUMBERS if key in keys}
+    return {
+        "position": [nan if partial and own is None else _length(own, unit) for own in position],
+        **entry,
     }
-    return {"position": [_length(coordinate, unit) for coordinate in position], **entry}
 
 
 def _length(value: Any, unit: str) -> float:

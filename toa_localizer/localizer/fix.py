@@ -9,7 +9,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import POSITION, XY, YAW, X, Z
+from toa_localizer.radio.state import POSITION, XY, YAW, X, Z, free_axes
 
 # By dimension: the squared size, in standard deviations, of the ellipsoid that holds 95%.
 CHI2_95 = {2: 5.991, 3: 7.815}
@@ -60,6 +60,11 @@ def fix_of(
         covariance[Z, Z] = HEIGHT_VARIANCE
     if estimate.lever_arm:  # the body is on a circle about its tag
         covariance[XY, XY] += np.eye(2) * abs(estimate.lever_arm) ** 2 / 2
+    if model.site.position_errors and (used := list(estimate.residuals)):
+        squares = model.position_errors[used] ** 2
+        weights = 1 / (model.own_variances[used] + model.prior.link_error**2 + _ROUNDING[X, X])
+        free = free_axes(model.planar)
+        covariance[free, free] += np.average(squares, weights=weights) * np.eye(free.stop)
     covariance += _ROUNDING * covariance[X, X]
     named = dict.fromkeys(estimate.blocked, "blocked") | dict.fromkeys(
         estimate.left_out, "left out"

@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from math import inf
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.diagnosis import unit_hint
 from toa_localizer.radio.ids import MAX_ID_LENGTH, IdIndex
+from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import MAX_TAGS, padded, points_of
 from toa_localizer.radio.site_model import SiteModel
 
@@ -23,10 +25,20 @@ _LEAST_VARIANCE, _MOST_VARIANCE = 1e-12, 1e6
 _OFTEN = 10
 
 
+class Anchors(Protocol):
+    """What ranges are checked against: a `SiteModel`, or a site that is being surveyed."""
+
+    settings: Settings
+
+    def find(self, name: str) -> int | None: ...
+
+    def lever_arms(self, tags: Array) -> Array: ...
+
+
 class Intake:
     """The gate for all ranges. `tags` places tags on one robot; without it each is a body."""
 
-    def __init__(self, model: SiteModel, tags: Mapping[str, ArrayLike] | None) -> None:
+    def __init__(self, model: Anchors, tags: Mapping[str, ArrayLike] | None) -> None:
         self.dropped: Counter[str] = Counter()
         self.lever_arms = np.zeros((1, 3))
         self._model = model
@@ -49,7 +61,7 @@ class Intake:
         if index is None:
             self.dropped[name] += sum(1 for _ in items)
             return "", 0, []
-        find, settings = self._model.site.index.find, self._model.settings
+        find, settings = self._model.find, self._model.settings
         rows = []
         try:
             for item in items:
@@ -76,9 +88,14 @@ class Intake:
         """What the user should know about the dropped ranges; each stays the same once given."""
         hints = list(self._unknown)
         if self._too_long and _OFTEN * self.dropped["beyond max_range"] > self.taken:
-            values = np.array(list(self._too_long.values()))
-            hints.append(unit_hint(self._model.anchors[list(self._too_long)], values))
+            hints.append(self._unit_hint())
         return tuple(filter(None, hints))
+
+    def _unit_hint(self) -> str:
+        if not isinstance(self._model, SiteModel):
+            return "many ranges are beyond max_range: if they are not in metres, set the unit"
+        values = np.array(list(self._too_long.values()))
+        return unit_hint(self._model.anchors[list(self._too_long)], values)
 
     def _place(self, tag: str) -> tuple[str, int | None]:
         """The body's name and the tag's index, or why the tag has none."""

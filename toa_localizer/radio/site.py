@@ -21,13 +21,17 @@ _MAX_COORDINATE = 1e9
 
 @dataclass(frozen=True)
 class Site:
-    """Anchors by id: `positions` is (M, 2) or (M, 3); `offsets` and `noises` are calibrated."""
+    """Anchors by id: `positions` is (M, 2) or (M, 3); `offsets` and `noises` are calibrated.
+
+    `position_errors` are the standard deviations of surveyed positions along one axis, in metres.
+    """
 
     ids: tuple[str, ...]
     positions: Array
     offsets: Mapping[str, float] = field(default_factory=dict)
     noises: Mapping[str, float] = field(default_factory=dict)
     calibration: Calibration = field(default_factory=Calibration)
+    position_errors: Mapping[str, float] = field(default_factory=dict)
     index: IdIndex = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:

@@ -29,6 +29,10 @@ class SiteModel:
         self.anchors, self.origin = layout.points, np.array(layout.origin)
         self.offsets = np.array([site.offsets.get(name, 0.0) for name in site.ids])
         self.noises = np.array([site.noises.get(name, DEFAULT_NOISE) for name in site.ids])
+        self.position_errors = np.array([site.position_errors.get(name, 0.0) for name in site.ids])
+        # What all anchors share of their errors moves a pose. An anchor's own costs it weight.
+        squares = self.position_errors**2
+        self.own_variances = np.maximum(squares - np.median(squares), 0.0)
         self.paper = settings.model == "paper"
         self.prior = prior_belief(site.calibration, settings.link_error, self.paper)
 
@@ -36,6 +40,9 @@ class SiteModel:
     def plane(self) -> AnchorPlane:
         """The plane of all the site's anchors."""
         return AnchorPlane(self.anchors, self.planar)
+
+    def find(self, name: str) -> int | None:
+        return self.site.index.find(name)
 
     def side_prior(self, positions: Array) -> Array | float:
         """The logarithm (...) of the prior of tags at `positions` (..., 3), from their side."""

@@ -1,1 +1,1 @@
-"""Work on a whole recording or a whole site: calibration against the truth, and planning."""
+"""Work on a whole recording or a whole site: finding anchors, calibration, smoothing, planning."""

@@ -1,181 +1,210 @@
-"""Learns the radios' errors from stops at known places, and tests them on stops left out."""
+"""Learns the radios' errors, with or without truth, and tests them on poses that were left out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from toa_localizer.arrays import Array
-from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.link_summary import summarize
-from toa_localizer.fitting.observations import StopRanges
-from toa_localizer.fitting.stop_fit import fit_stop
-from toa_localizer.radio.error_model import DEFAULT_NOISE, Calibration
-from toa_localizer.radio.link_errors import BLOCKED
-from toa_localizer.radio.range_model import PIVOT, PredictedRanges
-from toa_localizer.radio.settings import Settings
+from toa_localizer.errors import GeometryError, LocalizerError
+from toa_localizer.radio.error_model import DEFAULT_NOISE
+from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.site import Site, padded
-from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import XY, YAW, Z
+from toa_localizer.radio.state import POSITION, XY, X, Z
+from toa_localizer.survey.anchors.search import connected_anchors, corrections, solve
+from toa_localizer.survey.anchors.uncertainty import uncertainty
+from toa_localizer.survey.formulation import Formulation, at_truth, formulate, set_tag_heights
+from toa_localizer.survey.ground_truth import Truth
+from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.hyperparameters import ROUGH, learn_priors, open_radios
+from toa_localizer.survey.least_squares.problem import Problem
+from toa_localizer.survey.radio_errors import with_radio_errors
+from toa_localizer.survey.readings import Readings
+from toa_localizer.survey.truth_faults import check_truth, misfit
 
-# The regression's terms: offset, scale, curve and steepness, then an offset for each anchor.
-_OFFSET, _SLOPES, _COMMON, _OWN = 0, slice(1, 3), slice(0, 4), slice(4, None)
-# Priors of the common terms: wide, as the user has asked for them to be fitted.
-_PRIORS = (2.0, 0.05, 0.1, 0.3)
-# How many residuals the prior link error is worth.
-_PRIOR_RESIDUALS = 4.0
-# What no calibration removes of link error, offset, scale and curve. A DW1000's offset drifts by
-# 2 mm a kelvin, and radios warm up by tens of kelvins.
-_FLOORS = (0.01, 0.05, 0.001, 0.01)
-# No radio is worse than this, and an anchors file cannot hold more: the scale; curve and steepness
-# together; the link error; and the span of the offsets, the last three in metres.
-_MAX_SCALE, _MAX_BEND, _MAX_LINK_ERROR, _MAX_OFFSETS = 0.5, 2.0, 5.0, 100.0
-# A link with this many times its anchor's usual variance was disturbed, and does not show noise.
-_LOUD = 10.0
-# The limits of an anchor's noise, in metres: half of a usual rounding step, and more than Wi-Fi's.
-_QUIETEST, _LOUDEST = 0.005, 10.0
-# Metres of doubt about a link that was seen to be blocked, which says little about the radios.
-_DISTURBED_ERROR = 0.3
-# The weights and the two variances settle within so many rounds.
-_ROUNDS = 40
-# Keep the offsets' variance positive where they are all alike: m^2, and degrees of freedom.
-_LEAST_SQUARES, _LEAST_FREEDOM = 1e-6, 1e-2
-# The usual number of folds, and about how many stops are tested, which bounds the time.
-_FOLDS, _TESTED = 5, 200
-
-
-@dataclass(frozen=True)
-class KnownStop:
-    """Ranges taken with the body at `pose` (4,): x, y, z and yaw in the anchors' frame."""
-
-    ranges: StopRanges
-    pose: Array
+_INTERVAL = 0.2  # seconds between the poses of a path
+# Priors of offset, scale, curve and steepness: wide, as the user has asked for them to be fitted.
+_PRIORS, _FIRST_DELAYS = (2.0, 0.05, 0.1, 0.3), 0.3
+_ROUNDS = 6
+# It takes so many places, each so many metres wide, to check the anchors or to do without truth.
+_FEWEST_PLACES, _PLACE = 4, 0.5
+# The tag moved during a stop if more than this share of its links changed.
+_MOVED = 0.6
+# Metres. Delays that differ by more than this, at too few places to check, are a wrong truth.
+_WIDEST_DELAYS = 2.0
+# The folds of the test, and the most poses that it takes, in so many stretches of a path.
+_FOLDS, _TESTED, _STRETCHES = 5, 2000, 10
+# A calibration is refused if it makes the test worse by this factor, and so many metres.
+_WORSE, _NEGLIGIBLE = 1.2, 0.02
 
 
-class _LinkErrors(NamedTuple):
-    """What L links read at known poses."""
-
-    anchors: Array  # (L,) index into the site
-    errors: Array  # (L,) the range less the true distance, in metres
-    variances: Array  # (L,) of the ranges
-    jacobians: Array  # (L, 4) by the common terms
-
-
-def calibrate(site: Site, stops: Sequence[KnownStop]) -> Site:
-    """A copy of `site` with each anchor's offset and noise, the common terms and the link error."""
-    noises = _noises(site, stops)
-    fitted = _fitted(site, [_link_errors(site, stop, noises) for stop in stops])
-    return replace(fitted, noises={a: v for a, v in zip(site.ids, noises.tolist()) if v > 0})
+class Calibrated(NamedTuple):
+    site: Site
+    heard: list[str]
+    notes: list[str]
+    tested: int  # poses that were left out of a fit in turn
+    # Before and after, in metres: with truth their horizontal RMS error, and else their misfit.
+    errors: tuple[float, float]
 
 
-def held_out_errors(site: Site, stops: Sequence[KnownStop], settings: Settings) -> Array:
-    """Horizontal errors (N, 2) before and after a calibration that did not see the stop."""
-    noises = _noises(site, stops)
-    observed, errors = [_link_errors(site, stop, noises) for stop in stops], []
-    folds = min(_FOLDS, len(stops)) if len(stops) > 1 else 0
-    for fold in range(folds):
-        others = [links for index, links in enumerate(observed) if index % folds != fold]
-        sites = site, _fitted(site, others)
-        for stop in stops[fold :: folds * (1 + len(stops) // _TESTED)]:
-            try:
-                errors.append([_horizontal_error(own, stop, settings) for own in sites])
-            except GeometryError:
-                continue
-    return np.array(errors).reshape(-1, 2)
+def calibrate(
+    readings: Readings,
+    site: Site,
+    height: float | None,
+    truth: Truth | None,
+    progress: Callable[[], None] = lambda: None,
+) -> Calibrated:
+    """Raises `LocalizerError` where the result would make poses worse."""
+    form, notes = _formulated(readings, site, height, truth)
+    joined = connected_anchors(form.problem)
+    problem, names = form.problem.with_anchors(joined), np.array(site.ids)[joined].tolist()
+    result = Site(site.ids, site.positions.copy(), position_errors=dict(site.position_errors))
+    if truth is None or _places(problem) >= _FEWEST_PLACES:
+        result, found = _with_anchors_checked(result, problem, names, progress)
+        notes += found
+    if truth is None and _places(problem) < _FEWEST_PLACES:
+        raise LocalizerError(
+            "without truth, it takes a walk or stops all over the site: record more"
+        )
+    _fit(problem)
+    loudness = max(float(np.median(form.noises[joined])) / DEFAULT_NOISE, 1.0)
+    span = np.ptp(problem.values.delays[: len(names)])
+    if _places(problem) < _FEWEST_PLACES and span > _WIDEST_DELAYS * loudness:
+        raise GeometryError(
+            f"the offsets would differ by {span:.1f} m: check the truth, units and ids"
+        )
+    result = with_radio_errors(result, problem, names, form.noises[joined])
+    tested, (before, after) = _held_out(problem, site, names, progress)
+    if after > _WORSE * before + _NEGLIGIBLE:
+        figures = f"{before:.3f} m before, {after:.3f} m after"
+        advice = "check the true positions, or record more points" if truth else "record more"
+        raise LocalizerError(f"the calibration would make poses worse ({figures}): {advice}")
+    return Calibrated(result, names, notes, tested, (before, after))
 
 
-def _horizontal_error(site: Site, stop: KnownStop, settings: Settings) -> float:
-    model = SiteModel(site, replace(settings, height=float(stop.pose[Z])))
-    estimate = fit_stop(model, stop.ranges, model.prior)
-    place = estimate.state[XY] + model.origin[XY] - stop.pose[XY]
-    return abs(complex(*place) - estimate.lever_arm * np.exp(1j * stop.pose[YAW]))
-
-
-def _noises(site: Site, stops: Sequence[KnownStop]) -> Array:
-    """Each anchor's noise (M,), from the stops at which it was as quiet as usual; else 0."""
-    links = [
-        (anchor, count - 1, np.nanvar(values) * count / (count - 1))
-        for own in (stop.ranges for stop in stops)
-        for anchor, count, values in zip(own.anchors, own.counts, own.values)
-        if count > 1
-    ]
-    anchors, freedoms, variances = np.array(links).reshape(-1, 3).T
-    noises = np.zeros(len(site.ids))
-    for anchor in np.unique(anchors):
-        own = anchors == anchor
-        own &= variances <= _LOUD * np.median(variances[own])
-        noise = np.average(variances[own], weights=freedoms[own]) ** 0.5
-        noises[int(anchor)] = np.clip(noise, _QUIETEST, _LOUDEST)
-    return noises
-
-
-def _link_errors(site: Site, stop: KnownStop, noises: Array) -> _LinkErrors:
-    own = stop.ranges
-    known = own.known_variances > 0
-    measured = np.where(noises > 0, noises, DEFAULT_NOISE)[own.anchors]
-    noise = np.where(known, own.known_variances**0.5, measured)
-    links = summarize(own.values, own.ordered, own.counts, noise, known, blockable=True)
-    anchors, lever_arms = padded(site.positions)[own.anchors], own.lever_arms[own.tags]
-    flawless = PredictedRanges(stop.pose[None], anchors, lever_arms, bias=np.zeros(3))
-    return _LinkErrors(
-        own.anchors,
-        links.ranges - flawless.ranges,
-        links.variances + _DISTURBED_ERROR**2 * links.disturbed,
-        np.column_stack([flawless.by_bias, flawless.by_steepness()]),
+def _formulated(
+    readings: Readings, site: Site, height: float | None, truth: Truth | None
+) -> tuple[Formulation, list[str]]:
+    is_flat, fresh = site.positions.shape[1] == 2, Site(site.ids, site.positions)
+    form = formulate(readings, fresh, _INTERVAL, is_flat, {}, has_yaw=truth is not None)
+    problem, labels = form.problem, np.array(form.labels())
+    problem.values.anchors[:, POSITION] = problem.means.anchors[:, POSITION] = padded(
+        site.positions
     )
+    problem.spreads.anchors[:], problem.spreads.delays[: len(site.ids)] = 0.0, _FIRST_DELAYS
+    open_radios(problem)
+    notes, moved = [], form.unsteady > _MOVED
+    if moved.any():
+        where = " at " * any(labels[moved]) + " ".join(labels[moved])
+        notes.append(f"the tag did not stand still{where}")
+        if moved.all():
+            raise LocalizerError(f"{notes[0]}: record one stop for each true position")
+        form = form.with_poses(np.nonzero(~moved)[0])
+    if truth is None:
+        heights = [] if is_flat else set_tag_heights(form.problem, height, site.positions[:, Z])
+        return form, notes + heights
+    known, unmatched = at_truth(form, truth, height, is_flat)
+    wrong = check_truth(known, truth, lambda other: at_truth(form, other, height, is_flat)[0])
+    if wrong.any():
+        names = " ".join(np.array(known.labels())[wrong])
+        notes.append(f"left out, as the ranges put the tag far from the truth: {names}")
+    return known.with_poses(np.nonzero(~wrong)[0]), notes + unmatched
 
 
-def _fitted(site: Site, stops: Sequence[_LinkErrors]) -> Site:
-    anchors, errors, variances, jacobians = map(np.concatenate, zip(*stops))
-    heard, column = np.unique(anchors, return_inverse=True)
-    X = np.column_stack([jacobians, np.eye(len(heard))[column]])
-    theta, information, link_variance = _regression(X, errors, variances)
-    common, scale, curve, steepness = theta[_COMMON].tolist()
-    offsets = np.full(len(site.ids), common - scale * PIVOT)
-    offsets[heard] += theta[_OWN]
-    if not (
-        abs(scale) < _MAX_SCALE
-        and abs(curve) + abs(steepness) < _MAX_BEND
-        and link_variance < _MAX_LINK_ERROR**2
-        and np.ptp(offsets) < _MAX_OFFSETS
+def _places(problem: Problem) -> int:
+    return len(np.unique(np.round(problem.values.poses[:, XY] / _PLACE), axis=0))
+
+
+def _with_anchors_checked(
+    site: Site, problem: Problem, names: list[str], progress: Callable[[], None]
+) -> tuple[Site, list[str]]:
+    """Surveys the site, and moves the anchors that are misplaced, in `problem` as well."""
+    loose = problem.copy()
+    loose.spreads.anchors[:, XY] = ROUGH
+    solution = solve(loose, progress)
+    wrong, notes = solution.contradicted, corrections(solution, names)
+    problem.values.poses[:], problem.values.anchors[wrong] = (
+        loose.values.poses,
+        loose.values.anchors[wrong],
+    )
+    problem.link_error, errors = loose.link_error, dict(site.position_errors)
+    if wrong.any():
+        covariances = uncertainty(loose, ~wrong).covariances
+        for k in np.nonzero(wrong)[0]:
+            site.positions[site.ids.index(names[k]), XY] = loose.values.anchors[k, XY].round(4)
+            errors[names[k]] = float(np.trace(covariances[k, XY, XY]) / 2) ** 0.5
+        notes = [f"{note}. The new file has that position" for note in notes]
+    if (rough := loose.spreads.anchors[~wrong, X].min(initial=ROUGH)) > max(
+        0.15, 2 * loose.link_error
     ):
-        raise GeometryError("the ranges do not fit the true positions: check units, ids and frames")
-    # Each offset is itself a mean of link errors, and keeps a share of them.
-    link_variance += float(np.median(1 / np.diag(information)[_OWN]))
-    slopes = np.diag(np.linalg.inv(np.linalg.inv(information)[_SLOPES, _SLOPES])) ** -0.5
-    spreads = [link_variance**0.5, information[_OFFSET, _OFFSET] ** -0.5, *slopes]
-    link, offset, slope, bend = np.hypot(spreads, _FLOORS).tolist()
-    slope = min(slope, Calibration().scale_error)
-    calibration = Calibration(scale, curve, link, offset, slope, bend, steepness)
-    by_id = dict(zip(site.ids, offsets.tolist()))
-    return Site(site.ids, site.positions, by_id, calibration=calibration)
+        notes.append(
+            f"the anchors' positions seem about {rough:.1f} m off: survey would correct them"
+        )
+    return replace(site, position_errors=errors), notes
 
 
-def _regression(X: Array, errors: Array, variances: Array) -> tuple[Array, Array, float]:
-    """The terms (P,) that explain `errors` (L,) by X (L, P), their information, the link variance.
-
-    Blocked links are weighted down. Offsets are drawn towards their mean as far as they differ
-    no more than link errors would make them, which it takes a second point to tell.
+def _fit(problem: Problem) -> None:
+    """Offsets are drawn towards their mean as far as they differ no more than link errors would
+    make them, which it takes a second place to tell.
     """
-    anchors = X[:, _OWN].shape[1]
-    prior = Calibration().link_error ** 2 / 2
-    link_variance, offset_variance, trust = prior, _PRIORS[_OFFSET] ** 2, np.ones(len(errors))
+    alone = _places(problem) < 2
+    problem.spreads.radio[:] = _PRIORS
+    problem.spreads.delays[: problem.anchor_count] = _PRIORS[0] if alone else _FIRST_DELAYS
+    final, problem.link_error = (
+        problem.link_error,
+        max(problem.link_error, np.abs(np.median(problem.residuals()))),
+    )
+    adjustment = Adjustment(problem)
+    adjustment.descend(5)
+    problem.link_error = final
+    adjustment = Adjustment(problem)
     for _ in range(_ROUNDS):
-        weights = trust / (variances + link_variance)
-        spreads = np.array([*_PRIORS] + [offset_variance**0.5] * anchors)
-        information = (X.T * weights) @ X + np.diag(spreads**-2)
-        covariance = np.linalg.inv(information)
-        theta = covariance @ (X.T @ (weights * errors))
-        residuals = errors - X @ theta
-        scores = residuals / np.sqrt(variances + link_variance)
-        trust = 1 / (1 + np.where(scores > 0, scores / BLOCKED, scores / (2 * BLOCKED)) ** 4)
-        freedoms = trust * (1 - weights * ((X @ covariance) * X).sum(axis=1))
-        share = link_variance / (variances + link_variance)
-        misfit = (trust * share**2 * residuals**2).sum() + _PRIOR_RESIDUALS * prior
-        link_variance = misfit / ((share * freedoms).sum() + _PRIOR_RESIDUALS)
-        if len(errors) > anchors:
-            learned = anchors - np.trace(covariance[_OWN, _OWN]) / offset_variance
-            squares = float((theta[_OWN] ** 2).sum() + _LEAST_SQUARES)
-            offset_variance = squares / max(learned, _LEAST_FREEDOM)
-    return theta, information, float(link_variance)
+        adjustment.run(1, 2)
+        if not alone:
+            learn_priors(adjustment)
+    adjustment.descend(5)
+
+
+def _held_out(
+    problem: Problem, site: Site, names: list[str], progress: Callable[[], None]
+) -> tuple[int, tuple[float, float]]:
+    count = len(problem.times)
+    poses, stretch = np.arange(count), max(count // _STRETCHES, 1) if problem.follows.any() else 1
+    (some,) = (
+        np.nonzero(poses % stretch < _TESTED // _STRETCHES)
+        if stretch > 1
+        else (poses[:: 1 + count // _TESTED],)
+    )
+    folds = np.unique(some // stretch, return_inverse=True)[1] % _FOLDS
+    has_truth, squares, tested = not problem.spreads.poses[:, X].any(), np.zeros(2), 0
+    for fold in np.unique(folds) if _places(problem) > 1 and len(names) > 2 else ():
+        fitted = problem.with_poses(some[folds != fold])
+        _fit(fitted)
+        after = problem.with_poses(some[folds == fold])
+        after.follows &= np.diff(some[folds == fold], prepend=0) == 1
+        after.spreads.poses[:, XY], truth = np.inf, after.values.places
+        before = _as_given(after, site, names)
+        after.values.radio[:], after.values.delays[:] = fitted.values.radio, fitted.values.delays
+        after.spreads.radio[:] = after.spreads.delays[:] = 0.0
+        for k, own in enumerate((before, after)):
+            Adjustment(own).run(2)
+            misses = np.abs(own.values.places - truth)
+            squares[k] += misses @ misses if has_truth else misfit(own) ** 2 * len(own.times)
+        tested += len(after.times)
+        progress()
+    first, second = np.sqrt(squares / max(tested, 1)).tolist()
+    return tested, (first, second)
+
+
+def _as_given(problem: Problem, site: Site, names: list[str]) -> Problem:
+    """The problem as a localizer has it with the old anchors file: it learns the common errors."""
+    old, c = problem.copy(), site.calibration
+    old.values.anchors[:, XY] = site.positions[[site.ids.index(name) for name in names], XY]
+    old.values.radio[:] = old.means.radio[:] = c.scale * PIVOT, c.scale, c.curve, c.steepness
+    old.spreads.radio[:] = c.offset_error, c.scale_error, c.curve_error, 0.0
+    old.values.delays[:] = old.spreads.delays[:] = 0.0
+    old.values.delays[: len(names)], old.link_error = (
+        [site.offsets.get(n, 0.0) for n in names],
+        c.link_error,
+    )
+    return old

@@ -1,26 +1,18 @@
-"""Pairs ranges with the true positions at which they were taken."""
+"""True positions, by time or by the name of a stop."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import dist
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, as_floats
 from toa_localizer.errors import LocalizerError
-from toa_localizer.localizer.intake import Ranges
-from toa_localizer.localizer.labelled_stops import LabelledStops
-from toa_localizer.radio.range_model import tag_positions
 from toa_localizer.radio.site import padded
-from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import POSITION, XY
-from toa_localizer.survey.calibration import KnownStop
 
 _GAP = 2.0  # seconds: a moving tag's place is not guessed across a longer gap in the truth
 _STOOD = 0.05  # metres or radians: a tag that moved less across a gap stood still
-# A cell is about as wide as multipath stays the same, in metres. A large site has this many across.
-_CELL, _CELLS = 0.5, 30
+_NAMED = 10  # points that are listed
 
 
 @dataclass(frozen=True)
@@ -33,64 +25,50 @@ class Truth:
     column: str = ""  # the column of the names, which the recording must have too
     times: Array | None = None
 
+    def at(self, times: Array, labels: Sequence[str]) -> Array:
+        """The poses (n, 4) at these times or stops; NaN for all that the truth does not give."""
+        yaws = np.full(len(self.positions), np.nan) if self.yaws is None else np.unwrap(self.yaws)
+        path = np.column_stack([padded(self.positions, np.nan), yaws])
+        if self.times is None:
+            rows = {name: row for row, name in enumerate(self.names or ())}
+            index = [rows.get(label, -1 if self.names else 0) for label in labels]
+            return np.vstack([path, np.full(4, np.nan)])[index]
+        poses = np.array([np.interp(times, self.times, own, np.nan, np.nan) for own in path.T]).T
+        steps = np.abs(np.nan_to_num(np.diff(path, axis=0))).max(axis=1)
+        gaps = np.r_[False, (np.diff(self.times) > _GAP) & (steps > _STOOD), False]
+        poses[gaps[np.searchsorted(self.times, times)] & ~np.isin(times, self.times)] = np.nan
+        return poses
 
-class TruthMatcher:
-    """Sorts ranges into stops at known poses.
+    def unmatched(self, labels: Sequence[str]) -> list[str]:
+        """Sentences that name the stops which only one of the recording and the truth has."""
+        sides = [
+            ("recording", "truth", labels, self.names),
+            ("truth", "recording", self.names, labels),
+        ]
+        notes = []
+        for here, there, own, other in sides if self.names else ():
+            if lone := sorted(set(own or ()) - set(other or ())):
+                more = f" and {len(lone) - _NAMED} more" if len(lone) > _NAMED else ""
+                notes.append(
+                    f"in the {here} and not in the {there}: {' '.join(lone[:_NAMED])}{more}"
+                )
+        return notes
 
-    A track is cut into cells, and each range is moved to where the track entered its cell.
-    """
+    def no_match(self, times: Array, labels: Sequence[str]) -> LocalizerError:
+        if self.times is None:
+            return LocalizerError("; ".join(["no point has a match", *self.unmatched(labels)]))
+        spans = (f"{own.min():.1f} to {own.max():.1f} s" for own in (times, self.times))
+        text = "the recording's times are {} and the truth's {}: are they on one clock?"
+        return LocalizerError(text.format(*spans))
 
-    def __init__(
-        self, model: SiteModel, tags: Mapping[str, ArrayLike] | None, truth: Truth
-    ) -> None:
-        self.labelled, self._truth = LabelledStops(model, tags), truth
-        self._anchors = padded(model.site.positions)
-        height, flat = model.settings.height, model.site.positions.shape[1] == 2
-        if not flat and height is None and truth.positions.shape[1] == 2:
-            raise LocalizerError("the anchors have z and the truth has none: give the height")
-        if truth.yaws is None and self.labelled.intake.lever_arms[:, XY].any():
-            raise LocalizerError("tags are off the robot's centre, so the truth needs a yaw")
-        positions = padded(truth.positions[:, XY]) if flat else padded(truth.positions, height or 0)
-        yaws = np.zeros(len(positions)) if truth.yaws is None else np.unwrap(truth.yaws)
-        self._path = np.column_stack([positions, yaws])
-        self._cell = max(_CELL, float(np.ptp(positions, axis=0).max()) / _CELLS)
-        names = truth.names or ([""] if truth.times is None else [])
-        self._poses = dict(zip(names, self._path))
 
-    def add(self, label: str, time: float, ranges: Ranges, tag: str) -> None:
-        """Takes the ranges of one message. Those that the truth does not cover are passed over."""
-        name, index, rows = self.labelled.intake.take(ranges, tag)
-        if self._truth.times is None:
-            if label in self._poses:
-                self.labelled.put(label, time, name, index, rows)
-        elif rows and (pose := self._pose_at(time)) is not None:
-            label = str(np.floor(pose[POSITION] / self._cell).tolist())
-            lever = self.labelled.intake.lever_arms[index : index + 1]
-            here, there = (
-                tag_positions(own, lever)[0] for own in (pose, self._poses.setdefault(label, pose))
-            )
-            shifts = [dist(there, p) - dist(here, p) for p in self._anchors[[r[0] for r in rows]]]
-            moved = [(a, value + shift, var) for (a, value, var), shift in zip(rows, shifts)]
-            self.labelled.put(label, time, name, index, moved)
-
-    def stops(self) -> list[KnownStop]:
-        """The stops so far. Raises `LocalizerError` unless they are all of one tag."""
-        stops = list(self.labelled.stops())
-        if len(tags := sorted({name for _, name, _ in stops})) > 1:
-            raise LocalizerError(f"the truth cannot be that of tags {', '.join(tags)}: choose one")
-        if not stops:
-            kind = "time" if self._truth.times is not None else self._truth.column or "anchor"
-            raise LocalizerError(f"no usable range has a {kind} that the truth or the site has too")
-        poses = [self._poses[label] for label, _, _ in stops]
-        return [KnownStop(own, pose) for (_, _, own), pose in zip(stops, poses)]
-
-    def _pose_at(self, time: float) -> Array | None:
-        times = self._truth.times
-        assert times is not None
-        if len(times) < 2 or not times[0] <= time <= times[-1]:
-            return None
-        after = max(int(np.searchsorted(times, time)), 1)
-        gap, step = times[after] - times[after - 1], self._path[after] - self._path[after - 1]
-        if gap > _GAP and np.abs(step).max() > _STOOD:
-            return None
-        return self._path[after - 1] + step * (time - times[after - 1]) / (gap or 1.0)
+def truth_of(given: Any) -> Truth:
+    """From positions by stop, or from rows that start with a time. A yaw may follow z."""
+    named = isinstance(given, Mapping)
+    rows = as_floats(list(given.values()) if named else given, "truth")
+    if rows.ndim != 2 or not 2 <= rows.shape[1] - (not named) <= 4 or not np.isfinite(rows).all():
+        raise LocalizerError("truth must have rows of time, x, y and z, or positions by stop")
+    rows = rows if named else rows[np.argsort(rows[:, 0], kind="stable")]
+    poses, names = rows[:, int(not named) :], tuple(map(str, given)) if named else None
+    yaws = poses[:, 3] if poses.shape[1] == 4 else None
+    return Truth(poses[:, :3], yaws, names, "", None if named else rows[:, 0])

@@ -37,11 +37,11 @@ _CLIMB, _LEVEL_WAYS = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
 # Variance that odometry gathers per metre or radian: good encoders, a usual floor, slipping wheels.
 _SLIP = np.array([0.004, 0.028, 0.2, 0.028, 0.2]) ** 2
 # Metres that wheels scrub sideways in a turn of one radian.
-_SCRUB = 0.1
+SCRUB = 0.1
 # Variance per second of a robot that stands: it may be nudged, so its last pose does not bind it.
-_CREEP = 0.003**2
+CREEP = 0.003**2
 # Below this speed, in metres or radians a second, the robot stands and its heading does not drift.
-_ROLLING = 0.01
+ROLLING = 0.01
 _POSE, _RATES = np.r_[POSE], np.r_[RATES]
 
 
@@ -68,7 +68,7 @@ def constant_velocity(states: Array, ways: Array, seconds: float) -> tuple[Array
 def along_odometry(states: Array, ways: Array, step: Pose, seconds: float) -> tuple[Array, Array]:
     """Moves `states` by a `step` of odometry, in the robot's frame, that took `seconds`."""
     distance, turn = abs(step.place), abs(step.yaw)
-    rolling = seconds if distance + turn > _ROLLING * seconds else 0.0
+    rolling = seconds if distance + turn > ROLLING * seconds else 0.0
     causes = np.array([step.yaw, step.place.real, rolling])  # of each of the heading's errors
     error = states[:, HEADING_ERRORS] @ causes
     nominal = step.place * np.exp(1j * (states[:, YAW] + error / 2))
@@ -82,8 +82,8 @@ def along_odometry(states: Array, ways: Array, step: Pose, seconds: float) -> tu
     F[:, X, DISTANCE_ERROR], F[:, Y, DISTANCE_ERROR] = nominal.real, nominal.imag
     F[:, YAW, HEADING_ERRORS] = causes
     F[:, XY, HEADING_ERRORS] = F[:, XY, YAW, None] * causes / 2
-    Q[:, X, X] = Q[:, Y, Y] = slip * (distance + _SCRUB * turn) + _CREEP * seconds
-    Q[:, Z, Z] = slip * distance + _CREEP * seconds
+    Q[:, X, X] = Q[:, Y, Y] = slip * (distance + SCRUB * turn) + CREEP * seconds
+    Q[:, Z, Z] = slip * distance + CREEP * seconds
     Q[:, YAW, YAW] = slip * (distance + turn)
     # Tyres and floors change, and with them the errors of odometry.
     Q[:, _RATES, _RATES] = slip[:, None] * ODOMETRY_PRIOR**2 * distance

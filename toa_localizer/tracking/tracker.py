@@ -213,6 +213,7 @@ class Tracker:
         anchors, gaps = [link.anchor for link in links], self.links.gaps(self.time, links)
         steps = _FADING_SECONDS / np.clip(gaps, _FADING_SECONDS / _FADING_STEPS, _FADING_SECONDS)
         variances = variances + _FADING * size**2 * steps
+        variances += _LASTING**2 * self.model.own_variances[anchors]
         if len(misplaced) == 1:  # among several suspects, the sound ones are needed
             variances += np.square([_LASTING * misplaced.get(anchor, 0.0) for anchor in anchors])
         lever_arms, lags = self.lever_arms[[link.tag for link in links]], self.time - times

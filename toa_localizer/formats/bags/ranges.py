@@ -42,7 +42,7 @@ class BagRanges:
         }
 
     def __iter__(self) -> Iterator[RangeMessage]:
-        for messages in _decoded(self._bag, self._readers):
+        for messages in decoded(self._bag, self._readers):
             self._done += 1
             yield from messages
 
@@ -90,7 +90,7 @@ def bag_odometry(bag: Bag, topic: str) -> Iterator[OdometryMessage]:
             f"{topic!r} is neither a file nor an odometry topic of the bag, which has {others}"
         )
         raise LocalizerError(f"{bag.path}: {problem}")
-    return _decoded(bag, {c: (BagType(c, bag.ros1), odometry_of) for c in chosen})
+    return decoded(bag, {c: (BagType(c, bag.ros1), odometry_of) for c in chosen})
 
 
 def _has_siblings(channel: Channel, channels: Any) -> bool:
@@ -98,7 +98,7 @@ def _has_siblings(channel: Channel, channels: Any) -> bool:
     return sum(other.msgtype == channel.msgtype for other in channels) >= 3
 
 
-def _decoded(
+def decoded(
     bag: Bag, readers: dict[Channel, tuple[BagType, Callable[[Any, float], T]]]
 ) -> Iterator[T]:
     skipped = Skipped(str(bag.path), "messages")

@@ -1,0 +1,99 @@
+"""Seeded surveys: sites of 4 to 30 anchors with `SimulatedSite`'s errors, recorded in five ways."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from simulated_sites import SimulatedSite, between
+
+from toa_localizer import find_anchors
+
+SOURCES = ("stops", "walk", "drive", "known path", "each other")
+
+
+@dataclass
+class SimulatedSurvey:
+    """One survey in seven is hasty: it has few stops, or a short or a straight way."""
+
+    seed: int
+
+    def __post_init__(self):
+        random = self.random = np.random.default_rng([12, self.seed])
+        self.source, self.hasty = SOURCES[self.seed % 5], self.seed % 7 == 6
+        count = round(between(random, 4, 30))
+        rows = max(2, round((count / random.uniform(1, 2.5)) ** 0.5))
+        cells = np.array([(k // rows, k % rows) for k in range(count)], float)
+        spacing = between(random, 4, 10)
+        plan = (cells + random.uniform(-0.2, 0.2, cells.shape)) * spacing
+        positions = np.column_stack([plan, random.uniform(1.8, 3.0, count)])
+        self.height = random.uniform(0.2, 1.4)
+        self.space = np.array([[*plan.min(axis=0), self.height], [*plan.max(axis=0), self.height]])
+        self.radios = SimulatedSite(self.seed, positions)
+        self.radios.heard = min(count, int(random.integers(6, 13)))
+        self.names, self.places = self.radios.names, plan @ [1, 1j]
+        self.heights = dict(zip(self.names, positions[:, 2] + random.normal(0, 0.02, count)))
+
+    def path(self, times):
+        """Places (T, 3) on a way past the anchors in turn, at 1 m/s."""
+        corners = self.radios.positions[:, :2] + self.random.normal(0, 1.5, (len(self.names), 2))
+        corners = np.vstack([corners, self.random.uniform(*self.space[:, :2], (3, 2)), corners[:1]])
+        corners = corners.clip(*self.space[:, :2])[
+            : self.random.integers(2, 4) if self.hasty else None
+        ]
+        way = np.r_[0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))]
+        times = times[times < max(way[-1], 5)]
+        rounded = times[:, None] + np.linspace(-1, 1, 21)
+        x, y = (np.interp(rounded, way, own).mean(axis=1) for own in corners.T)
+        return times, np.column_stack([x, y, np.full(len(x), self.height)])
+
+    def odometry(self, times, places):
+        random, steps = self.random, np.diff(places[:, :2] @ [1, 1j])
+        turns, ways = np.diff(np.unwrap(np.angle(steps)), prepend=0), np.abs(steps)
+        turns[0] = 0.0
+        slip = 0.01 * np.sqrt(ways + np.abs(turns)) * random.normal(size=len(ways))
+        yaws = np.cumsum(turns * random.normal(1, 0.03) + random.normal(0, 0.003) * ways + slip)
+        track = np.r_[0, np.cumsum(ways * random.normal(1, 0.01) * np.exp(1j * yaws))]
+        return np.column_stack([times, track.real, track.imag, np.r_[yaws, yaws[-1]]])
+
+    def run(self):
+        radios, options, count = self.radios, {}, len(self.names)
+        if self.source in ("stops", "each other"):
+            stops = self.random.uniform(*self.space, (5 if self.hasty else 12 + 2 * count, 3))
+            ranges = []
+            for k, place in enumerate(stops if self.source == "stops" else radios.positions):
+                rows = radios.ranges(np.tile(place, (12, 1)))
+                who = ("", f"P{k}") if self.source == "stops" else (self.names[k],)
+                if self.source == "each other":
+                    rows[:, k] = np.nan
+                    rows += radios.offsets[k] - radios.offsets.mean()
+                ranges += [(2 * k + t / 10, radios.named(row), *who) for t, row in enumerate(rows)]
+        else:
+            times, places = self.path(np.arange(0, 600, 0.2))
+            ranges = [(t, radios.named(row)) for t, row in zip(times, radios.ranges(places))]
+            if self.source == "drive":
+                options["odometry"] = self.odometry(times, places)
+            if self.source == "known path":
+                options["truth"] = np.column_stack([times, places])
+        return find_anchors(ranges, self.heights, height=self.height, **options)
+
+    def score(self, survey):
+        """For each anchor that was written: its error, whether its 95% ellipse holds, its verdict."""
+        names = survey.anchors.ids if survey.anchors else ()
+        if not names:
+            return []
+        ours = np.array([complex(*survey.positions[name][:2]) for name in names])
+        true = self.places[[self.names.index(name) for name in names]]
+        if self.source != "known path":  # the truth is laid on the survey, whose frame is free
+            firm = np.array([name not in survey.doubts for name in names])
+            laid = []
+            for z in [true] if self.source == "drive" else [true, true.conj()]:
+                z, centre = z - z[firm].mean(), ours[firm].mean()
+                laid.append(
+                    centre + z * np.exp(1j * np.angle(np.vdot(z[firm], ours[firm] - centre)))
+                )
+            true = min(laid, key=lambda z: np.abs(z - ours).sum())
+        scores = []
+        for name, miss in zip(names, ours - true):
+            error = np.array([miss.real, miss.imag])
+            holds = error @ np.linalg.solve(survey.covariances[name][:2, :2], error) < 5.991
+            scores.append((abs(miss), holds, survey.verdict(name)))
+        return scores

@@ -1,0 +1,82 @@
+"""What `survey` and `calibrate` share: they read a whole recording, and write an anchors file."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from toa_localizer.cli.inputs import (
+    Inputs,
+    add_odometry,
+    add_recording,
+    add_settings,
+    add_truth,
+    report_dropped,
+)
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.output import text_output
+from toa_localizer.formats.records import RangeMessage
+from toa_localizer.formats.site_file import site_yaml
+from toa_localizer.radio.ids import IdIndex
+from toa_localizer.radio.site import Site
+from toa_localizer.survey.ground_truth import Truth
+
+if TYPE_CHECKING:
+    from toa_localizer.survey.readings import Readings
+
+
+def add_arguments(parser: argparse.ArgumentParser, settings: list[str]) -> None:
+    add_recording(parser, ["anchors", "tags", "height"])
+    add_settings(parser, "estimation", settings)
+    add_odometry(parser)
+    add_truth(parser, "True positions, such as a path from SLAM")
+    text = (
+        "Takes each value of this column as one stop. With named true points, the default is point."
+    )
+    parser.add_argument("--by", metavar="COLUMN", default="", help=text)
+    text = "The anchors file to write."
+    parser.add_argument("-o", "--output", metavar="ANCHORS.yaml", required=True, help=text)
+
+
+def read(
+    arguments: argparse.Namespace, inputs: Inputs, readings: "Readings", anchors: IdIndex | None
+) -> Truth | None:
+    """Feeds the recording to `readings`, and returns the truth."""
+    truth, by, label = inputs.truth, arguments.by, ""
+    if truth is not None and truth.times is None:
+        # One known point needs no labels, but a recording that has them may hold other points too.
+        single = len(truth.positions) == 1 and not inputs.recording.has_column(truth.column or "\0")
+        by, label = ("", (truth.names or ["the true point"])[0]) if single else (truth.column, "")
+    if (by or label) and arguments.odom:
+        raise LocalizerError("the stops are labelled, so --odom has no use: leave it out")
+    recording = inputs.recording
+    events = recording.ranges(anchors, by) if by else recording.events(anchors, arguments.odom)
+    for event in inputs.with_progress(events):
+        if isinstance(event, RangeMessage):
+            stop = label or event.group or "(none)" * bool(by)
+            readings.add_ranges(event.time or 0.0, event.ranges, event.tag, stop)
+        else:
+            readings.add_odometry(*event)
+    report_dropped(readings.intake.dropped, readings.intake.hints())
+    return truth
+
+
+@contextmanager
+def steps(title: str) -> Iterator[Callable[[], None]]:
+    """A function to call after each step of work whose length is not known, which shows them."""
+    from tqdm import tqdm
+
+    layout, interval = f"{title}: step {{n}} [{{elapsed}}]", 0.2 if sys.stderr.isatty() else 10
+    with tqdm(bar_format=layout, mininterval=interval, delay=1.0, leave=False) as bar:
+        yield bar.update
+
+
+def write(
+    output: str, site: Site | None, report: Iterable[str], notes: Mapping[str, str] | None = None
+) -> None:
+    text = "\n".join(report)
+    if site is not None:
+        with text_output(output) as stream:
+            stream.write(site_yaml(site, notes))
+    print(text, file=sys.stderr if output == "-" else sys.stdout)

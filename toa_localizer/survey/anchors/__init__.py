@@ -1,0 +1,1 @@
+"""Finding the anchors from a recording, with no initial guess."""

@@ -1,0 +1,39 @@
+"""What a survey returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.site import Site
+
+# An anchor is sure if its standard deviation is at most this many metres: 1 m is then ruled out.
+SURE = 0.25
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The anchors that a recording shows, by id and in metres.
+
+    `anchors` is for `Localizer` and `smooth`, and carries the radios' errors and the anchors'
+    uncertainty. It is None if too much is in doubt. `doubts` says for such an anchor why, and what
+    to record. `notes` state the frame, and name given positions that were corrected.
+    """
+
+    anchors: Site | None
+    positions: Mapping[str, Array]  # (2,) or (3,)
+    covariances: Mapping[str, Array]
+    doubts: Mapping[str, str]
+    notes: tuple[str, ...]
+    paths: tuple[Array, ...]  # (n, 2) each: the tags' ways, or a stop
+
+    def error(self, anchor: str) -> float:
+        """The standard deviation in the worst horizontal direction."""
+        return float(np.linalg.eigvalsh(self.covariances[anchor][:2, :2])[1]) ** 0.5
+
+    def verdict(self, anchor: str) -> str:
+        """sure, rough, or in doubt."""
+        if anchor in self.doubts:
+            return "in doubt"
+        return "sure" if self.error(anchor) <= SURE else "rough"

@@ -1,0 +1,176 @@
+"""A survey from its recording to its verdict."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toa_localizer.arrays import Array
+from toa_localizer.errors import LocalizerError
+from toa_localizer.localizer.intake import Intake
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.settings import Settings
+from toa_localizer.radio.site import Site
+from toa_localizer.radio.state import POSITION, XY, X, Z
+from toa_localizer.survey.anchors.frame import settle_frame
+from toa_localizer.survey.anchors.knowledge import Known, OpenSite
+from toa_localizer.survey.anchors.result import Survey
+from toa_localizer.survey.anchors.search import Solution, connected_anchors, corrections, solve
+from toa_localizer.survey.anchors.uncertainty import uncertainty
+from toa_localizer.survey.formulation import Formulation, at_truth, formulate, set_tag_heights
+from toa_localizer.survey.ground_truth import Truth
+from toa_localizer.survey.least_squares.hyperparameters import ROUGH, open_radios
+from toa_localizer.survey.radio_errors import with_radio_errors
+from toa_localizer.survey.readings import Readings
+
+_INTERVAL = 0.2  # seconds between the poses of a path
+# Metres. An anchor of unknown height is about so far above the tag, and this far from that.
+_ABOVE, _HEIGHT_SPREAD = 1.5, 1.0
+# An anchor is in doubt if its error in the site's shape, or its way to another answer, is more than
+# so many metres and link errors. It is left out if its error is more than so many times that.
+_DOUBT, _DOUBT_IN_LINK_ERRORS, _LEFT_OUT = 0.5, 2.0, 3.0
+# Nothing is written if more than one anchor in so many is in doubt.
+_MOST_IN_DOUBT = 3
+
+_UNHEARD = "never heard: check the id, and carry the tag past"
+_APART = "no place hears both these and the rest: walk from one part of the site to the other"
+_TWO_ANSWERS = (
+    "another position fits as well: record off the line along which they were heard, at places"
+    " that hear four anchors"
+)
+_WEAK = "too few places, or too close together: record all round, and near each"
+
+
+class Surveyor:
+    """Takes a recording through `readings`, and finds what `known` leaves open."""
+
+    def __init__(
+        self, known: Known, tags: Mapping[str, ArrayLike] | None, settings: Settings
+    ) -> None:
+        self._known, self.site = known, OpenSite(known, settings)
+        self.readings = Readings(Intake(self.site, tags))
+
+    def survey(
+        self,
+        truth: Truth | None = None,
+        mirror: bool = False,
+        progress: Callable[[], None] = lambda: None,
+    ) -> Survey:
+        form, given, notes = self._formulated(truth)
+        ids, joined = np.array(self.site.ids), connected_anchors(form.problem)
+        links = form.problem.links
+        heard = np.isin(np.arange(len(ids)), np.r_[links.anchors, links.nearest])
+        if heard.sum() < FEWEST_ANCHORS:
+            raise LocalizerError(
+                f"too few anchors: {heard.sum()} heard, a site needs {FEWEST_ANCHORS}"
+            )
+        is_flat = bool(np.isnan(given[:, Z]).all() and not form.problem.spreads.anchors[:, Z].any())
+        axes, placed = slice(2 if is_flat else 3), np.isfinite(given[:, X])
+        doubts = {
+            name: _APART if own else _UNHEARD
+            for name, own in zip(ids[~joined].tolist(), heard[~joined])
+        }
+        if joined.sum() < FEWEST_ANCHORS:
+            return Survey(
+                None, {}, {}, dict.fromkeys(ids.tolist(), _APART) | doubts, tuple(notes), ()
+            )
+        solution = solve(form.problem.with_anchors(joined), progress)
+        problem, names = solution.problem, ids[joined].tolist()
+        limit = max(_DOUBT, _DOUBT_IN_LINK_ERRORS * problem.link_error)
+        trusted, causes = _trusted(solution, limit)
+        notes += corrections(solution, names)
+        notes += settle_frame(problem, names, trusted, mirror)
+        covariances = uncertainty(problem, trusted).covariances
+        covariances[:, XY, XY] += (solution.rival_shifts[:, None, None] / 2) ** 2 * np.eye(2)
+        doubts |= {name: cause for name, cause in zip(names, causes) if cause}
+        starts = np.nonzero(~problem.follows)[0][1:]
+        survey = Survey(
+            None,
+            dict(zip(names, problem.values.anchors[:, axes].copy())),
+            dict(zip(names, covariances[:, axes, axes])),
+            doubts,
+            tuple(notes),
+            tuple(np.split(problem.values.poses[:, XY], starts)) if len(problem.times) else (),
+        )
+        in_doubt = sum(name in doubts for name in ids[heard].tolist())
+        if _MOST_IN_DOUBT * in_doubt > heard.sum() or heard.sum() - in_doubt < FEWEST_ANCHORS:
+            return survey
+        kept = [n for n in names if n not in doubts or survey.error(n) <= _LEFT_OUT * limit]
+        positions = {name: survey.positions[name].round(4) for name in kept}
+        for name, position in zip(ids[placed & ~heard].tolist(), given[placed & ~heard, axes]):
+            if np.isfinite(position).all():
+                positions[name], doubts[name] = position, f"kept as given, but {_UNHEARD}"
+        site = Site.of({name: positions[name] for name in ids.tolist() if name in positions})
+        site = with_radio_errors(site, problem, names, form.noises[joined], surveyed=True)
+        errors = {n: float(np.trace(survey.covariances[n][XY, XY]) / 2) ** 0.5 for n in kept}
+        return replace(survey, anchors=replace(site, position_errors=errors))
+
+    def _formulated(self, truth: Truth | None) -> tuple[Formulation, Array, list[str]]:
+        """The problem with all that is known in it, the given positions (M, 3), and notes."""
+        known, height, owners = self._known, self.site.settings.height, self._anchors_as_tags()
+        ids = self.site.ids
+        if len(ids) < FEWEST_ANCHORS:
+            raise LocalizerError(
+                f"too few anchors: {len(ids)} heard, a site needs {FEWEST_ANCHORS}"
+            )
+        given = np.array([known.positions.get(name, np.full(3, np.nan)) for name in ids])
+        has_z, placed = np.isfinite(given[:, Z]), np.isfinite(given[:, X])
+        has_levels = height is not None or (truth is not None and truth.positions.shape[1] == 3)
+        is_flat = not has_z.any() and (placed.any() or not has_levels or bool(owners))
+        radios = Site(tuple(ids), np.zeros((len(ids), 2)), known.offsets, {}, known.calibration)
+        form = formulate(
+            self.readings, radios, _INTERVAL, is_flat, owners, has_yaw=truth is not None
+        )
+        if truth is not None:
+            form, notes = at_truth(form, truth, None if is_flat else height, is_flat)
+        problem = form.problem
+        x, means, spreads = problem.values, problem.means, problem.spreads
+        x.anchors[:, POSITION] = np.nan_to_num(given)
+        spreads.anchors[placed, XY] = ROUGH
+        if truth is None:
+            notes = [] if is_flat else set_tag_heights(problem, height, given[has_z, Z])
+        if is_flat and not placed.any():
+            notes.append("no heights are known, so all radios are taken to be at one height")
+        elif not is_flat:
+            usual = np.median(given[has_z, Z]) if has_z.any() else np.median(x.poses[:, Z]) + _ABOVE
+            x.anchors[~has_z, Z], spreads.anchors[~has_z, Z] = usual, _HEIGHT_SPREAD
+        means.anchors[:] = x.anchors
+        open_radios(problem)
+        return form, given, notes
+
+    def _anchors_as_tags(self) -> dict[str, int]:
+        """Tags and anchors may count from the same number, so it takes more than one match."""
+        bodies, ids, index = (
+            [body for body, _ in self.readings.radios],
+            self.site.ids,
+            self.site.index,
+        )
+        listed = {body: index.find(body) if index else None for body in bodies}
+        matches = {b: ids.index(b) if k is None and b in ids else k for b, k in listed.items()}
+        pairs = self.readings.pairs()
+        if sum(k is not None for k in matches.values()) < 2 or any(
+            matches[bodies[radio]] == anchor for radio, anchor in pairs
+        ):
+            return {}
+        if Counter(k is None for k in listed.values())[False] < 2:  # no file says which are tags
+            matches = {body: self.site.find(body) for body in bodies}
+        return {body: anchor for body, anchor in matches.items() if anchor is not None}
+
+
+def _trusted(solution: Solution, limit: float) -> tuple[Array, list[str]]:
+    """Which anchors (M,) the frame may rest on, and why each of the others is in doubt."""
+    problem, trusted = solution.problem, np.ones(solution.problem.anchor_count, bool)
+    checked = np.isfinite(problem.spreads.anchors[:, X])
+    # A loose anchor shakes the frame, and with it all others, so the worst go first.
+    while True:
+        errors = uncertainty(problem, trusted).shape_errors * ~checked
+        worst = errors[trusted].max()
+        rest = trusted & (errors < max(worst / 2, limit))
+        if worst < limit or rest.sum() < FEWEST_ANCHORS:
+            break
+        trusted = rest
+    rivalled = solution.rival_shifts > np.maximum(limit, 3 * errors)
+    causes = [_TWO_ANSWERS if two else _WEAK * bool(e > limit) for two, e in zip(rivalled, errors)]
+    return trusted & ~rivalled if (trusted & ~rivalled).sum() >= FEWEST_ANCHORS else trusted, causes

@@ -1,0 +1,238 @@
+"""Turns a recording into the least-squares problem: poses, one range a link for each, and priors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.errors import LocalizerError
+from toa_localizer.fitting.link_summary import summarize
+from toa_localizer.radio.error_model import DEFAULT_NOISE
+from toa_localizer.radio.range_model import PIVOT
+from toa_localizer.radio.site import Site
+from toa_localizer.radio.state import XY, YAW, Z
+from toa_localizer.survey.ground_truth import Truth
+from toa_localizer.survey.least_squares.problem import Links, Problem, Unknowns
+from toa_localizer.survey.readings import Path, Readings
+from toa_localizer.tracking.motion_models import ODOMETRY_PRIOR
+
+# Seconds without a range after which a path without odometry starts anew.
+_PAUSE = 5.0
+# So many of a link's ranges at a stop are looked at, evenly spread.
+_SAMPLE = 2000
+# Metres of doubt about a link that was seen to be blocked at a stop.
+_DISTURBED_ERROR = 0.3
+# The limits of an anchor's noise, in metres: half of a usual rounding step, and more than Wi-Fi's.
+_QUIETEST, _LOUDEST = 0.005, 10.0
+# A link with this many times its anchor's usual variance was disturbed, and does not show noise.
+_LOUD = 10.0
+# The median of n normal ranges has pi / 2n of their variance; their MAD is 0.6745 deviations.
+_MEDIAN_VARIANCE, _MAD = 1.57, 0.6745
+# Metres by which the delays of two tags differ.
+_TAG_DELAY = 0.1
+# A tag of unknown height is about so many metres below the anchors, give or take so many. So many
+# poses of a path are at one height, and say that only once.
+_BELOW, _HEIGHT_SPREAD, _POSES_AT_ONE_HEIGHT = 1.0, 0.7, 50
+
+
+@dataclass
+class Formulation:
+    """The problem, and what its poses stand for. Anchors and poses are free, and all at zero."""
+
+    problem: Problem
+    paths: list[Path]
+    path_of: Array  # (N,) index into `paths`
+    noises: Array  # (M,) of one range, or 0 where it is not known
+    unsteady: Array  # (N,) the share of a stop's links that changed during it
+    lever_arm: complex = 0j  # of a tag whose own place the poses are, as the heading is unknown
+
+    def with_poses(self, kept: Array) -> "Formulation":
+        parts = {"path_of": self.path_of[kept], "unsteady": self.unsteady[kept]}
+        return replace(self, problem=self.problem.with_poses(kept), **parts)
+
+    def labels(self) -> list[str]:
+        return [self.paths[path][1] for path in self.path_of]
+
+
+def formulate(
+    readings: Readings,
+    site: Site,
+    interval: float,
+    is_flat: bool,
+    anchors: Mapping[str, int],
+    has_yaw: bool = False,
+) -> Formulation:
+    """A moving body gets a pose every `interval` seconds. `has_yaw` says that truth will give it.
+
+    `site` brings the ids and the calibration. `anchors` has the bodies that are anchors.
+    """
+    rows, paths, count = readings.columns(), list(readings.paths), len(site.ids)
+    if not len(rows["time"]):
+        raise LocalizerError("no range could be used")
+    owners = np.array([anchors.get(body, -1) for body, _ in readings.radios])
+    owner = owners[rows["radio"]]
+    rows["radio"] = np.where(owner >= 0, owner, count + rows["radio"])
+    standing = (owner >= 0) | np.array([bool(label) for _, label, _ in paths])[rows["path"]]
+    kept = (owner != rows["anchor"]) & (standing | ~rows["stuck"])
+    rows = {name: own[kept] for name, own in rows.items()}
+    owner, standing = owner[kept], standing[kept]
+    if not kept.any():
+        raise LocalizerError("no range could be used")
+    ticks = np.where(standing, 0, np.floor((rows["time"] - rows["time"].min()) / interval))
+    (carried,) = np.nonzero(owner < 0)
+    keys = rows["path"][carried] * (ticks.max() + 1) + ticks[carried]
+    _, firsts, poses = np.unique(keys, return_index=True, return_inverse=True)
+    rows["point"] = owner.copy()
+    rows["point"][carried] = count + poses
+    path_of, start = rows["path"][carried[firsts]], rows["time"].min()
+    times = start + np.bincount(poses, rows["time"][carried] - start) / np.bincount(poses)
+    odometry = np.full((len(times), 4), np.nan)
+    for path, (body, label, run) in enumerate(paths):
+        if body == paths[0][0] and not label and readings.has_odometry:
+            odometry[path_of == path] = readings.odometry_at(times[path_of == path], run)
+    driven = np.isfinite(odometry[:, 0] + np.roll(odometry[:, 0], 1))
+    follows = (np.diff(path_of, prepend=-1) == 0) & (driven | (np.diff(times, prepend=0) < _PAUSE))
+    for pose in np.nonzero(follows & (np.diff(times, prepend=0) < interval / 2))[0]:
+        times[pose] = max(times[pose], times[pose - 1] + interval / 2)  # or its speed is all noise
+
+    noises = _noises(rows, standing, count)
+    links, moments, disturbed = _links(rows, standing, noises)
+    links = _between_poses(links, moments, np.r_[np.zeros(count), times], count, follows)
+    arms = np.vstack(
+        [np.zeros((count, 3)), readings.intake.lever_arms[[i for _, i in readings.radios]]]
+    )
+    turning = driven.any() or np.ptp(arms[count:, XY], axis=0).any()
+    lever_arm = 0j if turning or has_yaw else complex(*arms[count, XY])
+    arms[:, XY] *= turning or has_yaw
+    arms[:, Z] *= not is_flat
+    links = replace(links, lever_arms=arms[links.radios])
+
+    means, spreads = (Unknowns.zeros(count, len(times), len(owners)) for _ in range(2))
+    c = site.calibration
+    means.radio[:] = c.scale * PIVOT, c.scale, c.curve, c.steepness
+    spreads.radio[:] = c.offset_error, c.scale_error, c.curve_error, 0.0
+    means.delays[:count] = [site.offsets.get(name, 0.0) for name in site.ids]
+    spreads.delays[:count] = c.link_error / 2**0.5
+    spreads.delays[count:] = _TAG_DELAY * (owners < 0) * ((owners < 0).sum() > 1)
+    spreads.odometry[:] = ODOMETRY_PRIOR * driven.any()
+    spreads.points[:, :Z] = np.inf
+    spreads.poses[:, YAW] = np.inf if turning else 0.0
+    values = means.like(means.vector.copy())
+    problem = Problem(links, times, follows, odometry, values, means, spreads, c.link_error or 0.1)
+    totals = (np.bincount(links.nearest, own, len(means.points)) for own in (disturbed, None))
+    unsteady = (next(totals) / np.maximum(next(totals), 1))[count:]
+    return Formulation(problem, paths, path_of, noises, unsteady, lever_arm)
+
+
+def at_truth(
+    form: Formulation, truth: Truth, height: float | None, is_flat: bool
+) -> tuple[Formulation, list[str]]:
+    """The poses that the truth covers, fixed at it, and notes on those that it does not."""
+    problem, labels = form.problem, form.labels()
+    if not labels:
+        raise LocalizerError("the truth is that of a tag, and only anchors range here")
+    if len(tags := sorted({body for body, _, _ in form.paths})) > 1:
+        raise LocalizerError(f"the truth cannot be that of tags {', '.join(tags)}: choose one")
+    if not is_flat and height is None and truth.positions.shape[1] == 2:
+        raise LocalizerError("the anchors have z and the truth has none: give the height")
+    if truth.yaws is None and problem.links.lever_arms[:, XY].any():
+        raise LocalizerError("tags are off the robot's centre, so the truth needs a yaw")
+    poses = truth.at(problem.times, labels)
+    (kept,) = np.nonzero(np.isfinite(poses[:, 0]))
+    if not len(kept):
+        raise truth.no_match(problem.times, labels)
+    poses[:, 2] = 0.0 if is_flat else np.nan_to_num(poses[:, 2], nan=height or 0.0)
+    problem = problem.copy()
+    problem.values.poses[:] = np.nan_to_num(poses)
+    problem.spreads.poses[:] = problem.spreads.odometry[:] = 0.0
+    problem.odometry = np.full_like(problem.odometry, np.nan)
+    notes = truth.unmatched(labels)
+    if truth.times is not None and len(kept) < 0.9 * len(poses):
+        notes.append(f"the truth covers only {len(kept) / len(poses):.0%} of the recording")
+    return replace(form, problem=problem).with_poses(kept), notes
+
+
+def set_tag_heights(problem: Problem, height: float | None, anchors: Array) -> list[str]:
+    """Fixes the poses' z, or leaves it open somewhat below the `anchors`' z. Returns a note then."""
+    if height is None and len(problem.times):
+        alike = max(np.mean(problem.follows) * _POSES_AT_ONE_HEIGHT, 1.0)
+        problem.spreads.poses[:, Z] = _HEIGHT_SPREAD * alike**0.5
+    guess = (
+        min(np.median(anchors) - _BELOW, max(anchors.min(), _BELOW)) if height is None else height
+    )
+    problem.values.poses[:, Z] = problem.means.poses[:, Z] = guess
+    return ["the tag's height is not known: give it for a better result"] * bool(
+        problem.spreads.poses[:, Z].any()
+    )
+
+
+def _runs(*keys: Array) -> tuple[Array, Array]:
+    """An order that sorts by the `keys`, and where in it all but the last key change."""
+    order = np.lexsort(keys[::-1])
+    changes = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys[:-1]], axis=0)
+    return order, np.nonzero(changes)[0]
+
+
+def _noises(rows: dict[str, Array], standing: Array, count: int) -> Array:
+    """Each anchor's noise, from its scatter at stops or from how its ranges bend in motion."""
+    series = np.where(standing, rows["point"], -1 - rows["path"])
+    order, starts = _runs(rows["anchor"], rows["radio"], series, rows["time"])
+    found: list[list[tuple[float, float]]] = [[] for _ in range(count)]
+    for own in np.split(order, starts[1:]):
+        values, times = rows["range"][own], rows["time"][own]
+        if standing[own[0]] and len(own) > 1:
+            found[rows["anchor"][own[0]]].append((values.var(ddof=1), len(own) - 1))
+        elif len(own) > 4:
+            late = (np.diff(times)[:-1] + 1e-9) / (times[2:] - times[:-2] + 2e-9)
+            bends = values[1:-1] - (1 - late) * values[:-2] - late * values[2:]
+            size = np.median(np.abs(bends) / np.sqrt(1 + late**2 + (1 - late) ** 2)) / _MAD
+            found[rows["anchor"][own[0]]].append((size**2, len(own) - 2))
+    noises = np.zeros(count)
+    for anchor, pairs in enumerate(found):
+        if pairs:
+            variances, freedoms = np.array(pairs).T
+            usual = variances <= _LOUD * np.median(variances)
+            noise = np.average(variances[usual], weights=freedoms[usual]) ** 0.5
+            noises[anchor] = np.clip(noise, _QUIETEST, _LOUDEST)
+    return noises
+
+
+def _links(rows: dict[str, Array], standing: Array, noises: Array) -> tuple[Links, Array, Array]:
+    """One range for each link of each point, its time, and whether it was disturbed."""
+    order, starts = _runs(rows["point"], rows["radio"], rows["anchor"], rows["range"])
+    counts, firsts = np.diff(starts, append=len(order)), order[starts]
+    points, anchors, given = (rows[name][firsts] for name in ("point", "anchor", "variance"))
+    ranges = sum(rows["range"][order[starts + k // 2]] for k in (counts - 1, counts)) / 2
+    start = rows["time"].min()
+    times = start + np.add.reduceat(rows["time"][order] - start, starts) / counts
+    noise = np.where(given > 0, given**0.5, np.where(noises > 0, noises, DEFAULT_NOISE)[anchors])
+    variances = noise**2 * np.minimum(_MEDIAN_VARIANCE / counts, 1.0)
+    roughness, disturbed = np.ones(len(ranges)), np.zeros(len(ranges))
+    for point in np.unique(points[standing[firsts]]):
+        own = slice(*np.searchsorted(points, [point, point + 1]))
+        values = np.full((own.stop - own.start, min(counts[own].max(), _SAMPLE)), np.nan)
+        for row, first, total in zip(values, starts[own], counts[own]):
+            some = np.sort(order[first : first + total])[:: 1 + (total - 1) // _SAMPLE]
+            row[: len(some)] = rows["range"][some]
+        stop = summarize(values, values, counts[own], noise[own], given[own] > 0, blockable=True)
+        ranges[own], roughness[own], disturbed[own] = stop.ranges, stop.roughness, stop.disturbed
+        variances[own] = stop.variances + _DISTURBED_ERROR**2 * stop.disturbed
+    where = points, points, np.zeros(len(ranges)), np.zeros((len(ranges), 3))
+    return (
+        Links(anchors, rows["radio"][firsts], *where, ranges, variances, roughness),
+        times,
+        disturbed,
+    )
+
+
+def _between_poses(links: Links, moments: Array, times: Array, count: int, follows: Array) -> Links:
+    """Places each range on the line between its pose and the next or the last, by its time."""
+    joined = np.r_[np.zeros(count, bool), follows, False]
+    points, late = links.before, moments > times[links.before]
+    before = points - (~late & joined[points])
+    after = points + (late & joined[points + 1])
+    shares = (moments - times[before]) / np.where(
+        after > before, times[after] - times[before], np.inf
+    )
+    return replace(links, before=before, after=after, shares=np.clip(shares, 0.0, 1.0))

@@ -1,0 +1,54 @@
+"""Starting values for the headings of poses whose positions are roughly known."""
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.state import YAW
+from toa_localizer.survey.least_squares.problem import Problem
+
+# Metres of driving to either side of a pose over which the odometry is laid on the path.
+_STRETCH = 5.0
+# So many headings are tried, on the ranges of so many poses to either side.
+_HEADINGS, _NEIGHBOURS = 12, 3
+
+
+def start_headings(problem: Problem) -> None:
+    """From the turn between odometry and path; without odometry, from the tags' lever arms."""
+    if not problem.spreads.poses[:, YAW].any():
+        return
+    x, odometry = problem.values, problem.odometry
+    places, yaws = x.places[problem.anchor_count :], _by_lever_arms(problem)
+    driven = np.isfinite(odometry[:, 0])
+    breaks = ~problem.follows | (driven != np.roll(driven, 1))
+    for run in np.split(np.arange(len(places)), np.nonzero(breaks)[0][1:]):
+        if driven[run[0]]:
+            ours, theirs = places[run] - places[run[0]], odometry[run, :2] @ [1, 1j]
+            way, theirs = odometry[run, 3], theirs - theirs[0]
+            window = np.searchsorted(way, way - _STRETCH), np.searchsorted(way, way + _STRETCH)
+            both, a, b = (_sums(own, *window) for own in (ours * theirs.conj(), ours, theirs))
+            turns = np.angle(both - a * b.conj() / (window[1] - window[0]))
+            yaws[run] = odometry[run, 2] + np.unwrap(turns)
+    for run in np.split(np.arange(len(places)), np.nonzero(~problem.follows)[0][1:]):
+        x.poses[run, YAW] = yaws[run] if driven[run].all() else np.unwrap(yaws[run])
+
+
+def _by_lever_arms(problem: Problem) -> Array:
+    count, links = len(problem.times), problem.links
+    if not links.lever_arms[:, :2].any():
+        return np.zeros(count)
+    trial, misfits = problem.copy().values, []
+    angles, poses = np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS, np.arange(count)
+    runs = np.cumsum(~problem.follows)
+    first = np.maximum(poses - _NEIGHBOURS, np.searchsorted(runs, runs))
+    last = np.minimum(poses + _NEIGHBOURS + 1, np.searchsorted(runs, runs, "right"))
+    for angle in angles:
+        trial.poses[:, YAW] = angle
+        squares = np.minimum(problem.residuals(trial) ** 2, 1.0)
+        own = np.bincount(links.nearest, squares, len(trial.points))[problem.anchor_count :]
+        misfits.append(_sums(own, first, last))
+    return angles[np.argmin(misfits, axis=0)]
+
+
+def _sums(values: Array, first: Array, last: Array) -> Array:
+    totals = np.r_[0, np.cumsum(values)]
+    return totals[last] - totals[first]

@@ -1,0 +1,71 @@
+"""How much of a range is news. Ranges of one link from one place share their multipath."""
+
+from math import dist
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.state import POSITION, YAW
+from toa_localizer.survey.least_squares.motion import steps_with_odometry
+from toa_localizer.survey.least_squares.problem import Problem
+
+# Metres over which multipath stays much the same.
+_CELL = 1.0
+# This share of a link error's variance stays the same over a region of so many metres.
+_REGIONAL, _REGION = 0.25, 4.0
+# However well poses can follow the errors, residuals are taken to show this share of them.
+_LEAST_SHOWN = 0.2
+
+
+def _labels(*columns: Array) -> Array:
+    """One label for each distinct row of whole numbers."""
+    labels = np.zeros(len(columns[0]), int)
+    for column in columns:
+        ranks = np.unique(column, return_inverse=True)[1]
+        labels = np.unique(labels * (len(ranks) + 1) + ranks, return_inverse=True)[1]
+    return labels
+
+
+def _visits(positions: Array, follows: Array) -> list[int]:
+    """Numbers the stretches of a path, each of which ends a cell's width from where it began."""
+    numbers, number, start = [], 0, [0.0, 0.0, 0.0]
+    for position, joined in zip(positions.tolist(), follows.tolist()):
+        if not joined or dist(position, start) > _CELL:
+            number, start = number + 1, position
+        numbers.append(number)
+    return numbers
+
+
+def independence(problem: Problem, of_site: bool) -> tuple[Array, Array]:
+    """Each range's weight (L,) against an independent one's, and the share of its error's variance
+    (L,) that its residual shows. The rest has gone into the poses and the anchors.
+
+    An error comes again at a later visit, and a wall shades a whole region. Such ranges add little
+    to what is known `of_site`, but each of them helps with its own pose.
+    """
+    links, x, count = problem.links, problem.values, problem.anchor_count
+    points, positions = links.nearest, x.points[:, POSITION] - x.points[0, POSITION]
+    cells = _labels(*np.floor(positions / _CELL + 0.5).T)
+    if not of_site:
+        cells[count:] = _visits(x.poses[:, POSITION], problem.follows)
+    # Stops were each made on purpose, and are told apart even where they seem to be at one place.
+    alone = np.r_[np.ones(count, bool), ~problem.follows & ~np.roll(problem.follows, -1)]
+    cells = _labels(np.where(alone, -1 - np.arange(len(cells)), cells)[points])
+    repeats = alike = _repeats(problem, cells)
+    if of_site:
+        regions = _labels(*np.floor(positions / _REGION + 0.5).T)[points]
+        alike = repeats + _REGIONAL * np.maximum(_repeats(problem, regions) - repeats, 0)
+    lasting = problem.link_error**2
+    weights = (links.variances + lasting) / (links.variances + alike * lasting)
+    free = (problem.spreads.points[:, :YAW] > 0).sum(axis=1)
+    free[:count] = 0
+    free[count:][steps_with_odometry(problem)] = 0
+    taken = free[points] / np.bincount(cells, 1 / repeats)[cells]
+    shared = (np.isinf(problem.spreads.anchors).sum() + count / 2) / (1 / repeats).sum()
+    return weights, np.maximum(1 - taken - shared, _LEAST_SHOWN)
+
+
+def _repeats(problem: Problem, cells: Array) -> Array:
+    """(L,): how many ranges each range's link has in its cell."""
+    groups = _labels(cells, problem.links.anchors, problem.links.radios)
+    return np.bincount(groups)[groups]

@@ -1,0 +1,68 @@
+"""What ties successive poses together: odometry, or else a velocity that changes gradually."""
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.state import POSE_SIZE, YAW, X, Y, Z
+from toa_localizer.survey.least_squares.problem import Problem, Rows, Unknowns
+from toa_localizer.tracking.motion_models import CREEP, ROLLING, SCRUB
+
+# The noise of the turning rate, in rad^2/s^3.
+_TURNING = 1.0
+
+
+def steps_with_odometry(problem: Problem) -> Array:
+    """(N,): whether odometry leads to each pose from the one before."""
+    known = np.isfinite(problem.odometry[:, 0])
+    return problem.follows & known & np.roll(known, 1)
+
+
+def acceleration_rows(problem: Problem, values: Unknowns, axis: int) -> tuple[Array, Rows]:
+    """The poses at which the velocity along `axis` is to stay the same, and by how much it fails."""
+    free = problem.follows & ~steps_with_odometry(problem)
+    (middle,) = np.nonzero(free[:-1] & free[1:] & (problem.spreads.poses[:-1, axis] > 0))
+    early, late = (problem.times[middle + k] - problem.times[middle + k - 1] for k in (0, 1))
+    noise = _TURNING if axis == YAW else problem.acceleration[axis == Z]
+    slopes = np.column_stack([1 / early, -1 / early - 1 / late, 1 / late])
+    slopes /= np.sqrt(noise * (early + late) / 2)[:, None]
+    columns = POSE_SIZE * (problem.anchor_count + middle[:, None] + [-1, 0, 1]) + axis
+    around = values.vector[columns]
+    return middle, Rows(-(slopes * (around - around[:, 1:2])).sum(axis=1), columns, slopes)
+
+
+def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
+    """How far each step of odometry misses its pose in x, y, z and yaw.
+
+    The model is the tracker's: see `tracking/motion_models`.
+    """
+    (ends,) = np.nonzero(steps_with_odometry(problem))
+    start, change = problem.odometry[ends - 1], problem.odometry[ends] - problem.odometry[ends - 1]
+    step, turn, way = (change[:, 0] + 1j * change[:, 1]) * np.exp(-1j * start[:, 2]), *change.T[2:]
+    seconds = problem.times[ends] - problem.times[ends - 1]
+    rolling = seconds * (way + np.abs(turn) > ROLLING * seconds)
+    causes = np.column_stack([turn, step.real, rolling])  # of each of the heading's errors
+    error, gone = causes @ values.odometry[1:], values.poses[ends] - values.poses[ends - 1]
+    nominal = step * np.exp(1j * (values.poses[ends - 1, YAW] + error / 2))
+    moved, ones = nominal * (1 + values.odometry[0]), np.ones(len(ends))
+    first = POSE_SIZE * (problem.anchor_count + ends - 1)
+    terms = np.tile(values.like(np.arange(len(values.vector))).odometry, (len(ends), 1))
+    creep = CREEP * seconds
+    sideways = np.sqrt(problem.slip * (way + SCRUB * np.abs(turn)) + creep)
+    by_heading = np.column_stack([ones, 0 * ones, causes / 2]) * -1j * moved[:, None]
+    by_heading[:, 1] = -nominal
+    rows = []
+    for axis, miss, slopes, spread in (
+        (X, moved.real, by_heading.real, sideways),
+        (Y, moved.imag, by_heading.imag, sideways),
+        (Z, 0.0, 0 * by_heading.real, sideways),
+        (
+            YAW,
+            turn + error,
+            np.column_stack([0 * ones, 0 * ones, -causes]),
+            np.sqrt(problem.slip * (way + np.abs(turn)) + creep),
+        ),
+    ):
+        columns = np.column_stack([first + axis, first + POSE_SIZE + axis, first + YAW, terms])
+        slopes = np.column_stack([-ones, ones, slopes]) / spread[:, None]
+        rows.append(Rows((miss - gone[:, axis]) / spread, columns, slopes))
+    return rows

@@ -1,0 +1,159 @@
+"""The problem's data and unknowns. Each use fixes some of the unknowns, and frees the others."""
+
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.link_errors import USUAL_SHARES
+from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.radio.state import POSE_SIZE, X, Y
+
+# The radios' common terms: `range_model`'s bias, then its steepness.
+OFFSET, SCALE, CURVE, STEEPNESS = range(4)
+_RADIO_TERMS = _ODOMETRY_TERMS = 4
+
+
+class Rows(NamedTuple):
+    """R whitened residuals, each of which falls by `slopes` (R, K) with the unknowns `columns`."""
+
+    residuals: Array
+    columns: Array
+    slopes: Array
+
+
+class Unknowns:
+    """One number for each unknown. The parts are views of `vector`.
+
+    `points` (M + N, 4) holds x, y, z and yaw of the M `anchors`, and then of the N `poses`.
+    `delays` has each anchor's and then each tag's own offset. `odometry` has its errors in the
+    order of `radio/state`.
+    """
+
+    def __init__(self, vector: Array, anchors: int, poses: int) -> None:
+        ends = np.cumsum([(anchors + poses) * POSE_SIZE, _RADIO_TERMS, _ODOMETRY_TERMS])
+        points, self.radio, self.odometry, self.delays = np.split(vector, ends)
+        self.vector, self.points = vector, points.reshape(-1, POSE_SIZE)
+        self.anchors, self.poses = self.points[:anchors], self.points[anchors:]
+
+    @classmethod
+    def zeros(cls, anchors: int, poses: int, tags: int) -> "Unknowns":
+        size = (anchors + poses) * POSE_SIZE + _RADIO_TERMS + _ODOMETRY_TERMS + anchors + tags
+        return cls(np.zeros(size), anchors, poses)
+
+    def like(self, vector: Array) -> "Unknowns":
+        return Unknowns(vector, len(self.anchors), len(self.poses))
+
+    def with_poses(self, kept: Array) -> "Unknowns":
+        parts = self.anchors.ravel(), self.poses[kept].ravel(), self.vector[self.points.size :]
+        return Unknowns(np.concatenate(parts), len(self.anchors), len(kept))
+
+    @property
+    def places(self) -> Array:
+        """(M + N,): the points as x + iy."""
+        return self.points[:, X] + 1j * self.points[:, Y]
+
+    def move(self, which: Array | slice | int, places: Array | complex) -> None:
+        self.points[which, X], self.points[which, Y] = np.real(places), np.imag(places)
+
+
+@dataclass(frozen=True)
+class Links:
+    """L ranges. Each was taken a `share` of the way from the point `before` to the point `after`."""
+
+    anchors: Array
+    radios: Array  # index into the delays of the radio at the other end, which may be an anchor
+    before: Array
+    after: Array
+    shares: Array
+    lever_arms: Array  # (L, 3)
+    ranges: Array
+    variances: Array  # of the noise, without the link error
+    roughness: Array  # the scatter over a usual link's
+
+    def subset(self, kept: Array) -> "Links":
+        return Links(*(getattr(self, own.name)[kept] for own in fields(self)))
+
+    @property
+    def nearest(self) -> Array:
+        return np.where(self.shares < 0.5, self.before, self.after)
+
+
+@dataclass
+class Problem:
+    """Ranges and motion, the present `values`, and what is believed without them.
+
+    An unknown has the prior `means` and `spreads`. A spread of 0 fixes it, and inf frees it.
+    """
+
+    links: Links
+    times: Array  # (N,) of the poses
+    follows: Array  # (N,) whether a pose continues the path of the one before it
+    odometry: Array  # (N, 4) x, y, yaw and the way travelled in the odometry's frame, or NaN
+    values: Unknowns
+    means: Unknowns
+    spreads: Unknowns
+    # These are learned from the residuals.
+    link_error: float = 0.1  # of a clear link, in metres
+    shares: Array = field(default_factory=USUAL_SHARES.copy)  # of the kinds of link
+    acceleration: tuple[float, float] = (0.3, 0.06)  # horizontal and vertical noise, in m^2/s^3
+    slip: float = 0.028**2  # variance that odometry gathers per metre or radian
+
+    @property
+    def anchor_count(self) -> int:
+        return len(self.values.anchors)
+
+    def copy(self) -> "Problem":
+        other = copy(self)
+        for name in ("values", "means", "spreads"):
+            setattr(other, name, self.values.like(getattr(self, name).vector.copy()))
+        return other
+
+    def with_poses(self, kept: Array) -> "Problem":
+        """The problem of the poses `kept`, in rising order. A range goes with its nearest pose."""
+        count = self.anchor_count
+        index = np.r_[np.arange(count), np.full(len(self.times), -1)]
+        index[count + kept] = count + np.arange(len(kept))
+        points, before, after = (
+            index[k] for k in (self.links.nearest, self.links.before, self.links.after)
+        )
+        both = np.minimum(before, after) >= 0
+        before, after = np.where(both, before, points), np.where(both, after, points)
+        links = replace(self.links, before=before, after=after).subset(points >= 0)
+        runs = np.cumsum(~self.follows)[kept]
+        parts = {
+            name: getattr(self, name).with_poses(kept) for name in ("values", "means", "spreads")
+        }
+        follows = np.diff(runs, prepend=-1) == 0
+        paths = {"times": self.times[kept], "follows": follows, "odometry": self.odometry[kept]}
+        return replace(self, links=links, **paths, **parts)
+
+    def with_anchors(self, kept: Array) -> "Problem":
+        """The problem without the anchors that are not `kept` (M,), and without their ranges."""
+        entries = self.values.like(np.ones(len(self.values.vector), bool))
+        entries.anchors[~kept] = entries.delays[: len(kept)][~kept] = False
+        index, radios = np.cumsum(entries.points[:, X]) - 1, np.cumsum(entries.delays) - 1
+        links = self.links.subset(kept[self.links.anchors])
+        ends = {name: index[getattr(links, name)] for name in ("anchors", "before", "after")}
+        parts: dict[str, Any] = {
+            name: Unknowns(getattr(self, name).vector[entries.vector], kept.sum(), len(self.times))
+            for name in ("values", "means", "spreads")
+        }
+        return replace(self, links=replace(links, radios=radios[links.radios], **ends), **parts)
+
+    def predicted(self, values: Unknowns | None = None) -> PredictedRanges:
+        x, links = values or self.values, self.links
+        poses = x.points[links.before]
+        poses += links.shares[:, None] * (x.points[links.after] - poses)
+        arms = links.lever_arms if links.lever_arms.any() else None
+        errors = (
+            x.radio[:STEEPNESS],
+            x.radio[STEEPNESS],
+            x.delays[links.anchors] + x.delays[links.radios],
+        )
+        return PredictedRanges(poses, x.points[links.anchors, :3], arms, *errors)
+
+    def residuals(self, values: Unknowns | None = None) -> Array:
+        return self.predicted(values).residuals(self.links.ranges)

@@ -1,0 +1,104 @@
+"""A whole recording in memory: its ranges as arrays, and its odometry as one continuous path."""
+
+from array import array
+from math import isfinite
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.errors import LocalizerError
+from toa_localizer.localizer.intake import Intake, Ranges
+from toa_localizer.localizer.labelled_stops import MAX_GROUPS
+from toa_localizer.planar_pose import Pose
+from toa_localizer.radio.repeats import STUCK, Repeats
+from toa_localizer.radio.site import MAX_ANCHORS
+from toa_localizer.tracking.odometry import Odometry
+
+# The problem takes about 1 kB a range.
+MAX_RANGES = 5_000_000
+# A stamp that is further back than this many seconds is a new run, as in `Localizer`.
+_REWIND = 1.0
+# Seconds. Odometry that is silent for longer is not interpolated.
+_ODOMETRY_GAP = 5.0
+_COLUMNS = ("time", "path", "radio", "anchor", "range", "variance", "stuck")
+Path = tuple[str, str, int]  # the body, the stop's label and the run
+
+
+class Readings:
+    """Gathers what `intake` passes. A path is one body's stop, or one run of its motion."""
+
+    def __init__(self, intake: Intake) -> None:
+        self.intake = intake
+        self.paths: dict[Path, int] = {}
+        self.radios: dict[tuple[str, int], int] = {}  # by body, and the tag's index on it
+        self._rows = array("d")
+        self._latest: dict[str, tuple[float, int]] = {}  # each body's time and run
+        self._links: dict[tuple[int, int], tuple[Repeats, float, float]] = {}
+        self._odometry, self._driven = Odometry(), array("d")
+        self._odometry_run = 0
+
+    def add_ranges(
+        self, time: float, ranges: Ranges, tag: str = "", label: str = ""
+    ) -> Path | None:
+        """Returns the path that the ranges belong to, unless none of them could be used."""
+        name, index, rows = self.intake.take(ranges, tag)
+        if not rows or not isfinite(time):
+            return None
+        latest, run = self._latest.get(name, (time, 0))
+        run += time < latest - _REWIND and not label
+        self._latest[name] = time, run
+        path = self.paths.setdefault((name, label, run), len(self.paths))
+        radio = self.radios.setdefault((name, index), len(self.radios))
+        if len(self.paths) > MAX_GROUPS + MAX_ANCHORS:
+            raise LocalizerError(f"more stops or runs than the limit of {MAX_GROUPS}")
+        if self.intake.taken > MAX_RANGES:
+            raise LocalizerError(f"more ranges than the limit of {MAX_RANGES}: use a part of them")
+        for anchor, value, variance in rows:
+            repeats, last, change = self._links.get((radio, anchor)) or (Repeats(), value, 0.0)
+            repeats.add(abs(value - last), value - last - change)
+            self._links[radio, anchor] = repeats, value, value - last
+            self._rows.extend(
+                (time, path, radio, anchor, value, variance, repeats.surprise > STUCK)
+            )
+        return name, label, run
+
+    def pairs(self) -> list[tuple[int, int]]:
+        """Each link's radio and anchor."""
+        return list(self._links)
+
+    def run_of(self, body: str) -> int:
+        return self._latest[body][1]
+
+    def add_odometry(self, time: float, x: float, y: float, yaw: float) -> None:
+        if not (isfinite(time) and abs(x) + abs(y) + abs(yaw) < 1e9):
+            return
+        if time < self._odometry.time - _REWIND:
+            self._odometry, self._odometry_run = Odometry(), self._odometry_run + 1
+        if time > self._odometry.time:
+            self._odometry.add(time, Pose(complex(x, y), yaw))
+            place, heading = self._odometry.latest
+            self._driven.extend((self._odometry_run, time, place.real, place.imag, heading))
+
+    @property
+    def has_odometry(self) -> bool:
+        return bool(self._driven)
+
+    def columns(self) -> dict[str, Array]:
+        table = np.array(self._rows).reshape(-1, len(_COLUMNS))
+        kinds = (float, int, int, int, float, float, bool)
+        return {name: own.astype(kind) for name, own, kind in zip(_COLUMNS, table.T, kinds)}
+
+    def odometry_at(self, times: Array, run: int) -> Array:
+        """(N, 4): x, y, yaw and the way travelled; NaN where the odometry is silent."""
+        driven = np.array(self._driven).reshape(-1, 5)
+        stamps, *pose = driven[driven[:, 0] == run, 1:].T
+        if len(stamps) < 2:
+            return np.full((len(times), 4), np.nan)
+        way = np.cumsum(np.hypot(*np.diff(pose[:2], prepend=np.array(pose)[:2, :1])))
+        found = np.column_stack([np.interp(times, stamps, own) for own in (*pose, way)])
+        after = np.clip(np.searchsorted(stamps, times), 1, len(stamps) - 1)
+        gaps = stamps[after] - stamps[after - 1]
+        found[(gaps > _ODOMETRY_GAP) | (times < stamps[0] - gaps) | (times > stamps[-1] + gaps)] = (
+            np.nan
+        )
+        return found

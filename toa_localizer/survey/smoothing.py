@@ -1,0 +1,194 @@
+"""The best path from a whole recording: each pose has the ranges after it as well as those before."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toa_localizer.arrays import Array, wrap
+from toa_localizer.errors import LocalizerError
+from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
+from toa_localizer.fitting.unseen_errors import unseen_covariance
+from toa_localizer.localizer.fix import Fix, fix_of
+from toa_localizer.localizer.intake import Intake, Ranges
+from toa_localizer.localizer.localizer import Localizer
+from toa_localizer.radio.link_errors import blocked_and_left_out
+from toa_localizer.radio.settings import Settings
+from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import POSITION, XY, YAW, Z, free_axes
+from toa_localizer.survey.formulation import Formulation, formulate
+from toa_localizer.survey.headings import start_headings
+from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, Problem
+from toa_localizer.survey.readings import Readings
+
+# Seconds between the poses that are solved for, and between those of the filter that starts them.
+_INTERVAL, _START_INTERVAL = 0.1, 0.4
+ROUNDS = 5
+# Where odometry measures distances, the radios' scale and offset may be those of untrimmed ones.
+_OPEN_SCALE, _OPEN_OFFSET = 0.05, 0.3
+# Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
+_AROUND, _MOVING = 1.0, 0.05
+_DOUBTS = ("ambiguous", "ranges do not fit")
+_LASTING_NOTES = (*_DOUBTS, "misplaced", "maybe misplaced", "stuck")
+
+
+class Smoother:
+    """Takes a recording as `Localizer` does. A `Localizer` at a low rate gives the starting path."""
+
+    def __init__(
+        self, site: Site, tags: Mapping[str, ArrayLike] | None, settings: Settings
+    ) -> None:
+        if settings.model == "paper" or settings.link_error == 0:
+            raise LocalizerError("smoothing needs the radio model, with a link error above 0")
+        self._model = SiteModel(site, settings)
+        self.readings = Readings(Intake(self._model, tags))
+        slow = replace(settings, pose_rate=1 / _START_INTERVAL)
+        self.filter = Localizer(site, tags, **asdict(slow))
+        self._starts: dict[tuple[str, int], list[Fix]] = {}  # by body and run
+        self._moments: dict[tuple[str, int], list[float]] = {}  # at which poses are wanted
+
+    def add_ranges(self, time: float, ranges: Ranges, tag: str = "") -> None:
+        ranges = ranges if isinstance(ranges, Mapping) else list(ranges)
+        if path := self.readings.add_ranges(time, ranges, tag):
+            moments = self._moments.setdefault((path[0], path[2]), [])
+            if not moments or time - moments[-1] > 1 / self._model.settings.pose_rate - 1e-6:
+                moments.append(time)
+        self._note(self.filter.add_ranges(time, ranges, tag))
+
+    def add_odometry(self, time: float, x: float, y: float, yaw: float) -> None:
+        self.readings.add_odometry(time, x, y, yaw)
+        self._note(self.filter.add_odometry(time, x, y, yaw))
+
+    def fixes(self, progress: Callable[[], None] | None = None) -> list[Fix]:
+        """The poses in order of run and time; none if the ranges give no position."""
+        if not self._starts:
+            return []
+        model = self._model
+        form = formulate(self.readings, model.site, _INTERVAL, not model.has_heights, {})
+        starts = [self._starts.get((b, run)) for b, _, run in form.paths]
+        self._start(form, starts)
+        kept = np.nonzero([starts[path] is not None for path in form.path_of])[0]
+        form = form.with_poses(kept)
+        adjustment = Adjustment(form.problem)
+        adjustment.run(ROUNDS, 2, progress)
+        covariances, found = adjustment.pose_covariances(), []
+        covariances = np.array([covariances[0] * adjustment.tempers[:, None, None], *covariances])
+        for path, (body, _, run) in enumerate(form.paths):
+            if own := starts[path]:
+                poses = np.nonzero(form.path_of == path)[0]
+                fixes = self._path(form, poses, covariances, self._moments[body, run], own)
+                found += [(run, fix.time, fix) for fix in fixes]
+        return [fix for *_, fix in sorted(found, key=lambda item: item[:2])]
+
+    def _note(self, fixes: list[Fix]) -> None:
+        for fix in fixes:
+            if fix.position is not None and not fix.final:
+                self._starts.setdefault((fix.tag, self.readings.run_of(fix.tag)), []).append(fix)
+
+    def _start(self, form: Formulation, starts: list[list[Fix] | None]) -> None:
+        problem, model = form.problem, self._model
+        x, spreads = problem.values, problem.spreads
+        x.anchors[:, POSITION], spreads.anchors[:] = model.anchors, 0.0
+        spreads.poses[:, Z] = 0.0 if model.planar else np.inf
+        spreads.delays[: len(x.anchors)] = np.hypot(
+            spreads.delays[: len(x.anchors)], model.own_variances**0.5
+        )
+        if spreads.odometry.any():
+            spreads.radio[[OFFSET, SCALE]] = np.hypot(
+                spreads.radio[[OFFSET, SCALE]], [_OPEN_OFFSET, _OPEN_SCALE]
+            )
+        for path, fixes in enumerate(starts):
+            if fixes:
+                own, times = form.path_of == path, [fix.time for fix in fixes]
+                places = np.array([fix.position for fix in fixes])
+                for axis in range(free_axes(model.planar).stop):
+                    coordinates = places[:, axis] - model.origin[axis]
+                    x.poses[own, axis] = np.interp(problem.times[own], times, coordinates)
+        start_headings(problem)
+        problem.link_error = 3 * model.prior.link_error
+
+    def _path(
+        self,
+        form: Formulation,
+        poses: Array,
+        covariances: Array,
+        moments: list[float],
+        starts: list[Fix],
+    ) -> Iterator[Fix]:
+        problem, model, free = form.problem, self._model, free_axes(self._model.planar)
+        times, states = problem.times[poses], problem.values.poses[poses]
+        size = max(problem.link_error, model.prior.link_error)
+        around = list(_links_around(problem, poses, size))
+        numbers = np.interp(moments, times, np.arange(len(poses)))
+        nearest = np.searchsorted([fix.time for fix in starts], moments).clip(max=len(starts) - 1)
+        later, earlier = (
+            np.searchsorted(times, times + s).clip(0, len(times) - 1) for s in (_AROUND, -_AROUND)
+        )
+        ways = np.linalg.norm(states[later, XY] - states[earlier, XY], axis=1)
+        moving = ways > _MOVING * 2 * _AROUND
+        for time, number, start in zip(moments, numbers.tolist(), nearest.tolist()):
+            low, pose = int(number), round(number)
+            state = states[low] + (number - low) * (
+                states[min(low + 1, len(poses) - 1)] - states[low]
+            )
+            state[YAW], (noise, lasting, shared) = wrap(state[YAW]), covariances[:, poses[pose]]
+            heard, blocked, left_out, count = around[pose]
+            anchors = model.anchors[list(heard)] if heard else model.anchors
+            covariance = lasting + shared
+            capped = _at_most_one_round(lasting[free, free], state[POSITION] - anchors, size)
+            covariance[free, free] = (noise + shared)[free, free] + capped
+            covariance[free, free] += unseen_covariance(state, covariance, anchors, size, free)
+            notes = tuple(
+                n for n in starts[start].status.split("; ") if n.startswith(_LASTING_NOTES)
+            )
+            if any(note.startswith(_DOUBTS) for note in notes):  # only the filter weighs rivals
+                covariance[free, free] += np.asarray(starts[start].covariance)[free, free]
+            has_yaw = bool(0 < covariance[YAW, YAW] < MAX_YAW_VARIANCE)
+            estimate = PoseEstimate(
+                state,
+                covariance,
+                has_yaw=has_yaw,
+                residuals=heard,
+                blocked=blocked,
+                left_out=left_out,
+                notes=notes,
+                lever_arm=form.lever_arm,
+            )
+            details = {"time": time, "start": time, "ranges": count, "moving": bool(moving[pose])}
+            yield fix_of(model, estimate, {}, tag=starts[0].tag, **details)
+
+
+def _at_most_one_round(covariance: Array, lines: Array, link_error: float) -> Array:
+    """The adjustment takes a lasting link error as that much more noise on each range. That
+    overstates it for an agile path: it does no more harm than to one range along each of the `lines`.
+    """
+    directions = (lines / (np.linalg.norm(lines, axis=1, keepdims=True) + 1e-9))[
+        :, : len(covariance)
+    ]
+    information = directions.T @ directions / link_error**2
+    return np.linalg.solve(np.eye(len(covariance)) + covariance @ information, covariance)
+
+
+def _links_around(
+    problem: Problem, poses: Array, size: float
+) -> Iterator[tuple[dict[int, float], frozenset[int], frozenset[int], int]]:
+    """For each pose: the anchors' latest residuals, which are blocked and left out, and a count."""
+    links, residuals = problem.links, problem.residuals()
+    blocked, left_out = blocked_and_left_out(residuals, np.sqrt(links.variances + size**2))
+    order = np.argsort(links.nearest, kind="stable")
+    bounds = np.searchsorted(
+        links.nearest[order], problem.anchor_count + np.r_[poses, poses[-1] + 1]
+    )
+    latest: dict[int, tuple[float, float, bool, bool]] = {}
+    for time, first, last in zip(problem.times[poses].tolist(), bounds, bounds[1:]):
+        own = order[first:last]
+        for anchor, *rest in zip(
+            *(a[own].tolist() for a in (links.anchors, residuals, blocked, left_out))
+        ):
+            latest[anchor] = (time, *rest)
+        latest = {a: item for a, item in latest.items() if time - item[0] <= 2 * _AROUND}
+        named = (frozenset(a for a, item in latest.items() if item[k]) for k in (2, 3))
+        yield {a: item[1] for a, item in latest.items()}, next(named), next(named), len(own)

@@ -1,0 +1,103 @@
+"""Finds truth that is in another frame, in another unit or on another clock than the ranges."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from math import degrees
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.errors import LocalizerError
+from toa_localizer.radio.state import XY
+from toa_localizer.survey.anchors.alignment import alignments
+from toa_localizer.survey.anchors.multilateration import level_table, multilaterate, range_table
+from toa_localizer.survey.formulation import Formulation
+from toa_localizer.survey.ground_truth import Truth
+from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.problem import Problem
+
+_SAMPLE = 300  # poses
+# Another truth is the right one if it leaves this share of a misfit of at least so many metres.
+_BETTER, _NOTABLE = 0.5, 0.1
+# A point is wrong if the ranges put it so many metres away, and so many times the usual distance.
+_FAR, _UNUSUAL = 1.0, 6.0
+# Clocks are tried so many seconds apart at most, at so many steps, and then in ever finer ones.
+_LAG, _LAGS = 60.0, 241
+_MAD = 0.6745
+
+
+def misfit(problem: Problem) -> float:
+    """The typical residual in metres. A few blocked links do not change it."""
+    return float(np.median(np.abs(problem.residuals()))) / _MAD
+
+
+def check_truth(
+    known: Formulation, truth: Truth, reformulated: Callable[[Truth], Formulation]
+) -> Array:
+    """Raises `LocalizerError` if a changed truth fits far better. Returns which (N,) stops are off."""
+    problem, count = known.problem, known.problem.anchor_count
+    table = level_table(problem, range_table(problem))[count:]
+    (some,) = np.nonzero(np.isfinite(table).sum(axis=1) >= 3)
+    some, wrong = some[:: 1 + len(some) // _SAMPLE], np.zeros(len(table), bool)
+    if len(some) < 2:
+        return wrong
+    found, true = (
+        multilaterate(problem.values.places[:count], table[some]),
+        problem.values.places[count + some],
+    )
+    present = _misfit_at_truth(problem)
+    if present > _NOTABLE:
+        trials = [
+            (_misfit_at_truth(reformulated(other).problem), fault)
+            for other, fault in _other_truths(truth, problem.times[some], found, true)
+        ]
+        if (best := min(trials))[0] < _BETTER * present:
+            raise LocalizerError(best[1])
+    misses = np.abs(found - true)
+    wrong[some] = (misses > max(_FAR, _UNUSUAL * np.median(misses))) & (truth.names is not None)
+    return wrong
+
+
+def _misfit_at_truth(problem: Problem) -> float:
+    """With the anchors' delays, which at a few points can hide any error, counted in part."""
+    count = len(problem.times)
+    small = problem.with_poses(np.arange(0, count, 1 + count // _SAMPLE))
+    small.link_error = max(misfit(small), small.link_error)
+    Adjustment(small).run(3, 2)
+    return float(np.hypot(misfit(small), small.values.delays[: small.anchor_count].std() / 2))
+
+
+def _other_truths(
+    truth: Truth, times: Array, found: Array, true: Array
+) -> Iterator[tuple[Truth, str]]:
+    places = truth.positions[:, XY] @ [1, 1j]
+    if truth.times is not None and (lag := _lag(truth, times, found)):
+        fault = f"the truth is on another clock: it fits with {lag:+.2f} s added to its times"
+        yield replace(truth, times=truth.times + lag), fault
+    for unit, factor in (("centimetres", 0.01), ("millimetres", 0.001)):
+        if np.abs(true - true.mean()).mean() * factor**0.5 > np.abs(found - found.mean()).mean():
+            yield (
+                replace(truth, positions=truth.positions * factor),
+                f"the truth seems to be in {unit}",
+            )
+    for _, move in alignments(true, found, _FAR)[: 1 + (len(true) > 2)]:
+        positions, angle = truth.positions.copy(), float(np.angle(move.turn))
+        positions[:, XY] = np.column_stack([move(places).real, move(places).imag])
+        yaws = None if truth.yaws is None else truth.yaws * (-1) ** move.mirrored + angle
+        how = f"{'with y reversed, ' * move.mirrored}turned by {degrees(angle):.0f} degrees"
+        how += f" and shifted by ({move.shift.real:.2f}, {move.shift.imag:.2f}) m"
+        fault = f"the truth is in another frame than the anchors, or its points are mixed up: it fits {how}"
+        yield replace(truth, positions=positions, yaws=yaws), fault
+
+
+def _lag(truth: Truth, times: Array, found: Array) -> float:
+    """What to add to the truth's times for it to lie closest to the places `found`."""
+    assert truth.times is not None
+    places, best, reach = truth.positions[:, XY] @ [1, 1j], 0.0, _LAG
+    for _ in range(2):
+        lags = best + np.linspace(-reach, reach, _LAGS)
+        misses = np.abs(
+            np.interp(times - lags[:, None], truth.times, places, np.inf, np.inf) - found
+        )
+        best, reach = float(lags[np.median(misses, axis=1).argmin()]), 2 * reach / (_LAGS - 1)
+    return best if np.isfinite(truth.at(times - best, ())[:, 0]).any() else 0.0
