@@ -1,6 +1,9 @@
 """What the benchmarks share: a site, timing and reporting."""
 
+import subprocess
+import sys
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from statistics import median
 from time import perf_counter
 
@@ -24,6 +27,13 @@ def seconds_per_call(
                 count += 1
             samples[name].append(elapsed / count)
     return {name: median(own) for name, own in samples.items()}
+
+
+def peak_megabytes(code: str, *arguments: str, folder: Path | None = None) -> float:
+    """The child reports its own peak, as what the system reports includes the parent's."""
+    command = [sys.executable, "-c", f"{code}; print(open('/proc/self/status').read())", *arguments]
+    status = subprocess.check_output(command, cwd=folder, text=True, stderr=subprocess.DEVNULL)
+    return int(status.split("VmHWM:")[1].split()[0]) / 1e3
 
 
 def report(holds: bool, line: str) -> None:

@@ -1,8 +1,6 @@
 """`Localizer` at 2,300 ranges a second, and the command on long recordings: time and memory."""
 
 import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterable
 from itertools import cycle, islice
@@ -10,7 +8,7 @@ from pathlib import Path
 from time import process_time
 
 import numpy as np
-from common import ROUNDS, SITE, report, seconds_per_call
+from common import ROUNDS, SITE, peak_megabytes, report, seconds_per_call
 from estimators import with_scipy
 
 from toa_localizer import Localizer
@@ -56,13 +54,6 @@ def load() -> None:
         share = (process_time() - start) / 60
         line = f"{name}: {share:.1%} of a core (target 15%), {poses / 60:.1f} poses a second"
         report(share < 0.15, f"Localizer {line}; scipy on every round {peer:.1%}")
-
-
-def peak_megabytes(code: str, *arguments: str, folder: Path | None = None) -> float:
-    """The child reports its own peak, as what the system reports includes the parent's."""
-    command = [sys.executable, "-c", f"{code}; print(open('/proc/self/status').read())", *arguments]
-    status = subprocess.check_output(command, cwd=folder, text=True, stderr=subprocess.DEVNULL)
-    return int(status.split("VmHWM:")[1].split()[0]) / 1e3
 
 
 def memory() -> None:

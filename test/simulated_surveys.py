@@ -76,7 +76,7 @@ class SimulatedSurvey:
         return find_anchors(ranges, self.heights, height=self.height, **options)
 
     def score(self, survey):
-        """For each anchor that was written: its error, whether its 95% ellipse holds, its verdict."""
+        """Of each written anchor: its error, whether its 95% ellipse holds, and its verdict."""
         names = survey.anchors.ids if survey.anchors else ()
         if not names:
             return []

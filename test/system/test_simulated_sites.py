@@ -5,7 +5,7 @@ import pytest
 from helpers import CHI2_95
 from simulated_sites import SimulatedSite
 
-from toa_localizer import Localizer
+from toa_localizer import Localizer, smooth
 from toa_localizer.localizer.labelled_stops import LabelledStops
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
@@ -20,6 +20,13 @@ def tracked(site):
     localizer = Localizer(site.anchors, height=site.height)
     for time, ranges, place in site.drive():
         yield from ((fix, place) for fix in localizer.add_ranges(time, ranges) if not fix.final)
+
+
+def smoothed(site):
+    drive = list(site.drive())
+    places = {time: place for time, _, place in drive}
+    fixes = smooth((row[:2] for row in drive), site.anchors, height=site.height)
+    return [(fix, places[fix.time]) for fix in fixes]
 
 
 def located(site):

@@ -70,7 +70,7 @@ def plot_survey(path: str, survey: Survey) -> None:
         if paths:
             points = np.vstack([np.vstack([own, [np.nan, np.nan]]) for own in paths])
             axes.plot(*points.T, form, color="C0", linewidth=0.8, label=name)
-    _draw_site(axes, Site.of(survey.positions))
+    _draw_site(axes, Site.of(survey.positions), 4)
     colours = {"sure": "C2", "rough": "C1", "in doubt": "C3"}
     for name, position in survey.positions.items():
         _draw_ellipse(axes, position, survey.covariances[name], colours[survey.verdict(name)], 1.5)
@@ -116,8 +116,8 @@ def _label(axes: Any, text: str, place: Array, **style: Any) -> None:
     axes.annotate(_literal(text), place[:2], (5, 5), textcoords="offset points", **style)
 
 
-def _draw_site(axes: Any, site: Site) -> None:
-    axes.plot(*site.positions[:, :2].T, "k^", markersize=8, label="anchors", zorder=5)
+def _draw_site(axes: Any, site: Site, size: float = 8) -> None:
+    axes.plot(*site.positions[:, :2].T, "k^", markersize=size, label="anchors", zorder=5)
     for name, position in zip(site.ids if len(site.ids) <= _LABELS else (), site.positions):
         _label(axes, name, position)
     axes.set(xlabel="x (m)", ylabel="y (m)")

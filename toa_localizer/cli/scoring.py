@@ -51,15 +51,11 @@ class Scorer:
         times = np.array([(fix.start + fix.time) / 2 if fix.final else fix.time for fix in fixes])
         misses = positions[:, :n] - self._truth.at(times, labels)[:, :n]
         known = np.isfinite(misses[:, 0])
-        covariances, misses = (
-            np.array([fix.covariance for fix in fixes])[known, :n, :n],
-            misses[known],
-        )
+        covariances = np.array([fix.covariance for fix in fixes])[known, :n, :n]
+        misses = misses[known]
         scores = (misses * np.linalg.solve(covariances, misses[..., None])[..., 0]).sum(axis=1)
         self._errors.extend(np.linalg.norm(misses, axis=1).tolist())
-        self._inside, self._count = (
-            self._inside + int((scores < CHI2_95[n]).sum()),
-            self._count + len(fixes),
-        )
+        self._inside += int((scores < CHI2_95[n]).sum())
+        self._count += len(fixes)
         self._labels |= dict.fromkeys(labels)
         self._span = [min(self._span[0], times.min()), max(self._span[1], times.max())]

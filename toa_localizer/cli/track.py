@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from dataclasses import replace
 
 from toa_localizer.cli import poses
 from toa_localizer.cli.inputs import Inputs, no_pose
@@ -34,7 +35,8 @@ def _smoothed(inputs: Inputs, odometry: str) -> Iterator[tuple[str, Fix]]:
         else:
             smoother.add_odometry(*event)
     health = smoother.filter.diagnostics()
-    poses.report_health(health, odometry)
+    intake = smoother.readings.intake  # the filter has seen only some of the ranges
+    poses.report_health(replace(health, dropped=intake.dropped, hints=intake.hints()), odometry)
     with steps("smoothing") as progress:
         fixes = smoother.fixes(progress)
     if not fixes:

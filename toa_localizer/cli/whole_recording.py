@@ -46,8 +46,10 @@ def read(
     truth, by, label = inputs.truth, arguments.by, ""
     if truth is not None and truth.times is None:
         # One known point needs no labels, but a recording that has them may hold other points too.
-        single = len(truth.positions) == 1 and not inputs.recording.has_column(truth.column or "\0")
-        by, label = ("", (truth.names or ["the true point"])[0]) if single else (truth.column, "")
+        if truth.names and (len(truth.names) > 1 or inputs.recording.has_column(truth.column)):
+            by = truth.column
+        else:
+            by, label = "", truth.names[0] if truth.names else "the true point"
     if (by or label) and arguments.odom:
         raise LocalizerError("the stops are labelled, so --odom has no use: leave it out")
     recording = inputs.recording

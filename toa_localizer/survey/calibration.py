@@ -32,6 +32,8 @@ _FEWEST_PLACES, _PLACE = 4, 0.5
 _MOVED = 0.6
 # Metres. Delays that differ by more than this, at too few places to check, are a wrong truth.
 _WIDEST_DELAYS = 2.0
+# Metres. Given positions that are worse than this were not measured with care.
+_TAPE = 0.15
 # The folds of the test, and the most poses that it takes, in so many stretches of a path.
 _FOLDS, _TESTED, _STRETCHES = 5, 2000, 10
 # A calibration is refused if it makes the test worse by this factor, and so many metres.
@@ -88,9 +90,8 @@ def _formulated(
     is_flat, fresh = site.positions.shape[1] == 2, Site(site.ids, site.positions)
     form = formulate(readings, fresh, _INTERVAL, is_flat, {}, has_yaw=truth is not None)
     problem, labels = form.problem, np.array(form.labels())
-    problem.values.anchors[:, POSITION] = problem.means.anchors[:, POSITION] = padded(
-        site.positions
-    )
+    problem.values.anchors[:, POSITION] = padded(site.positions)
+    problem.means.anchors[:] = problem.values.anchors
     problem.spreads.anchors[:], problem.spreads.delays[: len(site.ids)] = 0.0, _FIRST_DELAYS
     open_radios(problem)
     notes, moved = [], form.unsteady > _MOVED
@@ -123,10 +124,8 @@ def _with_anchors_checked(
     loose.spreads.anchors[:, XY] = ROUGH
     solution = solve(loose, progress)
     wrong, notes = solution.contradicted, corrections(solution, names)
-    problem.values.poses[:], problem.values.anchors[wrong] = (
-        loose.values.poses,
-        loose.values.anchors[wrong],
-    )
+    problem.values.poses[:] = loose.values.poses
+    problem.values.anchors[wrong] = loose.values.anchors[wrong]
     problem.link_error, errors = loose.link_error, dict(site.position_errors)
     if wrong.any():
         covariances = uncertainty(loose, ~wrong).covariances
@@ -134,12 +133,9 @@ def _with_anchors_checked(
             site.positions[site.ids.index(names[k]), XY] = loose.values.anchors[k, XY].round(4)
             errors[names[k]] = float(np.trace(covariances[k, XY, XY]) / 2) ** 0.5
         notes = [f"{note}. The new file has that position" for note in notes]
-    if (rough := loose.spreads.anchors[~wrong, X].min(initial=ROUGH)) > max(
-        0.15, 2 * loose.link_error
-    ):
-        notes.append(
-            f"the anchors' positions seem about {rough:.1f} m off: survey would correct them"
-        )
+    rough = loose.spreads.anchors[~wrong, X].min(initial=ROUGH)
+    if rough > max(_TAPE, 2 * loose.link_error):
+        notes.append(f"the anchors seem about {rough:.1f} m off: survey would correct them")
     return replace(site, position_errors=errors), notes
 
 
@@ -150,13 +146,8 @@ def _fit(problem: Problem) -> None:
     alone = _places(problem) < 2
     problem.spreads.radio[:] = _PRIORS
     problem.spreads.delays[: problem.anchor_count] = _PRIORS[0] if alone else _FIRST_DELAYS
-    final, problem.link_error = (
-        problem.link_error,
-        max(problem.link_error, np.abs(np.median(problem.residuals()))),
-    )
-    adjustment = Adjustment(problem)
-    adjustment.descend(5)
-    problem.link_error = final
+    wide = max(problem.link_error, abs(np.median(problem.residuals())))
+    Adjustment(replace(problem, link_error=wide)).descend(5)  # or a large offset is all outliers
     adjustment = Adjustment(problem)
     for _ in range(_ROUNDS):
         adjustment.run(1, 2)
@@ -170,11 +161,8 @@ def _held_out(
 ) -> tuple[int, tuple[float, float]]:
     count = len(problem.times)
     poses, stretch = np.arange(count), max(count // _STRETCHES, 1) if problem.follows.any() else 1
-    (some,) = (
-        np.nonzero(poses % stretch < _TESTED // _STRETCHES)
-        if stretch > 1
-        else (poses[:: 1 + count // _TESTED],)
-    )
+    some = poses[poses % stretch < _TESTED // _STRETCHES]
+    some = some if stretch > 1 else some[:: 1 + count // _TESTED]
     folds = np.unique(some // stretch, return_inverse=True)[1] % _FOLDS
     has_truth, squares, tested = not problem.spreads.poses[:, X].any(), np.zeros(2), 0
     for fold in np.unique(folds) if _places(problem) > 1 and len(names) > 2 else ():
@@ -203,8 +191,6 @@ def _as_given(problem: Problem, site: Site, names: list[str]) -> Problem:
     old.values.radio[:] = old.means.radio[:] = c.scale * PIVOT, c.scale, c.curve, c.steepness
     old.spreads.radio[:] = c.offset_error, c.scale_error, c.curve_error, 0.0
     old.values.delays[:] = old.spreads.delays[:] = 0.0
-    old.values.delays[: len(names)], old.link_error = (
-        [site.offsets.get(n, 0.0) for n in names],
-        c.link_error,
-    )
+    old.values.delays[: len(names)] = [site.offsets.get(name, 0.0) for name in names]
+    old.link_error = c.link_error
     return old

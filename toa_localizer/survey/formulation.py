@@ -1,4 +1,4 @@
-"""Turns a recording into the least-squares problem: poses, one range a link for each, and priors."""
+"""Turns a recording into the least-squares problem: its poses, their ranges, and the priors."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -48,8 +48,8 @@ class Formulation:
     lever_arm: complex = 0j  # of a tag whose own place the poses are, as the heading is unknown
 
     def with_poses(self, kept: Array) -> "Formulation":
-        parts = {"path_of": self.path_of[kept], "unsteady": self.unsteady[kept]}
-        return replace(self, problem=self.problem.with_poses(kept), **parts)
+        problem, unsteady = self.problem.with_poses(kept), self.unsteady[kept]
+        return replace(self, problem=problem, path_of=self.path_of[kept], unsteady=unsteady)
 
     def labels(self) -> list[str]:
         return [self.paths[path][1] for path in self.path_of]
@@ -154,7 +154,7 @@ def at_truth(
 
 
 def set_tag_heights(problem: Problem, height: float | None, anchors: Array) -> list[str]:
-    """Fixes the poses' z, or leaves it open somewhat below the `anchors`' z. Returns a note then."""
+    """Fixes the poses' z, or leaves it open below the `anchors`' z and returns a note."""
     if height is None and len(problem.times):
         alike = max(np.mean(problem.follows) * _POSES_AT_ONE_HEIGHT, 1.0)
         problem.spreads.poses[:, Z] = _HEIGHT_SPREAD * alike**0.5
@@ -203,7 +203,7 @@ def _links(rows: dict[str, Array], standing: Array, noises: Array) -> tuple[Link
     order, starts = _runs(rows["point"], rows["radio"], rows["anchor"], rows["range"])
     counts, firsts = np.diff(starts, append=len(order)), order[starts]
     points, anchors, given = (rows[name][firsts] for name in ("point", "anchor", "variance"))
-    ranges = sum(rows["range"][order[starts + k // 2]] for k in (counts - 1, counts)) / 2
+    ranges = rows["range"][order[starts + np.array([counts - 1, counts]) // 2]].mean(axis=0)
     start = rows["time"].min()
     times = start + np.add.reduceat(rows["time"][order] - start, starts) / counts
     noise = np.where(given > 0, given**0.5, np.where(noises > 0, noises, DEFAULT_NOISE)[anchors])
@@ -219,11 +219,8 @@ def _links(rows: dict[str, Array], standing: Array, noises: Array) -> tuple[Link
         ranges[own], roughness[own], disturbed[own] = stop.ranges, stop.roughness, stop.disturbed
         variances[own] = stop.variances + _DISTURBED_ERROR**2 * stop.disturbed
     where = points, points, np.zeros(len(ranges)), np.zeros((len(ranges), 3))
-    return (
-        Links(anchors, rows["radio"][firsts], *where, ranges, variances, roughness),
-        times,
-        disturbed,
-    )
+    links = Links(anchors, rows["radio"][firsts], *where, ranges, variances, roughness)
+    return links, times, disturbed
 
 
 def _between_poses(links: Links, moments: Array, times: Array, count: int, follows: Array) -> Links:

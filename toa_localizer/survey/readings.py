@@ -98,7 +98,6 @@ class Readings:
         found = np.column_stack([np.interp(times, stamps, own) for own in (*pose, way)])
         after = np.clip(np.searchsorted(stamps, times), 1, len(stamps) - 1)
         gaps = stamps[after] - stamps[after - 1]
-        found[(gaps > _ODOMETRY_GAP) | (times < stamps[0] - gaps) | (times > stamps[-1] + gaps)] = (
-            np.nan
-        )
+        outside = (times < stamps[0] - gaps) | (times > stamps[-1] + gaps)
+        found[outside | (gaps > _ODOMETRY_GAP)] = np.nan
         return found

@@ -1,7 +1,9 @@
-"""The best path from a whole recording: each pose has the ranges after it as well as those before."""
+"""The best path from a whole recording: each pose has the ranges after it as well as before."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, replace
+from math import inf
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,22 +23,26 @@ from toa_localizer.radio.state import POSITION, XY, YAW, Z, free_axes
 from toa_localizer.survey.formulation import Formulation, formulate
 from toa_localizer.survey.headings import start_headings
 from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.hyperparameters import ROUGH
 from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, Problem
 from toa_localizer.survey.readings import Readings
 
 # Seconds between the poses that are solved for, and between those of the filter that starts them.
-_INTERVAL, _START_INTERVAL = 0.1, 0.4
-ROUNDS = 5
+_INTERVAL, _START_INTERVAL = 0.1, 0.5
+_ROUNDS = 5
 # Where odometry measures distances, the radios' scale and offset may be those of untrimmed ones.
 _OPEN_SCALE, _OPEN_OFFSET = 0.05, 0.3
 # Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
 _AROUND, _MOVING = 1.0, 0.05
+# Only the filter weighs rivals and follows errors that last, which hindsight does little against.
+# So a pose has at least this share of the least covariance among so many of its fixes to each side.
+_FILTERS_SHARE, _NEAR = 0.5, 2
 _DOUBTS = ("ambiguous", "ranges do not fit")
 _LASTING_NOTES = (*_DOUBTS, "misplaced", "maybe misplaced", "stuck")
 
 
 class Smoother:
-    """Takes a recording as `Localizer` does. A `Localizer` at a low rate gives the starting path."""
+    """Takes a recording as `Localizer` does. One at a low rate gives the starting path."""
 
     def __init__(
         self, site: Site, tags: Mapping[str, ArrayLike] | None, settings: Settings
@@ -45,8 +51,11 @@ class Smoother:
             raise LocalizerError("smoothing needs the radio model, with a link error above 0")
         self._model = SiteModel(site, settings)
         self.readings = Readings(Intake(self._model, tags))
-        slow = replace(settings, pose_rate=1 / _START_INTERVAL)
+        slow = replace(settings, pose_rate=2 / _START_INTERVAL)
         self.filter = Localizer(site, tags, **asdict(slow))
+        # By tag: when the filter last got ranges, and each anchor's latest since then.
+        self._waiting: dict[str, tuple[float, dict[Any, tuple[Any, ...]]]] = {}
+        self._time = 0.0
         self._starts: dict[tuple[str, int], list[Fix]] = {}  # by body and run
         self._moments: dict[tuple[str, int], list[float]] = {}  # at which poses are wanted
 
@@ -56,7 +65,13 @@ class Smoother:
             moments = self._moments.setdefault((path[0], path[2]), [])
             if not moments or time - moments[-1] > 1 / self._model.settings.pose_rate - 1e-6:
                 moments.append(time)
-        self._note(self.filter.add_ranges(time, ranges, tag))
+        since, waiting = self._waiting.setdefault(tag, (-inf, {}))
+        for item in ranges.items() if isinstance(ranges, Mapping) else ranges:
+            waiting[item[0]] = item
+        if not 0 <= time - since < _START_INTERVAL:
+            self._note(self.filter.add_ranges(time, waiting.values(), tag))
+            self._waiting[tag] = time, {}
+        self._time = time
 
     def add_odometry(self, time: float, x: float, y: float, yaw: float) -> None:
         self.readings.add_odometry(time, x, y, yaw)
@@ -64,6 +79,8 @@ class Smoother:
 
     def fixes(self, progress: Callable[[], None] | None = None) -> list[Fix]:
         """The poses in order of run and time; none if the ranges give no position."""
+        for tag, (_, waiting) in self._waiting.items():
+            self._note(self.filter.add_ranges(self._time + _START_INTERVAL, waiting.values(), tag))
         if not self._starts:
             return []
         model = self._model
@@ -73,7 +90,7 @@ class Smoother:
         kept = np.nonzero([starts[path] is not None for path in form.path_of])[0]
         form = form.with_poses(kept)
         adjustment = Adjustment(form.problem)
-        adjustment.run(ROUNDS, 2, progress)
+        adjustment.run(_ROUNDS, 2, progress)
         covariances, found = adjustment.pose_covariances(), []
         covariances = np.array([covariances[0] * adjustment.tempers[:, None, None], *covariances])
         for path, (body, _, run) in enumerate(form.paths):
@@ -96,6 +113,11 @@ class Smoother:
         spreads.delays[: len(x.anchors)] = np.hypot(
             spreads.delays[: len(x.anchors)], model.own_variances**0.5
         )
+        links = [link for tag in self.filter.diagnostics().tags for link in tag.anchors]
+        misplaced = np.isin(
+            model.site.ids, [own.anchor for own in links if own.state == "misplaced"]
+        )
+        problem.means.anchors[:], spreads.anchors[misplaced, XY] = x.anchors, ROUGH
         if spreads.odometry.any():
             spreads.radio[[OFFSET, SCALE]] = np.hypot(
                 spreads.radio[[OFFSET, SCALE]], [_OPEN_OFFSET, _OPEN_SCALE]
@@ -108,7 +130,7 @@ class Smoother:
                     coordinates = places[:, axis] - model.origin[axis]
                     x.poses[own, axis] = np.interp(problem.times[own], times, coordinates)
         start_headings(problem)
-        problem.link_error = 3 * model.prior.link_error
+        problem.link_error = model.prior.link_error
 
     def _path(
         self,
@@ -128,6 +150,7 @@ class Smoother:
             np.searchsorted(times, times + s).clip(0, len(times) - 1) for s in (_AROUND, -_AROUND)
         )
         ways = np.linalg.norm(states[later, XY] - states[earlier, XY], axis=1)
+        filtered, conflicts = _filters_view(starts, times, states[:, free] + model.origin[free])
         moving = ways > _MOVING * 2 * _AROUND
         for time, number, start in zip(moments, numbers.tolist(), nearest.tolist()):
             low, pose = int(number), round(number)
@@ -144,8 +167,9 @@ class Smoother:
             notes = tuple(
                 n for n in starts[start].status.split("; ") if n.startswith(_LASTING_NOTES)
             )
-            if any(note.startswith(_DOUBTS) for note in notes):  # only the filter weighs rivals
-                covariance[free, free] += np.asarray(starts[start].covariance)[free, free]
+            share = 1.0 if any(note.startswith(_DOUBTS) for note in notes) else _FILTERS_SHARE
+            least = share * filtered[start, free, free] + conflicts[start]
+            covariance[free, free] = _at_least(covariance[free, free], least)
             has_yaw = bool(0 < covariance[YAW, YAW] < MAX_YAW_VARIANCE)
             estimate = PoseEstimate(
                 state,
@@ -161,9 +185,29 @@ class Smoother:
             yield fix_of(model, estimate, {}, tag=starts[0].tag, **details)
 
 
+def _filters_view(starts: list[Fix], times: Array, path: Array) -> tuple[Array, Array]:
+    """For each of the filter's fixes: the least covariance near it, and how far the path is from it
+    beyond what that allows, as a covariance.
+    """
+    size = path.shape[1]
+    covariances = np.array([fix.covariance for fix in starts])[:, :size, :size]
+    moments, places = [fix.time for fix in starts], np.array([fix.position for fix in starts])
+    apart = np.array([np.interp(moments, times, own) for own in path.T]).T - places[:, :size]
+    squares = (apart * np.linalg.solve(covariances, apart[..., None])[..., 0]).sum(axis=1)
+    beyond = np.maximum(1 - size / np.maximum(squares, 1e-9), 0.0) * _FILTERS_SHARE
+    near = (np.arange(len(starts))[:, None] + np.arange(-_NEAR, _NEAR + 1)).clip(0, len(starts) - 1)
+    least = near[np.arange(len(near)), np.einsum("nii->n", covariances)[near].argmin(axis=1)]
+    return covariances[least], beyond[:, None, None] * apart[:, None] * apart[..., None]
+
+
+def _at_least(covariance: Array, least: Array) -> Array:
+    values, vectors = np.linalg.eigh(least - covariance)
+    return covariance + vectors * np.maximum(values, 0.0) @ vectors.T
+
+
 def _at_most_one_round(covariance: Array, lines: Array, link_error: float) -> Array:
     """The adjustment takes a lasting link error as that much more noise on each range. That
-    overstates it for an agile path: it does no more harm than to one range along each of the `lines`.
+    overstates it for an agile path: it harms no more than one range along each of the `lines`.
     """
     directions = (lines / (np.linalg.norm(lines, axis=1, keepdims=True) + 1e-9))[
         :, : len(covariance)

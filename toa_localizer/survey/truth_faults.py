@@ -34,17 +34,15 @@ def misfit(problem: Problem) -> float:
 def check_truth(
     known: Formulation, truth: Truth, reformulated: Callable[[Truth], Formulation]
 ) -> Array:
-    """Raises `LocalizerError` if a changed truth fits far better. Returns which (N,) stops are off."""
+    """Which (N,) stops are off. Raises `LocalizerError` if a changed truth fits far better."""
     problem, count = known.problem, known.problem.anchor_count
     table = level_table(problem, range_table(problem))[count:]
     (some,) = np.nonzero(np.isfinite(table).sum(axis=1) >= 3)
     some, wrong = some[:: 1 + len(some) // _SAMPLE], np.zeros(len(table), bool)
     if len(some) < 2:
         return wrong
-    found, true = (
-        multilaterate(problem.values.places[:count], table[some]),
-        problem.values.places[count + some],
-    )
+    found = multilaterate(problem.values.places[:count], table[some])
+    true = problem.values.places[count + some]
     present = _misfit_at_truth(problem)
     if present > _NOTABLE:
         trials = [
@@ -76,18 +74,16 @@ def _other_truths(
         yield replace(truth, times=truth.times + lag), fault
     for unit, factor in (("centimetres", 0.01), ("millimetres", 0.001)):
         if np.abs(true - true.mean()).mean() * factor**0.5 > np.abs(found - found.mean()).mean():
-            yield (
-                replace(truth, positions=truth.positions * factor),
-                f"the truth seems to be in {unit}",
-            )
+            scaled = replace(truth, positions=truth.positions * factor)
+            yield scaled, f"the truth seems to be in {unit}"
     for _, move in alignments(true, found, _FAR)[: 1 + (len(true) > 2)]:
         positions, angle = truth.positions.copy(), float(np.angle(move.turn))
         positions[:, XY] = np.column_stack([move(places).real, move(places).imag])
         yaws = None if truth.yaws is None else truth.yaws * (-1) ** move.mirrored + angle
         how = f"{'with y reversed, ' * move.mirrored}turned by {degrees(angle):.0f} degrees"
         how += f" and shifted by ({move.shift.real:.2f}, {move.shift.imag:.2f}) m"
-        fault = f"the truth is in another frame than the anchors, or its points are mixed up: it fits {how}"
-        yield replace(truth, positions=positions, yaws=yaws), fault
+        fault = "the truth is in another frame than the anchors, or its points are mixed up"
+        yield replace(truth, positions=positions, yaws=yaws), f"{fault}: it fits {how}"
 
 
 def _lag(truth: Truth, times: Array, found: Array) -> float:

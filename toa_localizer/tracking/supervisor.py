@@ -32,6 +32,9 @@ _FRESH_RANGES = 8  # new ranges along the path that make another try at the head
 BLIND = 5.0  # seconds without a range after which a velocity says nothing
 _TRAVEL = 5.0  # metres after which odometry has shown the common bias better than fits do
 _NEW_PLACE = 0.7  # metres after which the links have other errors, and a fit teaches again
+# The search for a misplaced anchor costs as much as several fits. On the way it runs at each of the
+# first places, and then at one in so many.
+_FIRST_PLACES, _SEARCHED_EVERY = 40, 10
 # One link that disagrees is an obstacle. Two, and one in three, put the tracker in doubt.
 _DOUBTFUL_LINKS, _DOUBTFUL_SHARE = 2, 3
 # The odds that a tracker is lost by a metre or so, once it has predicted well for so many seconds.
@@ -53,7 +56,7 @@ class TrackSupervisor:
         self._rivals, self._opinion = Rivals(model), SecondOpinion(free_axes(model.planar))
         self._history = RangeHistory(model, lever_arms)
         self._belief, self._noise = model.prior, DEFAULT_NOISE
-        self._taught_at = np.full(3, inf)
+        self._taught_at, self._places = np.full(3, inf), 0
         self._complaint: tuple[str, ...] = ()  # of the latest fit, if the tracker is no better
         self._fitted = self._tried_heading = -inf
 
@@ -79,10 +82,10 @@ class TrackSupervisor:
         """The anchors that are not where they should be, and by how many metres."""
         return self._belief.misplaced
 
-    def learn(self, fit: PoseEstimate) -> None:
-        """Takes over what a `fit` at a new place has learned about the radios."""
+    def learn(self, fit: PoseEstimate, search: bool = True) -> None:
+        """Takes over what a `fit` at a new place has learned. May `search` for wrong anchors."""
         if fit.belief is not None:
-            self._belief = with_misplaced_anchors(self._model, fit.belief)
+            self._belief = with_misplaced_anchors(self._model, fit.belief) if search else fit.belief
         self._taught_at = fit.state[POSITION]
         radios, prior = self._belief.summary(self._noise), self._model.prior
         _, scale, _ = radios.bias - prior.means[NOMINAL]
@@ -195,7 +198,8 @@ class TrackSupervisor:
             self._challenge(time, fit, best)
         fresh = all(link.repeats.surprise < SUSPICIOUS for link in active)
         if fresh and np.linalg.norm(position - self._taught_at) > _NEW_PLACE:
-            self.learn(fit)
+            self._places += 1
+            self.learn(fit, self._places <= _FIRST_PLACES or not self._places % _SEARCHED_EVERY)
             self._taught_at = position
 
     def _challenge(self, time: float, fit: PoseEstimate, best: Tracker) -> None:

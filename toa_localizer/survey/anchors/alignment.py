@@ -1,4 +1,4 @@
-"""Lays one set of points on another by a shift, a turn and perhaps a mirror, in spite of outliers."""
+"""Lays one set of points on another by a shift, a turn and perhaps a mirror, despite outliers."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ _PAIRS, _ROUNDS = 200, 5
 
 
 class Move(NamedTuple):
-    """A rigid move of points x + iy: mirrored in the x axis if at all, then turned, then shifted."""
+    """Moves points x + iy: mirrored in the x axis if at all, then turned, then shifted."""
 
     turn: complex = 1 + 0j
     shift: complex = 0j
@@ -51,7 +51,7 @@ def mirrored_in(points: Array, on_line: Array | complex, direction: Array | comp
 
 
 def main_line(points: Array, weights: Array) -> tuple[Array, Array]:
-    """A point and the direction (...) of the line that best fits `points` (K,) by `weights` (..., K)."""
+    """A point and the direction of the best line through `points` (K,), by `weights` (..., K)."""
     centres = weights @ points / np.maximum(weights.sum(axis=-1), 1e-9)
     spreads = (weights * (points - centres[..., None]) ** 2).sum(axis=-1)
     return centres, np.exp(0.5j * np.angle(spreads))

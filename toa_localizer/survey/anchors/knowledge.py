@@ -18,7 +18,7 @@ MAX_SURVEYED = 128
 
 @dataclass(frozen=True)
 class Known:
-    """`positions` has x, y and z by id, with NaN for what is not known. The rest is as in `Site`."""
+    """`positions` has x, y and z by id, with NaN for the unknown. The rest is as in `Site`."""
 
     positions: Mapping[str, Array] = field(default_factory=dict)
     offsets: Mapping[str, float] = field(default_factory=dict)

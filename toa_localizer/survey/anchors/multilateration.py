@@ -1,4 +1,4 @@
-"""Rough places in the plane from ranges to known points, for many points at once and with no guess."""
+"""Rough places in the plane from ranges to known points: many at once, and with no guess."""
 
 import numpy as np
 
@@ -78,5 +78,5 @@ def range_table(problem: Problem) -> Array:
 
 
 def level_table(problem: Problem, table: Array) -> Array:
-    points, anchors = np.indices(table.shape)
+    points, anchors = np.ogrid[: len(table), : table.shape[1]]
     return level_ranges(problem, table, points, anchors)

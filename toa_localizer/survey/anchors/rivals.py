@@ -7,6 +7,7 @@ be folded over a line through two anchors. Both are tried.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import combinations, islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from toa_localizer.survey.anchors.starts import LOOSE, laid_on_given, reseat, se
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.problem import Problem
 
-# An answer is ruled out if it costs this much more, and this share of the root of the ranges' count.
+# An answer is ruled out if it costs this much more, plus this times the root of the ranges' count.
 _RULED_OUT, _PER_ROOT = 4.0, 0.2
 # So many of the most promising changes are fitted anew, and so many folds are looked at.
 _REFITTED, _FOLDS, _IMPROVEMENTS = 8, 500, 12
@@ -59,28 +60,32 @@ class Rivals:
         return adjustment.run(3, 3), problem
 
     def _improve(self) -> bool:
+        """Takes a better answer, if a change gives one. Otherwise notes those that are as good."""
         best = self.best
-        adjustment = Adjustment(best, of_site=True)
+        adjustment, places = Adjustment(best, of_site=True), best.values.places[: best.anchor_count]
         least, self.others = adjustment.descend(10), []
-        margin = _RULED_OUT + _PER_ROOT * adjustment.weights.sum() ** 0.5
-        changes = sorted(((adjustment.cost(c.values), k, c) for k, c in enumerate(self._changes())))
-        refitted = [change for *_, change in changes[:_REFITTED]]
-        self.others += [
-            self._anchors(c) for cost, _, c in changes[_REFITTED:] if cost < least + margin
-        ]
-        for other in [*self._distinct(), *refitted]:
-            trial = replace(best, values=other.values.like(other.values.vector.copy()))
-            adjustment.problem = trial
+        counts = np.bincount(best.links.anchors, adjustment.weights, len(places))
+
+        def note(cost: float, other: Problem) -> None:
+            if cost < least + _RULED_OUT + _PER_ROOT * counts.sum() ** 0.5:
+                anchors = self._anchors(other)
+                moved = counts[np.abs(anchors - places) > _SAME].sum()
+                self.others += [anchors] * bool(cost < least + _RULED_OUT + _PER_ROOT * moved**0.5)
+
+        changes = sorted(
+            ((adjustment.cost(c.values), c) for c in self._changes()), key=itemgetter(0)
+        )
+        for cost, change in changes[_REFITTED:]:
+            note(cost, change)
+        for other in [*self._distinct(), *(change for _, change in changes[:_REFITTED])]:
+            adjustment.problem = trial = replace(best.copy(), values=other.copy().values)
             cost = adjustment.descend(15)
             if cost < least - 1:
                 self._tried.append(best)
-                self.best = self._settled(trial.copy())[1] if _by_ranges_alone(best) else trial
-                adjustment.problem = replace(best, values=self.best.values)
-                if adjustment.cost(self.best.values) > cost + margin:
-                    self.best = trial
+                self.best = trial
+                Adjustment(trial).run(2)
                 return True
-            if cost < least + margin:
-                self.others.append(self._anchors(trial))
+            note(cost, trial)
         self._progress()
         return False
 

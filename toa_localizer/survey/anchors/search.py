@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from toa_localizer.arrays import Array
 from toa_localizer.radio.state import XY, YAW, X, Z
 from toa_localizer.survey.anchors import starts
+from toa_localizer.survey.anchors.misplaced import with_one_blamed
 from toa_localizer.survey.anchors.multilateration import level_table, multilaterate, range_table
 from toa_localizer.survey.anchors.rivals import Rivals
 from toa_localizer.survey.headings import start_headings
@@ -29,7 +30,7 @@ class Solution(NamedTuple):
 
 
 def connected_anchors(problem: Problem) -> Array:
-    """(M,): which anchors are in the largest part that ranges, motion or the frame hold together."""
+    """(M,): the anchors in the largest part that ranges, motion or the frame hold together."""
     links, count, size = problem.links, problem.anchor_count, len(problem.values.points)
     heard = np.isin(np.arange(size), np.r_[links.anchors, links.nearest])
     (placed,) = np.nonzero(np.isfinite(problem.spreads.points[:, X]) & heard)
@@ -52,19 +53,16 @@ def solve(problem: Problem, progress: Callable[[], None]) -> Solution:
     if known_path:
         (sought,) = np.nonzero(np.isinf(small.spreads.anchors[:, X]))
         small.values.move(sought, np.nan_to_num(starts.seat_anchors(small))[sought])
-    first = (
-        [small]
-        if known_path
-        else _driven_starts(problem, small, kept, progress)
-        if is_driven
-        else None
-    )
-    rivals = Rivals(first or starts.from_ranges(small), progress)
-    best = rivals.best
-    shifts = np.abs(
-        np.array([best.values.places[:count], *rivals.others]) - best.values.places[:count]
-    )
+        rivals = Rivals([small], progress)
+    elif is_driven:
+        rivals = Rivals(_driven_starts(problem, small, kept, progress), progress)
+    else:
+        rivals = Rivals(starts.from_ranges(small), progress)
+    places = rivals.best.values.places[:count]
+    shifts = np.abs(np.array([places, *rivals.others]) - places)
+    best = with_one_blamed(rivals.best)
     _spread(best, kept, problem)
+    problem.spreads.anchors[:] = best.spreads.anchors
     adjustment, contradicted = Adjustment(problem, of_site=True), np.zeros(count, bool)
     for _ in range(ROUNDS):
         adjustment.run(1, 2, progress)
@@ -77,17 +75,20 @@ def solve(problem: Problem, progress: Callable[[], None]) -> Solution:
 def corrections(solution: Solution, names: list[str]) -> list[str]:
     found, given = solution.problem.values.places, solution.problem.means.places
     return [
-        f"anchor {names[k]} is misplaced: it was given at ({given[k].real:.2f}, {given[k].imag:.2f}),"
-        f" and its ranges put it at ({found[k].real:.2f}, {found[k].imag:.2f}),"
-        f" {abs(found[k] - given[k]):.2f} m away"
+        f"anchor {names[k]} is misplaced: it was given at {_text(given[k])}, and its ranges put it"
+        f" at {_text(found[k])}, {abs(found[k] - given[k]):.2f} m away"
         for k in np.nonzero(solution.contradicted)[0]
     ]
+
+
+def _text(place: complex) -> str:
+    return f"({round(place.real, 2) + 0.0:.2f}, {round(place.imag, 2) + 0.0:.2f})"
 
 
 def _driven_starts(
     problem: Problem, drive: Problem, kept: Array, progress: Callable[[], None]
 ) -> list[Problem]:
-    """From dead reckoning, which needs no two ranges at once; and from ranges alone, either way round."""
+    """From dead reckoning, which needs no two ranges at once, and both images from ranges alone."""
     found = [starts.from_odometry(drive.copy())]
     places, small = starts.places_of(problem)
     if len(small.links.ranges) >= 3 * len(places) > 3 * problem.anchor_count:

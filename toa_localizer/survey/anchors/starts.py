@@ -32,7 +32,7 @@ def places_of(problem: Problem) -> tuple[Array, Problem]:
     ranges = table[count:]
     heard = np.isfinite(ranges).sum(axis=1)
     apart, chosen = np.where(heard >= min(3, heard.max()), np.inf, 0.0), list[int]()
-    filled = np.nan_to_num(ranges, nan=np.nanmax(ranges))
+    filled = np.where(np.isnan(ranges), np.nan_to_num(ranges).max(axis=1, keepdims=True), ranges)
     while len(chosen) < _PLACES and apart.max() > _APART:
         chosen.append(int(apart.argmax()))
         apart = np.minimum(apart, np.abs(filled - filled[chosen[-1]]).max(axis=1))
@@ -45,17 +45,8 @@ def places_of(problem: Problem) -> tuple[Array, Problem]:
     arms, ones = np.zeros((len(points), 3)), np.ones(len(points))
     arms[points >= count, 2] = np.median(problem.links.lever_arms[:, 2])
     variances = np.median(problem.links.variances) * ones
-    links = Links(
-        anchors,
-        radios[points],
-        points,
-        points,
-        0 * ones,
-        arms,
-        table[points, anchors],
-        variances,
-        ones,
-    )
+    where = points, points, 0 * ones, arms
+    links = Links(anchors, radios[points], *where, table[points, anchors], variances, ones)
     small.spreads.poses[:, YAW] = small.spreads.odometry[:] = 0.0
     return kept, replace(small, links=links, follows=np.zeros(len(kept), bool))
 
@@ -97,10 +88,8 @@ def from_odometry(problem: Problem) -> Problem:
             Adjustment(part), np.arange(count), seat_anchors(part), -np.inf if last < 10 else 0.0
         )
         Adjustment(part).descend(8)
-        x.points[: count + last], x.vector[x.points.size :] = (
-            part.values.points,
-            part.values.vector[part.values.points.size :],
-        )
+        x.points[: count + last] = part.values.points
+        x.vector[x.points.size :] = part.values.vector[part.values.points.size :]
         turn = x.poses[last - 1, YAW] - odometry[last - 1, 2]
         ahead = (reckoned[last:] - reckoned[last - 1]) * np.exp(1j * turn)
         x.move(slice(count + last, None), x.places[count + last - 1] + ahead)
@@ -123,7 +112,7 @@ def reseat(adjustment: Adjustment, points: Array, places: Array, gain: float = 1
 
 
 def from_ranges(problem: Problem) -> Iterator[Problem]:
-    """Starts by classical scaling on shortest paths, with several guesses at the anchors' distances.
+    """Starts by classical scaling on shortest paths, from guesses at the anchors' distances.
 
     Two anchors that one place hears are at least the difference of its ranges apart, and at most
     their sum.
@@ -136,8 +125,7 @@ def from_ranges(problem: Problem) -> Iterator[Problem]:
     graph[np.ix_(given, given)] = np.abs(places[given, None] - places[given])
     most = shortest_path(graph, directed=False, indices=np.arange(count))[:, :count]
     most = np.minimum(most, 2 * most[np.isfinite(most)].max())
-    differences = np.nan_to_num(np.abs(table[:, :, None] - table[:, None])) if count < 200 else None
-    least = most if differences is None else np.minimum(differences.max(axis=0), most)
+    least = np.nan_to_num(np.abs(table[:, :, None] - table[:, None])).max(axis=0).clip(max=most)
     least = np.where((least > 0) & (graph[:count, :count] == 0), least, most)
     random = np.random.default_rng(0)
     guesses = [_scaled(least + share * (most - least)) for share in (1.0, 0.5, 0.0)]

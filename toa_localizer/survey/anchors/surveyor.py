@@ -1,6 +1,5 @@
 """A survey from its recording to its verdict."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -62,10 +61,7 @@ class Surveyor:
         ids, joined = np.array(self.site.ids), connected_anchors(form.problem)
         links = form.problem.links
         heard = np.isin(np.arange(len(ids)), np.r_[links.anchors, links.nearest])
-        if heard.sum() < FEWEST_ANCHORS:
-            raise LocalizerError(
-                f"too few anchors: {heard.sum()} heard, a site needs {FEWEST_ANCHORS}"
-            )
+        _check_count(heard.sum())
         is_flat = bool(np.isnan(given[:, Z]).all() and not form.problem.spreads.anchors[:, Z].any())
         axes, placed = slice(2 if is_flat else 3), np.isfinite(given[:, X])
         doubts = {
@@ -73,9 +69,8 @@ class Surveyor:
             for name, own in zip(ids[~joined].tolist(), heard[~joined])
         }
         if joined.sum() < FEWEST_ANCHORS:
-            return Survey(
-                None, {}, {}, dict.fromkeys(ids.tolist(), _APART) | doubts, tuple(notes), ()
-            )
+            doubts = dict.fromkeys(ids.tolist(), _APART) | doubts
+            return Survey(None, {}, {}, doubts, tuple(notes), ())
         solution = solve(form.problem.with_anchors(joined), progress)
         problem, names = solution.problem, ids[joined].tolist()
         limit = max(_DOUBT, _DOUBT_IN_LINK_ERRORS * problem.link_error)
@@ -111,10 +106,7 @@ class Surveyor:
         """The problem with all that is known in it, the given positions (M, 3), and notes."""
         known, height, owners = self._known, self.site.settings.height, self._anchors_as_tags()
         ids = self.site.ids
-        if len(ids) < FEWEST_ANCHORS:
-            raise LocalizerError(
-                f"too few anchors: {len(ids)} heard, a site needs {FEWEST_ANCHORS}"
-            )
+        _check_count(len(ids))
         given = np.array([known.positions.get(name, np.full(3, np.nan)) for name in ids])
         has_z, placed = np.isfinite(given[:, Z]), np.isfinite(given[:, X])
         has_levels = height is not None or (truth is not None and truth.positions.shape[1] == 3)
@@ -142,11 +134,8 @@ class Surveyor:
 
     def _anchors_as_tags(self) -> dict[str, int]:
         """Tags and anchors may count from the same number, so it takes more than one match."""
-        bodies, ids, index = (
-            [body for body, _ in self.readings.radios],
-            self.site.ids,
-            self.site.index,
-        )
+        bodies = [body for body, _ in self.readings.radios]
+        ids, index = self.site.ids, self.site.index
         listed = {body: index.find(body) if index else None for body in bodies}
         matches = {b: ids.index(b) if k is None and b in ids else k for b, k in listed.items()}
         pairs = self.readings.pairs()
@@ -154,9 +143,14 @@ class Surveyor:
             matches[bodies[radio]] == anchor for radio, anchor in pairs
         ):
             return {}
-        if Counter(k is None for k in listed.values())[False] < 2:  # no file says which are tags
+        if sum(k is not None for k in listed.values()) < 2:  # no file says which are tags
             matches = {body: self.site.find(body) for body in bodies}
         return {body: anchor for body, anchor in matches.items() if anchor is not None}
+
+
+def _check_count(heard: int) -> None:
+    if heard < FEWEST_ANCHORS:
+        raise LocalizerError(f"too few anchors: {heard} heard, a site needs {FEWEST_ANCHORS}")
 
 
 def _trusted(solution: Solution, limit: float) -> tuple[Array, list[str]]:

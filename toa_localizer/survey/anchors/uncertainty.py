@@ -14,9 +14,12 @@ from toa_localizer.survey.least_squares.problem import Problem
 # An antenna's delay varies with the direction. The part of that which looks like a displacement
 # leaves no residual, and is this share of the link error, which is taken to be at least so large.
 _DISPLACEMENT, _LEAST_LINK_ERROR = 0.45, 0.1
-# Metres. A fit that moves the anchors takes a part of the multipath for geometry, and a part of what
+# Metres. A fit that moves the anchors takes a part of the multipath for geometry, and of what
 # obstacles add. So the link error counts as at least this, and each shaded link as so much more.
 _LEAST_MULTIPATH, _SHADOW = 0.05, 0.3
+# An anchor that is often blocked may have been put where its blocked ranges fit, and not its clear
+# ones. It may be off by this share of the miss that this share of its ranges stays within.
+_MISREAD, _MOST = 0.35, 0.9
 
 
 class Uncertainty(NamedTuple):
@@ -48,6 +51,15 @@ def uncertainty(problem: Problem, trusted: Array) -> Uncertainty:
 
     covariances = without(modes[:, :free]) if free else np.einsum("iaib->iab", joint).copy()
     shapes = covariances if known_path else without(modes)
-    unseen = (_DISPLACEMENT * max(size, _LEAST_LINK_ERROR)) ** 2
+    misread = _MISREAD * _unexplained(problem)[:, None, None]
+    unseen = (_DISPLACEMENT * max(size, _LEAST_LINK_ERROR)) ** 2 + misread**2
     covariances += unseen * np.eye(3) * np.isinf(problem.spreads.anchors[:, POSITION, None])
     return Uncertainty(covariances, np.sqrt(np.linalg.eigvalsh(shapes[:, XY, XY])[:, 1].clip(0)))
+
+
+def _unexplained(problem: Problem) -> Array:
+    """(M,): by how many metres most of each anchor's ranges miss at most, beyond their noise."""
+    links = problem.links
+    misses = np.maximum(np.abs(problem.residuals()) - 2 * np.sqrt(links.variances), 0.0)
+    own = ((links.anchors == k) | (links.before == k) for k in range(problem.anchor_count))
+    return np.array([np.quantile(misses[k], _MOST) if k.any() else 0.0 for k in own])

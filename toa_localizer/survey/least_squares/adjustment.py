@@ -36,7 +36,7 @@ _SETTLED = 0.02  # a fall of the cost that is not worth another step
 
 
 class Adjustment:
-    """Improves a problem's values in place. The cost is minus the logarithm of their probability."""
+    """Improves a problem's values in place. The cost is their negative log probability."""
 
     def __init__(self, problem: Problem, of_site: bool = False) -> None:
         self.problem, self._of_site = problem, of_site

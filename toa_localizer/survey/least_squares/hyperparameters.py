@@ -37,10 +37,8 @@ def learn_priors(adjustment: Adjustment) -> Array:
     if problem.spreads.radio[SCALE] in (_USUAL_SCALE, _OPEN_SCALE):
         _choose_scale(problem, variances.radio[SCALE])
     own = slice(problem.anchor_count)
-    spread, misses = (
-        problem.spreads.delays[own],
-        (problem.values.delays - problem.means.delays)[own],
-    )
+    spread = problem.spreads.delays[own]
+    misses = (problem.values.delays - problem.means.delays)[own]
     freedom = (1 - variances.delays[own] / spread**2).sum()
     usual = max(_USUAL_DELAY, problem.link_error / 2**0.5)
     spread[:] = ((misses @ misses + _USUAL_ANCHORS * usual**2) / (freedom + _USUAL_ANCHORS)) ** 0.5

@@ -18,14 +18,14 @@ def steps_with_odometry(problem: Problem) -> Array:
 
 
 def acceleration_rows(problem: Problem, values: Unknowns, axis: int) -> tuple[Array, Rows]:
-    """The poses at which the velocity along `axis` is to stay the same, and by how much it fails."""
+    """The poses at which the velocity along `axis` is to stay the same, and how it changes."""
     free = problem.follows & ~steps_with_odometry(problem)
     (middle,) = np.nonzero(free[:-1] & free[1:] & (problem.spreads.poses[:-1, axis] > 0))
     early, late = (problem.times[middle + k] - problem.times[middle + k - 1] for k in (0, 1))
     noise = _TURNING if axis == YAW else problem.acceleration[axis == Z]
     slopes = np.column_stack([1 / early, -1 / early - 1 / late, 1 / late])
     slopes /= np.sqrt(noise * (early + late) / 2)[:, None]
-    columns = POSE_SIZE * (problem.anchor_count + middle[:, None] + [-1, 0, 1]) + axis
+    columns: Array = POSE_SIZE * (problem.anchor_count + middle[:, None] + [-1, 0, 1]) + axis
     around = values.vector[columns]
     return middle, Rows(-(slopes * (around - around[:, 1:2])).sum(axis=1), columns, slopes)
 

@@ -61,7 +61,7 @@ class Unknowns:
 
 @dataclass(frozen=True)
 class Links:
-    """L ranges. Each was taken a `share` of the way from the point `before` to the point `after`."""
+    """L ranges, each taken a `share` of the way from the point `before` to the point `after`."""
 
     anchors: Array
     radios: Array  # index into the delays of the radio at the other end, which may be an anchor
