@@ -5,6 +5,7 @@ import pytest
 from helpers import (
     HALL,
     HEIGHT,
+    ROOM,
     anchors_csv,
     command,
     drive,
@@ -13,6 +14,7 @@ from helpers import (
     standing,
     write_csv,
 )
+from walks import along, at_stops, loops, stops_csv
 
 from toa_localizer.formats.site_file import read_site
 
@@ -77,3 +79,104 @@ def test_calibration_from_a_timed_track(tmp_path):
     assert command("calibrate", ranges, *options, "--height", HEIGHT).status == 0
     survey(tmp_path, PLACES, [])
     assert error_with(tmp_path) < 0.03
+
+
+def calibrated(folder, ranges, *options, anchors=HALL):
+    site = ["--anchors", anchors_csv(folder, anchors), "--height", HEIGHT]
+    result = command("calibrate", ranges, *site, *options, "-o", folder / "site.yaml")
+    assert (folder / "site.yaml").exists() == (result.status == 0)
+    return result
+
+
+def stops_with_offsets(folder, anchors=HALL, places=PLACES):
+    return stops_csv(folder, at_stops(anchors, places), lambda a, r: r + OFFSETS[a])
+
+
+def truth_csv(folder, places):
+    rows = [(f"p{k}", *place, HEIGHT) for k, place in enumerate(places)]
+    return write_csv(folder / "truth.csv", "point,x,y,z", rows)
+
+
+@pytest.mark.parametrize("walked", [False, True])
+def test_calibration_without_truth(tmp_path, walked):
+    if walked:
+        ranges, options = ranges_csv(tmp_path, along(loops(), offsets=[*OFFSETS.values()])), []
+    else:
+        ranges, options = stops_with_offsets(tmp_path), ["--by", "point"]
+    result = calibrated(tmp_path, ranges, *options)
+    assert "typical residual" in result.out and not result.err
+    assert read_site(tmp_path / "site.yaml").positions.tolist() == [list(p) for p in HALL.values()]
+    stops_with_offsets(tmp_path)
+    assert error_with(tmp_path) < 0.04
+
+
+def test_without_truth_one_place_is_not_enough(tmp_path):
+    ranges = stops_with_offsets(tmp_path, places=PLACES[:1])
+    assert "record more" in calibrated(tmp_path, ranges, "--by", "point").err
+
+
+@pytest.mark.parametrize("has_truth", [False, True])
+@pytest.mark.parametrize("site", [HALL, ROOM], ids=len)
+def test_a_misplaced_anchor_is_named_and_corrected(tmp_path, site, has_truth):
+    options = ["--truth", truth_csv(tmp_path, PLACES)] if has_truth else ["--by", "point"]
+    given = site | {"A2": (10.0, 3.0, 2.0)}
+    result = calibrated(tmp_path, stops_csv(tmp_path, at_stops(site)), *options, anchors=given)
+    assert re.findall(r"anchor (\w+) is misplaced", result.err) == ["A2"]
+    assert read_site(tmp_path / "site.yaml").positions[1] == pytest.approx(HALL["A2"], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "places, cause",
+    [
+        (PLACES + [3, -1], r"another frame.* by -?0 degrees and shifted by \(-[23]\.\d+, [01]\."),
+        (PLACES[:, ::-1] * [-1, 1], "another frame.* by -(89|90|91) degrees"),
+        (PLACES * [1, -1], "another frame.*y reversed"),
+        (PLACES * 100, "centimetres"),
+        (np.roll(PLACES, 1, axis=0), "mixed up"),
+    ],
+)
+def test_wrong_truth_is_named_and_nothing_is_written(tmp_path, places, cause):
+    options = ["--truth", truth_csv(tmp_path, places)]
+    result = calibrated(tmp_path, stops_with_offsets(tmp_path), *options)
+    assert result.status == 1 and re.search(cause, result.err)
+
+
+@pytest.mark.parametrize("lag, cause", [(1.5, r"another clock.* -1\.[45]"), (1e9, "one clock")])
+def test_truth_on_another_clock(tmp_path, lag, cause):
+    truth = write_csv(tmp_path / "truth.csv", "time,x,y,z", loops()[:, :4] + [lag, 0, 0, 0])
+    result = calibrated(tmp_path, ranges_csv(tmp_path, along(loops())), "--truth", truth)
+    assert result.status == 1 and re.search(cause, result.err)
+
+
+def test_points_with_no_match_or_a_wrong_position_are_named(tmp_path):
+    places = PLACES.copy()
+    places[2] += 3
+    truth = truth_csv(tmp_path, places)
+    truth.write_text(truth.read_text().replace("p7", "P07"))
+    result = calibrated(tmp_path, stops_with_offsets(tmp_path), "--truth", truth)
+    for note in ("not in the truth: p7", "not in the recording: P07", "far from the truth: p2"):
+        assert note in result.err
+    assert error_with(tmp_path) < 0.03
+
+
+def test_a_calibration_that_makes_poses_worse_is_refused(tmp_path):
+    truth = truth_csv(tmp_path, PLACES[:2] + [(0, 0.15), (0, -0.15)])
+    ranges = stops_csv(tmp_path, at_stops(places=PLACES[:2]))
+    assert "would make poses worse" in calibrated(tmp_path, ranges, "--truth", truth).err
+
+
+def test_an_anchor_that_few_places_hear_is_not_moved_to_fit_their_errors(tmp_path):
+    site, errors = HALL | {"A7": (16.0, 4.0, 2.0)}, {"p1": -0.15, "p4": 0.15, "p6": 0.1}
+    rounds = [
+        (t, own | {"A7": own["A7"] + errors.get(name, np.nan)}, tag, name)
+        for t, own, tag, name in at_stops(site, PLACES)
+    ]
+    options = ["--truth", truth_csv(tmp_path, PLACES)]
+    result = calibrated(tmp_path, stops_csv(tmp_path, rounds), *options, anchors=site)
+    assert result.status == 0 and "misplaced" not in result.err
+
+
+def test_ranges_in_centimetres_are_refused(tmp_path):
+    ranges = stops_csv(tmp_path, at_stops(places=PLACES), lambda _, value: 100 * value)
+    result = calibrated(tmp_path, ranges, "--truth", truth_csv(tmp_path, PLACES))
+    assert result.status == 1 and "unit" in result.err

@@ -4,7 +4,7 @@ from helpers import ROOT
 
 from toa_localizer import LocalizerError
 from toa_localizer.formats.parameters import SPECS, read_parameters
-from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
+from toa_localizer.formats.site_file import read_known, read_site, read_tags, site_yaml
 from toa_localizer.radio.site import MAX_ANCHORS
 
 SAME = {
@@ -88,3 +88,20 @@ def test_the_shipped_files_open_and_show_every_default():
     assert read_parameters(config / "toa_localizer.yaml") == defaults
     assert read_parameters(config / "nav2.yaml")["tf"] == "odom"
     assert read_parameters(config / "robot_localization.yaml")["tf"] == "tags"
+
+
+@pytest.mark.parametrize(
+    "name, text",
+    [
+        ("a.csv", "anchor,x,y,z\nA,,,2.5\nB,1,3,2\nC,4,5,\nD,,,\n"),
+        ("a.csv", "id;x [cm];y [cm];z [cm]\nA;;;250\nB;100;300;200\nC;400;500;\nD;;;\n"),
+        ("a.yaml", "anchors:\n  A: 2.5\n  B: [1, 3, 2]\n  C: [4, 5]\n  D:\n"),
+        ("a.yaml", "A: {z: 2.5}\nB: {x: 1, y: 3, z: 2}\nC: [4, 5, ~]\nD: {}\n"),
+    ],
+)
+def test_what_is_known_before_a_survey(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    known = np.nan_to_num(list(read_known(tmp_path / name).positions.values()), nan=-1)
+    assert known.tolist() == [[-1, -1, 2.5], [1, 3, 2], [4, 5, -1], [-1, -1, -1]]
+    with pytest.raises(LocalizerError):
+        read_site(tmp_path / name)

@@ -11,7 +11,7 @@ from toa_localizer import LocalizerError
 from toa_localizer.formats.parameters import read_parameters
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
-from toa_localizer.formats.site_file import read_site, read_tags
+from toa_localizer.formats.site_file import read_known, read_site, read_tags
 from toa_localizer.formats.tables.poses import read_odometry, read_truth
 from toa_localizer.radio.ids import IdIndex
 
@@ -21,6 +21,7 @@ SAMPLES = [
     b"time,A1,A2,A3\n0.5,1.25,3.5,\n1.5,1.5,2,3\n",
     b"point,anchor,time,x,y,z,yaw\np,A1,1,0,0,1,0\nq,A2,2,4,0,1,1\nr,A3,3,0,3,1,2\n",
     b"version: 1\nanchors:\n  a: &p {position: [0, 0], noise: 0.1}\n  b: {<<: *p}\n  c: 1 2\ncalibration: {scale: 0}\n",
+    b"anchors:\n  a: 2.5\n  b: [~, ~, 2]\n  c: {z: 1, position_error: 0.1}\n  d:\n",
     b"/**:\n  ros__parameters:\n    height: 1\n    tag: [a]\n",
     b"0CA8[0.00,0.00,2.25]=3.10 1151[5.00,0.00,2.25]=4.20\nT:090531088:RR:0:0:760:760:229:3301\n",
     b"[2024-03-31 14:05:09.5] AT+RANGE=tid:0,mask:03,seq:7,range:(310,420),rssi:(-7,-8),ancid:(0,1)\n",
@@ -62,6 +63,7 @@ READERS = [
     lambda path: ranges(path, IdIndex(["A1", "A2", "A3"], "anchor")),
     own_site,
     read_site,
+    read_known,
     read_tags,
     read_truth,
     read_parameters,

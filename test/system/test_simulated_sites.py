@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import CHI2_95
 from simulated_sites import SimulatedSite
+from simulated_surveys import SimulatedSurvey
 
 from toa_localizer import Localizer, smooth
 from toa_localizer.localizer.labelled_stops import LabelledStops
@@ -58,3 +59,18 @@ def test_the_ellipse_holds_the_truth_and_is_no_wider_than_it_needs(poses, most_m
     assert coverages.mean() > 0.92 and coverages[dimensions == 2].mean() > 0.95
     assert misleading.mean() < most_misleading
     assert np.median(widths) < 1.6
+
+
+def test_the_smoothers_ellipse_holds_the_truth():
+    table = np.array([score(SimulatedSite(seed), smoothed) for seed in range(0, SITES, 3)])
+    _, coverages, misleading, widths = table.T
+    assert coverages.mean() > 0.92 and misleading.mean() < 0.015 and np.median(widths) < 1.8
+
+
+def test_a_surveys_ellipses_hold_the_anchors_and_a_sure_one_is_right():
+    """`benchmarks/whole_recordings.py` does the same on two hundred other sites."""
+    sites = [SimulatedSurvey(seed) for seed in range(10)]
+    scores = [site.score(site.run()) for site in sites]
+    errors, held, verdicts = map(np.array, zip(*(anchor for own in scores for anchor in own)))
+    assert sum(map(bool, scores)) >= 7 and held.mean() >= 0.9
+    assert np.mean(verdicts == "sure") > 0.5 and errors[verdicts == "sure"].max() < 1

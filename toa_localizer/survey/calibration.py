@@ -36,7 +36,8 @@ _WIDEST_DELAYS = 2.0
 _TAPE = 0.15
 # The folds of the test, and the most poses that it takes, in so many stretches of a path.
 _FOLDS, _TESTED, _STRETCHES = 5, 2000, 10
-# A calibration is refused if it makes the test worse by this factor, and so many metres.
+# A calibration is refused if it makes the test worse by this factor, and so many metres. Less is
+# within the scatter of an RMS over a dozen points.
 _WORSE, _NEGLIGIBLE = 1.2, 0.02
 
 
@@ -77,10 +78,12 @@ def calibrate(
         )
     result = with_radio_errors(result, problem, names, form.noises[joined])
     tested, (before, after) = _held_out(problem, site, names, progress)
+    advice = "check the true positions, or record more points" if truth else "record more"
     if after > _WORSE * before + _NEGLIGIBLE:
         figures = f"{before:.3f} m before, {after:.3f} m after"
-        advice = "check the true positions, or record more points" if truth else "record more"
         raise LocalizerError(f"the calibration would make poses worse ({figures}): {advice}")
+    if after > before:
+        notes.append(f"the test shows no gain, though the loss may be chance: {advice}")
     return Calibrated(result, names, notes, tested, (before, after))
 
 
@@ -170,13 +173,13 @@ def _held_out(
         _fit(fitted)
         after = problem.with_poses(some[folds == fold])
         after.follows &= np.diff(some[folds == fold], prepend=0) == 1
-        after.spreads.poses[:, XY], truth = np.inf, after.values.places
+        after.spreads.poses[:, XY], truth = np.inf, after.values.poses[:, XY].copy()
         before = _as_given(after, site, names)
         after.values.radio[:], after.values.delays[:] = fitted.values.radio, fitted.values.delays
         after.spreads.radio[:] = after.spreads.delays[:] = 0.0
         for k, own in enumerate((before, after)):
             Adjustment(own).run(2)
-            misses = np.abs(own.values.places - truth)
+            misses = (own.values.poses[:, XY] - truth).ravel()
             squares[k] += misses @ misses if has_truth else misfit(own) ** 2 * len(own.times)
         tested += len(after.times)
         progress()

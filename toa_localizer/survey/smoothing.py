@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
-from toa_localizer.fitting.unseen_errors import unseen_covariance
 from toa_localizer.localizer.fix import Fix, fix_of
 from toa_localizer.localizer.intake import Intake, Ranges
 from toa_localizer.localizer.localizer import Localizer
@@ -25,6 +24,7 @@ from toa_localizer.survey.headings import start_headings
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH
 from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, Problem
+from toa_localizer.survey.path_covariance import DOUBTS, PathCovariances, at_least, floors
 from toa_localizer.survey.readings import Readings
 
 # Seconds between the poses that are solved for, and between those of the filter that starts them.
@@ -34,11 +34,7 @@ _ROUNDS = 5
 _OPEN_SCALE, _OPEN_OFFSET = 0.05, 0.3
 # Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
 _AROUND, _MOVING = 1.0, 0.05
-# Only the filter weighs rivals and follows errors that last, which hindsight does little against.
-# So a pose has at least this share of the least covariance among so many of its fixes to each side.
-_FILTERS_SHARE, _NEAR = 0.5, 2
-_DOUBTS = ("ambiguous", "ranges do not fit")
-_LASTING_NOTES = (*_DOUBTS, "misplaced", "maybe misplaced", "stuck")
+_LASTING_NOTES = (*DOUBTS, "misplaced", "maybe misplaced", "stuck")
 
 
 class Smoother:
@@ -91,8 +87,8 @@ class Smoother:
         form = form.with_poses(kept)
         adjustment = Adjustment(form.problem)
         adjustment.run(_ROUNDS, 2, progress)
-        covariances, found = adjustment.pose_covariances(), []
-        covariances = np.array([covariances[0] * adjustment.tempers[:, None, None], *covariances])
+        covariances = PathCovariances(adjustment, model.prior.link_error, free_axes(model.planar))
+        found = []
         for path, (body, _, run) in enumerate(form.paths):
             if own := starts[path]:
                 poses = np.nonzero(form.path_of == path)[0]
@@ -136,84 +132,40 @@ class Smoother:
         self,
         form: Formulation,
         poses: Array,
-        covariances: Array,
+        covariances: PathCovariances,
         moments: list[float],
         starts: list[Fix],
     ) -> Iterator[Fix]:
         problem, model, free = form.problem, self._model, free_axes(self._model.planar)
         times, states = problem.times[poses], problem.values.poses[poses]
-        size = max(problem.link_error, model.prior.link_error)
-        around = list(_links_around(problem, poses, size))
-        numbers = np.interp(moments, times, np.arange(len(poses)))
-        nearest = np.searchsorted([fix.time for fix in starts], moments).clip(max=len(starts) - 1)
-        later, earlier = (
-            np.searchsorted(times, times + s).clip(0, len(times) - 1) for s in (_AROUND, -_AROUND)
-        )
+        around = list(_links_around(problem, poses, covariances.link_error))
+        least = floors(starts, times, states[:, free] + model.origin[free])
+        later, earlier = (np.searchsorted(times[:-1], times + way) for way in (_AROUND, -_AROUND))
         ways = np.linalg.norm(states[later, XY] - states[earlier, XY], axis=1)
-        filtered, conflicts = _filters_view(starts, times, states[:, free] + model.origin[free])
-        moving = ways > _MOVING * 2 * _AROUND
-        for time, number, start in zip(moments, numbers.tolist(), nearest.tolist()):
-            low, pose = int(number), round(number)
-            state = states[low] + (number - low) * (
-                states[min(low + 1, len(poses) - 1)] - states[low]
-            )
-            state[YAW], (noise, lasting, shared) = wrap(state[YAW]), covariances[:, poses[pose]]
+        moving = (ways > _MOVING * 2 * _AROUND).tolist()
+        wanted = np.column_stack([np.interp(moments, times, own) for own in states.T])
+        nearest = np.interp(moments, times, np.arange(len(poses))).round().astype(int).tolist()
+        filtered = np.searchsorted([fix.time for fix in starts[:-1]], moments).tolist()
+        for time, state, pose, start in zip(moments, wanted, nearest, filtered):
+            state[YAW] = wrap(state[YAW])
             heard, blocked, left_out, count = around[pose]
-            anchors = model.anchors[list(heard)] if heard else model.anchors
-            covariance = lasting + shared
-            capped = _at_most_one_round(lasting[free, free], state[POSITION] - anchors, size)
-            covariance[free, free] = (noise + shared)[free, free] + capped
-            covariance[free, free] += unseen_covariance(state, covariance, anchors, size, free)
-            notes = tuple(
-                n for n in starts[start].status.split("; ") if n.startswith(_LASTING_NOTES)
-            )
-            share = 1.0 if any(note.startswith(_DOUBTS) for note in notes) else _FILTERS_SHARE
-            least = share * filtered[start, free, free] + conflicts[start]
-            covariance[free, free] = _at_least(covariance[free, free], least)
-            has_yaw = bool(0 < covariance[YAW, YAW] < MAX_YAW_VARIANCE)
+            covariance = covariances.of(poses[pose], state, model.anchors[list(heard) or ...])
+            notes = starts[start].status.split("; ")
             estimate = PoseEstimate(
                 state,
                 covariance,
-                has_yaw=has_yaw,
+                has_yaw=bool(0 < covariance[YAW, YAW] < MAX_YAW_VARIANCE),
                 residuals=heard,
                 blocked=blocked,
                 left_out=left_out,
-                notes=notes,
+                notes=tuple(note for note in notes if note.startswith(_LASTING_NOTES)),
                 lever_arm=form.lever_arm,
             )
-            details = {"time": time, "start": time, "ranges": count, "moving": bool(moving[pose])}
-            yield fix_of(model, estimate, {}, tag=starts[0].tag, **details)
-
-
-def _filters_view(starts: list[Fix], times: Array, path: Array) -> tuple[Array, Array]:
-    """For each of the filter's fixes: the least covariance near it, and how far the path is from it
-    beyond what that allows, as a covariance.
-    """
-    size = path.shape[1]
-    covariances = np.array([fix.covariance for fix in starts])[:, :size, :size]
-    moments, places = [fix.time for fix in starts], np.array([fix.position for fix in starts])
-    apart = np.array([np.interp(moments, times, own) for own in path.T]).T - places[:, :size]
-    squares = (apart * np.linalg.solve(covariances, apart[..., None])[..., 0]).sum(axis=1)
-    beyond = np.maximum(1 - size / np.maximum(squares, 1e-9), 0.0) * _FILTERS_SHARE
-    near = (np.arange(len(starts))[:, None] + np.arange(-_NEAR, _NEAR + 1)).clip(0, len(starts) - 1)
-    least = near[np.arange(len(near)), np.einsum("nii->n", covariances)[near].argmin(axis=1)]
-    return covariances[least], beyond[:, None, None] * apart[:, None] * apart[..., None]
-
-
-def _at_least(covariance: Array, least: Array) -> Array:
-    values, vectors = np.linalg.eigh(least - covariance)
-    return covariance + vectors * np.maximum(values, 0.0) @ vectors.T
-
-
-def _at_most_one_round(covariance: Array, lines: Array, link_error: float) -> Array:
-    """The adjustment takes a lasting link error as that much more noise on each range. That
-    overstates it for an agile path: it harms no more than one range along each of the `lines`.
-    """
-    directions = (lines / (np.linalg.norm(lines, axis=1, keepdims=True) + 1e-9))[
-        :, : len(covariance)
-    ]
-    information = directions.T @ directions / link_error**2
-    return np.linalg.solve(np.eye(len(covariance)) + covariance @ information, covariance)
+            details = {"time": time, "start": time, "ranges": count, "moving": moving[pose]}
+            fix = fix_of(model, estimate, {}, tag=starts[0].tag, **details)
+            assert fix.covariance is not None
+            fix.covariance[free, free] = at_least(fix.covariance[free, free], least[start])
+            yield fix
 
 
 def _links_around(

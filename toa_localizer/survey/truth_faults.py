@@ -23,6 +23,8 @@ _BETTER, _NOTABLE = 0.5, 0.1
 _FAR, _UNUSUAL = 1.0, 6.0
 # Clocks are tried so many seconds apart at most, at so many steps, and then in ever finer ones.
 _LAG, _LAGS = 60.0, 241
+# Ranges are in another unit if they vary so many times as much, with this correlation.
+_OTHER_UNIT, _IN_STEP = 2.5, 0.8
 _MAD = 0.6745
 
 
@@ -43,17 +45,40 @@ def check_truth(
         return wrong
     found = multilaterate(problem.values.places[:count], table[some])
     true = problem.values.places[count + some]
-    present = _misfit_at_truth(problem)
+    misses, present = np.abs(found - true), _misfit_at_truth(problem)
     if present > _NOTABLE:
+        _check_unit(problem)
         trials = [
             (_misfit_at_truth(reformulated(other).problem), fault)
             for other, fault in _other_truths(truth, problem.times[some], found, true)
         ]
         if (best := min(trials))[0] < _BETTER * present:
             raise LocalizerError(best[1])
-    misses = np.abs(found - true)
+        _check_order(problem.with_poses(some), found, present)
     wrong[some] = (misses > max(_FAR, _UNUSUAL * np.median(misses))) & (truth.names is not None)
     return wrong
+
+
+def _check_unit(problem: Problem) -> None:
+    ranges = problem.links.ranges
+    distances = ranges - problem.residuals()
+    ours, theirs = (np.ptp(np.quantile(own, [0.1, 0.9])) for own in (ranges, distances))
+    if ours > _OTHER_UNIT * theirs > 0 and np.corrcoef(ranges, distances)[0, 1] > _IN_STEP:
+        times = f"{ours / theirs:.0f} times as long as the truth's distances"
+        raise LocalizerError(f"the ranges are about {times}: set their unit")
+
+
+def _check_order(problem: Problem, found: Array, present: float) -> None:
+    """Raises `LocalizerError` if the ranges fit the places `found`, far from the true ones."""
+    true = problem.values.places[problem.anchor_count :]
+    miss = float(np.median(np.abs(found - true)))
+    problem.values.move(slice(problem.anchor_count, None), found)
+    far = miss > max(_FAR, _BETTER * np.median(np.abs(true - true.mean())))
+    if far and _misfit_at_truth(problem) < _BETTER * present:
+        raise LocalizerError(
+            f"the ranges put the tag {miss:.1f} m from the truth in the median: its points are"
+            " mixed up, or it is of another recording"
+        )
 
 
 def _misfit_at_truth(problem: Problem) -> float:

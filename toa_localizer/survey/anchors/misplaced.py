@@ -34,6 +34,29 @@ def with_one_blamed(problem: Problem) -> Problem:
     return best
 
 
+def confirmed(adjustment: Adjustment, suspects: Array) -> Array:
+    """Frees those `suspects` (M,) that fit far worse at their given position, and ends the fit.
+
+    An anchor that few places hear can slide a long way to fit their errors.
+    """
+    problem, guilty = adjustment.problem, suspects.copy()
+    given = problem.spreads.anchors.copy()
+    problem.spreads.anchors[suspects, XY] = np.inf
+    cost = adjustment.descend(10)
+    for anchor in np.nonzero(suspects)[0]:
+        moved = problem.values.vector.copy()
+        problem.spreads.anchors[anchor, XY] = _MEASURED
+        problem.values.anchors[anchor, XY] = problem.means.anchors[anchor, XY]
+        held = adjustment.descend(5)
+        guilty[anchor] = held > cost + _AGAINST_NONE
+        if guilty[anchor]:
+            problem.spreads.anchors[anchor, XY], problem.values.vector[:] = np.inf, moved
+        else:
+            problem.spreads.anchors[anchor] = given[anchor]
+            cost = adjustment.descend(5)
+    return guilty
+
+
 def _fitted(problem: Problem, free: Array) -> tuple[float, Problem]:
     trial, count = problem.copy(), problem.anchor_count
     spreads = trial.spreads

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from toa_localizer.arrays import Array
-from toa_localizer.radio.state import XY, YAW, X, Z
+from toa_localizer.radio.state import YAW, X, Z
 from toa_localizer.survey.anchors import starts
-from toa_localizer.survey.anchors.misplaced import with_one_blamed
+from toa_localizer.survey.anchors.misplaced import confirmed, with_one_blamed
 from toa_localizer.survey.anchors.multilateration import level_table, multilaterate, range_table
 from toa_localizer.survey.anchors.rivals import Rivals
 from toa_localizer.survey.headings import start_headings
@@ -67,8 +67,7 @@ def solve(problem: Problem, progress: Callable[[], None]) -> Solution:
     for _ in range(ROUNDS):
         adjustment.run(1, 2, progress)
         contradicted = learn_priors(adjustment)
-    problem.spreads.anchors[contradicted, XY] = np.inf
-    adjustment.descend(10)
+    contradicted = confirmed(adjustment, contradicted)
     return Solution(problem, shifts.max(axis=0), contradicted)
 
 

@@ -127,7 +127,7 @@ class Adjustment:
 
     def _weigh(self) -> None:
         problem, links = self.problem, self.problem.links
-        self.weights, self._shown = independence(problem, self._of_site)
+        self.weights, self.shown = independence(problem, self._of_site)
         self._errors = self._mixture(problem.link_error, slice(None))
         # A path is as free against ranges that count less, so its smoothness counts less with them.
         self._rounds = 1.0  # how often the same ways were driven, with the same multipath
@@ -206,8 +206,8 @@ class Adjustment:
         problem, some = self.problem, slice(None, None, 1 + len(self.weights) // _SAMPLE)
         if problem.follows.any() and self._banded:
             self._learn_motion()
-        residuals = (problem.residuals() / np.sqrt(self._shown))[some]
-        weights = (self.weights * self._shown)[some] * (some.step or 1)
+        residuals = (problem.residuals() / np.sqrt(self.shown))[some]
+        weights = (self.weights * self.shown)[some] * (some.step or 1)
         sizes = np.clip(problem.link_error * _FACTORS, *_SIZES)
         trials = [self._mixture(size, some).explain(residuals) for size in sizes]
         prior = _PRIOR_RESIDUALS * (np.log(sizes) + (_USUAL_SIZE / sizes) ** 2 / 2)

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from helpers import HALL, HEIGHT, error, feed, holds, rms, standing
+from walks import along, loops, odometry_of
+
+from toa_localizer import GeometryError, Localizer, LocalizerError, smooth
+
+PATH = loops(30)
+
+
+def errors(fixes, path=PATH):
+    return np.array([error(fix, path[round(5 * fix.time), 1:3]) for fix in fixes])
+
+
+def test_hindsight_beats_the_filter_and_gives_a_pose_for_each_round():
+    ranges = along(PATH, noise=0.1)
+    fixes, causal = (
+        smooth(ranges, HALL, height=HEIGHT),
+        feed(Localizer(HALL, height=HEIGHT), ranges),
+    )
+    assert [fix.time for fix in fixes] == PATH[:, 0].tolist()
+    assert rms(errors(fixes)) < 0.7 * rms(errors(causal))
+    assert np.mean([holds(fix, row[1:3]) for fix, row in zip(fixes, PATH)]) > 0.9
+
+
+def test_each_pose_has_its_own_covariance():
+    ranges = along(PATH)
+    few = [(t, dict(list(own.items())[: 2 if 12 < t < 18 else 6])) for t, own in ranges]
+    sizes = {fix.time: np.trace(fix.covariance) for fix in smooth(few, HALL, height=HEIGHT)}
+    assert sizes[15] > 2 * max(sizes[5], sizes[25])
+
+
+def test_odometry_gives_the_heading_from_the_first_pose_on():
+    tags = {"T": (0.3, 0.2, 0.0)}
+    ranges = [(*row, "T") for row in along(PATH, arm=0.3 + 0.2j)]
+    fixes = smooth(ranges, HALL, tags, odometry=odometry_of(PATH), height=HEIGHT)
+    turns = np.angle(np.exp(1j * ([fix.yaw for fix in fixes] - PATH[:, 4])))
+    assert errors(fixes).max() < 0.06 and np.abs(turns).max() < 0.1
+
+
+def test_false_ranges_are_named_and_do_no_harm():
+    ranges = [(t, own | {"A2": own["A2"] + 3 * (10 < t < 14)}) for t, own in along(PATH)]
+    fixes = smooth(ranges, HALL, height=HEIGHT)
+    assert errors(fixes).max() < 0.12
+    assert fixes[60].blocked + fixes[60].left_out == ("A2",) and fixes[100].status == "ok"
+
+
+def test_tags_and_runs_are_paths_of_their_own():
+    other = PATH * [1, 1, -1, 1, 1] + [0, 0, 8, 0, 0]
+    both = [(*row, "a") for row in along(PATH)] + [(*row, "b") for row in along(other)]
+    again = [(*row, "a") for row in along(other)]
+    fixes = smooth(sorted(both, key=lambda row: row[0]) + again, HALL, height=HEIGHT)
+    first, second = fixes[: 2 * len(PATH)], fixes[2 * len(PATH) :]
+    assert errors([fix for fix in first if fix.tag == "a"]).max() < 0.1
+    assert errors([fix for fix in first if fix.tag == "b"] + second, other).max() < 0.1
+
+
+@pytest.mark.parametrize("rounds", [1, 2, 3, 30])
+@pytest.mark.parametrize("height", [HEIGHT, None])
+def test_a_short_recording_of_a_tag_at_rest(rounds, height):
+    fixes = smooth(standing(HALL, (3, 2), 0, rounds / 10), HALL, height=height)
+    assert len(fixes) == rounds and all(holds(fix, (3, 2)) and not fix.moving for fix in fixes)
+
+
+def test_no_pose_is_an_error_with_its_cause():
+    with pytest.raises(GeometryError, match="'B' is not in the anchors"):
+        smooth([(0.0, {"B": 1.0})], HALL)
+    with pytest.raises(LocalizerError, match="needs the radio model"):
+        smooth(along(PATH), HALL, model="paper")

@@ -1,0 +1,81 @@
+"""From the adjustment's covariance of a smoothed path to one that holds on real radios."""
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.fitting.unseen_errors import unseen_covariance
+from toa_localizer.localizer.fix import Fix
+from toa_localizer.radio.state import POSITION
+from toa_localizer.survey.least_squares.adjustment import Adjustment
+
+# Only the filter weighs rivals and follows errors that last, which hindsight does little against.
+# So a pose has at least this share of the least covariance among so many of its fixes to each side.
+_FILTERS_SHARE, _NEAR = 0.5, 2
+DOUBTS = ("ambiguous", "ranges do not fit")
+# The link error at a pose grows with the residuals within so many seconds, each of which counts
+# as at most so many standard deviations: one blocked link says little about the others.
+_LOCAL, _CLIPPED = 1.0, 3.0
+
+
+class PathCovariances:
+    """For the poses of a solved problem. No link error is taken to be below `least_error`."""
+
+    def __init__(self, adjustment: Adjustment, least_error: float, free: slice) -> None:
+        lasting, shared = adjustment.pose_covariances()
+        self.link_error = max(adjustment.problem.link_error, least_error)
+        factors = _variance_factors(adjustment)
+        self._sizes = self.link_error * factors**0.5
+        self._passing = lasting * adjustment.tempers[:, None, None] + shared
+        self._lasting, self._shared = lasting * factors[:, None, None], shared
+        self._free = free
+
+    def of(self, pose: int, state: Array, anchors: Array) -> Array:
+        """(4, 4) at `state`, among the `anchors` (L, 3) that were heard there.
+
+        The adjustment takes a lasting link error as that much more noise on each range. That
+        overstates it for an agile path: it harms no more than one range from each anchor.
+        """
+        free, size, lasting = self._free, self._sizes[pose], self._lasting[pose]
+        covariance, own = lasting + self._shared[pose], lasting[free, free]
+        lines = state[POSITION] - anchors
+        directions = lines[:, free] / (np.linalg.norm(lines, axis=1, keepdims=True) + 1e-9)
+        capped = np.linalg.solve(np.eye(len(own)) + own @ directions.T @ directions / size**2, own)
+        covariance[free, free] = self._passing[pose, free, free] + capped
+        covariance[free, free] += unseen_covariance(state, covariance, anchors, size, free)
+        return covariance
+
+
+def _variance_factors(adjustment: Adjustment) -> Array:
+    """(N,), at least 1: multipath is worse in some places than on the site as a whole."""
+    problem, links = adjustment.problem, adjustment.problem.links
+    usual = adjustment.shown * (links.variances + problem.link_error**2)
+    squares = np.minimum(problem.residuals() ** 2 / usual, _CLIPPED**2)
+    clock = np.cumsum(np.where(problem.follows, np.diff(problem.times, prepend=0), 2 * _LOCAL))
+    first, last = np.searchsorted(clock, clock - _LOCAL), np.searchsorted(clock, clock + _LOCAL)
+    poses = links.nearest - problem.anchor_count
+    sums, counts = (np.r_[0, np.bincount(poses, w, len(clock)).cumsum()] for w in (squares, None))
+    return np.maximum((sums[last] - sums[first]) / np.maximum(counts[last] - counts[first], 1), 1.0)
+
+
+def floors(filtered: list[Fix], times: Array, path: Array) -> Array:
+    """The least covariance (F, n, n) of the `path` (N, n) near each of the filter's fixes.
+
+    It also holds the way from the path to the fix, as far as the fix's own covariance does not.
+    """
+    size, count = path.shape[1], len(filtered)
+    covariances = np.array([fix.covariance for fix in filtered])[:, :size, :size]
+    moments, places = [fix.time for fix in filtered], np.array([fix.position for fix in filtered])
+    apart = np.array([np.interp(moments, times, own) for own in path.T]).T - places[:, :size]
+    squares = (apart * np.linalg.solve(covariances, apart[..., None])[..., 0]).sum(axis=1)
+    beyond = np.maximum(1 - size / np.maximum(squares, 1e-9), 0.0) * _FILTERS_SHARE
+    near = (np.arange(count)[:, None] + np.arange(-_NEAR, _NEAR + 1)).clip(0, count - 1)
+    least = near[np.arange(count), np.einsum("nii->n", covariances)[near].argmin(axis=1)]
+    doubted = [any(doubt in fix.status for doubt in DOUBTS) for fix in filtered]
+    shares = np.where(doubted, 1.0, _FILTERS_SHARE)[:, None, None]
+    return shares * covariances[least] + beyond[:, None, None] * apart[:, None] * apart[..., None]
+
+
+def at_least(covariance: Array, floor: Array) -> Array:
+    values, vectors = np.linalg.eigh(floor - covariance)
+    added = vectors * np.maximum(values, 0.0) @ vectors.T
+    return covariance + (added + added.T) / 2
