@@ -16,7 +16,7 @@ from simulated_sites import SimulatedSite
 from simulated_surveys import SimulatedSurvey
 
 RATE, HEARD, HEIGHT = 100, 10, 0.3  # ranges a second, from so many of the nearest anchors
-SITES = range(1000, 1200)
+SITES = range(2000, 2200)
 
 
 def record(folder: Path, seconds: int) -> None:

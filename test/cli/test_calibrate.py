@@ -160,8 +160,8 @@ def test_points_with_no_match_or_a_wrong_position_are_named(tmp_path):
 
 
 def test_a_calibration_that_makes_poses_worse_is_refused(tmp_path):
-    truth = truth_csv(tmp_path, PLACES[:2] + [(0, 0.15), (0, -0.15)])
-    ranges = stops_csv(tmp_path, at_stops(places=PLACES[:2]))
+    truth = truth_csv(tmp_path, [(1.7, 4), (8.3, 4)])
+    ranges = stops_csv(tmp_path, at_stops(places=[(2, 4), (8, 4)]))
     assert "would make poses worse" in calibrated(tmp_path, ranges, "--truth", truth).err
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.radio.site import Site
 
-# An anchor is sure if its standard deviation is at most this many metres: 1 m is then ruled out.
-SURE = 0.25
+# An anchor is sure if its standard deviation is at most this many metres. Errors have long tails,
+# so it takes five of them to rule out 1 m.
+SURE = 0.2
 
 
 @dataclass(frozen=True)

@@ -25,15 +25,21 @@ _RULED_OUT, _PER_ROOT = 4.0, 0.2
 _REFITTED, _FOLDS, _IMPROVEMENTS = 8, 500, 12
 # Metres by which two answers must differ not to be the same.
 _SAME = 0.3
+# No further start is tried if so many of the first all end in the same answer.
+_UNANIMOUS = 3
 
 
 class Rivals:
     """The `best` problem from the `starts`, and the anchors' places (M,) in the `others`."""
 
     def __init__(self, starts: Iterable[Problem], progress: Callable[[], None]) -> None:
-        self._progress, self._tried = progress, list[Problem]()
-        ranked = sorted((self._settled(start) for start in starts), key=lambda item: item[0])
-        self.best, self._tried = ranked[0][1], [problem for _, problem in ranked[1:]]
+        self._progress = progress
+        ranked: list[tuple[float, Problem]] = []
+        for start in starts:
+            ranked = sorted([*ranked, self._settled(start)], key=itemgetter(0))
+            self.best, *self._tried = (problem for _, problem in ranked)
+            if len(ranked) == _UNANIMOUS and not any(self._distinct()):
+                break
         self.others: list[Array] = []
         for _ in range(_IMPROVEMENTS):
             if not self._improve():
