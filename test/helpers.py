@@ -80,7 +80,7 @@ def rms(values):
 
 
 def write_csv(path, header, rows):
-    with open(path, "w", newline="") as file:
+    with open(path, "w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows([header.split(","), *rows])
     return path
 

@@ -13,6 +13,10 @@ class GeometryError(LocalizerError):
     """The anchors that were heard, with their ranges, do not determine a position."""
 
 
+class UsageError(LocalizerError):
+    """A wrong command line."""
+
+
 class MissingPackageError(LocalizerError):
     """A feature needs a package that the node can otherwise do without.
 

@@ -38,7 +38,12 @@ class Demo(Observer):
         given = {**inputs.given, "anchors": str(anchors)}
         fields = {name: given.pop(name) for name in RangeFields.specs() if name in given}
         if arguments.recording:
-            source = {**fields, "recording": arguments.recording, "odom": arguments.odom, "pace": 0}
+            source = {
+                **fields,
+                "recording": arguments.recording[0],
+                "odom": arguments.odom,
+                "pace": 0,
+            }
         else:
             source = {"stops": 5, "height": given.get("height", 0.3), "pace": 2}
             print("A robot drives from stop to stop. Its first anchor is blocked around stop 3.")
@@ -97,12 +102,14 @@ PROCESSES: list[subprocess.Popen[bytes]] = []
 
 def main() -> int:
     parser = argparse.ArgumentParser("scripts/demo", description=__doc__)
-    parser.add_argument("recording", nargs="?", help="A table, log or bag. Default: a simulation.")
+    parser.add_argument("recording", nargs="*", help="A table, log or bag. Default: a simulation.")
     parser.add_argument("--plot", metavar="FILE", default="demo.png", help="Default: demo.png.")
     add_config(parser)
     add_odometry(parser)
     add_settings(parser, "the node's parameters", SPECS)
     arguments = parser.parse_args()
+    if len(arguments.recording) > 1:
+        parser.error("give one recording, which may be a folder of files")
     if not arguments.recording and not arguments.anchors:
         share = get_package_share_directory("toa_localizer")
         arguments.anchors, arguments.height = (

@@ -144,9 +144,7 @@ def test_standard_input(site, stops):
     [
         (["--unit", "mm"], "1000 times too short"),
         (["--min-stop", 60], "never stood for 60 s"),
-        (["--sigma", "-1"], "sigma must be a number from"),
         (["--by", "spot"], "no column 'spot'"),
-        (["--plot", "picture.doc"], "name the picture"),
         (["--odom", "missing.csv"], "missing.csv: cannot read it"),
     ],
 )
@@ -156,6 +154,58 @@ def test_a_failure_is_one_line_and_leaves_the_output_alone(tmp_path, site, stops
     result = command("locate", stops, *site, *options, "-o", output)
     assert result.status == 1 and cause in result.err and result.err.count("\n") == 1
     assert output.read_text() == "earlier" and len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.parametrize(
+    "words, cause",
+    [
+        ("locate --sigma -1", "sigma must be a number from"),
+        ("locate --side up", "side must be one of"),
+        ("track --rate fast", "rate must be a number"),
+        ("locate --plot picture.doc", "name the picture"),
+        ("locate -o poses.xlsx", "cannot write xlsx"),
+        ("track -o poses.json", "cannot write json"),
+        ("survey -o site.csv", "name the output *.yaml"),
+        ("locate --by point --odom odom.csv", "give one of them"),
+    ],
+)
+def test_a_wrong_command_line_has_the_status_2(tmp_path, monkeypatch, site, stops, words, cause):
+    monkeypatch.chdir(tmp_path)
+    result = command(*words.split(), stops, *site)
+    assert result.status == 2 and cause in result.err and len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize("name", ["locate", "track"])
+@pytest.mark.parametrize(
+    "site_unit, range_unit, cause",
+    [
+        (0.3048, 1, "positions look like feet"),
+        (1, 0.3048, "ranges look like feet"),
+        (1, 0.0254, "ranges look like inches"),
+        (0.0254, 1, "positions look like inches"),
+    ],
+)
+def test_feet_and_inches_are_named_and_give_no_pose(tmp_path, name, site_unit, range_unit, cause):
+    anchors = anchors_csv(tmp_path, {a: np.divide(own, site_unit) for a, own in HALL.items()})
+    rounds = standing(HALL, PLACES[0], 0, 0.5)
+    rounds = [(t, {a: r / range_unit for a, r in own.items()}) for t, own in rounds]
+    result = command(name, ranges_csv(tmp_path, rounds), "--anchors", anchors, "--height", HEIGHT)
+    assert result.status == 1 and cause in result.err and "toa-localizer info" in result.err
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_pose_comes_from_zero_anchors(tmp_path, site, seed):
+    values = np.random.default_rng(seed).uniform(20, 90, 6) * [1, 0.02, 1, 0.02, 1, 0.02]
+    rounds = [(k / 10, dict(zip(HALL, values + k % 3 / 50))) for k in range(30)]
+    for name in ("locate", "track"):
+        result = command(name, ranges_csv(tmp_path, rounds), *site)
+        rows = [] if result.status else result.rows
+        assert all(row["anchors"] != "0" and row["status"] != "ok" for row in rows if row["x"])
+
+
+def test_odometry_on_another_clock_is_named(tmp_path, site, stops):
+    odometry = write_csv(tmp_path / "odom.csv", "time,x,y,yaw", [(-9, 0, 0, 0), (-8, 1, 0, 0)])
+    assert "not in time with the ranges" in command("track", stops, *site, "--odom", odometry).err
 
 
 def test_no_output_overwrites_an_input_or_a_folder(tmp_path, site, stops):

@@ -16,6 +16,10 @@ SAME = {
     "site.json": '{"anchors": {"0123": [0, 0, 2.5], "1E15": [4, 0, 2], "no": [0, 3, 1]}}',
     "no suffix": "anchors:\n  0123: [0, 0, 2.5]\n  1E15: [4, 0, 2]\n  no: [0, 3, 1]\n",
     "plain.csv": "anchor,x,y,z\n0123,0,0,2.5\n1E15,4,0,2\nno,0,3,1\n",
+    "alt.csv": "anchor,x,y,alt\n0123,0,0,2.5\n1E15,4,0,2\nno,0,3,1\n",
+    "hinted.csv": "anchor,x,y,height above floor\n0123,0,0,2.5\n1E15,4,0,2\nno,0,3,1\n",
+    "units.csv": "anchor,x,y,z,unit\n0123,0,0,250,cm\n1E15,4,0,2,m\nno,0,3000,1000,mm\n",
+    "shared.yaml": "topic: /r\nunits: cm\nanchors:\n- {id: 0123, x: 0, y: 0, height: 250, colour: red}\n- 1E15: [400, 0, 200]\n- no: [0, 300, 100]\n",
     "sheet.csv": "\ufeffSurvey\n\nID;X [cm];Y [cm];Height [cm]\n'0123;0;0;250,0\n1E15;400;0;200\nno;0;300;100\n;;;\n",
 }
 THREE = "  a: [0, 0]\n  b: [4, 0]\n  c: [0, 3]\n"
@@ -42,7 +46,9 @@ def test_anchors_as_people_write_them(tmp_path, name):
         ("a.yaml", "anchors:\n" + THREE + "  d: [1, 1, 1]\n", "give z for all or for none"),
         ("a.yaml", "anchors:\n" + THREE + "  d: [1, .nan]\n", "anchor 'd': expected a number"),
         ("a.yaml", "anchors:\n" + THREE + "  d: [1,5, 2,5]\n", "decimal points"),
-        ("a.yaml", "anchors:\n" + THREE + "  d: {x: 1, y: 1, ofset: 1}\n", "did you mean offset"),
+        ("a.yaml", "a: [47.3, 8.5]\nb: [47.3001, 8.5]\nc: [47.3, 8.5001]\n", "look like degrees"),
+        ("a.csv", "id,x,y,unit\na,0,0,m\nb,1,0,yd\n", "line 3: the unit 'yd'"),
+        ("a.csv", "id,lat,lon\na,5400000,0\n", "not in degrees"),
         ("a.yaml", "version: 2\nanchors:\n" + THREE, "upgrade toa_localizer"),
         ("a.yaml", "anchors:\n  a: [0, 0\n", "not valid YAML"),
         ("a.yaml", "anchors:\n  a: [0, 0]\n", "too few anchors"),
@@ -105,3 +111,34 @@ def test_what_is_known_before_a_survey(tmp_path, name, text):
     assert known.tolist() == [[-1, -1, 2.5], [1, 3, 2], [4, 5, -1], [-1, -1, -1]]
     with pytest.raises(LocalizerError):
         read_site(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "name, text, warning",
+    [
+        ("a.yaml", "topic: /r\nanchors:\n" + THREE, "passing over the key 'topic'"),
+        ("a.yaml", "anchors:\n" + THREE + "  d: {x: 1, y: 1, ofset: 1}\n", "did you mean offset"),
+        (
+            "a.csv",
+            "id,x,y,hauteur\na,0,0,2\nb,4,0,2\nc,0,3,2\n",
+            "no z, and passing over 'hauteur'",
+        ),
+        (
+            "a.csv",
+            "id,x,y,ceiling level\na,0,0,2\nb,4,0,2\nc,0,3,2\n",
+            "taking 'ceiling level' for z",
+        ),
+    ],
+)
+def test_what_is_passed_over_or_guessed_is_named(tmp_path, caplog, name, text, warning):
+    assert read_site(saved(tmp_path, name, text)).ids[:3] == ("a", "b", "c")
+    assert len(caplog.messages) == 1 and warning in caplog.text
+
+
+def test_latitude_and_longitude_become_metres(tmp_path):
+    """At 45 degrees, one of latitude is 111,132 m long and one of longitude 78,847 m."""
+    text = "id,lat,lon,alt\na,45,-120,2\nb,45.001,-120,2\nc,45,-119.999,3\n"
+    expected = [[0, 0, 2], [0, 111.132, 2], [78.847, 0, 3]]
+    np.testing.assert_allclose(
+        read_site(saved(tmp_path, "a.csv", text)).positions, expected, atol=2e-3
+    )

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import pytest
 from bags import typestore, write_bag
+from helpers import command
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -22,6 +23,16 @@ SAMPLES = [
     b"point,anchor,time,x,y,z,yaw\np,A1,1,0,0,1,0\nq,A2,2,4,0,1,1\nr,A3,3,0,3,1,2\n",
     b"version: 1\nanchors:\n  a: &p {position: [0, 0], noise: 0.1}\n  b: {<<: *p}\n  c: 1 2\ncalibration: {scale: 0}\n",
     b"anchors:\n  a: 2.5\n  b: [~, ~, 2]\n  c: {z: 1, position_error: 0.1}\n  d:\n",
+    b'[{"t": 1, "ranges": [{"id": "A1", "dist": 1.5}, {"id": 2, "dist": null}]},\n {"t": 2, "x": [1], "y": 0}]',
+    b'{"time": [1, 2], "A1": [1.5, 2], "A2": {"0": 1, "1": 2}}\n{"t": 3, "ranges": {"A1": 1, "A3": 2}, "x": 0, "y": 0}\n',
+    b"header:\n  stamp: {sec: 1, nanosec: 5}\n  frame_id: A1\nnodes:\n- id: 1\n  dis_arr: [1.0, 0]\nrange: 2\n---\nrange: 1\n---\n",
+    b"%time,field.id,field.nodes0.id,field.nodes0.dis\n1,0,A1,3\n2,0,A1,3,A2,4\n3,0\n",
+    b"__time,/u/A1/range,/u/A2/range,/o/position/x,/o/position/y,/o/yaw_deg\n1,2,,,,\n2,,3,0,1,90\n",
+    b"uptime,id1,d1,id2,d2,unit\n900,A1,3,A2,4,ft\n100,A2,3,,,m\nd1,id1,uptime\n3,A1,5\n",
+    b"1 0 0 0 0 0 0 1\n2 1 0 0 0 0 1 0\n",
+    b"anchor,lat,lon,alt\nA1,47.3,8.5,2\nA2,47.301,8.5,2\nA3,47.3,8.501,2\n",
+    b"[Sun Mar 31 14:05:00.5 2024] mc 0f 00000b4d 000011cc 000015a7 000010a8 0010 00 00011170 a0:0\n1.5 +ANCHOR_RCV=N1,2,OK,289 cm\n",
+    b'# Measurement 1:\n status: Ok\n mac address: 00:01 hex\n distance: 2.0 cm\n{"id":0,"range":[3,4]}\n{"Addr":"0x1","Status":"Ok","D_cm":3}\n',
     b"/**:\n  ros__parameters:\n    height: 1\n    tag: [a]\n",
     b"0CA8[0.00,0.00,2.25]=3.10 1151[5.00,0.00,2.25]=4.20\nT:090531088:RR:0:0:760:760:229:3301\n",
     b"[2024-03-31 14:05:09.5] AT+RANGE=tid:0,mask:03,seq:7,range:(310,420),rssi:(-7,-8),ancid:(0,1)\n",
@@ -53,6 +64,17 @@ def ranges(path, anchors=None):
     assert messages
 
 
+def census(path):
+    assert command("info", path).status in (0, 1)
+
+
+def twice(path):
+    copy = path.with_name("copy")
+    copy.write_bytes(path.read_bytes())
+    with Recording([str(path), str(copy)], RangeFields()) as recording:
+        assert list(recording.ranges(None))
+
+
 def own_site(path):
     with Recording(str(path), RangeFields()) as recording:
         assert recording.site().ids
@@ -61,6 +83,7 @@ def own_site(path):
 READERS = [
     ranges,
     lambda path: ranges(path, IdIndex(["A1", "A2", "A3"], "anchor")),
+    twice,
     own_site,
     read_site,
     read_known,
@@ -71,7 +94,7 @@ READERS = [
 ]
 
 
-@settings(max_examples=1000)
+@settings(max_examples=1200)
 @given(data=st.builds(edited, st.sampled_from(SAMPLES), edits) | st.binary(max_size=200))
 def test_text_readers(tmp_path, data):
     path = tmp_path / "input"
@@ -79,10 +102,28 @@ def test_text_readers(tmp_path, data):
     for reader in READERS:
         with suppress(LocalizerError):
             reader(path)
+    census(path)
 
 
 @pytest.mark.parametrize(
-    "unit", ["1", "1,", " ", "a", "[", "(", "a ", "range_", '"', "\\", "1:", "0CA8[0.0,"]
+    "unit",
+    [
+        "1",
+        "1,",
+        " ",
+        "a",
+        "[",
+        "(",
+        "a ",
+        "range_",
+        '"',
+        "\\",
+        "1:",
+        "0CA8[0.0,",
+        '{"a":',
+        "a.",
+        "a: ",
+    ],
 )
 def test_long_repetitive_lines(tmp_path, unit):
     path = tmp_path / "input"

@@ -5,8 +5,8 @@ import os
 from importlib.util import find_spec
 
 from toa_localizer.cli.inputs import Inputs, add_odometry, add_recording
-from toa_localizer.errors import LocalizerError, MissingPackageError
-from toa_localizer.formats.output import replacing, text_output
+from toa_localizer.errors import MissingPackageError, UsageError
+from toa_localizer.formats.output import check_replaceable, replacing, text_output
 from toa_localizer.formats.writers import write_ranges
 
 _BY_SUFFIX = {".csv": "csv", ".txt": "csv", ".mcap": "mcap", ".db3": "sqlite3", "": "sqlite3"}
@@ -27,19 +27,22 @@ def run(arguments: argparse.Namespace) -> None:
     suffix = ".csv" if output == "-" else os.path.splitext(output.rstrip("/"))[1].lower()
     kind = arguments.format or _BY_SUFFIX.get(suffix)
     if kind is None or (kind != "csv" and output == "-"):
-        raise LocalizerError("name the output *.csv, or name a folder for a ROS 2 bag")
+        raise UsageError("name the output *.csv, or name a folder for a ROS 2 bag")
     if arguments.odom if kind == "csv" else arguments.by:
-        raise LocalizerError("only a bag can hold --odom, and only a CSV can hold --by")
+        raise UsageError("only a bag can hold --odom, and only a CSV can hold --by")
     anchors = inputs.given_site.index if inputs.given_site else None
     if kind == "csv":
         with text_output(output) as stream:
             messages = inputs.recording.ranges(anchors, arguments.by)
-            write_ranges(stream, inputs.with_progress(messages), arguments.by)
+            write_ranges(
+                stream, inputs.with_progress(messages), arguments.by, inputs.recording.is_piped
+            )
         return
     if find_spec("rosbags") is None:
         raise MissingPackageError("writing a bag", "rosbags")
     from toa_localizer.formats.bags.writer import write_bag
 
+    check_replaceable(output, is_bag=True)
     with replacing(output) as path:
         write_bag(
             path, inputs.with_progress(inputs.recording.events(anchors, arguments.odom)), kind

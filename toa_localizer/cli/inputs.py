@@ -8,13 +8,14 @@ from functools import cached_property
 from time import monotonic
 from typing import Any, TypeVar
 
-from toa_localizer.errors import LocalizerError
+from toa_localizer.errors import LocalizerError, UsageError
 from toa_localizer.formats.output import check_outputs
 from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameters
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
-from toa_localizer.formats.records import log
+from toa_localizer.formats.records import RecordingError, log
 from toa_localizer.formats.site_file import read_known, read_site, read_tags
+from toa_localizer.formats.timing import Timing
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
@@ -24,13 +25,14 @@ from toa_localizer.survey.ground_truth import Truth
 
 T = TypeVar("T")
 _PATIENCE = 1.0  # seconds before a progress bar appears
+_OPTIONS = SPECS | Timing.specs()
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, names: Iterable[str]) -> None:
-    """One option for each of the node's parameters in `names`."""
+    """One option for each of the settings in `names`."""
     group = parser.add_argument_group(title)
     for name in names:
-        spec = SPECS[name]
+        spec = _OPTIONS[name]
         default = f" Default: {spec.default} {spec.unit}".rstrip() + "." if spec.default else ""
         kind = "|".join(spec.choices) if 0 < len(spec.choices) < 4 else name.split("_")[-1].upper()
         choices = f" One of {', '.join(spec.choices)}." if len(spec.choices) >= 4 else ""
@@ -43,10 +45,14 @@ def add_config(parser: argparse.ArgumentParser) -> None:
 
 
 def add_recording(parser: argparse.ArgumentParser, site: Iterable[str]) -> None:
-    parser.add_argument("recording", help="A table, a serial log, a bag, or - for standard input.")
+    text = (
+        "A table, a serial log, JSON, a bag, several of them or their folder; - is standard input."
+    )
+    parser.add_argument("recording", nargs="+", help=text)
     add_config(parser)
     add_settings(parser, "site", site)
     add_settings(parser, "where the ranges are", RangeFields.specs())
+    add_settings(parser, "where the times are", Timing.specs())
 
 
 def add_odometry(parser: argparse.ArgumentParser) -> None:
@@ -66,19 +72,27 @@ class Inputs:
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         given = vars(arguments)
-        values = read_parameters(arguments.config) if arguments.config else {}
-        values |= {name: given[name] for name in SPECS if given.get(name) is not None}
-        self.given = {name: value for name, value in values.items() if value is not None}
+        options = {name: given[name] for name in _OPTIONS if given.get(name) is not None}
+        try:
+            self._timing = Timing.among(options)
+            for name, value in options.items():
+                _OPTIONS[name].check(name, value)
+        except LocalizerError as error:
+            raise UsageError(str(error)) from None
+        values = (read_parameters(arguments.config) if arguments.config else {}) | options
+        self.given = {
+            name: own for name, own in values.items() if own is not None and name in SPECS
+        }
         self.settings, self.fields = Settings.among(values), RangeFields.among(values)
-        self._files, self._path = NodeSettings.among(values), given.get("recording", "")
+        self._files, self._paths = NodeSettings.among(values), given.get("recording") or []
         self._truth, self._by = given.get("truth"), given.get("by", "")
-        names = [given.get(key) for key in ("recording", "config", "odom", "truth")]
-        outputs = [given.get("output"), given.get("plot")]
-        check_outputs(outputs, [*names, self._files.anchors, self._files.tags])
+        names = [given.get(key) for key in ("config", "odom", "truth")]
+        self._others = list(filter(None, [*names, self._files.anchors, self._files.tags]))
+        check_outputs([given.get("output"), given.get("plot")], [*self._paths, *self._others])
 
     @cached_property
     def recording(self) -> Recording:
-        return Recording(self._path, self.fields)
+        return Recording(self._paths, self.fields, self._timing, self._others)
 
     @cached_property
     def given_site(self) -> Site | None:
@@ -106,7 +120,7 @@ class Inputs:
     def localizer(self) -> Localizer:
         return Localizer(self.site, self.tags, **asdict(self.settings))
 
-    def with_progress(self, events: Iterator[T]) -> Iterator[T]:
+    def with_progress(self, events: Iterator[T], stride: int = 64) -> Iterator[T]:
         """`events`, with a progress bar on standard error once they have taken a while."""
         start = 0.0
         with self.recording:
@@ -120,7 +134,7 @@ class Inputs:
             with progress_bar(100, "reading", "{percentage:3.0f}%") as bar:
                 for count, event in enumerate(events):
                     yield event
-                    if count % 64 == 0:
+                    if count % stride == 0:
                         bar.update(100 * (self.recording.progress() or 0) - bar.n)
                 bar.update(100 - bar.n)
 
@@ -141,4 +155,4 @@ def report_dropped(dropped: Mapping[str, int], hints: Iterable[str]) -> None:
 
 
 def no_pose(causes: Iterable[str]) -> LocalizerError:
-    return LocalizerError("no pose: " + next(filter(None, causes), "no range could be used"))
+    return RecordingError("no pose: " + next(filter(None, causes), "no range could be used"))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from toa_localizer.cli import poses
 from toa_localizer.cli.inputs import Inputs, no_pose, report_dropped
-from toa_localizer.errors import LocalizerError
+from toa_localizer.errors import UsageError
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.labelled_stops import LabelledStops
 
@@ -21,7 +21,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.by and inputs.truth and len(inputs.truth.names or ()) > 1:
         arguments.by = inputs.truth.column
     if arguments.by and arguments.odom:
-        raise LocalizerError("--by and --odom both say where the stops are: give one of them")
+        raise UsageError("--by and --odom both say where the stops are: give one of them")
     found = poses.localized(inputs, arguments.odom, final=True)
     poses.write_fixes(arguments, inputs, _grouped(inputs, arguments.by) if arguments.by else found)
 
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _grouped(inputs: Inputs, by: str) -> Iterator[tuple[str, Fix]]:
     groups = LabelledStops(inputs.model(), inputs.tags)
     for message in inputs.with_progress(inputs.recording.ranges(inputs.site.index, by)):
-        groups.add(message.group, message.time or 0.0, message.ranges, message.tag)
+        groups.add(message.group, message.time, message.ranges, message.tag)
     hints = groups.intake.hints()
     report_dropped(groups.intake.dropped, hints)
     if not groups.intake.taken:

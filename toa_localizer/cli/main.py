@@ -4,16 +4,24 @@ import argparse
 import io
 import logging
 import os
+import shlex
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from math import inf
+from time import monotonic
 
 from toa_localizer import __version__
-from toa_localizer.cli import calibrate, convert, locate, plan, reproduce, survey, track
-from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.records import log
+from toa_localizer.cli import calibrate, convert, info, locate, plan, reproduce, survey, track
+from toa_localizer.errors import LocalizerError, UsageError
+from toa_localizer.formats.records import RecordingError, log
+from toa_localizer.formats.text.pipe import end_pipes
 
-_COMMANDS = (locate, track, survey, calibrate, plan, convert, reproduce)
+_COMMANDS = (info, locate, track, survey, calibrate, plan, convert, reproduce)
+_ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP")
+# Seconds within which a second signal is the first again: `timeout` sends it to us and our group.
+_ECHO = 0.5
 
 
 def parser() -> argparse.ArgumentParser:
@@ -30,26 +38,64 @@ def parser() -> argparse.ArgumentParser:
     return root
 
 
+class _Messages(logging.StreamHandler):
+    """Our lines on standard error. An error among them decides the exit status."""
+
+    def __init__(self) -> None:
+        super().__init__(sys.stderr)
+        self.setFormatter(logging.Formatter("toa-localizer: %(message)s"))
+        self.has_error = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.has_error |= record.levelno >= logging.ERROR
+        super().emit(record)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """The first Ctrl-C ends a recording that comes through a pipe. Any other ends the command."""
+    ended = -inf
+
+    def interrupt(*_: object) -> None:
+        nonlocal ended
+        if end_pipes():
+            ended = monotonic()
+        elif monotonic() > ended + _ECHO:
+            raise KeyboardInterrupt
+
+    numbers = [getattr(signal, name) for name in _ENDINGS if hasattr(signal, name)]
+    # nohup asks for a signal to be ignored. A shell does that for SIGINT of a background job.
+    numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        yield
+        if ended > -inf:
+            log.warning("the recording was ended by a signal, and its result is kept")
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(argv)
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(logging.Formatter("toa-localizer: %(message)s"))
-    log.addHandler(handler)
+    arguments, messages = parser().parse_args(argv), _Messages()
+    log.addHandler(messages)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # like our files, whatever the locale
-    # A terminated run cleans up its half-written output like an interrupted one.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        arguments.run(arguments)
-        sys.stdout.flush()
+        with _interruptible():
+            arguments.run(arguments)
+            sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (LocalizerError, OSError) as error:
-        log.error("error: %s", error)
-        return 1
+        pointer = ""
+        if isinstance(error, RecordingError) and arguments.run is not info.run:
+            names = shlex.join(arguments.recording) if len(arguments.recording) < 4 else "FILES"
+            pointer = f" (`toa-localizer info {names}` shows what is read)"
+        log.error("error: %s%s", error, pointer)
+        return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
         return 130
     finally:
-        signal.signal(signal.SIGTERM, previous)
-        log.removeHandler(handler)
-    return 0
+        log.removeHandler(messages)
+    return int(messages.has_error)

@@ -1,12 +1,14 @@
 """Draws the error to expect over the floor, and says where one more anchor would help most."""
 
 import argparse
+from math import floor
 
 import numpy as np
 
 from toa_localizer.cli.inputs import Inputs, add_config, add_settings
-from toa_localizer.errors import LocalizerError
+from toa_localizer.errors import UsageError
 from toa_localizer.formats.records import log
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.survey.planning import plan
 
 
@@ -25,16 +27,24 @@ def run(arguments: argparse.Namespace) -> None:
 
     inputs, area = Inputs(arguments), arguments.area
     if area and not (-1e9 < area[0] < area[2] < 1e9 and -1e9 < area[1] < area[3] < 1e9):
-        raise LocalizerError("--area needs X0 < X1 and Y0 < Y1")
+        raise UsageError("--area needs X0 < X1 and Y0 < Y1")
     result = plan(inputs.model(), area)
     plot_plan(arguments.plot, inputs.site, result)
     for warning in result.warnings:
         log.warning("warning: %s", warning)
+    covered, with_extra = result.covered
+    if covered < 1:
+        reach = f"fewer than {FEWEST_ANCHORS} anchors are within {inputs.settings.max_range:g} m"
+        share = f"{floor(100 * covered)}% of the floor is covered"
+        print(f"{share}; no position {'elsewhere' if covered else 'anywhere'}, as {reach}")
     for name, errors in (("horizontal", result.horizontal), ("vertical", result.vertical)):
-        if errors is not None:
-            figures = f"median {np.median(errors):.2f} m, worst {errors.max():.2f} m"
+        if errors is not None and covered:
+            figures = f"median {np.nanmedian(errors):.2f} m, worst {np.nanmax(errors):.2f} m"
             print(f"expected {name} RMS error at z = {result.z:g} m: {figures}")
     place = ", ".join(f"{value:.2f}" for value in result.extra_anchor)
-    change = f"{result.mean_error:.3f} m to {result.mean_error_with_extra:.3f} m"
-    print(f"one more anchor helps most at ({place}): the mean error falls from {change}")
+    change = "the mean error falls from {:.3f} m to {:.3f} m".format(*result.mean_errors)
+    if with_extra > covered:
+        change = f"{floor(100 * with_extra)}% of the floor is then covered"
+    if with_extra:
+        print(f"one more anchor helps most at ({place}): {change}")
     print(f"picture: {arguments.plot}")

@@ -1,19 +1,24 @@
 """Pictures of poses and of a site's plan. Only commands that draw import matplotlib."""
 
 import os
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.patches import Ellipse
+from matplotlib.text import Text
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from toa_localizer.arrays import Array
-from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.output import replacing
+from toa_localizer.errors import UsageError
+from toa_localizer.formats.output import check_replaceable, replacing
+from toa_localizer.formats.records import log
 from toa_localizer.localizer.fix import CHI2_95, Fix
 from toa_localizer.radio.site import Site
 from toa_localizer.survey.anchors.result import Survey
@@ -24,13 +29,35 @@ _ELLIPSES, _LABELS = 60, 50
 
 def check_picture(path: str | os.PathLike[str]) -> None:
     if os.path.splitext(path)[1][1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise LocalizerError(f"{path}: name the picture *.png, *.svg or *.pdf")
+        raise UsageError(f"{path}: name the picture *.png, *.svg or *.pdf")
+    check_replaceable(str(path), is_bag=False)
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     check_picture(path)
-    with replacing(path) as new:
+    if undrawn := [text.get_text() for text in figure.findobj(Text) if not _set_font(text)]:
+        log.warning(
+            "no installed font has the letters of %r: install one, such as Noto", undrawn[0]
+        )
+    with replacing(path) as new, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(new, dpi=110)
+
+
+def _set_font(text: Text) -> bool:
+    """Gives an id in another script a font that has its letters. Returns whether there is one."""
+    letters = text.get_text()
+    if letters.isascii():
+        return True
+    others = sorted(fontManager.ttflist, key=lambda own: (own.style != "normal", own.weight != 400))
+    for path in [findfont(text.get_fontproperties()), *(own.fname for own in others)]:
+        with suppress(OSError, RuntimeError):  # a font may be gone, or damaged
+            font = get_font(path)
+            boxes_only = "Last Resort" in font.family_name
+            if not boxes_only and all(font.get_char_index(ord(letter)) for letter in letters):
+                text.set_fontproperties(FontProperties(fname=path, size=text.get_fontsize()))
+                return True
+    return False
 
 
 def plot_fixes(
@@ -86,25 +113,30 @@ def plot_plan(path: str, site: Site, plan: Plan) -> None:
     shown = [(name, errors) for name, errors in maps if errors is not None]
     figure = Figure((7 * len(shown), 5.5), constrained_layout=True)
     for axes, (name, errors) in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown):
-        low, high = float(errors.min()), float(errors.max())
-        wide = high > 10 * low
-        norm = LogNorm(low, high) if wide else None
-        mesh = axes.pcolormesh(
-            plan.xs, plan.ys, errors, shading="gouraud", norm=norm, cmap="YlOrRd"
-        )
-        bar = figure.colorbar(
-            mesh, ax=axes, label="RMS error (m)", format=FormatStrFormatter("%.3g")
-        )
-        if wide:
-            bar.set_ticks(LogLocator(subs=(1, 2, 5)))
-            bar.ax.yaxis.set_minor_formatter(NullFormatter())
+        corners = (plan.xs[0], plan.xs[-1], plan.ys[0], plan.ys[-1])
+        if np.isnan(errors).any():
+            axes.fill_between(corners[:2], *corners[2:], color="0.85", label="no position")
+        if np.isfinite(errors).any():
+            _draw_errors(figure, axes, plan, errors)
         _draw_site(axes, site)
         label = "best place for one more"
-        axes.plot(*plan.extra_anchor[:2], "*", color="C0", markersize=16, label=label, zorder=4)
+        if plan.covered[1]:
+            axes.plot(*plan.extra_anchor[:2], "*", color="C0", markersize=16, label=label, zorder=4)
         axes.use_sticky_edges = False
         axes.set_title(f"{name} error to expect at z = {plan.z:g} m")
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=2, frameon=False)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=3, frameon=False)
     save(figure, path)
+
+
+def _draw_errors(figure: Figure, axes: Any, plan: Plan, errors: Array) -> None:
+    low, high = float(np.nanmin(errors)), float(np.nanmax(errors))
+    norm = LogNorm(low, high) if high > 10 * low else None
+    shading = "nearest" if np.isnan(errors).any() else "gouraud"
+    mesh = axes.pcolormesh(plan.xs, plan.ys, errors, shading=shading, norm=norm, cmap="YlOrRd")
+    bar = figure.colorbar(mesh, ax=axes, label="RMS error (m)", format=FormatStrFormatter("%.3g"))
+    if norm:
+        bar.set_ticks(LogLocator(subs=(1, 2, 5)))
+        bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _literal(text: str) -> str:

@@ -16,8 +16,8 @@ from toa_localizer.cli.inputs import (
 )
 from toa_localizer.cli.scoring import Scorer
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.output import text_output
-from toa_localizer.formats.records import RangeMessage, log
+from toa_localizer.formats.output import check_suffix, text_output
+from toa_localizer.formats.records import RangeMessage, RecordingError, log
 from toa_localizer.formats.writers import FixCsv, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
@@ -45,7 +45,7 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
     def fixes() -> Iterator[Fix]:
         for event in events:
             if isinstance(event, RangeMessage):
-                yield from localizer.add_ranges(event.time or 0.0, event.ranges, event.tag)
+                yield from localizer.add_ranges(event.time, event.ranges, event.tag)
             else:
                 yield from localizer.add_odometry(*event)
 
@@ -62,7 +62,7 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
     report_health(health, odometry)
     if not found and others and final:
         rest = f"{inputs.settings.min_stop:g} s"
-        raise LocalizerError(f"the tag never stood for {rest}: use track, or a lower --min-stop")
+        raise RecordingError(f"the tag never stood for {rest}: use track, or a lower --min-stop")
     if not found:
         raise no_pose([*health.hints[::-1], *(tag.why for tag in health.tags)])
 
@@ -71,7 +71,7 @@ def report_health(health: Diagnostics, odometry: str) -> None:
     report_dropped(health.dropped, health.hints)
     if health.rewinds:
         log.warning("time jumped back %d times, and each started a new run", health.rewinds)
-    if odometry and health.tags and health.tags[0].odometry != "in use":
+    if odometry and health.tags and health.tags[0].odometry not in ("in use", "none"):
         log.warning("odometry at the end: %s", health.tags[0].odometry)
 
 
@@ -80,6 +80,8 @@ def write_fixes(
 ) -> None:
     """Writes each fix with its group's label, and fails if none has a position."""
     tum = (arguments.format or str(arguments.output).rpartition(".")[2].lower()) == "tum"
+    if not arguments.format:
+        check_suffix(arguments.output, "*.csv or *.tum", "yaml yml")
     if arguments.plot:
         from toa_localizer.cli.plots import check_picture
 
@@ -91,14 +93,16 @@ def write_fixes(
         truth = replace(truth, names=None)
     scorer = truth and Scorer(truth, inputs.settings.height is not None)
     plotted: list[tuple[str, Fix]] = []
-    placed, stride, failure, tags = 0, 1, "", set()
+    placed, stride, failure, tags = 0, 1, "", set[str]()
     statuses: Counter[str] = Counter()
     with text_output(arguments.output) as stream:
-        table = FixCsv(stream, by)
+        table, is_piped = FixCsv(stream, by), inputs.recording.is_piped
         for label, fix in rows:
             if not tum:
                 table.write(fix, label)
-            if arguments.recording == "-":
+            elif fix.position is not None and tags <= {fix.tag}:
+                stream.write(tum_line(fix))
+            if is_piped:
                 stream.flush()
             if fix.position is None:
                 failure = failure or fix.status
@@ -108,8 +112,6 @@ def write_fixes(
             if len(tags) > 1 and (tum or scorer):
                 what = "a TUM file" if tum else "the truth"
                 raise LocalizerError(f"{what} holds one tag's poses: choose it with --tag")
-            if tum:
-                stream.write(tum_line(fix))
             if scorer:
                 scorer.add(label, fix)
             statuses["have ranges that do not fit"] += "do not fit" in fix.status

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from toa_localizer.cli.inputs import progress_bar
-from toa_localizer.errors import LocalizerError
+from toa_localizer.errors import UsageError
 from toa_localizer.formats.output import text_output
 from toa_localizer.simulation.claims import claims
 from toa_localizer.simulation.trials import TRIALS, Figure
@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     from toa_localizer.cli.trial_plots import plot_trial
 
     if not 10 <= arguments.runs <= 50_000 or arguments.seed < 0:
-        raise LocalizerError("--runs must be from 10 to 50000, and --seed must not be negative")
+        raise UsageError("--runs must be from 10 to 50000, and --seed must not be negative")
     folder, random = Path(arguments.output), np.random.default_rng(arguments.seed)
     folder.mkdir(parents=True, exist_ok=True)
     figures: list[Figure] = []

@@ -31,7 +31,7 @@ def _smoothed(inputs: Inputs, odometry: str) -> Iterator[tuple[str, Fix]]:
     smoother = Smoother(inputs.site, inputs.tags, inputs.settings)
     for event in inputs.with_progress(inputs.recording.events(inputs.site.index, odometry)):
         if isinstance(event, RangeMessage):
-            smoother.add_ranges(event.time or 0.0, event.ranges, event.tag)
+            smoother.add_ranges(event.time, event.ranges, event.tag)
         else:
             smoother.add_odometry(*event)
     health = smoother.filter.diagnostics()

@@ -14,8 +14,8 @@ from toa_localizer.cli.inputs import (
     add_truth,
     report_dropped,
 )
-from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.output import text_output
+from toa_localizer.errors import UsageError
+from toa_localizer.formats.output import check_replaceable, check_suffix, text_output
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.formats.site_file import site_yaml
 from toa_localizer.radio.ids import IdIndex
@@ -43,6 +43,8 @@ def read(
     arguments: argparse.Namespace, inputs: Inputs, readings: "Readings", anchors: IdIndex | None
 ) -> Truth | None:
     """Feeds the recording to `readings`, and returns the truth."""
+    check_suffix(arguments.output, "*.yaml", "csv tsv tum")
+    check_replaceable(arguments.output, is_bag=False)
     truth, by, label = inputs.truth, arguments.by, ""
     if truth is not None and truth.times is None:
         # One known point needs no labels, but a recording that has them may hold other points too.
@@ -51,13 +53,13 @@ def read(
         else:
             by, label = "", truth.names[0] if truth.names else "the true point"
     if (by or label) and arguments.odom:
-        raise LocalizerError("the stops are labelled, so --odom has no use: leave it out")
+        raise UsageError("the stops are labelled, so --odom has no use: leave it out")
     recording = inputs.recording
     events = recording.ranges(anchors, by) if by else recording.events(anchors, arguments.odom)
     for event in inputs.with_progress(events):
         if isinstance(event, RangeMessage):
             stop = label or event.group or "(none)" * bool(by)
-            readings.add_ranges(event.time or 0.0, event.ranges, event.tag, stop)
+            readings.add_ranges(event.time, event.ranges, event.tag, stop)
         else:
             readings.add_odometry(*event)
     report_dropped(readings.intake.dropped, readings.intake.hints())

@@ -8,9 +8,9 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.initialization import bias_eli_poses
 from toa_localizer.fitting.solutions import Solutions
-from toa_localizer.radio.anchor_plane import AnchorPlane
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL
-from toa_localizer.radio.state import OFFSET
+from toa_localizer.radio.state import OFFSET, POSITION
 
 _UNITS = {
     1e-3: "the ranges look like millimetres: set the unit to mm",
@@ -18,6 +18,16 @@ _UNITS = {
     1e2: "the ranges are 100 times too short: check their unit and the anchors'",
     1e3: "the ranges are 1000 times too short: check their unit and the anchors'",
 }
+_SCALES = {
+    1 / 0.3048: "the anchors' positions look like feet: give their unit, as in x [ft] or unit: ft",
+    1
+    / 0.0254: "the anchors' positions look like inches: give their unit, as in x [in] or unit: in",
+    0.3048: "the ranges look like feet: name their column range [ft]",
+    0.0254: "the ranges look like inches: name their column range [in]",
+}
+# Ranges fit in another unit if they miss by this share of their length, and of their present miss.
+_SCALED_MISFIT, _SCALED_SHARE = 0.04, 0.2
+_FEW = 5  # links
 # The median range over the site's width. It is usually about half, and always likely between the
 # next two. Up to the last it is possible, for a tag far outside the anchors.
 _USUAL, _NEAR, _FAR, _FARTHEST = 0.5, 0.03, 10.0, 30.0
@@ -55,6 +65,21 @@ def unit_hint(anchors: Array, ranges: Array) -> str:
         return ""
     factor = min(_UNITS, key=lambda factor: abs(np.log(factor * typical / _USUAL)))
     return _UNITS[factor] if impossible(factor) < _CLEARLY_FEWER and factor * typical < _FAR else ""
+
+
+def scale_hint(problem: PoseProblem, plane: AnchorPlane, residuals: Array) -> str:
+    """A message if ranges that leave `residuals` (L,) fit in feet or inches, or else ""."""
+    ranges, factors = problem.observations.ranges, np.array(list(_SCALES))
+    if len(ranges) <= FEWEST_ANCHORS:
+        return ""
+    scaled = ranges[:, None] * factors
+    places = bias_eli_poses(plane, scaled, np.ones(scaled.shape))[:, POSITION]
+    distances = np.linalg.norm(problem.anchors[:, None] - places, axis=2)
+    misfits = np.sqrt(np.mean((scaled - distances) ** 2, axis=0)) / scaled.mean(axis=0)
+    # With few links to spare, one false range might fit by chance, so most must be off now.
+    present = np.quantile(np.abs(residuals), 0.75 if len(ranges) > _FEW else 0.5)
+    limit = min(_SCALED_MISFIT, _SCALED_SHARE * present / ranges.mean())
+    return _SCALES[factors[misfits.argmin()]] if misfits.min() < limit else ""
 
 
 def swapped_pairs(

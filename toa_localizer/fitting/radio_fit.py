@@ -6,7 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.diagnosis import swapped_pairs, unit_hint
+from toa_localizer.fitting.diagnosis import scale_hint, swapped_pairs, unit_hint
 from toa_localizer.fitting.estimate import (
     MAX_YAW_VARIANCE,
     NO_POSITION,
@@ -74,6 +74,10 @@ def fit_observations(
     errors = np.sqrt(problem.own_variances + usual**2)
     blocked, left_out = blocked_and_left_out(best.residuals, errors)
     complaint = _complaint(model, problem, plane, best, errors)
+    if (complaint or left_out.sum() > 1) and (hint := scale_hint(problem, plane, best.residuals)):
+        raise GeometryError(hint)
+    if left_out.all() and not model.paper:
+        raise GeometryError(complaint or NO_POSITION)
     covariance = posterior.covariance * _inflation(model, problem, posterior, measured)
     if belief.link_error:
         unseen = state, covariance, problem.anchors, max(size, belief.link_error), free
@@ -108,7 +112,7 @@ def _solve(problem: PoseProblem, plane: AnchorPlane, search: Search) -> Posterio
     ranges = problem.observations.ranges
     plausible = 1 / _SITE_SIZED < ranges.sum() / len(ranges) / plane.layout.size < _SITE_SIZED
     if not plausible and (hint := unit_hint(problem.anchors, ranges)):
-        raise GeometryError(hint)
+        raise GeometryError(scale_hint(problem, plane, ranges) or hint)
     try:
         posterior = search.posterior()
         if is_bounded(posterior.covariance):

@@ -1,15 +1,31 @@
-"""Outputs that are replaced whole or not at all."""
+"""Outputs that are replaced whole or not at all, and never take the place of a user's only copy."""
 
+import filecmp
 import os
+import re
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TextIO
 
-from toa_localizer.errors import LocalizerError
+from toa_localizer.errors import LocalizerError, UsageError
+from toa_localizer.formats.records import log
+
+# How the results begin that a command can make again: poses as CSV and as TUM lines, an anchors
+# file, the paper's trials, and pictures, which may say so only at their end.
+_RESULTS = re.compile(
+    rb"\A(time,start,tag,x,y,z,yaw,cov_xx,|(-?\d+\.\d{6} ){4}0\.000000 0\.000000 |trial,|# Anchors"
+    rb" for toa_localizer, in metres\.\n)|(?:Software.|Creator.{1,4}|<dc:title>)Matplotlib"
+)
+_LOOKED_AT = 1 << 20  # bytes at each end
+_OTHER_FORMATS = (
+    "xlsx xls ods json jsonl ndjson xml html parquet npy npz mat pkl h5 bag db3 mcap png jpg svg"
+    " pdf gz zip"
+)
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
@@ -28,42 +44,79 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
         taken.append(path)
 
 
+def check_suffix(name: str | None, kinds: str, refused: str) -> None:
+    """Refuses a name that promises another format than one of the `kinds` that we write."""
+    suffix = os.path.splitext(name or "")[1][1:].lower()
+    if suffix in f"{_OTHER_FORMATS} {refused}".split():
+        raise UsageError(f"{name}: cannot write {suffix}: name the output {kinds}")
+
+
 @contextmanager
 def replacing(name: str | os.PathLike[str]) -> Iterator[Path]:
-    """A path to write a file or a bag to, which takes the place of `name` if all goes well."""
+    """A path to write a file or a bag to, which takes the place of `name` if all goes well.
+
+    What was there is kept under another name, unless it is an earlier result or just the same.
+    """
     path = Path(name).resolve()
     try:
         with tempfile.TemporaryDirectory(prefix=".toa-localizer-", dir=path.parent) as scratch:
-            new, old = Path(scratch, "new", path.name), Path(scratch, "old")
-            new.parent.mkdir()
+            new = Path(scratch, path.name)
             yield new
-            if path.exists() and (path.is_dir() or new.is_dir()):
-                if not (new.is_dir() and _holds_only_a_bag(path)):
-                    raise LocalizerError(
-                        f"{name} exists and is something else: choose another name"
-                    )
-                path.rename(old)
-            elif path.exists():
+            if path.is_file() and new.is_file():
                 shutil.copymode(path, new)
+            if path.exists() and not _is_dispensable(path, new):
+                kept = next(own for own in _spare_names(path) if not os.path.lexists(own))
+                path.rename(kept)
+                log.warning("%s was there already, and is kept as %s", name, kept.name)
+            elif path.is_dir():
+                path.rename(Path(scratch, f"old {path.name}"))
             new.replace(path)
     except OSError as error:
         raise LocalizerError(f"{name}: cannot write it: {error.strerror or error}") from None
 
 
+def check_replaceable(name: str, is_bag: bool) -> None:
+    """Refuses a folder that is no bag, before any work is done that would then be lost."""
+    path = Path(name)
+    if path.is_dir() and not (is_bag and _holds_only_a_bag(path)):
+        raise LocalizerError(f"{name} exists and is something else: choose another name")
+
+
 @contextmanager
 def text_output(name: str | None) -> Iterator[TextIO]:
     """The file `name`, or standard output."""
-    if name in (None, "-", "/dev/stdout"):
+    if name is None or name in ("-", "/dev/stdout"):
         yield sys.stdout
     elif os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name)):
         with open(name, "w", encoding="utf-8", newline="") as stream:  # a pipe or a device
             yield stream
     else:
+        check_replaceable(name, is_bag=False)
         with replacing(name) as path, path.open("w", encoding="utf-8", newline="") as stream:
             yield stream
 
 
+def _is_dispensable(old: Path, new: Path) -> bool:
+    if old.is_dir():
+        own = list(old.iterdir())
+        return new.is_dir() and all(_is_copy(file, new / file.name) for file in own)
+    with old.open("rb") as file:
+        ends = file.read(_LOOKED_AT)
+        file.seek(max(old.stat().st_size - _LOOKED_AT, 0))
+        return not ends or bool(_RESULTS.search(ends + file.read())) or _is_copy(old, new)
+
+
+def _is_copy(one: Path, other: Path) -> bool:
+    return one.is_file() and other.is_file() and filecmp.cmp(one, other, shallow=False)
+
+
+def _spare_names(path: Path) -> Iterator[Path]:
+    for number in count(1):
+        yield path.with_name(f"{path.stem}.old{number if number > 1 else ''}{path.suffix}")
+
+
 def _holds_only_a_bag(path: Path) -> bool:
-    return path.is_dir() and all(
-        file.name == "metadata.yaml" or file.suffix in (".db3", ".mcap") for file in path.iterdir()
+    return all(
+        file.name == "metadata.yaml" or re.search(r"\.(db3|mcap)(\.zstd|-wal|-shm)?$", file.name)
+        for file in path.iterdir()
     )

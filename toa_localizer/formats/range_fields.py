@@ -43,6 +43,8 @@ _PRESETS = (
     ("RangeArray", _preset("", "ranges[]", valid="valid[]")),
     ("LinktrackNodeframe2", _NOOPLOOP),
     ("LinktrackNodeframe3", _NOOPLOOP),
+    ("LinktrackNodeframe5", _NOOPLOOP),
+    ("LinktrackAnchorframe0", _preset("", "nodes[].dis_arr[]", "nodes[].id")),
     ("LinktrackTagframe0", _preset("", "dis_arr[]", "id")),
     ("Ranging", _preset("anchor_id", "range", "tag_id", unit="mm")),
     ("Ranging", _preset("anchorId", "range", "tagId", unit="mm")),
@@ -75,9 +77,11 @@ def fields_for(msgtype: str, paths: Sequence[str], given: RangeFields) -> RangeF
         _guessed(paths),
     )
     if given.range_field not in ("", known.range_field):
-        known = RangeFields(tag_field=known.tag_field, anchor_field=known.anchor_field)
-        if _array_of(known.anchor_field) not in ("", _array_of(given.range_field)):
-            known = replace(known, anchor_field="")
+        anchor, tag = (
+            path * given.range_field.startswith(_array_of(path))
+            for path in (known.anchor_field, known.tag_field)
+        )
+        known = RangeFields(tag_field=tag, anchor_field=anchor)
     chosen = {}
     for key in ("anchor_field", "range_field", "tag_field", "valid_field"):
         path = getattr(given, key)

@@ -1,64 +1,89 @@
 """Any recording of ranges as one stream of messages, with its odometry merged in."""
 
 import heapq
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from importlib.util import find_spec
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from itertools import chain
+from math import inf
 from pathlib import Path
-from typing import Any
 
 from toa_localizer.errors import LocalizerError, MissingPackageError
 from toa_localizer.formats.bags.storage import is_bag
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.records import OdometryMessage, RangeMessage, in_rounds, log
-from toa_localizer.formats.serial.lines import parse_line, read_serial_log
-from toa_localizer.formats.tables.columns import key_of
+from toa_localizer.formats.records import (
+    Block,
+    Findings,
+    OdometryMessage,
+    RangeMessage,
+    RecordingError,
+    log,
+)
+from toa_localizer.formats.several_files import (
+    MAX_FILES,
+    combined,
+    files_in,
+    is_folder_of_files,
+    labels_of,
+)
+from toa_localizer.formats.sources import BagSource, Request, TextSource
 from toa_localizer.formats.tables.poses import read_odometry, read_truth
-from toa_localizer.formats.tables.ranges import read_range_table
-from toa_localizer.formats.text.text_file import TextFile
+from toa_localizer.formats.timing import Timing, in_rounds
 from toa_localizer.radio.ids import IdIndex, TagFilter
-from toa_localizer.radio.site import MAX_ANCHORS, Site
+from toa_localizer.radio.site import Site
 from toa_localizer.survey.ground_truth import Truth
 
 Event = RangeMessage | OdometryMessage
-_BANNER_LINES = 250  # that may come before a device's first range
 
 
 class Recording(ExitStack):
-    """A table, a serial log, a bag, or "-" for standard input. It can be read once."""
+    """Text files, bags, folders of them, or "-" for standard input. It can be read once.
 
-    def __init__(self, path: str, fields: RangeFields) -> None:
+    `others` are files in such a folder that are no part of it.
+    """
+
+    def __init__(
+        self,
+        paths: str | Sequence[str],
+        fields: RangeFields,
+        timing: Timing | None = None,
+        others: Collection[str] = (),
+    ) -> None:
         super().__init__()
-        self.path, self._fields = path, fields
-        self.progress: Callable[[], float | None] = lambda: None
-        self._bag: Any = None
-        if path != "-" and is_bag(Path(path)):
-            if find_spec("rosbags") is None:
-                raise MissingPackageError("reading a bag", "rosbags")
-            from toa_localizer.formats.bags.bag import Bag
+        given = [paths] if isinstance(paths, str) else list(dict.fromkeys(paths))
+        self.name = (
+            "standard input" if given == ["-"] else " ".join(given[:3] + ["..."][: given[3:] != []])
+        )
+        self._fields, self._timing = fields, timing or Timing()
+        self._found = [
+            file for path in given if is_folder_of_files(path) for file in files_in(path, others)
+        ]
+        files = [path for path in given if not is_folder_of_files(path)] + self._found
+        if len(files) > MAX_FILES:
+            raise LocalizerError(f"more files than the limit of {MAX_FILES}: join them with cat")
+        said: set[str] = set()
+        self.sources = [self._source(path, said) for path in files]
+        self._texts = [source for source in self.sources if isinstance(source, TextSource)]
+        self._bags = [source.bag for source in self.sources if isinstance(source, BagSource)]
 
-            self._bag = Bag(Path(path))
-        else:
-            self._file = self.enter_context(TextFile(path))
-            self.progress = self._file.progress
+    @property
+    def is_piped(self) -> bool:
+        return any(source.file.pipe for source in self._texts)
+
+    def progress(self) -> float | None:
+        """The share that has been read, if the size is known."""
+        shares = [source.progress() for source in self.sources]
+        return None if None in shares else sum(filter(None, shares)) / len(shares)
 
     def site(self) -> Site:
         """The anchors that the log itself names."""
         places: dict[str, list[float]] = {}
-        if self._bag is None and self._is_serial():
-            with TextFile(self.path) if Path(self.path).is_file() else ExitStack() as whole:
-                # A file is searched to its end; a pipe, as far as can be held back.
-                lines = whole if isinstance(whole, TextFile) else self._file.head(20)
-                for _, line in lines:
-                    if "]=" in line or "DIST," in line:
-                        places = getattr(parse_line(line), "places", {}) | places
-                    if len(places) > MAX_ANCHORS:
-                        break
+        for source in self._texts:
+            places = source.places() | places
         if not places:
-            raise LocalizerError(f"{self.path} does not say where its anchors are: give --anchors")
+            raise RecordingError(f"{self.name} does not say where its anchors are: give --anchors")
         if len({tuple(place) for place in places.values()}) < min(3, len(places)):
             problem = "the anchors' coordinates in the log are not set"
-            raise LocalizerError(f"{self.path}: {problem}: give --anchors")
+            raise RecordingError(f"{self.name}: {problem}: give --anchors")
         return Site.of(dict(sorted(places.items())))
 
     def events(self, anchors: IdIndex | None, odometry: str = "") -> Iterator[Event]:
@@ -66,56 +91,92 @@ class Recording(ExitStack):
         ranges = self.ranges(anchors)
         if not odometry:
             return ranges
-        if self._bag is None or Path(odometry).is_file():
-            poses = read_odometry(odometry)
-        else:
-            from toa_localizer.formats.bags.ranges import bag_odometry
+        if not self._bags or Path(odometry).is_file():
+            return _merged(read_odometry(odometry), ranges)
+        from toa_localizer.formats.bags.ranges import bag_odometry
 
-            poses = bag_odometry(self._bag, odometry)
-        return heapq.merge(poses, ranges, key=lambda event: event.time or 0.0)
+        return _merged(chain(*(bag_odometry(bag, odometry) for bag in self._bags)), ranges)
 
     def ranges(self, anchors: IdIndex | None, by: str = "") -> Iterator[RangeMessage]:
         """`by` names a table's column whose cells become the messages' groups."""
-        if by and (self._bag or self._is_serial()):
-            raise LocalizerError(f"{self.path} is not a table, so it has no column {by!r}")
-        messages: Iterator[RangeMessage]
-        if self._bag:
-            from toa_localizer.formats.bags.ranges import BagRanges
-
-            source = BagRanges(self._bag, self._fields, anchors)
-            self.progress, messages = source.progress, iter(source)
-        elif self._is_serial():
-            if self._fields.unit:
-                log.warning("%s: the device's format fixes the unit, so none is needed", self.path)
-            messages = in_rounds(read_serial_log(self._file.name, self._file))
-        else:
-            messages = in_rounds(read_range_table(self._file, self._fields, anchors, by))
         wanted, count = TagFilter(self._fields.tag), 0
-        for message in messages:
-            tag = wanted.name(message.tag)
-            if tag is not None and message.ranges:
-                count += 1
-                yield message if tag == message.tag else message._replace(tag=tag)
+        with _as_recording_errors():
+            if len(self.sources) == 1:
+                messages = self.sources[0].messages(
+                    Request(self._fields, self._timing, anchors, by)
+                )
+            else:
+                messages = in_rounds(self.blocks(anchors, by))
+            for message in messages:
+                tag = wanted.name(message.tag)
+                if tag is not None and message.ranges:
+                    count += 1
+                    yield message if tag == message.tag else message._replace(tag=tag)
         if not count:
             others = f" of tag {self._fields.tag!r}, only of {', '.join(sorted(wanted.others))}"
-            raise LocalizerError(f"{self.path} holds no ranges{others if wanted.others else ''}")
+            raise RecordingError(f"{self.name} holds no ranges{others if wanted.others else ''}")
+
+    def blocks(
+        self, anchors: IdIndex | None, by: str = "", in_order: bool = True
+    ) -> Iterator[Block]:
+        """Every tag's ranges, the failed ones too."""
+        request = Request(self._fields, self._timing, anchors, by, "", in_order)
+        if len(self.sources) == 1:
+            return self.sources[0].blocks(request)
+        files, refused = [], []
+        for source, label in zip(self.sources, labels_of([s.path for s in self.sources], anchors)):
+            try:
+                blocks = filter(None, source.blocks(request._replace(label=label)))
+                files.append((next(blocks), blocks))
+            except StopIteration:
+                refused.append(f"{source.path} holds no ranges")
+            except LocalizerError as error:
+                if source.path not in self._found:
+                    raise
+                refused.append(str(error))
+        for problem in refused:
+            log.warning("passing over a file: %s", problem)
+        return combined(files)
 
     def truth(self, name: str, by: str) -> Truth:
         """`name` is a table, or a topic of the bag."""
-        if self._bag is None or Path(name).is_file():
+        if not self._bags or Path(name).is_file():
             return read_truth(name, by)
         from toa_localizer.formats.bags.truth import bag_truth
 
-        return bag_truth(self._bag, name)
+        return bag_truth(self._bags, name)
 
     def topics(self) -> dict[str, str]:
         """The types of a bag's topics that have messages."""
-        counts = self._bag.counts if self._bag else {}
-        return {channel.topic: channel.msgtype for channel, count in counts.items() if count}
+        return {c.topic: c.msgtype for bag in self._bags for c, n in bag.counts.items() if n}
 
     def has_column(self, name: str) -> bool:
-        lines = self._file.head(_BANNER_LINES) if self._bag is None else ()
-        return any(key_of(name) in key_of(line) for _, line in lines)
+        return any(source.has_column(name) for source in self._texts)
 
-    def _is_serial(self) -> bool:
-        return any(parse_line(line) for _, line in self._file.head(_BANNER_LINES))
+    def _source(self, path: str, said: set[str]) -> TextSource | BagSource:
+        findings = Findings("standard input" if path == "-" else path, said)
+        if path != "-" and is_bag(Path(path)):
+            return BagSource(path, findings)
+        return TextSource(path, findings, self)
+
+
+@contextmanager
+def _as_recording_errors() -> Iterator[None]:
+    try:
+        yield
+    except MissingPackageError:
+        raise
+    except LocalizerError as error:
+        raise RecordingError(str(error)) from None
+
+
+def _merged(poses: Iterator[Event], ranges: Iterator[Event]) -> Iterator[Event]:
+    spans: dict[type, list[float]] = {OdometryMessage: [inf, -inf], RangeMessage: [inf, -inf]}
+    for event in heapq.merge(poses, ranges, key=lambda event: event.time):
+        span = spans[type(event)]
+        span[:] = min(span[0], event.time), max(span[1], event.time)
+        yield event
+    (first, last), (start, end) = spans.values()
+    if first < inf and (last < start or end < first):
+        text = "the odometry (%.1f to %.1f s) is not in time with the ranges (%.1f to %.1f s)"
+        log.warning(f"{text}: put them on one clock", first, last, start, end)

@@ -1,23 +1,32 @@
 """The records that every reader yields, and the way readers warn."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
-from toa_localizer.radio.site import MAX_ANCHORS
+from toa_localizer.errors import LocalizerError
 
 log = logging.getLogger("toa_localizer")
-# Ranges without times are taken to come at the usual 10 rounds a second.
-ROUND = 0.1
+_MOST_SAID = 50
+
+# One range: time, tag, anchor, metres (None if the radio says it failed), variance or 0, group.
+Entry = tuple[float, str, str, float | None, float, str]
+Block = list[Entry]  # those of a few thousand lines, or of all that a live pipe had
+
+
+class RecordingError(LocalizerError):
+    """The recording cannot be read, or gives no pose."""
 
 
 class RangeMessage(NamedTuple):
     """The ranges that one tag took at one time, as (anchor, metres, variance or 0)."""
 
-    time: float | None
+    time: float
     tag: str
     ranges: list[tuple[str, float, float]]
     group: str = ""  # the cell of the column that `--by` names
+    failed: tuple[str, ...] = ()  # the anchors whose ranges a driver has flagged
 
 
 class OdometryMessage(NamedTuple):
@@ -27,32 +36,30 @@ class OdometryMessage(NamedTuple):
     yaw: float
 
 
-def in_rounds(messages: Iterable[RangeMessage]) -> Iterator[RangeMessage]:
-    """Joins successive ranges of one tag and time, up to the first anchor that comes again.
+class Findings:
+    """What a reader makes of the file `name`: its `format`, and what it uses and passes over."""
 
-    Where there are no times, each tag's rounds are numbered instead.
-    """
-    held: RangeMessage | None = None
-    heard: set[str] = set()
-    rounds, turn = 0, set[tuple[str, str]]()
-    for message in messages:
-        anchors = [anchor for anchor, _, _ in message.ranges]
-        if message.time is None:
-            links = [(message.tag, anchor) for anchor in anchors]
-            if len(turn) > 64 * MAX_ANCHORS or not turn.isdisjoint(links):
-                rounds, turn = rounds + 1, set()
-            turn.update(links)
-            message = message._replace(time=round(rounds * ROUND, 6))
-        same = held is not None and held[:2] == message[:2] and held.group == message.group
-        if held is not None and same and heard.isdisjoint(anchors) and len(heard) < MAX_ANCHORS:
-            held.ranges.extend(message.ranges)
-            heard.update(anchors)
-            continue
-        if held is not None:
-            yield held
-        held, heard = message, set(anchors)
-    if held is not None:
-        yield held
+    def __init__(self, name: str, said: set[str] | None = None) -> None:
+        self.name, self.format = name, ""
+        self.used: dict[str, str] = {}  # by what it is used for, such as "time"
+        self.passed_over: list[str] = []
+        self._said = set() if said is None else said
+
+    def say(self, text: str) -> None:
+        """Warns of a guess, once."""
+        if text not in self._said and len(self._said) < _MOST_SAID:
+            self._said.add(text)
+            log.warning("%s: %s", self.name, text)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For a look ahead at a file, whose warnings will come when it is read."""
+    before, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = before
 
 
 class Skipped:

@@ -2,32 +2,39 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from difflib import get_close_matches
 from math import isfinite, nan
 from typing import Any
 
 import numpy as np
 import yaml
 
+from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.tables.columns import Column, candidates
-from toa_localizer.formats.tables.poses import has_coordinates
-from toa_localizer.formats.tables.table import Row, Table, text_of
+from toa_localizer.formats.records import Findings
+from toa_localizer.formats.tables.columns import Column, candidates, stands_for
+from toa_localizer.formats.tables.opening import open_table
+from toa_localizer.formats.tables.places import has_coordinates, places
+from toa_localizer.formats.tables.table import Reader, Row, text_of
 from toa_localizer.formats.text.quantities import LENGTHS, UNITS, number
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.formats.text.yaml_file import yaml_of
 from toa_localizer.radio.error_model import Calibration
 from toa_localizer.radio.ids import IdIndex
-from toa_localizer.radio.settings import reject_unknown
 from toa_localizer.radio.site import MAX_ANCHORS, Site, points_of
 from toa_localizer.survey.anchors.knowledge import Known
 
 VERSION = 1
 _NOTES = ["name", "description", "comment", "note"]
+_TOP_KEYS = ["anchors", "tags", "version", "calibration", "unit", "units"]
 _NUMBERS = ("offset", "noise", "position_error")
 _ENTRY_KEYS = ["id", "anchor", "tag", "position", "pos", "x", "y", "z", *_NUMBERS, *_NOTES]
 _SEVERAL = re.compile(r"[,;]|\d\s+[-\d]")  # numbers in one text
+# No site is smaller than this in metres, and few are larger in degrees.
+_DEGREES_ACROSS = 0.03
 Entries = dict[str, dict[str, Any]]  # by id: position, and perhaps some of the numbers
 
 
@@ -44,6 +51,7 @@ def read_site(path: str | os.PathLike[str]) -> Site:
         if negative := [name for name, error in errors.items() if error < 0]:
             raise LocalizerError(f"anchor {negative[0]!r}: position_error cannot be negative")
         points = points_of({name: entry["position"] for name, entry in entries.items()}, "anchor")
+        _check_metres(points[1])
         return Site(*points, offsets, noises, Calibration.of(calibration), errors)
     except LocalizerError as error:
         raise LocalizerError(f"{path}: {error}") from None
@@ -55,6 +63,7 @@ def read_known(path: str | os.PathLike[str]) -> Known:
     try:
         IdIndex(tuple(entries), "anchor")
         positions = {name: np.r_[own["position"], nan][:3] for name, own in entries.items()}
+        _check_metres(np.reshape(list(positions.values()), (-1, 3)))
         offsets = {name: own["offset"] for name, own in entries.items() if "offset" in own}
         return Known(positions, offsets, Calibration.of(calibration))
     except LocalizerError as error:
@@ -94,9 +103,20 @@ def _read(
             return _table(file, kind, partial), {}
         document = yaml_of(file)
     try:
-        return _document(document, kind, partial)
+        return _document(document, kind, partial, Findings(str(path)))
     except ValueError as error:
         raise LocalizerError(f"{path}: {error}") from None
+
+
+def _check_metres(points: Array) -> None:
+    plan = points[np.isfinite(points[:, 0]), :2]
+    if (
+        len(plan) > 2
+        and 1 < np.abs(plan).max() <= 180
+        and 0 < np.ptp(plan, axis=0).max() < _DEGREES_ACROSS
+    ):
+        advice = "give metres, or a table with the columns anchor,lat,lon,z"
+        raise LocalizerError(f"the positions look like degrees of latitude and longitude: {advice}")
 
 
 def _is_yaml(file: TextFile) -> bool:
@@ -108,34 +128,35 @@ def _is_yaml(file: TextFile) -> bool:
 
 
 def _table(file: TextFile, kind: str, partial: bool) -> Entries:
-    table = Table(file, _has_ids if partial else has_coordinates, f"{kind},x,y,z")
-    unnamed = [column for column in table.columns[:1] if not column.title]
-    name = table.find(kind) or table.find("anchor") or next(iter(unnamed), None)
-    if name is None:
-        raise table.error(f"there is no column of ids: name it {kind}")
-    place, offset = _known_place(table) if partial else table.coordinates(), table.find("offset")
-    offsets = table.numbers(offset) if offset else None
+    table = open_table(file, [_has_ids if partial else has_coordinates], f"{kind},x,y,z")
     entries: Entries = {}
-    for row in table.rows():
-        try:
-            table.check_width(row)
+
+    def plan() -> Reader:
+        unnamed = [column for column in table.columns[:1] if not column.title]
+        name = table.find(kind) or table.find("anchor") or next(iter(unnamed), None)
+        if name is None:
+            raise table.error(f"there is no column of ids: name it {kind}")
+        offset, place = table.find("offset"), places(table, kind == "anchor", partial)
+        offsets = table.numbers(offset) if offset else None
+
+        def read(row: Row) -> tuple[()]:
             entry: dict[str, Any] = {"position": place(row)}
             if offsets and isfinite(offsets(row)):
                 entry["offset"] = offsets(row)
             _enter(entries, text_of(row[name.index]), entry, kind)
-        except ValueError as error:
-            raise table.error(error) from None
+            return ()
+
+        return Reader(read)
+
+    deque(table.read(plan, strict=True), 0)
+    strays = [repr(column.title) for column in table.unused() if table.values(column)]
+    if strays and not any(np.isfinite(own["position"][2:]).any() for own in entries.values()):
+        table.findings.say(f"no z, and passing over {', '.join(strays[:4])}: name a height z")
     return entries
 
 
 def _has_ids(columns: list[Column]) -> bool:
-    return any(candidates(columns, role) for role in ("anchor", "x", "z"))
-
-
-def _known_place(table: Table) -> Callable[[Row], list[float]]:
-    columns = [table.find(axis) for axis in "xyz"]
-    readers = [table.numbers(column) if column else None for column in columns]
-    return lambda row: [read(row) if read else nan for read in readers]
+    return any(candidates(columns, role) for role in ("anchor", "x", "z")) and len(columns) > 1
 
 
 def _enter(entries: Entries, name: str, entry: dict[str, Any], kind: str) -> None:
@@ -150,15 +171,18 @@ def _lowered(mapping: Mapping[str, Any]) -> dict[str, Any]:
     return {key.strip().lower(): value for key, value in mapping.items()}
 
 
-def _document(document: Any, kind: str, partial: bool) -> tuple[Entries, dict[str, Any]]:
+def _document(
+    document: Any, kind: str, partial: bool, findings: Findings
+) -> tuple[Entries, dict[str, Any]]:
     top = _lowered(document) if isinstance(document, dict) else {}
     version = top.get("version") or "1"
     if version not in ("1", "1.0"):
         raise LocalizerError(f"format version {version!r} is not {VERSION}: upgrade toa_localizer")
-    if not {"anchors", "tags", "version", "calibration", "unit"} & set(top):
+    if not set(_TOP_KEYS) & set(top):
         top = {f"{kind}s": document}
-    reject_unknown(top, ["version", "anchors", "tags", "calibration", "unit", *_NOTES], "key")
-    unit, calibration = UNITS.get(str(top.get("unit", "m")).lower()), top.get("calibration") or {}
+    _pass_over(top, [*_TOP_KEYS, *_NOTES], findings)
+    unit = UNITS.get(str(top.get("unit", top.get("units", "m"))).lower())
+    calibration = top.get("calibration") or {}
     if unit is None or unit not in LENGTHS:
         raise LocalizerError(f"unit must be one of {', '.join(LENGTHS)}")
     listed = top.get(f"{kind}s")
@@ -167,7 +191,7 @@ def _document(document: Any, kind: str, partial: bool) -> tuple[Entries, dict[st
     entries: Entries = {}
     for name, value in listed.items() if isinstance(listed, dict) else map(_named, listed):
         try:
-            entry = _entry(value, unit, partial)
+            entry = _entry(value, unit, partial, findings)
         except ValueError as error:
             raise LocalizerError(f"{kind} {name!r}: {error}") from None
         _enter(entries, name.strip(), entry, kind)
@@ -184,9 +208,24 @@ def _named(item: Any) -> tuple[str, Any]:
     return name, item
 
 
-def _entry(value: Any, unit: str, partial: bool) -> dict[str, Any]:
+def _pass_over(keys: Iterable[str], known: list[str], findings: Findings) -> None:
+    """A file may be shared with other programs, so a key that is not ours is only named."""
+    for key in keys:
+        if key not in known:
+            close = "".join(
+                f": did you mean {own}?" for own in get_close_matches(key, known, 1, 0.75)
+            )
+            findings.say(f"passing over the key {key[:40]!r}{close}")
+
+
+def _entry(value: Any, unit: str, partial: bool, findings: Findings) -> dict[str, Any]:
     keys = _lowered(value) if isinstance(value, dict) else {"position": value}
-    reject_unknown(keys, _ENTRY_KEYS, "key")
+    heights = [key for key in keys if stands_for(key, "z")]
+    if len(heights) == 1 and not {"position", "pos"} & set(keys):
+        keys["z"] = keys.pop(heights[0])
+    if {"unit", "units", "lat", "latitude"} & set(keys):
+        raise LocalizerError("give `unit:` once at the top, and latitudes in a table")
+    _pass_over(keys, _ENTRY_KEYS, findings)
     position = keys.get("position", keys.get("pos", keys))
     if partial and isinstance(position, str | None) and not _SEVERAL.search(position or ""):
         position = {"z": position}  # a height alone

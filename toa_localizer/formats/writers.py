@@ -62,9 +62,11 @@ def tum_line(fix: Fix) -> str:
     return " ".join(f"{value:.6f}" for value in values) + "\n"
 
 
-def write_ranges(stream: TextIO, messages: Iterable[RangeMessage], by: str = "") -> None:
+def write_ranges(
+    stream: TextIO, messages: Iterable[RangeMessage], by: str = "", at_once: bool = False
+) -> None:
     writer = csv.writer(stream, lineterminator="\n")
-    for count, (time, tag, ranges, group) in enumerate(messages):
+    for count, (time, tag, ranges, group, _) in enumerate(messages):
         if not count:
             writer.writerow(
                 ["time", "tag", "anchor", "range", "variance"] + [as_text(by)] * bool(by)
@@ -73,3 +75,5 @@ def write_ranges(stream: TextIO, messages: Iterable[RangeMessage], by: str = "")
         writer.writerows(
             [time, tag, as_text(a), value, var or "", *last] for a, value, var in ranges
         )
+        if at_once:
+            stream.flush()

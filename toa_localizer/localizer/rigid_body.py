@@ -6,7 +6,7 @@ from enum import Enum
 from math import inf
 
 from toa_localizer.arrays import Array, wrap
-from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate
 from toa_localizer.fitting.misplaced import named
 from toa_localizer.localizer.fix import Fix, fix_of
 from toa_localizer.localizer.open_stop import OpenStop
@@ -174,7 +174,11 @@ class RigidBody:
             estimate = replace(estimate, notes=(SENT_AGAIN, *estimate.notes))
         self.latest, moving = estimate, self.state is BodyState.MOVING
         details = {"time": time, "start": min(start, time), "ranges": count, "moving": moving}
-        return [self._placed(fix_of(self.model, estimate, self.faults(), tag=self.name, **details))]
+        fix = fix_of(self.model, estimate, self.faults(), tag=self.name, **details)
+        if not fix.anchors and self.supervisor.is_unfounded:
+            self.latest, self.state, self.why = None, BodyState.LOST, NO_POSITION
+            return []
+        return [self._placed(fix)]
 
     def _too_little(self, time: float, links: Sequence[Link]) -> str:
         """Why the `links` cannot carry a pose, or "" if they or odometry can."""

@@ -11,7 +11,7 @@ MAX_ID_LENGTH, _REMEMBERED, _NAMED = 128, 10_000, 16
 _PREFIXED = re.compile(r"0x[0-9a-f]+")
 _HEX = re.compile(r"[0-9a-f]+")
 _DECIMAL = re.compile(r"(-?[0-9]+)(\.0+)?")
-_WORD = r"(?:range|distance|dist|anchor|beacon|uwb|tof)s?"
+_WORD = r"(?:range|distance|dist|anchor|beacon|uwb|tof|rtt)s?"
 _AFFIXES = re.compile(rf"^(?:{_WORD}[ _.-]*|(?:to|d|r)[ _.-]+)+|(?:[ _.-]+{_WORD})+$", re.I)
 
 
@@ -84,6 +84,11 @@ class TagFilter:
 def bare(label: str) -> str:
     """A column's or a topic's name without words such as range and anchor."""
     return _AFFIXES.sub("", label[:MAX_ID_LENGTH]) or label
+
+
+def natural(name: str) -> str:
+    """A key that sorts A2 before A10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
 
 
 def _readings(text: str) -> tuple[int | None, int | None]:

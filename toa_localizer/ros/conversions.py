@@ -60,7 +60,7 @@ def transform(
 
 def range_message(record: RangeMessage) -> RangeArray:
     ranges = [RangeMeasurement(anchor=a, range=r, variance=v) for a, r, v in record.ranges]
-    return RangeArray(header=header(record.time or 0.0, ""), tag=record.tag, ranges=ranges)
+    return RangeArray(header=header(record.time, ""), tag=record.tag, ranges=ranges)
 
 
 def odometry_message(record: OdometryMessage, twist: Twist) -> Odometry:

@@ -68,7 +68,7 @@ class LocalizerNode(BaseNode):
     def _on_ranges(self, message: RangeMessage) -> None:
         if (tag := self._wanted.name(message.tag)) is not None:
             self._heard = self.now()
-            self._publish(self._localizer.add_ranges(message.time or 0.0, message.ranges, tag))
+            self._publish(self._localizer.add_ranges(message.time, message.ranges, tag))
 
     def _on_odometry(self, message: Odometry) -> None:
         odometry = odometry_of(message, self.now())

@@ -47,7 +47,7 @@ class PlayerNode(SourceNode):
     def steps(self) -> Iterator[float]:
         pace, last = self.values["pace"], None
         for event in self._events:
-            time = event.time or 0.0
+            time = event.time
             if last is not None:
                 yield min(max(time - last, 0.0) / pace, _LONGEST) if pace else _SHORTEST
             last = time

@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.messages.readers import Reader, reader_for
+from toa_localizer.formats.messages.readers import ANTENNAS_SHOWN, Reader, has_antennas, reader_for
 from toa_localizer.formats.messages.topics import is_pattern, matching, origins, resolved
 from toa_localizer.formats.range_fields import (
     OWN_TYPE,
@@ -17,7 +17,7 @@ from toa_localizer.formats.range_fields import (
     listed,
     names_anchors,
 )
-from toa_localizer.formats.records import RangeMessage
+from toa_localizer.formats.records import Findings, RangeMessage
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.ros.running import BaseNode
 
@@ -75,7 +75,9 @@ class RangeTopics:
                 self._node.warn_once(self.problem)
         named = any(names_anchors(fields) for _, fields in usable.values())
         names = origins(usable, self.name, self._anchors, self._fields.tag, named)
-        self._readers = {t: reader_for(types[t], usable[t][1], t, o) for t, o in names.items()}
+        self._readers = {
+            t: reader_for(types[t], usable[t][1], t, o, Findings(t)) for t, o in names.items()
+        }
         for topic, (msgtype, subscription) in list(self._subscriptions.items()):
             if topic not in names or types[topic] != msgtype:
                 self._node.destroy_subscription(subscription)
@@ -84,9 +86,19 @@ class RangeTopics:
             self._subscriptions[topic] = types[topic], self._subscribe(topic, usable[topic][0])
 
     def _subscribe(self, topic: str, kind: Any) -> Any:
+        held: list[tuple[Any, float]] = []
+        patience = ANTENNAS_SHOWN * has_antennas(self._types[topic])
+
         def on_message(message: Any) -> None:
-            for record in self._readers[topic](message, self._node.now()):
-                self._take(record)
+            nonlocal patience
+            read = self._readers[topic]
+            held.append((message, self._node.now()))
+            if patience:
+                read(*held[-1])
+                patience -= 1
+            while held and not patience:
+                for record in read(*held.pop(0)):
+                    self._take(record)
 
         return self._node.create_subscription(kind, topic, on_message, DEEP)
 

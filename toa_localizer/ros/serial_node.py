@@ -6,7 +6,7 @@ from typing import Any
 
 from toa_localizer.errors import MissingPackageError
 from toa_localizer.formats.records import RangeMessage
-from toa_localizer.formats.serial.lines import parse_line
+from toa_localizer.formats.serial.lines import LineReader
 from toa_localizer.formats.serial.shell import Shell
 from toa_localizer.formats.text.text_file import MAX_LINE
 from toa_localizer.msg import RangeArray
@@ -56,14 +56,14 @@ class SerialNode(BaseNode):
                 self._ending.wait(_RETRY)
 
     def _read(self, port: Any) -> None:
-        rest, shell = b"", Shell(self.values["command"], monotonic())
+        rest, reader, shell = b"", LineReader(), Shell(self.values["command"], monotonic())
         while not self._ending.is_set():
             data = port.read(port.in_waiting or 1)
             shell.on_output(data)
             *lines, rest = (rest + data).replace(b"\r", b"\n").split(b"\n")
             rest = rest[-MAX_LINE:]
             for line in lines:
-                if reading := parse_line(line.decode(errors="replace")):
+                if reading := reader.read(line.decode(errors="replace")):
                     shell.on_ranges(monotonic())
                     record = RangeMessage(
                         self.now(), reading.tag or self.values["tag"], reading.ranges

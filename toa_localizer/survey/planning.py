@@ -6,6 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_model import SiteModel
@@ -29,7 +30,10 @@ _NEARLY_COLLINEAR = 0.1
 
 @dataclass(frozen=True)
 class Plan:
-    """RMS errors (Y, X) of one round of ranges, on a grid at the height `z`."""
+    """RMS errors (Y, X) of one round of ranges, on a grid at the height `z`.
+
+    They are NaN where too few anchors are in reach for a position.
+    """
 
     xs: Array
     ys: Array
@@ -38,8 +42,9 @@ class Plan:
     vertical: Array | None  # None where the height is known
     warnings: tuple[str, ...]
     extra_anchor: Array  # where one more anchor helps most
-    mean_error: float
-    mean_error_with_extra: float
+    # Without and with it: the mean error where there is a position, and the share of such places.
+    mean_errors: tuple[float, float]
+    covered: tuple[float, float]
 
 
 def plan(model: SiteModel, area: tuple[float, float, float, float] | None = None) -> Plan:
@@ -56,40 +61,48 @@ def plan(model: SiteModel, area: tuple[float, float, float, float] | None = None
     information[:, POSE, POSE] = np.diag([_UNKNOWN, _UNKNOWN, vertical, _UNKNOWN])
     information[:, BIAS, BIAS] = np.linalg.inv(model.prior.covariances[NOMINAL])
     noises = np.full(len(anchors), model.settings.sigma) if model.settings.sigma else model.noises
+    in_reach = np.zeros(len(floor))
     for anchor, noise in zip(anchors, noises):
         row = _jacobians(model, floor, anchor, noise)
+        in_reach += row.any(axis=1)
         information += row[:, :, None] * row[:, None, :]
     covariances = np.linalg.inv(information)
     variances = np.einsum("nii->ni", covariances)[:, free_axes(model.planar)]
 
-    def mean_error(extra: Array | None) -> float:
-        total = variances.sum(axis=1)
+    def errors(extra: Array | None) -> Array:
+        total, heard = variances.sum(axis=1), in_reach
         if extra is not None:  # Sherman-Morrison
             row = _jacobians(model, floor, extra, float(np.median(noises)))
             gain = np.einsum("nij,nj->ni", covariances, row)
             total = total - (gain[:, POSITION] ** 2).sum(axis=1) / (1 + (gain * row).sum(axis=1))
-        return float(_capped(total).mean())
+            heard = heard + row.any(axis=1)
+        return _capped(total, heard)
+
+    def cost(extra: Array) -> float:
+        return float(np.nan_to_num(errors(extra), nan=2 * HOPELESS).mean())
 
     heights = [lowest, highest] if model.planar else [z, lowest, highest]
     across, along = np.linspace(low, high, _CANDIDATES).T
     places = _grid(across, along, sorted(set(heights)))
     clearance = np.linalg.norm(places[:, None, XY] - anchors[:, XY], axis=2).min(axis=1)
-    best = min(places[clearance >= np.quantile(clearance, _CROWDED)], key=mean_error)
+    best = min(places[clearance >= np.quantile(clearance, _CROWDED)], key=cost)
+    before, after = (own[np.isfinite(own)] for own in (errors(None), errors(best)))
     return Plan(
         xs,
         ys,
         z,
-        _capped(variances[:, XY].sum(axis=1)).reshape(_CELLS, _CELLS),
-        None if model.planar else _capped(variances[:, Z]).reshape(_CELLS, _CELLS),
+        _capped(variances[:, XY].sum(axis=1), in_reach).reshape(_CELLS, _CELLS),
+        None if model.planar else _capped(variances[:, Z], in_reach).reshape(_CELLS, _CELLS),
         _warnings(model),
         best[: model.site.positions.shape[1]],
-        mean_error(None),
-        mean_error(best),
+        (before.sum() / max(len(before), 1), after.sum() / max(len(after), 1)),
+        (len(before) / len(floor), len(after) / len(floor)),
     )
 
 
-def _capped(variances: Array) -> Array:
-    return np.minimum(np.sqrt(np.maximum(variances, 0.0)), HOPELESS)
+def _capped(variances: Array, heard: Array) -> Array:
+    errors = np.minimum(np.sqrt(np.maximum(variances, 0.0)), HOPELESS)
+    return np.where(heard < FEWEST_ANCHORS, np.nan, errors)
 
 
 def _bounds(points: Array) -> tuple[Array, Array]:

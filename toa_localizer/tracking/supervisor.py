@@ -71,6 +71,11 @@ class TrackSupervisor:
         return self.tracker is not None and self.tracker.reference is not None
 
     @property
+    def is_unfounded(self) -> bool:
+        """Whether neither odometry nor the latest fit bears the tracker out."""
+        return bool(self._complaint) and not self.uses_odometry
+
+    @property
     def belief(self) -> RadioBelief:
         """What stops and motion have taught about the radios."""
         if (tracker := self.tracker) and self.uses_odometry and tracker.travelled > _TRAVEL:

@@ -12,6 +12,13 @@ NODE = {"d/msg/Node": "uint8 id\nfloat32 dis"}
 # For each driver: its definitions, its fields for anchors 1 and 2 at 3.1 m and 4.2 m, and the tag.
 DRIVERS = {
     "LinktrackNodeframe2": ("uint8 id\nNode[] nodes", [(7, [(1, 3.1), (2, 4.2)])], "7"),
+    "LinktrackNodeframe5": ("uint32 id\nNode[] nodes", [(7, [(1, 3.1), (2, 4.2)])], "7"),
+    "PozyxRanging": ("int16 anchorId\nint16 tagId\nint32 range", [(1, 7, 3100), (2, 7, 4200)], "7"),
+    "UwbRange": (
+        "uint8 requester_id\nuint8 responder_id\nuint8 antenna\nfloat32 distance",
+        [(7, 1, 1, 3.1), (7, 2, 1, 4.2)],
+        "7",
+    ),
     "LinktrackTagframe0": (
         "uint8 id\nfloat32[4] dis_arr",
         [(7, np.float32([0, 3.1, 4.2, 0]))],
@@ -71,6 +78,29 @@ def test_known_types_with_arrays(tmp_path, name):
     item = {"d/msg/Node": f"{identity}\nfloat64 range"}
     bag = driver_bag(tmp_path / "bag", name, f"Node[] {field}", [(items,)], item=item)
     assert converted(bag) == [("", "1", "3.1"), ("", "2", "4.2")]
+
+
+@pytest.mark.parametrize("options", [[], ["--range-field", "nodes[].dis_arr[]"]])
+def test_an_array_within_an_array(tmp_path, options):
+    item = {"d/msg/Node": "uint8 id\nfloat32[3] dis_arr"}
+    nodes = [(4, np.float32([3.1, 0, 4.2])), (5, np.float32([0, 5.3, 0]))]
+    definition = "uint8 id\nNode[] nodes"
+    bag = driver_bag(tmp_path / "bag", "LinktrackAnchorframe0", definition, [(0, nodes)], item=item)
+    assert converted(bag, *options) == [("4", "0", "3.1"), ("4", "2", "4.2"), ("5", "1", "5.3")]
+    assert converted(bag, *options, "--tag", 5) == [("5", "1", "5.3")]
+
+
+def test_two_antennas_are_two_tags(tmp_path):
+    bag = driver_bag(
+        tmp_path / "bag", "UwbRange", DRIVERS["UwbRange"][0], [(7, 1, 0, 3.1), (7, 1, 1, 3.4)]
+    )
+    assert converted(bag) == [("7.0", "1", "3.1"), ("7.1", "1", "3.4")]
+
+
+def test_a_unit_that_is_assumed_is_named(tmp_path):
+    bag = driver_bag(tmp_path / "bag", "PozyxRanging", *DRIVERS["PozyxRanging"][:2])
+    assert command("convert", bag).err.count("read as millimetres") == 1
+    assert converted(bag, "--unit", "cm")[0][2] == "31.0"
 
 
 def test_an_unknown_type_is_listed_and_can_be_mapped(tmp_path):

@@ -33,6 +33,31 @@ LOGS = {
         '\r [mac_address=0x0003, status="SUCCESS", distance[cm]=420]}\n',
         "0.0,,0x0001,3.1 0.0,,0x0003,4.2",
     ),
+    "makerfabs over udp": (
+        'from: 1782\t Range: 2.31 m\n{"links":[{"A":"1782","R":"2.2"}]}\nfrom: 1782\t Range: 2.33 m\n',
+        "0.0,,1782,2.31 0.1,,1782,2.33",
+    ),
+    "mauwb's sketch": ('{"id":3,"range":[310,0,420,0]}\n', "0.0,3,0,3.1 0.0,3,2,4.2"),
+    "qorvo's json": (
+        '{"Block":7,"results":[{"Addr":"0x0001","Status":"Ok","D_cm":310,"LPDoA_deg":0.0},{"Addr":"0x0002","Status":"Err"}]}\n',
+        "0.0,,0x0001,3.1",
+    ),
+    "qorvo's uci tools": (
+        "# Ranging Data:\n  ranging interval: 200 ms\n  # Measurement 1:\n    status:   Ok (0x0)\n"
+        "    mac address:  00:a1 hex\n    distance:  310.0 cm\n  # Measurement 2:\n"
+        "    status:  RangingRxTimeout (0x21)\n    mac address:  00:a2 hex\n    distance:  65535.0 cm\n",
+        "0.0,,0x00a1,3.1",
+    ),
+    "reyax": (
+        "+OK\n+ANCHOR_RCV=NODE1,2,OK,310 cm\n+OK\n+ANCHOR_RCV=NODE2,3,a,9,042 cm,-72\n",
+        "0.0,,NODE1,3.1 0.0,,NODE2,0.42",
+    ),
+    "trek1000's port": (
+        "mr 05 00000c00 00000000 00001000 00000000 0010 00 40224022 a1:0\n"
+        "mc 05 00000c1c 00000fff 00001068 ffffffff 0010 00 00011170 a1:0\n"
+        "ma 07 00000000 0000085c 00000659 000006b7 095b 26 00024bed a0:0\n",
+        "0.0,1,0,3.1 0.0,1,2,4.2",
+    ),
     "trek1000": (
         "T:235959900:DecaRangeRTLS:LogFile:\xfe\xff:Conf\nT:235959950:RR:0:2:760:760:229:3301\n"
         "T:000000150:RR:0:3:4550:4550:230:3302\n",

@@ -1,4 +1,5 @@
 import gzip
+import json
 
 import numpy as np
 import pytest
@@ -6,7 +7,6 @@ import pytest
 from toa_localizer import LocalizerError
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
-from toa_localizer.formats.tables.poses import read_odometry, read_truth
 from toa_localizer.formats.text.text_file import MAX_LINE
 from toa_localizer.radio.ids import IdIndex
 
@@ -58,6 +58,29 @@ SAME = {
     "wide": "time,A1,A2,A3\n0.5,1.25,3.5,\n1.5,1.5\n",
     "wide with words": "time,range_A1 [cm],range_A2 [cm],rssi\n0.5,125,350,-80\n1.5,150,NaN,-81\n",
     "a flag": "time,anchor,range,valid\n0,A1,1.25,1\n0,A2,3.5,true\n1,A1,1.5,1\n1,A2,3.5,0\n",
+    "pairs": "time,id1,dist1,id2,dist2\n0,A1,1.25,A2,3.5\n1,,,A1,1.5\n",
+    "pairs in words": "t,Anchor 1 ID,Anchor 1 Distance (cm),Anchor 2 ID,Anchor 2 Distance (cm)\n0,A1,125,A2,350\n1,A1,150\n",
+    "powers beside": "time,A1_range,A1_rssi,A1 fp power,A2_range,A2_rssi\n0,1.25,-80,-82,3.5,-81\n1,1.5,-80,-82,,\n",
+    "powers by unit": "time,A1 RTT(mm),A1 (dBm),A2 RTT(mm),A2 (dBm)\n0,1250,-80,3500,-81\n1,1500,-80,,\n",
+    "a column of units": "time,anchor,range,unit\n0,A1,125,cm\n0,A2,3500,mm\n1,A1,1.5,m\n",
+    "seconds and nanoseconds": "t_sec,t_nsec,anchor,range\n5,500000000,A1,1.25\n5,500000000,A2,3.5\n6,500000000,A1,1.5\n",
+    "json": '[\n {\n  "time": 0,\n  "anchor": "A1", "range": 1.25\n },\n {"time": 0, "anchor": "A2", "range": 3.5}, {"time": 1, "anchor": "A1", "range": 1.5}\n]',
+    "json lines": '{"t": 0, "id": "A1", "dist_cm": 125}\n{"id": "A2", "t": 0, "dist_cm": "350", "note": "}{"}\n{"t": 1, "id": "A1", "dist_cm": 150}\n',
+    "json with arrays": '{"stamp": 0, "ranges": [{"id": "A1", "distance": 1.25}, {"id": "A2", "distance": 3.5}]}\n{"stamp": 1, "ranges": [{"id": "A1", "distance": 1.5}]}',
+    "json with two arrays": '{"t": 0, "anchor_ids": ["A1", "A2"], "ranges": [1.25, 3.5]}\n{"t": 1, "anchor_ids": ["A1"], "ranges": [1.5]}',
+    "json by anchor": '{"t": 0, "ranges": {"A1": 1.25, "A2": 3.5}, "rssi": {"A1": -80, "A2": -81}}\n{"t": 1, "ranges": {"A1": 1.5, "A2": null}}',
+    "json of objects by anchor": '{"t": 0, "A1": {"range": 1.25, "rssi": -80}, "A2": {"range": 3.5}}\n{"t": 1, "A1": {"range": 1.5}}',
+    "json in a wrapper": '{"site": "hall", "data": [{"time": 0, "A1": 1.25, "A2": 3.5}, {"time": 1, "A1": 1.5}]}',
+    "json of columns": '{"time": [0, 0, 1], "anchor": ["A1", "A2", "A1"], "range": [1.25, 3.5, 1.5]}',
+    "json from pandas": '{"time":{"0":0,"1":1},"A1":{"0":1.25,"1":1.5},"A2":{"0":3.5,"1":null}}',
+    "rostopic": "%time,field.header.seq,field.header.stamp,field.anchor_id,field.range\n1700000000000000000,0,0,A1,1.25\n1700000000000000000,1,0,A2,3.5\n1700000001000000000,2,0,A1,1.5\n",
+    "rostopic of Range": "%time,field.header.frame_id,field.min_range,field.range\n1700000000000000000,A1,0,1.25\n1700000000000000000,A2,0,3.5\n1700000001000000000,A1,0,1.5\n",
+    "rostopic of an array that grows": "%time,field.nodes0.id,field.nodes0.dis\n1700000000000000000,A1,1.25\n1700000000000000000,A3,nan,A2,3.5\n1700000001000000000,A1,1.5\n".replace(
+        "A3,nan", ","
+    ),
+    "plotjuggler": "__time,/imu/z,/uwb/A1/range,/uwb/A2/range,/battery/data\n0,,1.25,,\n0,,,3.5,\n0.5,9.8,,,12\n1,,1.5,,\n",
+    "plotjuggler of an array": "__time,/uwb/header/stamp/sec,/uwb/header/stamp/nanosec,/uwb/ranges[0]/anchor,/uwb/ranges[0]/range,/uwb/ranges[1]/anchor,/uwb/ranges[1]/range\n0,7,5000,A1,1.25,A2,3.5\n1,7,9000000,A1,1.5,,\n",
+    "ros2 topic echo": "header:\n  stamp:\n    sec: 5\n    nanosec: 750000000\nranges:\n- anchor: A1\n  range: 1.25\n- anchor: A2\n  range: 3.5\n---\nheader:\n  stamp:\n    sec: 6\n    nanosec: 750000000\nranges:\n- anchor: A1\n  range: 1.5\n---\n",
     "iso dates": timed("2024-03-31T23:59:59.5Z", "2024-04-01T02:00:00.5+02:00"),
     "dotted dates": timed("31.03.2024 14:05:09,5", "31.03.2024 14:05:10,5"),
     "us dates": timed("3/31/2024 11:59:59 AM", "3/31/2024 12:00:00 PM"),
@@ -69,6 +92,88 @@ SAME = {
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
 def test_a_table_as_people_save_it_gives_the_clean_result(saved, content):
     assert read(saved(content)) == EXPECTED
+
+
+@pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+def test_it_needs_no_anchors_file(saved, content):
+    assert read(saved(content), ids=None) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "content, warning",
+    [
+        (CLEAN.replace("time", "ros_time"), "taking 'ros_time' for the time"),
+        (CLEAN.replace("time", "created_at"), "--time-field"),
+        ("uptime_ms,anchor,range\n500,A1,1.25\n500,A2,3.5\n1500,A1,1.5\n", "taking 'uptime_ms'"),
+        (CLEAN.replace("anchor", "who"), "taking 'who' for the anchor's id"),
+        (
+            CLEAN.replace("1.5,A1,1.5", "range,time,anchor\n1.5,1.5,A1"),
+            "from line 4 on, the columns are range,",
+        ),
+        (CLEAN.replace("1.5,A1,1.5", "# t [ms];anchor;range [cm]\n1500;A1;150"), "from line 4 on"),
+        ("time,A1,A2\n0.5,1.25,3.5\ntime,A3,A2,A1\n1.5,,,1.5\n", "from line 3 on"),
+        ("time,A1,A2,A3,B7\n0.5,1.25,3.5,,4.2\n1.5,1.5,,,4.1\n", "passing over 'B7'"),
+        (SAME["json lines"] + '{"t": 2, "id": "A', "skipped 1 unreadable"),
+        (SAME["json"][:-2] + ', {"time": 2, "anch', "the last record is cut short"),
+        (SAME["ros2 topic echo"] + "header:\n  stamp:\n", "the last record is cut short"),
+        (
+            "%time,field.anchorId,field.range\n" + "0,A1,1250\n0,A2,3500\n1,A1,1500\n",
+            "read as millimetres",
+        ),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_guess_is_right_and_is_said_in_one_line(saved, caplog, content, warning):
+    assert read(saved(content)) == EXPECTED
+    assert len(caplog.messages) == 1 and warning in caplog.text
+
+
+def test_large_numbers_are_not_taken_for_metres_in_silence(saved, caplog):
+    assert read(saved("time,A1,A2,A3\n0,310,420,555\n1,311,421,556\n"))[0][2] == 310
+    assert "ranges such as 420.5 are read as metres" in caplog.text and "--unit" in caplog.text
+
+
+def test_arrays_of_drivers_in_an_export(saved):
+    def tagged(content):
+        with Recording(saved(content), RangeFields()) as recording:
+            return [(m.tag, a, r) for m in recording.ranges(None) for a, r, _ in m.ranges]
+
+    slots = "%time,field.id,field.dis_arr0,field.dis_arr1,field.dis_arr2\n0,7,0.0,3.1,4.2\n"
+    nested = "id: 0\nnodes:\n- id: 7\n  dis_arr:\n  - 0.0\n  - 3.1\n  - 4.2\n---\n"
+    flagged = "id: 7\nranges: [9.0, 3.1, 4.2]\nvalid: [false, true, true]\n---\n"
+    for content in (slots, nested, flagged):
+        assert tagged(content) == [("7", "1", 3.1), ("7", "2", 4.2)]
+
+
+def test_a_row_whose_array_has_shifted_it_is_skipped(saved, caplog):
+    header = (
+        "%time,field.nodes0.id,field.nodes0.dis,field.nodes1.id,field.nodes1.dis,field.a,field.b"
+    )
+    assert len(read(saved(f"{header}\n0,A1,1,A2,2,8,9\n1,A1,1,8,9\n2,A1,1,A2,2,8,9\n"))) == 4
+    assert "skipped 1" in caplog.text
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_a_long_table_reads_the_same_in_blocks_as_row_by_row(saved, wide):
+    values = np.random.default_rng(0).integers(500, 9000, (12_000, 3)).tolist()
+    if wide:
+        lines = ["t [ms],A1 [mm],A2 [mm],A3 [mm]"] + [
+            f"{k},{a},{b},{c}" for k, (a, b, c) in enumerate(values)
+        ]
+    else:
+        lines = ["t [ms],id,range [mm]"] + [
+            f"{k}, A{a + 1},{r}" for k, row in enumerate(values) for a, r in enumerate(row)
+        ]
+    lines.insert(9000, "Total,,99")
+    expected = [
+        (k / 1000, f"A{a + 1}", r / 1000) for k, row in enumerate(values) for a, r in enumerate(row)
+    ]
+    assert read(saved("\n".join(lines))) == expected == read(saved("\n\n".join(lines)))
+
+
+def test_json_on_one_long_line(saved):
+    rows = [{"time": k, "anchor": "A1", "range": 1.5, "note": "{" * 40} for k in range(9000)]
+    assert read(saved(json.dumps(rows))) == [(k, "A1", 1.5) for k in range(9000)]
 
 
 def test_without_times_rounds_come_at_10_hz(saved):
@@ -100,6 +205,8 @@ def test_a_cut_or_garbled_row_is_skipped_with_a_warning(saved, caplog):
         ("time;anchor;range_mm\n0;A1;1.250\n", "thousands or decimals"),
         (timed("01/02/2024 10:00:00", "01/02/2024 10:00:01"), "day or month first"),
         ("time,A2,A3,A4\n0,1,2,3\n", "'A4' is no anchor's id"),
+        ("time,who,range\n0,p,1\n0,q,2\n", "give --anchor-field"),
+        ('{"time": 0, "x": 1}\n', "found the fields time, x"),
         (b"PK\x03\x04", "save it as CSV"),
         (CLEAN + "9" * (MAX_LINE + 1), "line 5: longer than the limit"),
     ],
@@ -108,24 +215,3 @@ def test_a_cut_or_garbled_row_is_skipped_with_a_warning(saved, caplog):
 def test_what_cannot_be_read_names_its_cause(saved, content, cause):
     with pytest.raises(LocalizerError, match=cause):
         read(saved(content))
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "time,x,y,yaw\n1,0.5,2,1.5707963\n",
-        "Time [ms];X [cm];Y [cm];Theta [deg]\n1000;50,0;200;90\n",
-        "stamp,x,y,z,qx,qy,qz,qw\n1,0.5,2,0,0,0,0.70710678,0.70710678\n",
-    ],
-)
-def test_odometry_and_timed_truth(saved, content):
-    np.testing.assert_allclose(
-        list(read_odometry(saved(content))), [[1, 0.5, 2, np.pi / 2]], atol=1e-6
-    )
-    truth = read_truth(saved(content))
-    assert (truth.times[0], *truth.positions[0, :2], truth.names) == (1, 0.5, 2, None)
-
-
-def test_unlabelled_degrees_are_not_taken_for_radians(saved):
-    with pytest.raises(LocalizerError, match="looks like degrees"):
-        list(read_odometry(saved("time,x,y,yaw\n0,0,0,10\n1,0,0,25\n")))

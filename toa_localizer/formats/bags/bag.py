@@ -1,6 +1,5 @@
 """A ROS 1 or ROS 2 bag as channels and raw messages, whole or cut short."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import islice
@@ -15,6 +14,7 @@ from toa_localizer.formats.bags.compression import plain_file, plain_message
 from toa_localizer.formats.bags.metadata import read_metadata
 from toa_localizer.formats.bags.storage import ROS1, SUFFIXES, Channel, Record, magic_of, scan
 from toa_localizer.formats.records import log
+from toa_localizer.radio.ids import natural
 
 # rosbags holds a ROS 1 bag's whole index in memory, so larger ones are read from the start.
 _INDEXED_ROS1 = 32 << 20
@@ -67,7 +67,7 @@ class Bag:
         elif any(name in files for name in listed):
             self._damage += [f"{name} is missing" for name in listed if name not in files]
             return [files[name] for name in listed if name in files]
-        return [files[name] for name in sorted(files, key=_numbers_first)]
+        return [files[name] for name in sorted(files, key=natural)]
 
     def _index_counts(self, file: Path) -> Counter[Channel]:
         counts: Counter[Channel] = Counter()
@@ -123,10 +123,6 @@ class Bag:
 
 def _plain_name(file: Path) -> str:
     return file.name.removesuffix(".zstd")
-
-
-def _numbers_first(name: str) -> tuple[list[int], str]:
-    return [int(number) for number in re.findall(r"\d{1,9}", name)], name
 
 
 def _channel(connection: Any) -> Channel:

@@ -1,16 +1,24 @@
 """Finds the ranges and the odometry in a bag."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any, TypeVar
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.bag import Bag
 from toa_localizer.formats.bags.message_types import ODOMETRY_TYPE, BagType
 from toa_localizer.formats.bags.storage import Channel
-from toa_localizer.formats.messages.readers import Reader, odometry_of, reader_for
+from toa_localizer.formats.messages.readers import (
+    ANTENNAS_SHOWN,
+    Reader,
+    has_antennas,
+    odometry_of,
+    reader_for,
+)
 from toa_localizer.formats.messages.topics import matching, origins
 from toa_localizer.formats.range_fields import RangeFields, fields_for, listed, names_anchors
-from toa_localizer.formats.records import OdometryMessage, RangeMessage, Skipped
+from toa_localizer.formats.records import Findings, OdometryMessage, RangeMessage, Skipped, silenced
 from toa_localizer.radio.ids import IdIndex
 
 _NO_RANGES = ("rosgraph_msgs", "rcl_interfaces", "tf2_msgs", "tf", "diagnostic_msgs", "nav_msgs")
@@ -20,8 +28,12 @@ T = TypeVar("T")
 class BagRanges:
     """The range messages of the topics that `fields` name, or of those that plainly hold ranges."""
 
-    def __init__(self, bag: Bag, fields: RangeFields, anchors: IdIndex | None) -> None:
-        self._bag, self._done = bag, 0
+    def __init__(
+        self, bag: Bag, fields: RangeFields, anchors: IdIndex | None, findings: Findings
+    ) -> None:
+        self._bag, self._done, topics = bag, 0, {c: n for c, n in bag.counts.items() if n}
+        findings.format = f"a ROS {1 if bag.ros1 else 2} bag"
+        findings.passed_over = [f"{c.topic} ({c.msgtype}, {n})" for c, n in topics.items()]
         found = self._candidates(fields)
         # A type that names its anchors is surely UWB; a bare number or a Range may be a sonar.
         named = {c: f for c, f in found.items() if names_anchors(f[1])}
@@ -36,10 +48,18 @@ class BagRanges:
             raise self._listing(f"found no ranges: {advice}", self._eligible(fields.topic))
         names = origins({c.topic for c in found}, fields.topic, anchors, fields.tag, bool(named))
         self._readers: dict[Channel, tuple[BagType, Reader]] = {
-            c: (kind, reader_for(c.msgtype, own, c.topic, names[c.topic]))
+            c: (kind, reader_for(c.msgtype, own, c.topic, names[c.topic], findings))
             for c, (kind, own) in found.items()
             if c.topic in names
         }
+        findings.passed_over = [
+            text for c, text in zip(topics, findings.passed_over) if c not in self._readers
+        ]
+        for channel in list(self._readers)[:1]:
+            _describe(findings, list(self._readers), found[channel][1])
+        uncertain = {c: own for c, own in self._readers.items() if has_antennas(c.msgtype)}
+        with silenced():
+            deque(islice(decoded(bag, uncertain), ANTENNAS_SHOWN), 0)
 
     def __iter__(self) -> Iterator[RangeMessage]:
         for messages in decoded(self._bag, self._readers):
@@ -79,6 +99,19 @@ class BagRanges:
                 paths = str(error)
             lines.append(f"  {channel.topic} ({channel.msgtype}): {paths}")
         return LocalizerError("\n".join(lines))
+
+
+def _describe(findings: Findings, channels: list[Channel], fields: RangeFields) -> None:
+    slots = "[]" in fields.range_field
+    findings.used |= {
+        "topic": ", ".join(channel.topic for channel in channels) + f" ({channels[0].msgtype})",
+        "time": "the header's stamp, or else the time of recording",
+        "anchor": fields.anchor_field
+        or ("by each range's index" if slots else "the topic or frame"),
+        "range": fields.range_field,
+        **{role: path for role in ("tag", "valid") if (path := getattr(fields, f"{role}_field"))},
+        "unit": fields.unit or "m",
+    }
 
 
 def bag_odometry(bag: Bag, topic: str) -> Iterator[OdometryMessage]:

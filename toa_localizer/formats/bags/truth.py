@@ -1,5 +1,6 @@
 """True poses from a topic of a bag, such as a motion capture's or SLAM's."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,19 @@ _TYPES = (
 )
 
 
-def bag_truth(bag: Bag, topic: str) -> Truth:
-    channels = [
-        c for c, count in bag.counts.items() if count and c.msgtype.split("/")[-1] in _TYPES
-    ]
-    chosen = [channel for channel in channels if channel.topic.lstrip("/") == topic.lstrip("/")]
-    rows = np.array(sorted(decoded(bag, {c: (BagType(c, bag.ros1), _row) for c in chosen})))
+def bag_truth(bags: Sequence[Bag], topic: str) -> Truth:
+    found, topics = [], dict[str, None]()
+    for bag in bags:
+        own = [c for c, count in bag.counts.items() if count and c.msgtype.split("/")[-1] in _TYPES]
+        chosen = [channel for channel in own if channel.topic.lstrip("/") == topic.lstrip("/")]
+        found += list(decoded(bag, {c: (BagType(c, bag.ros1), _row) for c in chosen}))
+        topics |= dict.fromkeys(channel.topic for channel in own)
+    rows = np.array(sorted(found))
     rows = rows[np.isfinite(rows[:, :4]).all(axis=1)] if len(rows) else rows
     if not len(rows):
-        others = ", ".join(channel.topic for channel in channels) or "none"
+        others = ", ".join(topics) or "none"
         problem = f"{topic!r} is neither a file nor a topic of poses in the bag, which has {others}"
-        raise LocalizerError(f"{bag.path}: {problem}")
+        raise LocalizerError(f"{bags[0].path}: {problem}")
     # A planar source, as most SLAM is, writes zero for a z that it does not know.
     positions = rows[:, 1:4] if rows[:, 3].any() else rows[:, 1:3]
     return Truth(positions, rows[:, 4] if np.isfinite(rows[:, 4]).all() else None, times=rows[:, 0])

@@ -24,7 +24,7 @@ def write_bag(path: Path, events: Iterable[RangeMessage | OdometryMessage], stor
     # Version 9 writes its QoS in a form that Humble cannot read.
     with Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()]) as writer:
         for event in events:
-            stamp = nanoseconds_of(event.time or 0.0)
+            stamp = nanoseconds_of(event.time)
             time = types["Time"](*divmod(stamp, 10**9))
             if isinstance(event, RangeMessage):
                 topic, msgtype = "/ranges", OWN_TYPE

@@ -1,7 +1,8 @@
 """Reads ranges and odometry from ROS messages, whether rclpy or rosbags made the objects."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import repeat
+from numbers import Integral
 from operator import attrgetter
 from typing import Any
 
@@ -9,11 +10,12 @@ import numpy as np
 
 from toa_localizer.formats.messages.topics import Origin
 from toa_localizer.formats.range_fields import OWN_TYPE, RangeFields
-from toa_localizer.formats.records import OdometryMessage, RangeMessage
+from toa_localizer.formats.records import Findings, OdometryMessage, RangeMessage
 from toa_localizer.formats.tables.poses import yaw_of
 from toa_localizer.formats.text.quantities import LENGTHS
 
 Reader = Callable[[Any, float], list[RangeMessage]]  # (message, time of arrival)
+ANTENNAS_SHOWN = 16
 
 
 def stamp_of(message: Any, arrival: float) -> float:
@@ -35,7 +37,14 @@ def odometry_of(message: Any, arrival: float) -> OdometryMessage:
     return OdometryMessage(stamp_of(message, arrival), p.x, p.y, yaw_of(q.x, q.y, q.z, q.w))
 
 
-def reader_for(msgtype: str, fields: RangeFields, topic: str, origin: Origin) -> Reader:
+def has_antennas(msgtype: str) -> bool:
+    """Whether a reader must see `ANTENNAS_SHOWN` messages before it can name their tags."""
+    return msgtype.endswith("/UwbRange")
+
+
+def reader_for(
+    msgtype: str, fields: RangeFields, topic: str, origin: Origin, findings: Findings
+) -> Reader:
     """`fields` come from `fields_for`, and `origin` is what the topic's name says."""
     divisor = LENGTHS[fields.unit or "m"]
 
@@ -46,39 +55,62 @@ def reader_for(msgtype: str, fields: RangeFields, topic: str, origin: Origin) ->
     paths = (fields.anchor_field, fields.tag_field, fields.valid_field)
     values, slots = _getter(fields.range_field), "[]" in fields.range_field and not paths[0]
     anchors, tags, flags = (_getter(path) if path else None for path in paths)
+    antennas: set[int] | None = set() if has_antennas(msgtype) else None
+
+    def metres(value: Any) -> float:
+        if fields.unit or not isinstance(value, Integral):
+            return _decimal(value) / divisor
+        findings.used["unit"] = "mm (assumed)"
+        findings.say("whole numbers are read as millimetres: set the unit for another")
+        return int(value) / LENGTHS["mm"]
 
     def read(message: Any, arrival: float) -> list[RangeMessage]:
-        ranges = values(message)
-        if anchors or slots:
-            names = anchors(message) if anchors else range(len(ranges))
-        else:
-            frame = getattr(getattr(message, "header", None), "frame_id", "")
-            names = [origin.anchor or frame or topic]
-        owners = tags(message) if tags else [origin.tag]
-        columns = [names, owners, flags(message) if flags else [True]]
-        spread = [repeat(column[0]) if len(column) == 1 else column for column in columns]
-        time, by_tag = stamp_of(message, arrival), dict[str, RangeMessage]()
-        for value, name, owner, valid in zip(ranges, *spread):
+        frame = getattr(getattr(message, "header", None), "frame_id", "")
+        names = anchors(message) if anchors else None if slots else origin.anchor or frame or topic
+        columns = names, tags(message) if tags else origin.tag, flags(message) if flags else True
+        time, by_tag, suffix = stamp_of(message, arrival), dict[str, RangeMessage](), ""
+        if antennas is not None:  # two on one requester are two tags
+            antennas.add(antenna := getattr(message, "antenna", 0))
+            suffix = f".{antenna}" * (len(antennas) > 1)
+        for value, name, owner, valid in _items(values(message), *columns):
             # Drivers leave unused slots at zero, and an anchor that they cannot name is -1.
-            if valid and name != -1 and (value or not slots):
-                tag = _text(owner)
+            if name != -1 and (value or not slots):
+                tag = _text(owner) + suffix
                 own = by_tag.get(tag) or by_tag.setdefault(tag, RangeMessage(time, tag, []))
-                own.ranges.append((_text(name), _decimal(value) / divisor, 0.0))
+                if valid:
+                    own.ranges.append((_text(name), metres(value), 0.0))
+                else:
+                    by_tag[tag] = own._replace(failed=(*own.failed, _text(name)))
         return list(by_tag.values())
 
     return read_own if msgtype == OWN_TYPE and fields.range_field == "ranges[].range" else read
 
 
 def _getter(path: str) -> Callable[[Any], Any]:
-    """Returns the list of a message's values at a path such as `nodes[].dis`."""
+    """Returns a message's value at a path such as `nodes[].dis`, with a list for each array."""
     array, brackets, rest = path.partition("[]")
     get = attrgetter(array)
     if not brackets:
-        return lambda message: [get(message)]
-    if not rest:
         return get
-    inner = _getter(rest.lstrip("."))
-    return lambda message: [value for item in get(message) for value in inner(item)]
+    inner = _getter(rest.lstrip(".")) if rest else lambda item: item
+    return lambda message: [inner(item) for item in get(message)]
+
+
+def _items(ranges: Any, *columns: Any) -> Iterator[tuple[Any, ...]]:
+    """Each range with its own of each column: the item at its index, or one that all share.
+
+    A column that is None gives the range's index in the innermost array.
+    """
+    if not isinstance(ranges, list):
+        yield ranges, *columns
+        return
+    shared = (c[0] if isinstance(c, list) and len(c) == 1 else c for c in columns)
+    spread = [c if isinstance(c, list) else repeat(c) for c in shared]
+    for index, (own, *others) in enumerate(zip(ranges, *spread)):
+        if isinstance(own, list):
+            yield from _items(own, *others)
+        else:
+            yield own, *(index if other is None else other for other in others)
 
 
 def _text(value: Any) -> str:

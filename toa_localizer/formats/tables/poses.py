@@ -1,22 +1,30 @@
-"""Tables of poses: odometry, and the truth for calibration."""
+"""Tables of poses: odometry, and the truth. Either may be a TUM file, or our own output."""
 
 import os
-from collections.abc import Callable, Iterator
-from math import atan2, isfinite
+from collections.abc import Iterator
+from itertools import chain, islice
+from math import atan2, isnan, nan, pi
 
 import numpy as np
 
+from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.records import OdometryMessage, Skipped
-from toa_localizer.formats.tables.columns import Column, candidates
-from toa_localizer.formats.tables.table import Row, Table, text_of
-from toa_localizer.formats.text.quantities import ANGLES, AmbiguousError
+from toa_localizer.formats.records import OdometryMessage
+from toa_localizer.formats.tables.columns import candidates
+from toa_localizer.formats.tables.opening import open_table
+from toa_localizer.formats.tables.places import has_coordinates, places
+from toa_localizer.formats.tables.table import Numbers, Reader, Row, Table, text_of
+from toa_localizer.formats.tables.time_column import TimeColumn
+from toa_localizer.formats.tables.yaw_unit import yaw_factor
+from toa_localizer.formats.text.quantities import ANGLES
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.survey.ground_truth import Truth
 
-
-def has_coordinates(columns: list[Column]) -> bool:
-    return bool(candidates(columns, "x") and candidates(columns, "y"))
+# Odometry is judged, and sorted if need be, by so many rows.
+MAX_UNSORTED = 200_000
+_JITTER = 1.0  # seconds by which a time may be late
+# A pose of our own output whose window is so many seconds long was there all that time.
+_STOOD = 1.0
 
 
 def yaw_of(x: float, y: float, z: float, w: float) -> float:
@@ -25,76 +33,137 @@ def yaw_of(x: float, y: float, z: float, w: float) -> float:
 
 def read_odometry(path: str | os.PathLike[str]) -> Iterator[OdometryMessage]:
     with TextFile(path) as file:
-        table = Table(file, has_coordinates, "time,x,y,yaw")
-        times, place, yaws = table.times(), table.coordinates(), _yaws(table)
-        if times is None or yaws is None:
-            raise table.error("odometry needs the columns time, x, y and yaw")
-        skipped, good = Skipped(file.name, "rows"), 0
-        for row in table.rows():
-            try:
-                table.check_width(row)
-                x, y = place(row)[:2]
-                message = OdometryMessage(times(row), x, y, yaws(row))
-            except ValueError as error:
-                skipped.add(f"line {table.line}: {error}")
-                if isinstance(error, AmbiguousError) or skipped.count > 20 + good:
-                    raise table.error(error) from None
-                continue
-            good += 1
-            yield message
-        if not good:
-            raise LocalizerError(f"{file.name} {skipped.first or 'holds no odometry'}")
-        skipped.report()
+        table = open_table(file, [has_coordinates], "time,x,y,yaw")
+        clock = TimeColumn(table)
+
+        def plan() -> Reader:
+            times, place, yaws = clock.find(), places(table), _yaws(table)
+            if times is None or yaws is None:
+                raise table.error("odometry needs the columns time, x, y and yaw")
+            blank = _blank(table)
+            return Reader(lambda r: [] if blank(r) else [(times.one(r), *place(r)[:2], yaws(r))])
+
+        rows = chain.from_iterable(table.read(plan))
+        held = islice(rows, MAX_UNSORTED if os.path.isfile(path) else 250)
+        first = np.fromiter(chain.from_iterable(held), float).reshape(-1, 4)
+        if not len(first):
+            raise LocalizerError(f"{file.name} holds no odometry")
+        if _is_unsorted(first[:, 0]):
+            if next(rows, None):
+                limit = f"more rows than the limit of {MAX_UNSORTED} for odometry out of order"
+                raise LocalizerError(f"{file.name}: {limit}: sort them by time")
+            table.findings.say("the rows are not in order of time, and were sorted")
+            first = first[np.argsort(first[:, 0], kind="stable")]
+        _check_rounding(table, first[:, 0])
+        factor, fixed = _factor(table, first[:, 1:3], first[:, 3]), np.isnan(first[:, 3]).all()
+        if fixed:
+            table.findings.say("it has no heading, so the robot is taken to keep one")
+        for time, x, y, yaw in chain(map(np.ndarray.tolist, first), rows):
+            if fixed or not isnan(yaw):
+                yield OdometryMessage(time, x, y, 0.0 if fixed else factor * yaw)
 
 
 def read_truth(path: str | os.PathLike[str], by: str = "") -> Truth:
     with TextFile(path) as file:
-        table = Table(file, has_coordinates, "point,x,y,z or time,x,y,z")
-        times, place, yaws = table.times(), table.coordinates(), _yaws(table)
-        name = table.find("point", by)
-        if name and times and not by and name.key != "point":
+        table = open_table(file, [has_coordinates], "point,x,y,z or time,x,y,z")
+        clock, name = TimeColumn(table), table.find("point", by)
+        timed = clock.find() is not None
+        if name and timed and not by and name.key != "point":
             name = None
-        rows: list[tuple[list[float], float, str, float]] = []
-        for row in table.rows():
-            try:
-                table.check_width(row)
-                label = text_of(row[name.index]) if name else ""
-                time = times(row) if times and not name else 0.0
-                rows.append((place(row), yaws(row) if yaws else 0.0, label, time))
-                if len(rows[-1][0]) != len(rows[0][0]):
-                    raise ValueError("give z in every row or in none")
-            except ValueError as error:
-                raise table.error(error) from None
-        if not rows or (len(rows) > 1 and not name and not times):
+        column, timed = name.name if name else "", timed and not name
+        rows = list(chain.from_iterable(table.read(lambda: _truth(table, clock, column), True)))
+        if not rows or (len(rows) > 1 and not column and not timed):
             raise table.error("the truth needs one row, or a column point or time with its rows")
-        positions, angles, names, seconds = zip(*sorted(rows, key=lambda row: row[3]))
-        if name and len(set(names)) < len(names):
-            raise table.error(f"a {name.name} is listed twice")
+        _check_rounding(table, np.array([row[0] for row in rows]) if timed else np.zeros(1))
+        seconds, points, angles, names, tags = zip(*sorted(rows, key=lambda row: row[0]))
+        if len(set(map(len, points))) > 1:
+            raise table.error("give z in every row or in none")
+        if len(set(tags)) > 1:
+            raise table.error("it holds the poses of several tags: keep one")
+        if column and len(set(names)) < len(names):
+            raise table.error(f"a {column} is listed twice")
+        positions, yaws = np.array(points), np.array(angles)
+        yaws *= _factor(table, positions[:, :2] * timed, yaws)
+        if _has_quaternion(table):  # where zero stands for what is not known
+            positions = positions[:, :2] if not positions[:, 2:].any() else positions
+            yaws[:] = yaws if yaws.any() else nan
+        times, known = np.array(seconds), np.isfinite(yaws)
+        if timed and known.any():
+            yaws = np.interp(times, times[known], np.unwrap(yaws[known]))
         return Truth(
-            np.array(positions),
-            np.array(angles) if yaws else None,
-            names if name else None,
-            name.name if name else "",
-            np.array(seconds) if times and not name else None,
+            positions,
+            yaws if np.isfinite(yaws).all() else None,
+            names if column else None,
+            column,
+            times if timed else None,
         )
 
 
-def _yaws(table: Table) -> Callable[[Row], float] | None:
-    column = table.find("yaw")
-    if column is None:
+def _truth(table: Table, clock: TimeColumn, column: str) -> Reader:
+    """Gives the time, the place, the yaw, the point's name and the tag."""
+    name, place, yaws = column and table.find("point", column), places(table), _yaws(table)
+    times, blank = None if name else clock.find(), _blank(table)
+    is_ours = any(own.title == "cov_xx" for own in table.columns)
+    tag, start = (table.find(own, own) if is_ours else None for own in ("tag", "start"))
+    begins, begun = start and times and table.numbers(start, {}), set[float]()
+
+    def read(row: Row) -> list[tuple[float, list[float], float, str, str]]:
+        if blank(row) and (is_ours or table.is_export):
+            return []
+        moments = [times.one(row) if times else 0.0]
+        if begins and (first := begins(row)) < moments[0] - _STOOD and first not in begun:
+            begun.add(first)
+            moments.append(first)
+        texts = [text_of(row[own.index]) if own else "" for own in (name, tag)]
+        return [(t, place(row), yaws(row) if yaws else nan, texts[0], texts[1]) for t in moments]
+
+    return Reader(read)
+
+
+def _blank(table: Table) -> Numbers:
+    """Whether a row is of another topic, or of a stop that gave no pose."""
+    columns = [column for axis in "xy" if (column := table.find(axis))]
+    return lambda row: not any(row[column.index].strip() for column in columns)
+
+
+def _has_quaternion(table: Table) -> bool:
+    whole = all(candidates(table.columns, "q" + axis) for axis in "xyzw")
+    return whole and len(candidates(table.columns, "yaw")) != 1
+
+
+def _yaws(table: Table) -> Numbers | None:
+    """Reads the yaw, or NaN."""
+    if _has_quaternion(table):
         parts = [table.numbers(c, {}) for axis in "xyzw" if (c := table.find("q" + axis))]
-        return (lambda row: yaw_of(*(part(row) for part in parts))) if len(parts) == 4 else None
-    angles, last = table.numbers(column, ANGLES), 0.0
+        return lambda row: yaw_of(*(part(row) for part in parts))
+    column = table.find("yaw")
+    return table.numbers(column, ANGLES) if column else None
 
-    def read(row: Row) -> float:
-        nonlocal last
-        yaw = angles(row)
-        if not isfinite(yaw):
-            raise ValueError(f"{column.name} is {row[column.index]!r}, not a number")
-        # Radians may count on past a full turn, but they do not get there in leaps.
-        if not column.unit and last and abs(yaw - last) > 7:
-            raise AmbiguousError(f"{column.name} looks like degrees: name it {column.name} [deg]")
-        last = yaw
-        return yaw
 
-    return read
+def _factor(table: Table, path: Array, yaws: Array) -> float:
+    """What turns yaws that may be in degrees into radians."""
+    column, known = None if _has_quaternion(table) else table.find("yaw"), np.isfinite(yaws)
+    if column is None or column.unit:
+        return 1.0
+    factor, name = yaw_factor(path[known] @ [1, 1j], yaws[known]), column.name
+    if factor is None:
+        raise LocalizerError(f"{table.file.name}: {name} looks like degrees: name it {name} [deg]")
+    if factor < 0:
+        problem = f"{name} turns clockwise, in degrees: give it counter-clockwise from x"
+        raise LocalizerError(f"{table.file.name}: {problem}")
+    if factor == pi / 180:
+        table.findings.say(
+            f"{name} follows the path in degrees, and is read so: name it {name} [deg]"
+        )
+    return factor
+
+
+def _is_unsorted(times: Array) -> bool:
+    """As opposed to runs that were joined end to end, in which many rows follow each jump back."""
+    steps, late = np.diff(times), (times < np.maximum.accumulate(times) - _JITTER).sum()
+    return bool(late) and ((steps < 0).mean() > 0.3 or late < 1.5 * (steps < -_JITTER).sum())
+
+
+def _check_rounding(table: Table, times: Array) -> None:
+    if len(times) > 4 and 2 * len(np.unique(times)) <= len(times):
+        table.findings.say("most rows share their time with others: save it with more digits")

@@ -1,130 +1,181 @@
-"""Ranges in a table: one range a row, or one column an anchor."""
+"""Reads the ranges of a table, in any of its layouts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, repeat
 from math import isnan, nan
+from statistics import median
 
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.records import RangeMessage, Skipped, log
-from toa_localizer.formats.tables.columns import Column, candidates, key_of
-from toa_localizer.formats.tables.table import Row, Table, text_of
+from toa_localizer.formats.records import Block, Entry
+from toa_localizer.formats.tables.columns import Column
+from toa_localizer.formats.tables.layouts import Layouts, Slot
+from toa_localizer.formats.tables.table import Reader, Row, Table, text_of
+from toa_localizer.formats.tables.time_column import TimeColumn
 from toa_localizer.formats.text.quantities import AREAS, AmbiguousError
-from toa_localizer.formats.text.text_file import TextFile
-from toa_localizer.radio.ids import IdIndex, bare
+from toa_localizer.formats.timing import RoundCounter, Timing
 
-_EXAMPLE = "time,anchor,range, or time,A1,A2,A3 with the anchors' ids for one column an anchor"
+EXAMPLE = (
+    "time,anchor,range, or time,A1,A2,A3 with the anchors' ids for one column an anchor;"
+    " --anchor-field and --range-field name others"
+)
 _FALSE = {"0", "0.0", "false", "no", "n", "f", "invalid", "fail", "failed"}
-_NO_RANGES = ("x", "y", "z", "yaw", "time", "date", "nanoseconds", "tag", "point", "valid")
-Cells = Callable[[Row], list[tuple[str, float, float]]]
+# Ranges are hardly metres if their median is above the first, or the second and all are whole.
+_TOO_LONG, _TOO_LONG_WHOLE, _ENOUGH = 150.0, 30.0, 2
+Cells = list[list[str]]
 
 
 def read_range_table(
-    file: TextFile, fields: RangeFields, anchors: IdIndex | None, by: str = ""
-) -> Iterator[RangeMessage]:
-    """`by` names the column whose cells become the messages' groups."""
+    table: Table,
+    layouts: Layouts,
+    fields: RangeFields,
+    timing: Timing,
+    by: str,
+    rounds: RoundCounter,
+) -> Iterator[Block]:
+    """`by` names the column whose cells become the ranges' groups."""
+    clock = TimeColumn(table, timing)
 
-    def is_header(columns: list[Column]) -> bool:
-        return _is_long(columns, fields) or len(_anchor_columns(columns, anchors)) >= 2
+    def plan() -> Reader:
+        slots = layouts.slots(table)
+        group = table.find("point", by) if by else None
+        times, unit = clock.find(), fields.unit or _unit(table, slots)
+        readers = [_SlotReader(table, slot, unit, len(slots) == 1) for slot in slots]
+        _describe(table, slots, unit)
 
-    table = Table(file, is_header, _EXAMPLE)
-    times, tag = table.times(), table.find("tag", fields.tag_field)
-    group = table.find("point", by) if by else None
-    long = _is_long(table.columns, fields)
-    cells = _long(table, fields) if long else _wide(table, fields, anchors, group)
-    skipped, good = Skipped(file.name, "rows"), 0
-    for row in table.rows():
-        try:
-            table.check_width(row)
-            time, ranges = times(row) if times else None, cells(row)
-        except AmbiguousError as error:
-            raise table.error(error) from None
-        except ValueError as error:
-            skipped.add(f"line {table.line}: {error}")
-            if skipped.count > 20 + good:
-                break
-            continue
-        good += 1
-        name = text_of(row[tag.index]) if tag else ""
-        yield RangeMessage(time, name, ranges, text_of(row[group.index]) if group else "")
-    if skipped.count > good:
-        table.line = 0
-        raise table.error(f"most rows under this header cannot be read, such as {skipped.first}")
-    skipped.report()
+        def one(row: Row) -> list[Entry]:
+            found = [own for reader in readers if (own := reader.one(row))]
+            if not found:
+                return []
+            if len(found) > 1 and all(own[2] != own[2] for own in found):  # perhaps a new header
+                raise ValueError(f"{row[slots[0].range.index][:40]!r} is not a number")
+            time = times.one(row) if times else rounds.time([own[:2] for own in found])
+            label = text_of(row[group.index]) if group else ""
+            return [(time, *own, label) for own in found]
 
+        def many(cells: Cells) -> list[Entry]:
+            assert times and times.many
+            columns, labels = [reader.many(cells) for reader in readers], _texts(cells, group or "")
+            seconds = times.many(cells)
+            each = [zip(seconds, *own, labels) for own in columns]
+            return list(each[0] if len(each) == 1 else chain.from_iterable(zip(*each)))
 
-def _is_long(columns: list[Column], fields: RangeFields) -> bool:
-    keys = {key for column in columns for key in (column.key, key_of(column.title))}
-    named = {"anchor": fields.anchor_field, "range": fields.range_field}
-    return all(
-        key_of(name) in keys if name else candidates(columns, role) for role, name in named.items()
-    )
+        return Reader(one, many if times and times.many else None)
+
+    return table.read(plan)
 
 
-def _long(table: Table, fields: RangeFields) -> Cells:
-    anchor, column = (
-        table.find("anchor", fields.anchor_field),
-        table.find("range", fields.range_field),
-    )
-    assert anchor and column
-    metres = table.numbers(column, unit=fields.unit)
-    valid = table.find("valid", fields.valid_field)
-    variance, sigma = table.find("variance"), table.find("sigma")
-    variances = table.numbers(variance, AREAS) if variance else None
-    unit = "" if sigma is None or sigma.unit else column.unit or fields.unit
-    sigmas = table.numbers(sigma, unit=unit) if sigma else None
+class _SlotReader:
+    """A bad cell spoils its row if the slot is `alone` there, and is otherwise a bad range."""
 
-    def cells(row: Row) -> list[tuple[str, float, float]]:
-        name = text_of(row[anchor.index])
-        if not name:
+    def __init__(self, table: Table, slot: Slot, unit: str, alone: bool) -> None:
+        self.slot, self._alone, column = slot, alone, slot.range
+        self._is_export = table.is_export
+        self._metres = table.numbers(column, unit=unit)
+        self._divisor = table.plain_divisor(column, unit)
+        self._antenna = _antenna(table, slot)
+        self._variance: Callable[[Row], float] | None = None
+        if slot.variance:
+            self._variance = table.numbers(slot.variance, AREAS)
+        elif slot.sigma:
+            sigma = table.numbers(slot.sigma, unit="" if slot.sigma.unit else column.unit or unit)
+            self._variance = lambda row: min(sigma(row), 1e9) ** 2
+
+    def one(self, row: Row) -> tuple[str, str, float | None, float] | None:
+        """Tag, anchor, metres and variance; None if the slot is empty."""
+        slot = self.slot
+        anchor, tag = (
+            o if isinstance(o, str) else text_of(row[o.index]) for o in (slot.anchor, slot.tag)
+        )
+        # In an export of several topics, the rows of the others are empty here.
+        if not anchor and self._alone and (row[slot.range.index].strip() or not self._is_export):
             raise ValueError("the anchor's cell is empty")
-        if valid and row[valid.index].strip().lower() in _FALSE:
-            return []
-        spread = variances(row) if variances else min(sigmas(row), 1e9) ** 2 if sigmas else 0.0
-        return [(name, metres(row), spread if spread > 0 else 0.0)]
-
-    return cells
-
-
-def _anchor_columns(columns: list[Column], anchors: IdIndex | None) -> dict[Column, str]:
-    """The columns that hold one anchor's ranges each, with that anchor."""
-    if anchors is not None:
-        found = {column: anchors.within(column.name) for column in columns}
-        named = {column: anchors.ids[i] for column, i in found.items() if i is not None}
-        # A row of ranges such as 1, 2, 3 can look like ids, but a header has no other numbers.
-        others = [c for c in columns if c not in named and c.name[:1].isdigit()]
-        return {} if len(others) >= len(named) or any("." in c.name for c in others) else named
-    others = [column for role in _NO_RANGES for column in candidates(columns, role)]
-    rest = [column for column in columns if column not in others and column.name]
-    numbered = [column for column in rest if any(map(str.isdigit, column.name))]
-    if not others and not all(
-        column.name[0].isalpha() and " " not in column.name for column in rest
-    ):
-        return {}
-    return {c: bare(c.name) for c in numbered or rest if "rssi" not in c.key and "." not in c.name}
-
-
-def _wide(table: Table, fields: RangeFields, anchors: IdIndex | None, by: Column | None) -> Cells:
-    named = _anchor_columns([column for column in table.columns if column != by], anchors)
-    if len(set(named.values())) < len(named):
-        raise table.error("two columns are named after one anchor: rename one")
-    stems = {column.key.rstrip("0123456789") for column in named}
-    unused = [c for c in table.columns if c not in named and c.key.rstrip("0123456789") in stems]
-    if unused := [column for column in unused if column.key]:
-        if anchors is not None and len(named) < len(anchors.ids):
-            # Columns d1 to d4 for anchors 0 to 3 would each be given to the wrong anchor.
-            raise table.error(f"column {unused[0].title!r} is no anchor's id: name each by its id")
-        log.warning("%s: column %r is not in the anchors file", table.file.name, unused[0].title)
-    readers = [(name, table.numbers(column, unit=fields.unit)) for column, name in named.items()]
-
-    def cells(row: Row) -> list[tuple[str, float, float]]:
-        ranges = []
-        for name, read in readers:
-            try:
-                if not isnan(value := read(row)):
-                    ranges.append((name, value, 0.0))
-            except AmbiguousError:
+        if not anchor or (anchor == "-1" and slot.range.is_field):
+            return None
+        if self._antenna:
+            tag = f"{tag}.{text_of(row[self._antenna.index])}"
+        if slot.valid and row[slot.valid.index].strip().lower() in _FALSE:
+            return tag, anchor, None, 0.0
+        try:
+            metres = self._metres(row)
+        except ValueError as error:
+            if self._alone or isinstance(error, AmbiguousError):
                 raise
-            except ValueError:  # a word such as ERR: a bad range, which spares the rest of the row
-                ranges.append((name, nan, 0.0))
-        return ranges
+            return tag, anchor, nan, 0.0
+        if (isnan(metres) and not (self._alone and isinstance(slot.anchor, Column))) or (
+            slot.in_array and not metres
+        ):
+            return None
+        variance = self._variance(row) if self._variance else 0.0
+        return tag, anchor, metres, variance if variance > 0 else 0.0
 
-    return cells
+    def many(
+        self, cells: Cells
+    ) -> tuple[Iterable[str], Iterable[str], list[float], Iterable[float]]:
+        slot, spread = self.slot, self.slot.variance or self.slot.sigma
+        if not self._divisor or self._antenna or (spread and any(cells[spread.index])):
+            raise ValueError
+        if slot.valid and not _FALSE.isdisjoint(
+            c.strip().lower() for c in {*cells[slot.valid.index]}
+        ):
+            raise ValueError
+        metres = list(map(float, cells[slot.range.index]))
+        if isnan(sum(metres)) or (slot.in_array and not all(metres)):
+            raise ValueError
+        metres = metres if self._divisor == 1 else [own / self._divisor for own in metres]
+        anchors = _texts(cells, slot.anchor)
+        if isinstance(anchors, list) and not {"", "-1"}.isdisjoint(anchors):
+            raise ValueError
+        return _texts(cells, slot.tag), anchors, metres, repeat(0.0)
+
+
+def _texts(cells: Cells, source: Column | str) -> Iterable[str]:
+    if isinstance(source, str):
+        return repeat(source)
+    own = cells[source.index]
+    # One object for each id, which takes less memory and is quicker to look up.
+    return list(map({cell: text_of(cell) for cell in set(own)}.__getitem__, own))
+
+
+def _antenna(table: Table, slot: Slot) -> Column | None:
+    """Two antennas on one requester are two tags."""
+    found = [
+        c for c in table.columns if c.words[-1:] == ("antenna",) and len({*table.cells(c)}) > 1
+    ]
+    return (
+        table.only(found, "antenna") if isinstance(slot.tag, Column) and table.is_export else None
+    )
+
+
+def _unit(table: Table, slots: list[Slot]) -> str:
+    """The unit of ranges whose columns give none, unless it is metres."""
+    if any(slot.range.unit for slot in slots) or table.unit_column():
+        return ""
+    values = [value for slot in slots for value in table.values(slot.range) if value > 0]
+    whole = all(value.is_integer() for value in values)
+    if len(values) < _ENOUGH or median(values) < (_TOO_LONG_WHOLE if whole else _TOO_LONG):
+        return ""
+    if whole and table.is_export:
+        table.findings.say("whole numbers are read as millimetres: give --unit for another unit")
+        return "mm"
+    table.findings.say(
+        f"ranges such as {median(values):g} are read as metres: if they are not, give --unit"
+    )
+    return ""
+
+
+def _describe(table: Table, slots: list[Slot], unit: str) -> None:
+    findings = table.findings
+    for role in ("anchor", "range", "tag", "valid", "variance", "sigma"):
+        own = dict.fromkeys(getattr(slot, role) for slot in slots)
+        titles = [column.title for column in own if isinstance(column, Column)]
+        if titles:
+            findings.used[role] = ", ".join(
+                titles if len(titles) < 9 else [*titles[:3], "...", titles[-1]]
+            )
+    findings.used.setdefault(
+        "anchor", "by each range's " + ("index" if slots[0].in_array else "name")
+    )
+    units = dict.fromkeys(slot.range.unit or unit or "m (assumed)" for slot in slots)
+    column = table.unit_column()
+    findings.used["unit"] = f"as in {column.title}" if column else ", ".join(units)
+    findings.passed_over = [column.title for column in table.unused()]

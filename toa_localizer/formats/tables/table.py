@@ -1,148 +1,188 @@
-"""Tables as people save them: finds the separator, the header and the decimal mark."""
+"""Rows of text under named columns, whatever file they come from, and the numbers in them."""
 
-import csv
-import re
-from collections.abc import Callable, Iterator
-from itertools import dropwhile
-from math import isfinite
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.records import Findings, Skipped
 from toa_localizer.formats.tables.columns import Column, candidates, key_of
-from toa_localizer.formats.text.quantities import DURATIONS, LENGTHS, UNITS, decimal_mark, number
-from toa_localizer.formats.text.text_file import TextFile
-from toa_localizer.formats.text.times import Clock
+from toa_localizer.formats.text.quantities import LENGTHS, UNITS, AmbiguousError, number
+from toa_localizer.formats.text.text_file import Lines, TextFile
 
-_TITLE_LINES, _SAMPLE_LINES = 50, 250
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_SUMMARIES = frozenset(("total", "totals", "sum", "summe", "mean", "average"))
+SAMPLE = 250  # lines or records
+# Reading is given up once so many more rows are bad than good.
+_HOPELESS = 20
 Row = list[str]
+Numbers = Callable[[Row], float]
+IsHeader = Callable[[list[Column]], bool]
 
 
-class Table:
-    """`is_header` recognises the header among the first lines; `example` is one that would do."""
+class Reader(NamedTuple):
+    """Makes records of `one` row, and perhaps faster of `many`, given as a list for each column.
 
-    def __init__(
-        self, file: TextFile, is_header: Callable[[list[Column]], bool], example: str
-    ) -> None:
-        self.file, self.line = file, 0
-        self._start, self._separator, self.columns = _find_header(file, is_header, example)
-        self._titles = [column.title for column in self.columns]
-        sample = [
-            (line, _split(text, self._separator))
-            for line, text in file.head(_SAMPLE_LINES)
-            if line > self._start
-        ]
-        if sample and _is_unit_row(sample[0][1]):
-            self._start, units = sample[0]
-            units += [""] * len(self.columns)
-            self.columns = [
-                Column.of(c.index, f"{c.title} [{unit.strip(' []()')}]")
-                if unit.strip() and not c.unit
-                else c
-                for c, unit in zip(self.columns, units)
-            ]
-        cells = [cell for _, row in sample for cell in row]
-        plain = self._separator == "," and not any("," in cell for cell in cells)
-        self.mark = "." if plain else decimal_mark(cells)
+    Both raise `ValueError`: the one for a bad row, the other for any row that is not plain.
+    """
+
+    one: Callable[[Row], Sequence[Any]]
+    many: Callable[[list[list[str]]], list[Any]] | None = None
+
+
+class Table(ABC):
+    """The `columns` may change on the way. `sample` has the first rows under them."""
+
+    def __init__(self, file: TextFile, findings: Findings | None) -> None:
+        self.file, self.findings = file, findings or Findings(file.name)
+        self.columns: list[Column] = []
+        self.sample: list[Row] = []
+        self.mark = "."  # the decimal mark, or "" if it is open
+        self.is_export = False  # whether a ROS tool wrote it from messages
+        self.line = 0  # of the row that was read last, or else of the header
+        self.used: set[Column] = set()
+
+    def read(self, plan: Callable[[], Reader], strict: bool = False) -> Iterator[list[Any]]:
+        """The records of each block of lines. `plan` is called whenever the columns are new.
+
+        A bad row is an error if `strict`, and is otherwise skipped with a warning.
+        """
+        reader, columns, start = plan(), self.columns, self.line
+        skipped, good = Skipped(self.file.name, "rows"), 0
+        for lines in self.file.blocks():
+            if reader.many and (cells := self._plain(lines)):
+                try:
+                    records = reader.many(cells)
+                except ValueError:
+                    pass
+                else:
+                    good += len(lines.texts)
+                    yield records
+                    continue
+            records = []
+            for row in self._rows(lines):
+                if self.columns is not columns:
+                    reader, columns = plan(), self.columns
+                try:
+                    if isinstance(row, ValueError):
+                        raise row
+                    records += reader.one(row)
+                    good += 1
+                except ValueError as error:
+                    if self._takes_as_header():
+                        continue
+                    if strict or isinstance(error, AmbiguousError):
+                        yield records
+                        raise self.error(error) from None
+                    skipped.add(f"line {self.line}: {error}")
+                    if skipped.count > _HOPELESS + good:
+                        break
+            if skipped.count > _HOPELESS + good:
+                break
+            yield records
+        if skipped.count <= good and (problem := self._left_over()):
+            self.findings.say(problem)
+        if skipped.count > good:
+            self.line = start
+            raise self.error(f"most rows under this header cannot be read, such as {skipped.first}")
+        skipped.report()
 
     def error(self, problem: object) -> LocalizerError:
-        """An error at the row that was read last, or else at the header."""
-        return LocalizerError(f"{self.file.name} line {self.line or self._start}: {problem}")
+        return LocalizerError(f"{self.file.name} line {self.line}: {problem}")
 
     def find(self, role: str, name: str = "") -> Column | None:
         """The column that the user calls `name`, or else the one that stands for `role`."""
         if name:
-            found = [c for c in self.columns if key_of(name) in (c.key, key_of(c.title))]
+            exact = [c for c in self.columns if key_of(name) in (c.key, key_of(c.title))]
+            found = exact or [column for column in self.columns if column.is_named(name)]
             if not found:
-                raise self.error(f"no column {name!r} among {', '.join(self._titles)[:200]}")
+                raise self.error(f"no column {name!r} among {self.titles()}")
         else:
             found = candidates(self.columns, role)
+        return self.only(found, name or role)
+
+    def only(self, found: list[Column], role: str) -> Column | None:
         if len(found) > 1:
             titles = " and ".join(repr(column.title) for column in found[:2])
-            raise self.error(f"both {titles} could be the {name or role}: rename one")
+            raise self.error(f"both {titles} could be the {role}: rename one")
+        self.used.update(found)
         return found[0] if found else None
 
-    def rows(self) -> Iterator[Row]:
-        """The rows that hold anything, padded to the header's width. They may be wider."""
-        width, separator, first = len(self.columns), self._separator, self._titles[0]
-        for line, text in dropwhile(lambda line: line[0] <= self._start, self.file):
-            self.line, row = line, _split(text, separator)
-            if not text.strip(' \t,;|"-') or (text[0] == "#" and len(row) != width):
-                continue
-            if row[0].strip().lower() in _SUMMARIES:
-                continue
-            if row[0].strip() == first and [cell.strip() for cell in row] == self._titles:
-                continue  # logs that were joined end to end repeat their header
-            while len(row) > width and not row[-1].strip():
-                row.pop()
-            yield row if len(row) >= width else row + [""] * (width - len(row))
+    def titles(self) -> str:
+        return ", ".join(column.title for column in self.columns)[:200]
 
-    def check_width(self, row: Row) -> None:
-        if len(row) > len(self.columns):
-            hint = ": do the numbers have decimal commas?" if self._separator == "," else ""
-            raise ValueError(f"{len(row)} cells under {len(self.columns)} column names{hint}")
+    def unused(self) -> list[Column]:
+        return [column for column in self.columns if column.title and column not in self.used]
 
-    def numbers(
-        self, column: Column, units: dict[str, float] = LENGTHS, unit: str = ""
-    ) -> Callable[[Row], float]:
+    def cells(self, column: Column) -> list[str]:
+        """Those of the sample that are not empty."""
+        own = (row[column.index].strip() for row in self.sample if column.index < len(row))
+        return list(filter(None, own))
+
+    def values(self, column: Column) -> list[float]:
+        """The sample's numbers as they are written; none if a fifth of its cells are words."""
+        cells, values = self.cells(column), []
+        for cell in cells:
+            try:
+                values.append(number(cell, self.mark, {}))
+            except ValueError:
+                continue
+        finite = [value for value in values if abs(value) < 1e30]
+        return finite if 5 * len(values) >= 4 * len(cells) else []
+
+    def numbers(self, column: Column, units: dict[str, float] = LENGTHS, unit: str = "") -> Numbers:
         """Reads the column in SI units, NaN where empty. `unit` is the one that the user gave."""
-        self._check_unit(column, units)
+        self.check_unit(column, units)
         if unit and column.unit and unit != column.unit:
             raise self.error(f"column {column.title!r} is not in {unit}, the unit that was given")
         unit, index, mark = column.unit or unit, column.index, self.mark
-        divisor = units.get(unit, 1.0)
-
-        as_python = mark == "." or (not mark and divisor <= 10)
+        divisor = self.plain_divisor(column, unit, units)
+        beside = self.unit_column() if units is LENGTHS and not unit else None
 
         def read(row: Row) -> float:
-            if as_python:
+            if divisor:
                 try:
                     return float(row[index]) / divisor
                 except ValueError:
                     pass
+            if beside and (own := row[beside.index].strip().lower()):
+                if UNITS.get(own) not in units:
+                    raise AmbiguousError(f"the unit {own[:20]!r} is none of {', '.join(units)}")
+                return number(row[index], mark, units, UNITS[own])
             return number(row[index], mark, units, unit)
 
         return read
 
-    def coordinates(self) -> Callable[[Row], list[float]]:
-        """Reads x, y and, where it is given, z. Raises `ValueError` for a missing one."""
-        columns = [column for axis in "xyz" if (column := self.find(axis))]
-        if len({column.unit or "m" for column in columns}) > 1 and not all(c.unit for c in columns):
-            raise self.error("give the unit of every coordinate, or of none")
-        readers = [self.numbers(column) for column in columns]
+    def plain_divisor(self, column: Column, unit: str, units: dict[str, float] = LENGTHS) -> float:
+        """What to divide a cell by that Python can read, or 0 if it may mean something else."""
+        divisor = units.get(column.unit or unit, 1.0)
+        if units is LENGTHS and not (column.unit or unit) and self.unit_column():
+            return 0.0
+        return divisor if self.mark == "." or (not self.mark and divisor <= 10) else 0.0
 
-        def read(row: Row) -> list[float]:
-            values = [reader(row) for reader in readers]
-            if len(values) == 3 and not row[columns[2].index].strip():
-                values.pop()
-            for column, value in zip(columns, values):
-                if not isfinite(value):
-                    raise ValueError(f"{column.name} is {row[column.index]!r}, not a number")
-            return values
+    def unit_column(self) -> Column | None:
+        """The column that gives each row's unit of length. Others may count radios as units."""
+        named = candidates(self.columns, "unit")
+        found = [c for c in named if any(UNITS.get(u.lower()) in LENGTHS for u in self.cells(c))]
+        return self.only(found, "unit")
 
-        return read
-
-    def times(self) -> Callable[[Row], float] | None:
-        """Reads the time in seconds, from one column or two; None if the table has none."""
-        time, date, fraction = map(self.find, ("time", "date", "nanoseconds"))
-        column = time or date
-        if column is None:
-            return None
-        if column.unit.lower() not in ("utc", "local", "unix") and ":" not in column.unit:
-            self._check_unit(column, DURATIONS)
-        clock, i = Clock(column.unit, self.mark), column.index
-        if time and date:
-            return lambda row: clock.read(
-                f"{row[date.index]} {row[i]}" if ":" in row[i] else row[i]
-            )
-        if fraction:
-            nanoseconds = self.numbers(fraction, DURATIONS, "ns")
-            return lambda row: clock.read(row[i]) + nanoseconds(row)
-        return lambda row: clock.read(row[i])
-
-    def _check_unit(self, column: Column, units: dict[str, float]) -> None:
+    def check_unit(self, column: Column, units: dict[str, float]) -> None:
         if column.unit and column.unit not in units:
             raise self.error(f"column {column.title!r} must be in one of {', '.join(units)}")
+
+    @abstractmethod
+    def _rows(self, lines: Lines) -> Iterator[Row | ValueError]:
+        """The rows that end in `lines`, as wide as the columns, or what is wrong with one."""
+
+    def _plain(self, lines: Lines) -> list[list[str]] | None:
+        """The cells of each column, if all the `lines` are rows that need no care."""
+        return None
+
+    def _left_over(self) -> str:
+        """What is wrong with the file's end, if anything."""
+        return ""
+
+    def _takes_as_header(self) -> bool:
+        """Whether the row that was given last names new columns, which then apply."""
+        return False
 
 
 def text_of(cell: str) -> str:
@@ -151,38 +191,3 @@ def text_of(cell: str) -> str:
     if cell[:1] == "'":
         return cell[1:-1] if len(cell) > 2 and cell[-1] == "'" else cell[1:]
     return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell
-
-
-def _split(text: str, separator: str) -> Row:
-    if separator == " ":  # a unit in brackets, and a time after its date, stay with their cell
-        return re.split(r"(?<!\d{4}-\d\d-\d\d)\s+(?![\s\[(])", text.strip())
-    if '"' not in text:
-        return text.split(separator)
-    try:
-        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [text]
-
-
-def _is_unit_row(row: Row) -> bool:
-    cells = [cell.strip(" []()-").lower() for cell in row]
-    return any(cells) and all(cell in UNITS for cell in cells if cell)
-
-
-def _find_header(
-    file: TextFile, is_header: Callable[[list[Column]], bool], example: str
-) -> tuple[int, str, list[Column]]:
-    lines = [(line, text.lstrip("#% ")) for line, text in file.head(_TITLE_LINES)]
-    for separator in _SEPARATORS:
-        for line, text in lines:
-            columns = [Column.of(*cell) for cell in enumerate(_split(text, separator)[:4096])]
-            if len(columns) > 1 and is_header(columns):
-                return line, separator, columns
-    if not lines:
-        raise LocalizerError(f"{file.name} is empty")
-    line, text = lines[0]
-    if not re.search(r"[^\W\d]{3}", text) and len(re.findall(r"\d+(?:\.\d+)?", text)) > 1:
-        problem = "the columns have no names: add a first line that names them, such as"
-    else:
-        problem = f"found no column names in {text[:60]!r}: they should be like"
-    raise LocalizerError(f"{file.name} line {line}: {problem} {example}")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from math import nan, pi
 
 LENGTHS = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "dm": 10.0, "ft": 1 / 0.3048, "in": 1 / 0.0254}
-DURATIONS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60}
+DURATIONS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "days": 1 / 86400}
 ANGLES = {"rad": 1.0, "deg": 180 / pi}
 AREAS = {"m2": 1.0, "cm2": 1e4, "mm2": 1e6}
 _SPELLINGS = {
@@ -19,6 +19,7 @@ _SPELLINGS = {
     "us": "\u00b5s \u03bcs usec micros microsecond microseconds",
     "ns": "nsec nanos nanosecond nanoseconds",
     "min": "minutes",
+    "days": "day",
     "rad": "radian radians",
     "deg": "\u00b0 degree degrees",
     "m2": "m^2 m\u00b2",

@@ -5,14 +5,17 @@ import gzip
 import io
 import os
 import re
+import stat
 import sys
 import zlib
+from collections import deque
 from collections.abc import Iterator
-from itertools import chain
-from typing import Any
+from contextlib import ExitStack, suppress
+from typing import Any, NamedTuple
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import log
+from toa_localizer.formats.text.pipe import CHUNK, Pipe
 
 MAX_LINE = 100_000  # characters
 _MARKS = (
@@ -35,71 +38,129 @@ _PLAIN: dict[int, str] = {
     **dict.fromkeys([0, 0x1A, 0x200B, 0xFEFF], ""),
     0x2212: "-",
 }
+_ODD = ("\0", "\x1a", "\x1b", "```")  # what even ASCII text has to be cleaned of
+JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"')
+# Seconds. A pipe that is silent for so long has nothing more for now.
+_MOMENT = 0.01
 Line = tuple[int, str]
 
 
-class TextFile:
-    """Numbered lines without their endings, read once. `path` may be "-", for standard input."""
+class Lines(NamedTuple):
+    """Successive lines without their endings. From a pipe, they came together at `arrival`."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._piped = str(path) == "-"
-        self.name = "standard input" if self._piped else str(path)
+    first: int  # the number of the first
+    texts: list[str]
+    arrival: float = 0.0
+
+
+class TextFile:
+    """Numbered lines, read once. `path` may be "-", for standard input.
+
+    A `recording` may be live, and its JSON may be one long line, which then comes in pieces.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], recording: bool = False) -> None:
+        self.name, self._recording = "standard input" if path == "-" else str(path), recording
+        self._size, self._stack = 0, ExitStack()
+        self.pipe: Pipe | None = None
         try:
-            self._raw: Any = sys.stdin.buffer if self._piped else open(path, "rb")  # noqa: SIM115
+            self._raw: Any = sys.stdin.buffer if path == "-" else self._open(path)
+            with suppress(io.UnsupportedOperation):  # a stand-in for standard input
+                status = os.fstat(self._raw.fileno())
+                self._size = status.st_size
+                if recording and not stat.S_ISREG(status.st_mode):
+                    self.pipe = Pipe(self._raw.fileno())
+                    self._raw = self._stack.enter_context(io.BufferedReader(self.pipe, CHUNK))
         except OSError as error:
             raise LocalizerError(f"{self.name}: cannot read it: {error.strerror}") from None
-        self._size = 0 if self._piped else os.fstat(self._raw.fileno()).st_size
-        self._held: list[Line] = []
-        self._lines = self._read()
+        self.arrival = 0.0  # of the lines that were given last
+        self._held: deque[Lines] = deque()
+        self._head: list[Line] = []
+        self._blocks = self._read()
 
     def __enter__(self) -> "TextFile":
         return self
 
     def __exit__(self, *_: object) -> None:
-        if not self._piped:
-            self._raw.close()
+        self._stack.close()
 
     def __iter__(self) -> Iterator[Line]:
-        return chain(self._held, self._lines)
+        return (line for lines in self.blocks() for line in enumerate(lines.texts, lines.first))
 
-    def head(self, count: int) -> Iterator[Line]:
-        """Up to `count` of the first lines that are not blank. Iteration still starts with them."""
-        for index in range(count):
-            if index == len(self._held):
-                line = next((line for line in self._lines if line[1].strip(" \t,;")), None)
-                if line is None:
-                    return
-                self._held.append(line)
-            yield self._held[index]
+    @property
+    def is_live(self) -> bool:
+        return self.pipe is not None and self.pipe.is_live
+
+    def blocks(self) -> Iterator[Lines]:
+        while lines := self._held.popleft() if self._held else next(self._blocks, None):
+            self.arrival = lines.arrival
+            yield lines
+
+    def head(self, count: int) -> list[Line]:
+        """Up to `count` of the first lines that are not blank. Iteration still starts with them.
+
+        A live pipe gives those that `wait` has brought.
+        """
+        while len(self._head) < count and not self.is_live and self.wait():
+            pass
+        return self._head[:count]
+
+    def wait(self) -> bool:
+        """Adds the next lines to the head, unless the file has ended."""
+        if lines := next(self._blocks, None):
+            self._held.append(lines)
+            numbered = enumerate(lines.texts, lines.first)
+            self._head += [line for line in numbered if line[1].strip(" \t,;")]
+        return bool(lines)
+
+    def is_idle(self, patience: float = _MOMENT) -> bool:
+        """Whether this is a pipe, and all that it has brought has been given."""
+        return self.pipe is not None and not self._held and self.pipe.is_idle(patience)
 
     def progress(self) -> float | None:
         """The share that has been read, if the size is known."""
-        return self._raw.tell() / self._size if self._size and not self._raw.closed else None
+        known = self._size and not self.pipe and not self._raw.closed
+        return self._raw.tell() / self._size if known else None
 
-    def _read(self) -> Iterator[Line]:
-        number, warned = 0, False
-        try:
-            text = self._decoded()
-            while line := text.readline(MAX_LINE + 2):
-                number += 1
-                line = line.rstrip("\n")
-                if len(line) > MAX_LINE:
+    def _open(self, path: str | os.PathLike[str]) -> Any:
+        return self._stack.enter_context(open(path, "rb"))
+
+    def _read(self) -> Iterator[Lines]:
+        number, rest, in_pieces, warned = 1, "", False, False
+        for count, text in enumerate(self._texts()):
+            text = rest + text
+            *texts, rest = text.split("\n")
+            in_pieces |= self._recording and not count and bool(JSON_START.match(text))
+            if in_pieces and len(rest) > MAX_LINE:
+                texts, rest = [*texts, rest], ""
+            elif not in_pieces and len(text) > MAX_LINE:
+                for k in (k for k, own in enumerate([*texts, rest]) if len(own) > MAX_LINE):
                     limit = f"longer than the limit of {MAX_LINE} characters"
-                    raise LocalizerError(f"{self.name} line {number}: {limit}")
-                if not (line.isascii() and line.isprintable()):
-                    if not warned and (warned := bool(_LEGACY.search(line))):
-                        log.warning(
-                            "%s line %d: not UTF-8; read as Windows-1252", self.name, number
-                        )
-                    line = without_colours(line).translate(_PLAIN)
-                yield number, "" if line.startswith("```") else line
-            text.detach()
+                    raise LocalizerError(f"{self.name} line {number + k}: {limit}")
+            if not text.isascii() or any(odd in text for odd in _ODD):
+                legacy = (k for k, own in enumerate(texts, number) if _LEGACY.search(own))
+                if not warned and (line := next(legacy, 0)):
+                    log.warning("%s line %d: not UTF-8; read as Windows-1252", self.name, line)
+                    warned = True
+                texts = [without_colours(own).translate(_PLAIN) for own in texts]
+                texts = ["" if own.startswith("```") else own for own in texts]
+            if texts:
+                yield Lines(number, texts, self.pipe.arrival if self.pipe else 0.0)
+            number += len(texts)
+
+    def _texts(self) -> Iterator[str]:
+        """The decoded chunks. The last line is ended, unless it may have been cut."""
+        try:
+            stream, decoder = self._decoded()
+            while data := stream.read1(CHUNK):
+                yield decoder.decode(data)
+            yield decoder.decode(b"", True) + "\n" * (not self.pipe or not self.pipe.was_cut)
         except (EOFError, zlib.error, gzip.BadGzipFile):
-            log.warning("%s: cut short or damaged after line %d", self.name, number)
+            log.warning("%s is cut short or damaged: using what it holds", self.name)
         except OSError as error:
             raise LocalizerError(f"{self.name}: cannot read it: {error.strerror}") from None
 
-    def _decoded(self) -> io.TextIOWrapper:
+    def _decoded(self) -> tuple[Any, io.IncrementalNewlineDecoder]:
         stream = self._raw
         if stream.peek(2).startswith(b"\x1f\x8b"):
             stream = gzip.GzipFile(fileobj=stream)
@@ -112,7 +173,8 @@ class TextFile:
             if not encoding and 4 * zeros > len(start) and not others:
                 encoding = name
         errors = "replace" if encoding else "surrogateescape"
-        return io.TextIOWrapper(stream, encoding or "utf-8", errors)
+        decoder = codecs.getincrementaldecoder(encoding or "utf-8-sig")(errors)
+        return stream, io.IncrementalNewlineDecoder(decoder, translate=True)
 
 
 def without_colours(line: str) -> str:

@@ -4,9 +4,17 @@ import re
 from datetime import datetime, timezone
 from math import isfinite
 
+import numpy as np
+
 from toa_localizer.formats.text.quantities import DURATIONS, AmbiguousError, number
 
 _DAY = 86400.0
+# In seconds this is the year 5138: a stamp beyond it counts milliseconds or less.
+_LATEST = 1e11
+# Spreadsheets count days from 1899-12-30. These are the years 1954 to 2119, and 1970.
+_SPREADSHEET_DAYS, _DAYS_TO_1970 = (20_000, 80_000), 25_569
+# No radio fills so many rows at steps below so many seconds, nor takes so long between two times.
+_ROWS, _SHORTEST_STEP, _LONGEST_STEP = 20, 2e-5, 5.0
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:,? +|[T_]|$)")
 _CLOCK = re.compile(
     r"(?:(\d\d?):)?(\d\d?):(\d\d?(?:[.,]\d+)?) ?([AP]M)? ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
@@ -17,7 +25,7 @@ class Clock:
     """Reads the cells of one time column in order. A date without a zone is taken as UTC."""
 
     def __init__(self, unit: str = "", mark: str = "") -> None:
-        self._unit, self._mark = unit, mark
+        self.unit, self._mark = unit, mark
         self._days, self._last = 0, 0.0
         self._previous: float | None = None
 
@@ -27,21 +35,33 @@ class Clock:
             self._previous = self._seconds(cell)
         return self._previous
 
+    def read_all(self, cells: list[str]) -> list[float]:
+        """The same as `read` on each. Raises `ValueError` unless all are plain numbers."""
+        if self._mark == "," or self.unit == "days":
+            raise ValueError
+        seconds = np.array(list(map(float, cells))) / DURATIONS.get(self.unit, 1.0)
+        if not np.isfinite(seconds).all():
+            raise ValueError
+        while (late := np.abs(seconds) > _LATEST).any():
+            seconds[late] /= 1000
+        self._previous = float(seconds[-1])
+        return seconds.tolist()
+
     def _seconds(self, cell: str) -> float:
         try:
             if self._mark == ",":
                 raise ValueError
-            seconds = float(cell) / DURATIONS.get(self._unit, 1.0)
+            seconds = float(cell) / DURATIONS.get(self.unit, 1.0)
         except ValueError:
             if ":" in cell or _DATE.match(cell.strip()):
                 return self._calendar(cell.strip().lstrip("'").upper())
-            seconds = number(cell, self._mark, DURATIONS, self._unit)
+            seconds = number(cell, self._mark, DURATIONS, self.unit)
         if not isfinite(seconds):
             raise ValueError(f"{cell[:40]!r} is not a time")
-        # In seconds, 1e11 is the year 5138: such a stamp counts milliseconds or less.
-        while abs(seconds) > 1e11:
+        while abs(seconds) > _LATEST:
             seconds /= 1000
-        return seconds
+        dated = self.unit == "days" and seconds > _SPREADSHEET_DAYS[0] * _DAY
+        return seconds - _DAYS_TO_1970 * _DAY if dated else seconds
 
     def of_day(self, seconds: float) -> float:
         """A time of day, counted on past midnight."""
@@ -64,6 +84,24 @@ class Clock:
         if sign:
             time -= int(sign + "1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
         return _midnight(date) + time if date else self.of_day(time)
+
+
+def likely_unit(times: list[float]) -> str:
+    """The unit of a column's first numbers where seconds are unlikely: days, ms, us, or else ""."""
+    distinct = sorted(set(times))
+    if len(times) < _ROWS or len(distinct) < 3:
+        return ""
+    first, span = distinct[0], distinct[-1] - distinct[0]
+    if _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] or 0 < first < 1:
+        # The median, as a pause may be most of the span.
+        step = np.median(np.diff(sorted(times)[:: _ROWS // 2 - 1])) / (_ROWS // 2 - 1)
+        if 0 < (step or span / len(times)) < _SHORTEST_STEP:
+            return "days"
+    step = np.median(np.diff(distinct[:: 1 + len(distinct) // 10])) / (1 + len(distinct) // 10)
+    least = _LONGEST_STEP * (1 if all(time.is_integer() for time in distinct) else 4)
+    if step < least or first > _LATEST or 1e9 < first < 2**31:
+        return ""
+    return "ms" if step < 1000 * least else "us"
 
 
 def _midnight(date: re.Match[str]) -> float:

@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import yaml
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.text.text_file import TextFile
+from toa_localizer.formats.text.text_file import Line, TextFile
 
 MAX_YAML_SIZE = 1_000_000  # characters
 MAX_YAML_DEPTH = 32
@@ -24,15 +24,17 @@ def load_yaml(path: str | os.PathLike[str]) -> Any:
 
 
 def yaml_of(file: TextFile) -> Any:
+    return parse_yaml(file, file.name)
+
+
+def parse_yaml(numbered: Iterable[Line], name: str) -> Any:
     """Dictionaries, lists, text and None."""
     lines: list[str] = []
     size = 0
-    for number, line in file:
+    for number, line in numbered:
         size += len(line) + number - len(lines)
         if size > MAX_YAML_SIZE:
-            raise LocalizerError(
-                f"{file.name}: larger than the limit of {MAX_YAML_SIZE} characters"
-            )
+            raise LocalizerError(f"{name}: larger than the limit of {MAX_YAML_SIZE} characters")
         lines += [""] * (number - 1 - len(lines))
         line = line.translate(_QUOTES).expandtabs(4)
         lines.append(line if '"' in line or "'" in line else _TIGHT.sub(r"\1 ", line))
@@ -44,10 +46,10 @@ def yaml_of(file: TextFile) -> Any:
         mark = getattr(error, "problem_mark", None)
         where = f" line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or " ".join(str(error).split())
-        raise LocalizerError(f"{file.name}{where}: not valid YAML: {problem}") from None
+        raise LocalizerError(f"{name}{where}: not valid YAML: {problem}") from None
     documents = [document for document in documents if document is not None]
     if len(documents) > 1:
-        raise LocalizerError(f"{file.name}: holds several YAML documents: keep one")
+        raise LocalizerError(f"{name}: holds several YAML documents: keep one")
     return documents[0] if documents else None
 
 

@@ -1,0 +1,153 @@
+"""One file of a recording: text or a bag."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from importlib.util import find_spec
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from toa_localizer.errors import LocalizerError, MissingPackageError
+from toa_localizer.formats.ordering import in_order
+from toa_localizer.formats.range_fields import RangeFields
+from toa_localizer.formats.records import Block, Findings, RangeMessage, log
+from toa_localizer.formats.serial.lines import LineReader
+from toa_localizer.formats.serial.log import BANNER_LINES, is_serial_log, read_serial_log
+from toa_localizer.formats.tables.columns import key_of
+from toa_localizer.formats.tables.layouts import Layouts
+from toa_localizer.formats.tables.opening import open_table
+from toa_localizer.formats.tables.ranges import EXAMPLE, read_range_table
+from toa_localizer.formats.text.text_file import TextFile
+from toa_localizer.formats.timing import RoundCounter, Timing, in_rounds, unrounded
+from toa_localizer.radio.ids import IdIndex
+from toa_localizer.radio.site import MAX_ANCHORS
+
+_BLOCK = 256  # messages
+_PAUSE = 0.25  # seconds of silence after which a pipe's rows are judged as they are
+
+
+class Request(NamedTuple):
+    """How to read a file. `label` is the anchor that its name stands for, among several files."""
+
+    fields: RangeFields
+    timing: Timing
+    anchors: IdIndex | None
+    by: str = ""
+    label: str = ""
+    in_order: bool = True
+
+
+class TextSource:
+    """A table, a serial log, JSON or an export. It can be read once."""
+
+    def __init__(self, path: str, findings: Findings, stack: ExitStack) -> None:
+        self.path, self.findings = path, findings
+        self.file = stack.enter_context(TextFile(path, recording=True))
+        self.progress = self.file.progress
+        self._is_file = path != "-" and not self.file.pipe
+
+    def messages(self, request: Request) -> Iterator[RangeMessage]:
+        return in_rounds(self.blocks(request), self.file.is_idle)
+
+    def blocks(self, request: Request) -> Iterator[Block]:
+        def again() -> Iterator[Block]:
+            with TextFile(self.path, recording=True) as file:
+                yield from _read(file, request, Findings(file.name))
+
+        blocks = _read(self.file, request, self.findings)
+        if self.file.is_live:
+            blocks = _kept_on_error(blocks)
+        elif request.in_order:
+            reread = again if self._is_file else None
+            blocks = in_order(blocks, reread, lambda: self.file.is_idle(_PAUSE), self.findings)
+        return unrounded(blocks, request.timing, self.findings)
+
+    def places(self) -> dict[str, list[float]]:
+        """The anchors' coordinates, where the device prints them."""
+        places: dict[str, list[float]] = {}
+        while self.file.is_live or not self.file.head(1):
+            if is_serial_log(self.file) or len(self.file.head(BANNER_LINES)) == BANNER_LINES:
+                break
+            if not self.file.wait():
+                break
+        if not self.file.head(1):
+            raise LocalizerError(f"{self.file.name} is empty")
+        with TextFile(self.path) if self._is_file else ExitStack() as whole:
+            # A file is searched to its end; a pipe, as far as it has come.
+            lines = whole if isinstance(whole, TextFile) else self.file.head(BANNER_LINES)
+            reader = LineReader()
+            for _, line in lines if is_serial_log(self.file) else ():
+                if "]=" in line or "DIST," in line:
+                    places = getattr(reader.read(line), "places", {}) | places
+                if len(places) > MAX_ANCHORS:
+                    break
+        return places
+
+    def has_column(self, name: str) -> bool:
+        return any(key_of(name) in key_of(line) for _, line in self.file.head(BANNER_LINES))
+
+
+def _read(file: TextFile, request: Request, findings: Findings) -> Iterator[Block]:
+    fields, timing, anchors, by, label, _ = request
+    rounds, layouts = RoundCounter(file, timing, findings), Layouts(fields, anchors, by, label)
+    while not is_serial_log(file):
+        # A live pipe is read as soon as it has shown its format, and a row or two.
+        patient = file.is_live and len(file.head(BANNER_LINES)) < BANNER_LINES
+        try:
+            table = open_table(file, layouts.header_tests, EXAMPLE, findings)
+            if len(table.sample) > 1 or not patient or not file.wait():
+                return rounds.by_arrival(
+                    read_range_table(table, layouts, fields, timing, by, rounds)
+                )
+        except LocalizerError:
+            if not patient or not file.wait():
+                raise
+    if by:
+        raise LocalizerError(f"{file.name} is not a table, so it has no column {by!r}")
+    if fields.unit:
+        findings.say("the device's format fixes the unit, so none is needed")
+    findings.format = ""
+    return rounds.by_arrival(read_serial_log(file, rounds, findings))
+
+
+def _kept_on_error(blocks: Iterator[Block]) -> Iterator[Block]:
+    """A live recording cannot be made again, so a fault ends it, and what came before is kept."""
+    count = 0
+    try:
+        for block in blocks:
+            count += len(block)
+            yield block
+    except LocalizerError as error:
+        if not count:
+            raise
+        log.error("error: %s; the recording ends here", error)
+
+
+class BagSource:
+    def __init__(self, path: str, findings: Findings) -> None:
+        if find_spec("rosbags") is None:
+            raise MissingPackageError("reading a bag", "rosbags")
+        from toa_localizer.formats.bags.bag import Bag
+
+        self.path, self.findings, self.bag = path, findings, Bag(Path(path))
+        self.progress = lambda: 0.0
+
+    def messages(self, request: Request) -> Iterator[RangeMessage]:
+        from toa_localizer.formats.bags.ranges import BagRanges
+
+        if request.by:
+            raise LocalizerError(f"{self.path} is not a table, so it has no column {request.by!r}")
+        if request.timing != Timing():
+            self.findings.say("a bag has its own times, so the options for them have no use")
+        source = BagRanges(self.bag, request.fields, request.anchors, self.findings)
+        self.progress = source.progress
+        return iter(source)
+
+    def blocks(self, request: Request) -> Iterator[Block]:
+        messages = self.messages(request)
+        while some := list(islice(messages, _BLOCK)):
+            yield [
+                (m.time, m.tag, *own, "")
+                for m in some
+                for own in (*m.ranges, *((anchor, None, 0.0) for anchor in m.failed))
+            ]

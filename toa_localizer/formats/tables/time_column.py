@@ -1,0 +1,134 @@
+"""Finds a table's time, and the unit that it is in."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+
+from toa_localizer.formats.tables.columns import Column, candidates
+from toa_localizer.formats.tables.table import Numbers, Row, Table
+from toa_localizer.formats.text.quantities import DURATIONS
+from toa_localizer.formats.text.times import Clock, likely_unit
+from toa_localizer.formats.timing import Timing
+
+_TIMELIKE = re.compile(
+    r"time|stamp|zeit|clock|epoch|millis|date|(created|received|logged)(at|on)?$"
+)
+_DURATION = re.compile(r"flight|tof|trip|rtt|reply|timeout|delta|diff|duration|interval|validate")
+_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+
+
+class Times(NamedTuple):
+    """Reads seconds from `one` row, or from `many` as `Reader` does."""
+
+    one: Numbers
+    many: Callable[[list[list[str]]], list[float]] | None = None
+
+
+class TimeColumn:
+    """The time of `table`, which keeps its clock when the columns change.
+
+    `timing` is None for a file that the options do not apply to.
+    """
+
+    def __init__(self, table: Table, timing: Timing | None = None) -> None:
+        self._table, self._timing, self._has_options = table, timing or Timing(), bool(timing)
+        self._clocks: dict[str, Clock] = {}
+
+    def find(self) -> Times | None:
+        """From one column or two; None if the table has no time."""
+        table, named = self._table, self._timing.time_field
+        found = [table.find("time", named)] if named else candidates(table.columns, "time")
+        time, fraction = self._with_fraction([column for column in found if column])
+        date = table.find("date")
+        column = time or date or self._guessed()
+        if column is None:
+            return None
+        if column.title not in self._clocks:
+            guessed = column not in (time, date)
+            self._clocks[column.title] = Clock(self._unit(column, guessed), table.mark)
+        clock, i = self._clocks[column.title], column.index
+        table.findings.used["time"] = f"{column.title}, {self._described(column, clock.unit)}"
+        if time and date and date != time:
+            return Times(lambda r: clock.read(f"{r[date.index]} {r[i]}" if ":" in r[i] else r[i]))
+        if fraction:
+            nanoseconds = table.numbers(fraction, DURATIONS, "ns")
+
+            def read(row: Row) -> float:
+                if not 0 <= (part := nanoseconds(row)) < 1e9:
+                    raise ValueError(f"{fraction.title} is {row[fraction.index][:40]!r}")
+                return clock.read(row[i]) + part
+
+            return Times(read)
+        return Times(lambda row: clock.read(row[i]), lambda cells: clock.read_all(cells[i]))
+
+    def _with_fraction(self, found: list[Column]) -> tuple[Column | None, Column | None]:
+        table = self._table
+        if len(found) == 2 and [column.unit for column in found] == ["s", "ns"]:
+            return table.only(found[:1], "time"), table.only(found[1:], "time")
+        time = table.only(found, "time")
+        own = [c for c in candidates(table.columns, "nanoseconds") if time and _are_twins(time, c)]
+        return time, table.only(own, "nanoseconds")
+
+    def _guessed(self) -> Column | None:
+        """The first column whose name hints at a time, and whose cells advance like one."""
+        table = self._table
+        for column in table.unused():
+            hinted = _TIMELIKE.search(column.key) or column.unit in DURATIONS
+            if hinted and not _DURATION.search(column.key) and self._advances(column):
+                option = ", or choose another with --time-field" * self._has_options
+                table.findings.say(f"taking {column.title!r} for the time: name it time{option}")
+                return table.only([column], "time")
+        return None
+
+    def _advances(self, column: Column) -> bool:
+        clock, cells, times = Clock("", self._table.mark), self._table.cells(column), []
+        for cell in cells:
+            with suppress(ValueError):
+                times.append(clock.read(cell))
+        signs = [b > a for a, b in pairwise(times) if a != b]
+        steady = signs and not 0.2 < sum(signs) / len(signs) < 0.8
+        return 2 * len(times) > len(cells) and bool(
+            steady or (self._table.file.is_live and not signs)
+        )
+
+    def _unit(self, column: Column, guessed: bool) -> str:
+        """Days are certain. Milliseconds are only named, unless the column is a guess anyway."""
+        table, given = self._table, self._timing.time_unit
+        if column.unit.lower() in ("utc", "local", "unix") or ":" in column.unit:
+            return given
+        table.check_unit(column, DURATIONS)
+        if given and column.unit not in ("", given):
+            raise table.error(f"column {column.title!r} is not in {given}, the unit that was given")
+        likely = "" if given or column.unit else likely_unit(table.values(column))
+        if not likely:
+            return given or column.unit
+        taken = guessed or likely == "days"
+        wanted, name = "s" if taken else likely, _NAMES.get(likely, "a spreadsheet's days")
+        advice = (
+            f"name it '{column.name} [{wanted}]'"
+            + f", or give --time-unit {wanted}" * self._has_options
+        )
+        if taken:
+            table.findings.say(f"{column.title!r} is read as {name}: for seconds, {advice}")
+        else:
+            table.findings.say(
+                f"{column.title!r} is read as seconds, but looks like {name}: {advice}"
+            )
+        return likely if taken else ""
+
+    def _described(self, column: Column, unit: str) -> str:
+        values = self._table.values(column)
+        if unit or not values:
+            return f"in {_NAMES.get(unit, unit)}" if unit else "by the clock"
+        for power, name in ((17, "ns"), (14, "us"), (11, "ms")):
+            if abs(values[0]) > 10**power:
+                return f"in {_NAMES[name]} since 1970"
+        return "in seconds (assumed)"
+
+
+def _are_twins(time: Column, fraction: Column) -> bool:
+    """Whether the two are parts of one stamp, and not the recorder's time beside a message's."""
+    parents = (re.sub(r"[^./]*$", "", column.title) for column in (time, fraction))
+    return next(parents) == next(parents)
