@@ -149,7 +149,7 @@ def _fit(problem: Problem) -> None:
     alone = _places(problem) < 2
     problem.spreads.radio[:] = _PRIORS
     problem.spreads.delays[: problem.anchor_count] = _PRIORS[0] if alone else _FIRST_DELAYS
-    wide = max(problem.link_error, abs(np.median(problem.residuals())))
+    wide = max(problem.link_error, abs(float(np.median(problem.residuals()))))
     Adjustment(replace(problem, link_error=wide)).descend(5)  # or a large offset is all outliers
     adjustment = Adjustment(problem)
     for _ in range(_ROUNDS):

@@ -156,7 +156,7 @@ def at_truth(
 def set_tag_heights(problem: Problem, height: float | None, anchors: Array) -> list[str]:
     """Fixes the poses' z, or leaves it open below the `anchors`' z and returns a note."""
     if height is None and len(problem.times):
-        alike = max(np.mean(problem.follows) * _POSES_AT_ONE_HEIGHT, 1.0)
+        alike = max(float(np.mean(problem.follows)) * _POSES_AT_ONE_HEIGHT, 1.0)
         problem.spreads.poses[:, Z] = _HEIGHT_SPREAD * alike**0.5
     guess = (
         min(np.median(anchors) - _BELOW, max(anchors.min(), _BELOW)) if height is None else height

@@ -65,6 +65,8 @@ SAME = {
     "a column of units": "time,anchor,range,unit\n0,A1,125,cm\n0,A2,3500,mm\n1,A1,1.5,m\n",
     "seconds and nanoseconds": "t_sec,t_nsec,anchor,range\n5,500000000,A1,1.25\n5,500000000,A2,3.5\n6,500000000,A1,1.5\n",
     "json": '[\n {\n  "time": 0,\n  "anchor": "A1", "range": 1.25\n },\n {"time": 0, "anchor": "A2", "range": 3.5}, {"time": 1, "anchor": "A1", "range": 1.5}\n]',
+    "json as typed": '// a walk\n[{"t": 0, "A1": 1.25, "A2": 3.5,},\n // on\n {"t": 1, "A1": 1.5},]',
+    "plotjuggler with a title": "Source: hall\nRun report,,\n__time, /uwb/A1/range, /uwb/A2/range\n0, 1.25, 3.5\n1, 1.5,\n",
     "json lines": '{"t": 0, "id": "A1", "dist_cm": 125}\n{"id": "A2", "t": 0, "dist_cm": "350", "note": "}{"}\n{"t": 1, "id": "A1", "dist_cm": 150}\n',
     "json with arrays": '{"stamp": 0, "ranges": [{"id": "A1", "distance": 1.25}, {"id": "A2", "distance": 3.5}]}\n{"stamp": 1, "ranges": [{"id": "A1", "distance": 1.5}]}',
     "json with two arrays": '{"t": 0, "anchor_ids": ["A1", "A2"], "ranges": [1.25, 3.5]}\n{"t": 1, "anchor_ids": ["A1"], "ranges": [1.5]}',

@@ -81,8 +81,8 @@ class Column:
         if not self.is_field:
             return (re.sub(r"\d+", " ", self.name).strip(), *re.findall(r"\d+", self.name))
         path = self.name
-        if path.startswith("field."):  # rostopic appends the index to the array's name
-            path = re.sub(r"(?<=[^\d.])(\d+)(?=\.|$)", r".\1", path.removeprefix("field."))
+        if path.lower().startswith("field."):  # rostopic appends the index to the array's name
+            path = re.sub(r"(?<=[^\d.])(\d+)(?=\.|$)", r".\1", path.partition(".")[2])
         return tuple(re.findall(r"[^./\[\]]+", path))
 
     @cached_property
@@ -93,6 +93,11 @@ class Column:
     def words(self) -> tuple[str, ...]:
         """The `parts` that are no indices."""
         return tuple(part for part in self.parts if not part.isdecimal())
+
+    @property
+    def leaf(self) -> str:
+        """The key of the last word."""
+        return key_of("".join(self.words[-1:]))
 
     @property
     def is_signal(self) -> bool:
@@ -116,7 +121,7 @@ def candidates(columns: Iterable[Column], role: str) -> list[Column]:
     return (
         best([(column, column.key) for column in columns], role)
         or best([(column, key_of("".join(column.words[-2:]))) for column in fields], role)
-        or best([(column, key_of(column.words[-1])) for column in fields], role)
+        or best([(column, column.leaf) for column in fields], role)
     )
 
 

@@ -24,7 +24,8 @@ def find_header(lines: Sequence[Line], tests: Iterable[IsHeader]) -> Header | No
         for separator in _SEPARATORS:
             for line, text in lines[:_TITLE_LINES]:
                 titles = _split(text.lstrip("#% "), separator)[:_WIDEST]
-                if len(titles) > 1 or not any(other in text for other in _SEPARATORS):
+                prose = separator == " " and re.search(r"[,;:] | [,;]", text)
+                if not prose and (len(titles) > 1 or not any(own in text for own in _SEPARATORS)):
                     columns = [Column.of(*cell) for cell in enumerate(titles)]
                     if is_header(columns):
                         return line, separator, columns
@@ -60,7 +61,7 @@ class DelimitedTable(Table):
     def _adopt(self, header: Header, below: list[Line]) -> None:
         self.line, self._separator, columns = header
         self._start, self._titles = self.line, [column.title for column in columns]
-        self._from_rostopic = any(title.startswith("field.") for title in self._titles)
+        self._from_rostopic = any(title.lower().startswith("field.") for title in self._titles)
         self.is_export = self._from_rostopic or "__time" in self._titles
         sample = [_split(text, self._separator) for _, text in below]
         if sample and _is_unit_row(sample[0]):
@@ -138,7 +139,7 @@ class DelimitedTable(Table):
         if not last.indices:
             return
         array = "field." + ".".join(last.parts[: last.parts.index(last.indices[0])])
-        item = re.compile(rf"{re.escape(array)}{last.indices[0]}(?!\d)")
+        item = re.compile(rf"{re.escape(array)}{last.indices[0]}(?!\d)", re.IGNORECASE)
         ends = [c.title[match.end() :] for c in columns if (match := item.match(c.title))]
         index = int(last.indices[0][:9])
         while ends and len(columns) < min(width, _WIDEST):

@@ -19,13 +19,14 @@ _DEEPEST, _WIDEST = 8, 4096
 _LONGEST_ARRAY = 64
 _YAML_LINE = re.compile(r"\s*(- )?\w+:( |$)|\s*- |---\s*$")
 _JSON_MARKS = re.compile(r'"(?:[^"\\]|\\.)*(?:"|$)|[{}]')
+_COMMENT, _LAST_COMMA = re.compile(r"\s*(//|#)"), re.compile(r"(?<![,\s])\s*,[,\s]*(?=[]}])")
 Record = dict[str, str]
 Parser = Callable[[Line], Iterator[Any]]  # gives the documents that end in a line, or ValueErrors
 
 
 def document_table(file: TextFile, findings: Findings | None = None) -> "DocumentTable | None":
     """The table, if the file starts like one of these."""
-    texts = [text for _, text in file.head(SAMPLE)]
+    texts = [text for _, text in file.head(SAMPLE) if not _COMMENT.match(text)]
     whole = [text for text in texts if JSON_START.match(text) and text.rstrip(", ")[-1] == "}"]
     if whole and len(whole) >= max(len(texts) / 2, 2) and "[" not in texts[0].lstrip()[:1]:
         return DocumentTable(file, findings, "JSON lines", lambda: _json_line)
@@ -147,11 +148,13 @@ def _decoded(text: str) -> Any:
     try:
         return json.loads(text, parse_int=str, parse_float=str, parse_constant=str, strict=False)
     except (ValueError, RecursionError) as error:
+        if (mended := _LAST_COMMA.sub("", text)) != text:
+            return _decoded(mended)
         return ValueError(f"not valid JSON: {getattr(error, 'msg', 'nested too deeply')}")
 
 
 def _json_line(line: Line) -> Iterator[Any]:
-    if text := line[1].strip(" \t,"):
+    if (text := line[1].strip(" \t,")) and not _COMMENT.match(text):
         yield _decoded(text)
 
 
@@ -167,6 +170,8 @@ class _JsonStream:
         return self._depth > 0
 
     def __call__(self, line: Line) -> Iterator[Any]:
+        if not self._open and _COMMENT.match(line[1]):
+            return
         text, start, self._open = self._open + line[1], 0, ""
         for mark in _JSON_MARKS.finditer(text):
             if mark[0] == "{":

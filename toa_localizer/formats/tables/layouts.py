@@ -42,9 +42,15 @@ class Layouts:
     @property
     def header_tests(self) -> list[IsHeader]:
         """The surest first: a title above the header may well have the word range in it."""
+
+        def is_sure(columns: list[Column]) -> bool:
+            named = [c for c in self._named(columns) if self._anchors is not None or c.indices]
+            return len(named) >= 2 or any(self._paired(columns))
+
         return [
-            lambda columns: any(self._paired(columns)) or len(self._named(columns)) >= 2,
+            is_sure,
             lambda columns: any(self._lone_ranges(columns)),
+            lambda columns: len(self._named(columns)) >= 2,
         ]
 
     def slots(self, table: Table) -> list[Slot]:
@@ -149,7 +155,7 @@ class Layouts:
     def _by_topic(self, table: Table, columns: list[Column]) -> list[Slot]:
         """One field for each anchor, as in /uwb/A1/range."""
         anchors, fields = self._anchors, [c for c in self._lone_ranges(columns) if c.is_field]
-        ranges = [column for column in fields if column.parts[-1] != "data"]
+        ranges = [column for column in fields if column.leaf != "data"]
         fields = fields if anchors is not None or len(ranges) < 2 else ranges
         topics = {"/".join(column.parts[:-1]): column for column in fields}
         if anchors is not None:
@@ -210,7 +216,7 @@ class Layouts:
         if not own.indices and not own.is_field:
             return table.find("tag", name) or ""
         above = _above(table.columns, own)
-        ids = [c for c in above if own.is_field and c.words[-1:] == ("id",) and c != slot.anchor]
+        ids = [c for c in above if own.is_field and c.leaf == "id" and c != slot.anchor]
         claims = self._claims(beside, "tag") or self._claims(above, "tag")
         if found := claims or ([] if name else ids):
             return found[0]
@@ -248,7 +254,7 @@ def _above(columns: list[Column], own: Column) -> list[Column]:
 
 def _bare_data(group: list[Column]) -> list[Column]:
     """The field of a `Float64`, or of a `Float32MultiArray`."""
-    return [column for column in group if column.words[-1:] == ("data",) and column.is_field]
+    return [column for column in group if column.leaf == "data" and column.is_field]
 
 
 def _names_one(parts: list[str], anchors: IdIndex) -> bool:

@@ -138,9 +138,7 @@ def _texts(cells: Cells, source: Column | str) -> Iterable[str]:
 
 def _antenna(table: Table, slot: Slot) -> Column | None:
     """Two antennas on one requester are two tags."""
-    found = [
-        c for c in table.columns if c.words[-1:] == ("antenna",) and len({*table.cells(c)}) > 1
-    ]
+    found = [c for c in table.columns if c.leaf == "antenna" and len({*table.cells(c)}) > 1]
     return (
         table.only(found, "antenna") if isinstance(slot.tag, Column) and table.is_export else None
     )

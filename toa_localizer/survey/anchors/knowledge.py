@@ -26,7 +26,9 @@ class Known:
 
     def __post_init__(self) -> None:
         for name, (x, y, z) in self.positions.items():
-            if np.isnan(x) != np.isnan(y) or max(abs(np.nan_to_num([x, y, z]))) > 1e9:
+            if max(abs(np.nan_to_num([x, y, z]))) > 1e9:
+                raise LocalizerError(f"anchor {name!r} must have finite coordinates")
+            if np.isnan(x) != np.isnan(y):
                 raise LocalizerError(f"anchor {name!r} must have both x and y, or neither")
 
     @classmethod

@@ -37,7 +37,8 @@ def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
     """
     (ends,) = np.nonzero(steps_with_odometry(problem))
     start, change = problem.odometry[ends - 1], problem.odometry[ends] - problem.odometry[ends - 1]
-    step, turn, way = (change[:, 0] + 1j * change[:, 1]) * np.exp(-1j * start[:, 2]), *change.T[2:]
+    step = (change[:, 0] + 1j * change[:, 1]) * np.exp(-1j * start[:, 2])
+    turn, way = change[:, 2], change[:, 3]
     seconds = problem.times[ends] - problem.times[ends - 1]
     rolling = seconds * (way + np.abs(turn) > ROLLING * seconds)
     causes = np.column_stack([turn, step.real, rolling])  # of each of the heading's errors
