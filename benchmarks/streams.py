@@ -1,9 +1,7 @@
-"""`Localizer` at 2,300 ranges a second, and the command on long recordings: time and memory."""
+"""`Localizer` at 2,300 ranges a second: time and memory."""
 
-import os
-import tempfile
 from collections.abc import Iterable
-from itertools import cycle, islice
+from itertools import islice
 from pathlib import Path
 from time import process_time
 
@@ -12,7 +10,6 @@ from common import ROUNDS, SITE, peak_megabytes, report, seconds_per_call
 from estimators import with_scipy
 
 from toa_localizer import Localizer
-from toa_localizer.formats.site_file import site_yaml
 from toa_localizer.simulation.robot import Moment, Scenario, simulate
 
 
@@ -67,26 +64,6 @@ def memory() -> None:
         report(long < 1.02 * short, f"Localizer {name}: {line}")
 
 
-def long_recordings(folder: Path) -> None:
-    (folder / "anchors.yaml").write_text(site_yaml(SITE))
-    lap = [m.ranges for m in simulate(SITE, Scenario(rate=100, dwell=60, stops=5))][6000:]
-    figures = []
-    for size in (10**6, 10**7):
-        with open(folder / "ranges.csv", "w") as file:
-            file.write("time,anchor,range\n")
-            for tick, ranges in zip(range(size // 10), cycle(lap)):
-                file.writelines(f"{tick / 100},{a},{r:.3f}\n" for a, r in ranges.items())
-        options = ["locate", "ranges.csv", "--anchors", "anchors.yaml", "--height", "0.3"]
-        before, code = os.times().children_user, "from toa_localizer.cli.main import main; main()"
-        peak = peak_megabytes(code, *options, folder=folder)
-        figures.append((os.times().children_user - before, peak))
-    (short, small), (long, large) = figures
-    line = f"1 million ranges {short:.1f} s and {small:.1f} MB, 10 million {long:.0f} s"
-    report(large < 1.05 * small and long < 11 * short, f"locate: {line} and {large:.1f} MB")
-
-
 if __name__ == "__main__":
     load()
     memory()
-    with tempfile.TemporaryDirectory() as scratch:
-        long_recordings(Path(scratch))

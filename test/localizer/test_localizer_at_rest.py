@@ -4,9 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import HALL, HEIGHT, ROOM, error, feed, holds, standing, stops_of
+from helpers import HALL, HEIGHT, ROOM, distances, drive, error, feed, holds, standing, stops_of
 
 from toa_localizer import Localizer, LocalizerError
+from toa_localizer.localizer.localizer import StopFinder
 from toa_localizer.radio.site import MAX_TAGS
 
 HERE, THERE = (3.0, 2.5), (3.3, 2.7)
@@ -171,3 +172,26 @@ def test_reset_forgets_everything(localizer):
     feed(localizer, standing(HALL, HERE, 0, 5))
     localizer.reset()
     assert localizer.finish() == [] and localizer.diagnostics().received == 0
+
+
+@pytest.mark.parametrize("odometry", [False, True])
+def test_the_stops_are_the_same_without_the_running_poses(odometry):
+    stops = []
+    for localizer in (Localizer(HALL, height=HEIGHT), StopFinder(HALL, height=HEIGHT)):
+        fixes = []
+        for m in drive(stops=4, rate=10):
+            if odometry:
+                place, yaw = m.odometry
+                fixes += localizer.add_odometry(m.time, place.real, place.imag, yaw)
+            fixes += localizer.add_ranges(m.time, m.ranges)
+        stops.append(
+            [(f.time, *f.position, f.status) for f in fixes + localizer.finish() if f.final]
+        )
+    assert stops[0] == stops[1] and len(stops[0]) == 4 and all(fix.final for fix in fixes)
+
+
+def test_the_running_pose_of_a_stop_follows_a_slow_drift_and_is_each_fixs_own():
+    rounds = [(t, dict(zip(HALL, distances(HALL, (3 + t / 1500, 2))))) for t in np.arange(600) / 10]
+    *_, before, last = feed(Localizer(HALL, height=HEIGHT), rounds)
+    before.position[:] = 0.0
+    assert not last.moving and last.position[0] == pytest.approx(3.02, abs=0.01)

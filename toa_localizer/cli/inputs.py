@@ -3,7 +3,6 @@
 import argparse
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict
 from functools import cached_property
 from time import monotonic
 from typing import Any, TypeVar
@@ -16,7 +15,6 @@ from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.records import RecordingError, log
 from toa_localizer.formats.site_file import read_known, read_site, read_tags
 from toa_localizer.formats.timing import Timing
-from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
@@ -24,7 +22,7 @@ from toa_localizer.survey.anchors.knowledge import Known
 from toa_localizer.survey.ground_truth import Truth
 
 T = TypeVar("T")
-_PATIENCE = 1.0  # seconds before a progress bar appears
+_PATIENCE = 3.0  # seconds before a progress bar appears
 _OPTIONS = SPECS | Timing.specs()
 
 
@@ -116,9 +114,6 @@ class Inputs:
 
     def model(self) -> SiteModel:
         return SiteModel(self.site, self.settings)
-
-    def localizer(self) -> Localizer:
-        return Localizer(self.site, self.tags, **asdict(self.settings))
 
     def with_progress(self, events: Iterator[T], stride: int = 64) -> Iterator[T]:
         """`events`, with a progress bar on standard error once they have taken a while."""

@@ -3,7 +3,7 @@
 import argparse
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from toa_localizer.cli.inputs import (
     Inputs,
@@ -21,6 +21,7 @@ from toa_localizer.formats.records import RangeMessage, RecordingError, log
 from toa_localizer.formats.writers import FixCsv, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
+from toa_localizer.localizer.localizer import Localizer, StopFinder
 from toa_localizer.radio.settings import Settings
 
 _PLOTTED = 20_000  # fixes; longer runs are thinned evenly
@@ -39,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str, Fix]]:
     """The finished stops if `final`, and otherwise the running poses."""
-    localizer, found, others = inputs.localizer(), 0, 0
+    kind, found = StopFinder if final else Localizer, 0
+    localizer = kind(inputs.site, inputs.tags, **asdict(inputs.settings))
     events = inputs.with_progress(inputs.recording.events(inputs.site.index, odometry))
 
     def fixes() -> Iterator[Fix]:
@@ -53,14 +55,13 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
         if fix.final == final:
             found += 1
             yield "", fix
-        else:
-            others += 1
     health = localizer.diagnostics()
+    moved = isinstance(localizer, StopFinder) and localizer.has_had_a_pose
     for fix in localizer.finish() if final else ():
         found += 1
         yield "", fix
     report_health(health, odometry)
-    if not found and others and final:
+    if not found and moved:
         rest = f"{inputs.settings.min_stop:g} s"
         raise RecordingError(f"the tag never stood for {rest}: use track, or a lower --min-stop")
     if not found:

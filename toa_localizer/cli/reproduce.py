@@ -9,8 +9,6 @@ import numpy as np
 from toa_localizer.cli.inputs import progress_bar
 from toa_localizer.errors import UsageError
 from toa_localizer.formats.output import text_output
-from toa_localizer.simulation.claims import claims
-from toa_localizer.simulation.trials import TRIALS, Figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from toa_localizer.cli.trial_plots import plot_trial
+    from toa_localizer.simulation.claims import claims
+    from toa_localizer.simulation.trials import TRIALS, Figure
 
     if not 10 <= arguments.runs <= 50_000 or arguments.seed < 0:
         raise UsageError("--runs must be from 10 to 50000, and --seed must not be negative")

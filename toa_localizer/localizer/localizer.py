@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.intake import Intake, Ranges
-from toa_localizer.localizer.rigid_body import RigidBody
+from toa_localizer.localizer.rigid_body import BodyState, RigidBody
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
@@ -29,6 +29,8 @@ class Localizer:
     `anchors` maps ids to (x, y) or (x, y, z). `tags` maps ids to their places on one robot, whose
     pose is then reported; without it every tag is located on its own. `settings` are the node's.
     """
+
+    _GIVES_POSES = True
 
     def __init__(
         self,
@@ -96,7 +98,7 @@ class Localizer:
 
     def _body(self, name: str) -> RigidBody:
         if name not in self._bodies:
-            self._bodies[name] = RigidBody(self._model, name, self._intake.lever_arms)
+            self._bodies[name] = self._new_body(name)
         return self._bodies[name]
 
     def _rewind(self, body: RigidBody) -> tuple[list[Fix], RigidBody]:
@@ -104,5 +106,18 @@ class Localizer:
         return body.finish(), self._renew(body)
 
     def _renew(self, body: RigidBody) -> RigidBody:
-        fresh = self._bodies[body.name] = RigidBody(self._model, body.name, self._intake.lever_arms)
+        fresh = self._bodies[body.name] = self._new_body(body.name)
         return fresh
+
+    def _new_body(self, name: str) -> RigidBody:
+        return RigidBody(self._model, name, self._intake.lever_arms, self._GIVES_POSES)
+
+
+class StopFinder(Localizer):
+    """Gives the same stops, and does not work out the running poses."""
+
+    _GIVES_POSES = False
+
+    @property
+    def has_had_a_pose(self) -> bool:
+        return any(body.state is not BodyState.STARTING for body in self._bodies.values())

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum
 from math import inf
+from typing import Any
 
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate
@@ -50,10 +51,10 @@ class _Throttle:
 class RigidBody:
     """The state of one body, whose tags are at `lever_arms` (tags, 3) in metres.
 
-    Ranges must come in order of time, as must odometry.
+    Ranges must come in order of time, as must odometry. Without `poses`, it gives only stops.
     """
 
-    def __init__(self, model: SiteModel, name: str, lever_arms: Array) -> None:
+    def __init__(self, model: SiteModel, name: str, lever_arms: Array, poses: bool = True) -> None:
         self.model, self.name, self.lever_arms = model, name, lever_arms
         self.state = BodyState.STARTING
         self.why = ""  # why there is no pose, if there is none
@@ -63,7 +64,8 @@ class RigidBody:
         self.stale, self.odometry = StaleRanges(), Odometry()
         self.supervisor = TrackSupervisor(model, self.lever_arms, self.odometry)
         self.stop = OpenStop(model, lever_arms, StopWindow(model.settings.stop_tolerance))
-        self._departures = 0
+        self._departures, self._gives_poses = 0, poses
+        self._standing: tuple[PoseEstimate, dict[int, str], Fix] | None = None  # the latest
         self._standstill = Standstill(model.settings.stop_tolerance)
         period = 1 / model.settings.pose_rate
         self._steps, self._poses = _Throttle(min(period, _STEP)), _Throttle(period)
@@ -93,7 +95,8 @@ class RigidBody:
         self._track(time, links)
         if self._poses.is_due(time):
             self.state = self._next_state(time, links)
-            fixes += self._pose(time, links)
+            carried = self._carried(links)
+            fixes += self._pose(time, links, carried) if self._gives_poses else []
         return fixes
 
     def add_odometry(self, time: float, reported: Pose) -> list[Fix]:
@@ -158,10 +161,12 @@ class RigidBody:
                 return BodyState.MOVING
         return BodyState.STARTING if self.state is BodyState.STARTING else BodyState.LOST
 
-    def _pose(self, time: float, links: Sequence[Link]) -> list[Fix]:
+    def _pose(self, time: float, links: Sequence[Link], carried: PoseEstimate | None) -> list[Fix]:
         (start, serial), self._batch = self._batch, (inf, self._serial)
         if self.state is BodyState.STANDING:
-            estimate = self._standing_estimate(links)
+            assert self.stop.shown is not None
+            estimate = self.stop.shown
+            estimate = fuse(estimate, carried, self.model.planar) if carried else estimate
             start, count = self.stop.window.start, self.stop.window.count
         elif self.state is BodyState.MOVING:
             estimate, count = self.supervisor.estimate(links), self._serial - serial
@@ -174,7 +179,7 @@ class RigidBody:
             estimate = replace(estimate, notes=(SENT_AGAIN, *estimate.notes))
         self.latest, moving = estimate, self.state is BodyState.MOVING
         details = {"time": time, "start": min(start, time), "ranges": count, "moving": moving}
-        fix = fix_of(self.model, estimate, self.faults(), tag=self.name, **details)
+        fix = self._fix_of(estimate, details)
         if not fix.anchors and self.supervisor.is_unfounded:
             self.latest, self.state, self.why = None, BodyState.LOST, NO_POSITION
             return []
@@ -213,23 +218,35 @@ class RigidBody:
         return fix_of(self.model, fit, self.faults(), **details)
 
     def _refit(self, time: float) -> None:
-        """Fits the stop again once it has grown. A stop that overrules the tracker restarts it."""
+        """Fits the stop again once it has changed. One that overrules the tracker restarts it."""
         stop, supervisor, tracker = self.stop, self.supervisor, self.supervisor.tracker
         if stop.is_new and tracker and tracker.travelled > _APPROACH and self._departures:
             stop.approach = supervisor.estimate([])
-        if not stop.has_grown() or not (fit := stop.refit(supervisor.belief, self.stale.stuck)):
+        if not (fit := stop.look(supervisor.belief, self.stale.stuck, self._gives_poses)):
             return
         if tracker is None or (fit.consistent and contradict(fit, supervisor.estimate([]))):
             supervisor.restart(time, fit)
 
-    def _standing_estimate(self, links: Sequence[Link]) -> PoseEstimate:
-        assert self.stop.fit is not None
-        if not self.supervisor.uses_odometry:
-            return self.stop.fit
+    def _carried(self, links: Sequence[Link]) -> PoseEstimate | None:
+        """At a stop, the pose that odometry has brought there."""
+        if self.state is not BodyState.STANDING or not self.supervisor.uses_odometry:
+            return None
         carried = self.supervisor.estimate(links)
         if self._standstill.is_calm:
             self.stop.arrival = carried
-        return fuse(self.stop.fit, carried, self.model.planar)
+        return carried
+
+    def _fix_of(self, estimate: PoseEstimate, details: dict[str, Any]) -> Fix:
+        """At a stop, most fixes differ from the last in their `details` alone."""
+        faults, last = self.faults(), self._standing
+        if last is None or last[0] is not estimate or last[1] != faults:
+            fix = fix_of(self.model, estimate, faults, tag=self.name, **details)
+            if estimate is not self.stop.shown:
+                return fix
+            last = self._standing = estimate, faults, fix
+        fields = vars(last[2])
+        copies = {name: fields[name].copy() for name in ("position", "covariance")}
+        return Fix(**fields | copies | details)
 
     def _placed(self, fix: Fix) -> Fix:
         """A copy of `fix` with the place of the odometry's frame, once that can be told."""

@@ -61,7 +61,13 @@ class StopWindow:
 
     def is_quiet(self) -> bool:
         """Whether the links' noise is within the tolerance."""
-        return self._noise() <= self.tolerance
+        noisy = [link for link in self._detectors if link.noise > self.tolerance]
+        return not noisy or self._noise() <= self.tolerance
+
+    def levels(self, without: Collection[Link]) -> dict[Link, tuple[float, bool]]:
+        """Each link's level, and whether its latest ranges have left it."""
+        own = ((link, d) for link, d in self._detectors.items() if link not in without)
+        return {link: (d.level, d.longer >= ALARM or d.shorter >= ALARM) for link, d in own}
 
     def is_suspect(self, active: Sequence[Link]) -> bool:
         """Whether the latest ranges look like motion, though they do not prove it yet."""

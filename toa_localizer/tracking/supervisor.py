@@ -28,12 +28,14 @@ from toa_localizer.tracking.tracker import Tracker
 _HEADING = 0.15  # radians: the standard deviation below which the heading counts as known
 # Seconds between two fits from scratch, which cost as much as several updates: in doubt, and else.
 _RETRY, _CHECK = 0.25, 1.0
+# Ranges within this share of the link error of those of the last fit would give the same one.
+_SAME_RANGE = 0.5
 _FRESH_RANGES = 8  # new ranges along the path that make another try at the heading worthwhile
 BLIND = 5.0  # seconds without a range after which a velocity says nothing
 _TRAVEL = 5.0  # metres after which odometry has shown the common bias better than fits do
 _NEW_PLACE = 0.7  # metres after which the links have other errors, and a fit teaches again
-# The search for a misplaced anchor costs as much as several fits. On the way it runs at each of the
-# first places, and then at one in so many.
+# The search for a misplaced anchor costs as much as several fits. It runs at one place in so many,
+# and where a link misses by its error: at any stop, and at each of the first places on the way.
 _FIRST_PLACES, _SEARCHED_EVERY = 40, 10
 # One link that disagrees is an obstacle. Two, and one in three, put the tracker in doubt.
 _DOUBTFUL_LINKS, _DOUBTFUL_SHARE = 2, 3
@@ -59,6 +61,7 @@ class TrackSupervisor:
         self._taught_at, self._places = np.full(3, inf), 0
         self._complaint: tuple[str, ...] = ()  # of the latest fit, if the tracker is no better
         self._fitted = self._tried_heading = -inf
+        self._fitted_ranges: dict[Link, float] = {}
 
     @property
     def tracker(self) -> Tracker | None:
@@ -87,9 +90,13 @@ class TrackSupervisor:
         """The anchors that are not where they should be, and by how many metres."""
         return self._belief.misplaced
 
-    def learn(self, fit: PoseEstimate, search: bool = True) -> None:
-        """Takes over what a `fit` at a new place has learned. May `search` for wrong anchors."""
+    def learn(self, fit: PoseEstimate, stood: bool = True) -> None:
+        """Takes over what a `fit` at a new place has learned, where the body `stood` or passed."""
+        self._places += 1
         if fit.belief is not None:
+            missed = max(map(abs, fit.residuals.values())) > self._model.prior.link_error
+            urgent = (missed or self.misplaced) and (stood or self._places <= _FIRST_PLACES)
+            search = urgent or not self._places % _SEARCHED_EVERY
             self._belief = with_misplaced_anchors(self._model, fit.belief) if search else fit.belief
         self._taught_at = fit.state[POSITION]
         radios, prior = self._belief.summary(self._noise), self._model.prior
@@ -180,11 +187,16 @@ class TrackSupervisor:
             return True
         more_tags = not tracker.has_yaw and len({link.tag for link in active}) > 1
         urgent = more_tags or self._complaint or self._is_disputed(active)
-        return time - self._fitted >= (_RETRY if urgent else _CHECK)
+        if time - self._fitted < (_RETRY if urgent else _CHECK):
+            return False
+        same = _SAME_RANGE * self._model.prior.link_error
+        changes = (abs(link.value - self._fitted_ranges.get(link, inf)) for link in active)
+        return bool(urgent) or max(changes) >= same
 
     def _fit(self, time: float, active: Sequence[Link]) -> None:
         """Fits the latest ranges alone, to start a tracker or to check on the best one."""
         self._fitted, best = time, self.tracker
+        self._fitted_ranges = {link: link.value for link in active}
         speed = best.speed if best else 0.0
         latest = latest_ranges(self._model, self._lever_arms, active, time, speed)
         try:
@@ -203,8 +215,7 @@ class TrackSupervisor:
             self._challenge(time, fit, best)
         fresh = all(link.repeats.surprise < SUSPICIOUS for link in active)
         if fresh and np.linalg.norm(position - self._taught_at) > _NEW_PLACE:
-            self._places += 1
-            self.learn(fit, self._places <= _FIRST_PLACES or not self._places % _SEARCHED_EVERY)
+            self.learn(fit, stood=False)
             self._taught_at = position
 
     def _challenge(self, time: float, fit: PoseEstimate, best: Tracker) -> None:

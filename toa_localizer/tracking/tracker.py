@@ -87,7 +87,7 @@ class Tracker:
         self.travelled = self.speed = self.age = 0.0  # in metres and seconds
         self.links = LinkMonitor(radios.shares)
         self.errors = ErrorStates(radios.size, model.prior.link_error)
-        self._scale_is_open = False
+        self._scale_is_open = self._rests = False
         self._ways = np.arange(count_ways(model.planar)).repeat(VARIANTS)  # of moving, by filter
         mean, covariance = np.zeros(CORE_SIZE), np.zeros((CORE_SIZE, CORE_SIZE))
         mean[POSE], mean[BIAS] = initial.state[POSE], radios.bias
@@ -115,7 +115,7 @@ class Tracker:
 
     def predict(self, time: float, odometry: Pose | None) -> None:
         """The prediction step, to `time`, at which the odometry is at the given pose."""
-        seconds, self.time, filters = time - self.time, time, self.filters
+        seconds, self.time, filters, self._rests = time - self.time, time, self.filters, False
         self.errors.slide(filters, seconds)
         lasting = _MANOEUVRE if self.reference is None else _FLOOR
         ways = switching(len(self._ways) // VARIANTS, seconds / lasting)
@@ -136,7 +136,8 @@ class Tracker:
     def rest(self, time: float) -> None:
         """Skips to `time`, through which the tag stood."""
         self.age, self.time = self.age + time - self.time, time
-        self.filters.means[:, RATES] = 0.0
+        if not self._rests:
+            self.filters.means[:, RATES], self._rests = 0.0, True
 
     def update(
         self,
@@ -157,7 +158,7 @@ class Tracker:
 
     def is_moving(self) -> bool:
         """Whether the ranges show a velocity. With odometry, they are not asked."""
-        if self.reference is not None:
+        if self.reference is not None or self._rests:
             return False
         velocity, covariance = self.filters.moments(VELOCITY_XY)
         return bool(velocity @ np.linalg.solve(covariance, velocity) > _MOVING**2)
