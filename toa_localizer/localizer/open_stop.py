@@ -11,6 +11,7 @@ from toa_localizer.fitting.stop_fit import fit_stop
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import XY
 from toa_localizer.stops.window import StopWindow
 
 # A stop is looked at again once it has this many times the ranges, which moves its mean noticeably.
@@ -19,7 +20,7 @@ _GROWTH = 1.2
 _LOOK_SHARE, _SOONEST_LOOK, _LATEST_LOOK = 1 / 50, 1.0, 10.0
 # It is fitted again once a link has drifted by this share of the link error. Its running pose
 # follows a smaller drift too, and this many times the ranges.
-_DRIFT, _SHOWN_DRIFT, _SHOWN_GROWTH = 0.5, 0.1, 2.0
+_DRIFT, _SHOWN_DRIFT, _SHOWN_GROWTH = 0.5, 0.06, 2.0
 Levels = dict[Link, tuple[float, bool]]
 
 
@@ -56,8 +57,7 @@ class OpenStop:
         self._looked, levels = (window.end, window.count), window.levels(stuck)
         if self.fit is None or _drift(self._fitted, levels) >= _DRIFT * belief.link_error:
             return self.refit(belief, stuck)
-        grown = window.count >= _SHOWN_GROWTH * self._shown[1]
-        if show and (grown or _drift(self._shown[0], levels) > _SHOWN_DRIFT * belief.link_error):
+        if show and self._is_outdated(self.fit, levels, belief.link_error):
             self._shown = levels, window.count
             with suppress(GeometryError):
                 self.shown = self._solved(belief, stuck)
@@ -76,6 +76,12 @@ class OpenStop:
         window.blocked = fit.blocked | fit.left_out
         window.expected = lambda link: fit.expected_range(model, link.anchor, lever_arms[link.tag])
         return fit
+
+    def _is_outdated(self, fit: PoseEstimate, levels: Levels, link_error: float) -> bool:
+        """In weak geometry, a drift of the ranges moves the pose many times as far."""
+        gain = max(float(fit.covariance[XY, XY].trace()) ** 0.5 / link_error, 1.0)
+        moved = gain * _drift(self._shown[0], levels) > _SHOWN_DRIFT * link_error
+        return moved or self.window.count >= _SHOWN_GROWTH * self._shown[1]
 
     def _solved(self, belief: RadioBelief, stuck: Collection[Link]) -> PoseEstimate:
         ranges = self.window.ranges(self._lever_arms, stuck)

@@ -25,6 +25,7 @@ from toa_localizer.tracking.supervisor import BLIND, TrackSupervisor
 
 _STEP = 0.05  # seconds: the tracker steps at least this often, whatever the pose rate
 _SILENCE = 1.0  # seconds without news from the radio that end a stop, and leave odometry alone
+_STILL = 0.5  # seconds for which ranges must have stayed the same to wait as long
 _APPROACH = 1.0  # metres that a tracker must have come to know more than the stop's own ranges
 
 
@@ -92,9 +93,10 @@ class RigidBody:
         time = self._now = max(time, self._now)
         links = self._sound_links(time)
         fixes = self._leave_if_moved(time, links)
-        self._track(time, links)
+        stands = self._is_stop() and not self.stop.window.is_suspect(links)
+        self._track(time, links, stands)
         if self._poses.is_due(time):
-            self.state = self._next_state(time, links)
+            self.state = self._next_state(time, links, stands)
             carried = self._carried(links)
             fixes += self._pose(time, links, carried) if self._gives_poses else []
         return fixes
@@ -140,17 +142,21 @@ class RigidBody:
         departure = window.departure(links)
         return self._leave(*departure) if departure else []
 
-    def _track(self, time: float, links: Sequence[Link]) -> None:
-        # Quiet links show a start at once, so the tracker can rest. Noisy ones need it to watch.
-        stands = self.stop.fit is not None and self._seems_to_stand(links)
-        self.supervisor.step(time, links, resting=stands and self.stop.window.is_quiet())
+    def _track(self, time: float, links: Sequence[Link], stands: bool) -> None:
+        """Quiet links show a start at once, so the tracker can rest. Noisy ones need it."""
+        window, tracker = self.stop.window, self.supervisor.tracker
+        resting = stands and self.stop.fit is not None and window.is_quiet()
+        # Before it is a stop, ranges that stay the same may as well wait, and count together.
+        waits = not resting and tracker and time - tracker.time < _STILL and window.is_still(_STILL)
+        if not (waits and self.odometry.at(time) is None and self.supervisor.is_sharp):
+            self.supervisor.step(time, links, resting)
 
-    def _next_state(self, time: float, links: Sequence[Link]) -> BodyState:
+    def _next_state(self, time: float, links: Sequence[Link], stands: bool) -> BodyState:
         """The state in which the body has a pose, or else the one in which `why` says why not."""
         supervisor, self.why = self.supervisor, self._too_little(time, links)
         tracker = supervisor.tracker
         if not self.why:
-            if self._seems_to_stand(links) and not (tracker and tracker.is_moving()):
+            if stands and not (tracker and tracker.is_moving()):
                 self._refit(time)
                 if self.stop.fit:
                     return BodyState.STANDING
@@ -197,9 +203,6 @@ class RigidBody:
     def _is_stop(self) -> bool:
         vouched = self.odometry.at(self.stop.window.end) is not None
         return self.stop.window.lasted(self.model.settings.min_stop, vouched)
-
-    def _seems_to_stand(self, links: Sequence[Link]) -> bool:
-        return self._is_stop() and not self.stop.window.is_suspect(links)
 
     def _leave(self, left: float, arrived: float) -> list[Fix]:
         following = self.stop.window.split(left, arrived)

@@ -12,6 +12,10 @@ SENT_AGAIN = "the same ranges keep coming: check the tag and its driver"
 _REPEATS = 5
 
 
+def _is_odd(link: Link) -> bool:
+    return link.repeats.run >= _REPEATS or link.repeats.surprise > STUCK
+
+
 class StaleRanges:
     """Which of a body's links are `stuck`, and whether all ranges are being `sent_again`."""
 
@@ -34,6 +38,9 @@ class StaleRanges:
     def check(self, time: float, active: Sequence[Link], tracker: Tracker | None) -> None:
         """Judges the `active` links by their runs of equal ranges."""
         repeating = [link for link in active if link.repeats.run]
+        if not self.stuck and len(repeating) < len(active) and not any(map(_is_odd, repeating)):
+            self._since = inf
+            return
         self.stuck = self.stuck.intersection(repeating)
         others = [link for link in repeating if link not in self.stuck]
         if len(repeating) == len(active) and sum(k.repeats.surprise for k in others) > STUCK:

@@ -18,7 +18,7 @@ class ChangeDetector:
 
     def __init__(self, time: float, value: float) -> None:
         self.ranges = RangeBuffer()
-        self.level, self._weight = value, 0
+        self.start, self.level, self._weight = value, value, 0
         self.longer = self.shorter = 0.0
         self.first = self.onset = time  # the onset is the first range of the present departure
         self.miss = 0.0  # metres by which a link that joined late missed the stop's position

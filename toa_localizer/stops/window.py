@@ -37,6 +37,7 @@ class StopWindow:
         self.expected: Callable[[Link], float] | None = None
         self.blocked: frozenset[int] = frozenset()
         self._detectors: dict[Link, ChangeDetector] = {}
+        self._is_steady = True
 
     def add(self, link: Link, time: float, value: float) -> None:
         detector = self._detectors.get(link)
@@ -47,6 +48,8 @@ class StopWindow:
                 detector.miss = miss
         noise = link.noise
         detector.add(time, value, noise if noise > self.tolerance else self.tolerance)
+        if self._is_steady and abs(value - detector.start) > self.tolerance:
+            self._is_steady = False
         self.end = time
         self.count += 1
 
@@ -63,6 +66,10 @@ class StopWindow:
         """Whether the links' noise is within the tolerance."""
         noisy = [link for link in self._detectors if link.noise > self.tolerance]
         return not noisy or self._noise() <= self.tolerance
+
+    def is_still(self, seconds: float) -> bool:
+        """Whether for so long, every range has been within the tolerance of its link's first."""
+        return self._is_steady and self.lasted(seconds, False)
 
     def levels(self, without: Collection[Link]) -> dict[Link, tuple[float, bool]]:
         """Each link's level, and whether its latest ranges have left it."""

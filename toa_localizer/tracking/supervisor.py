@@ -18,7 +18,7 @@ from toa_localizer.radio.error_model import DEFAULT_NOISE, NOMINAL, RadioBelief
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.repeats import SUSPICIOUS
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import BIAS, POSE, POSITION, YAW, free_axes
+from toa_localizer.radio.state import BIAS, POSE, POSITION, XY, YAW, free_axes
 from toa_localizer.tracking.heading import RangeHistory
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.rivals import Rivals
@@ -28,8 +28,9 @@ from toa_localizer.tracking.tracker import Tracker
 _HEADING = 0.15  # radians: the standard deviation below which the heading counts as known
 # Seconds between two fits from scratch, which cost as much as several updates: in doubt, and else.
 _RETRY, _CHECK = 0.25, 1.0
-# Ranges within this share of the link error of those of the last fit would give the same one.
-_SAME_RANGE = 0.5
+# Ranges within this share of the link error of those of the last fit would give the same one,
+# unless the position is uncertain by more than so many link errors.
+_SAME_RANGE, _SHARP = 0.5, 3.0
 _FRESH_RANGES = 8  # new ranges along the path that make another try at the heading worthwhile
 BLIND = 5.0  # seconds without a range after which a velocity says nothing
 _TRAVEL = 5.0  # metres after which odometry has shown the common bias better than fits do
@@ -72,6 +73,12 @@ class TrackSupervisor:
     def uses_odometry(self) -> bool:
         """Whether odometry carries the pose, heading included."""
         return self.tracker is not None and self.tracker.reference is not None
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the geometry is so good that ranges which hardly change hold the tag in place."""
+        spread = self.tracker.position()[1][XY, XY].trace() if self.tracker else inf
+        return bool(spread < (_SHARP * self._model.prior.link_error) ** 2)
 
     @property
     def is_unfounded(self) -> bool:
@@ -191,7 +198,7 @@ class TrackSupervisor:
             return False
         same = _SAME_RANGE * self._model.prior.link_error
         changes = (abs(link.value - self._fitted_ranges.get(link, inf)) for link in active)
-        return bool(urgent) or max(changes) >= same
+        return bool(urgent) or max(changes) >= same or not self.is_sharp
 
     def _fit(self, time: float, active: Sequence[Link]) -> None:
         """Fits the latest ranges alone, to start a tracker or to check on the best one."""

@@ -25,8 +25,8 @@ _RULED_OUT, _PER_ROOT = 4.0, 0.2
 _REFITTED, _FOLDS, _IMPROVEMENTS = 8, 500, 12
 # Metres by which two answers must differ not to be the same.
 _SAME = 0.3
-# No further start is tried if so many of the first all end in the same answer.
-_UNANIMOUS = 3
+# Starts take long among more than so many anchors. So many that agree are enough there.
+_LARGE, _UNANIMOUS = 16, 3
 
 
 class Rivals:
@@ -38,7 +38,11 @@ class Rivals:
         for start in starts:
             ranked = sorted([*ranked, self._settled(start)], key=itemgetter(0))
             self.best, *self._tried = (problem for _, problem in ranked)
-            if len(ranked) == _UNANIMOUS and not any(self._distinct()):
+            if (
+                len(ranked) == _UNANIMOUS
+                and start.anchor_count > _LARGE
+                and not any(self._distinct())
+            ):
                 break
         self.others: list[Array] = []
         for _ in range(_IMPROVEMENTS):
