@@ -2,6 +2,7 @@ import pytest
 from helpers import HALL, standing
 from parts import ONE_TAG, new_links
 
+from toa_localizer.radio.link import Link
 from toa_localizer.stops.window import StopWindow
 
 
