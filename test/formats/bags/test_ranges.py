@@ -94,7 +94,7 @@ def test_two_antennas_are_two_tags(tmp_path):
     bag = driver_bag(
         tmp_path / "bag", "UwbRange", DRIVERS["UwbRange"][0], [(7, 1, 0, 3.1), (7, 1, 1, 3.4)]
     )
-    assert converted(bag) == [("7.0", "1", "3.1"), ("7.1", "1", "3.4")]
+    assert converted(bag) == [("7_0", "1", "3.1"), ("7_1", "1", "3.4")]
 
 
 def test_a_unit_that_is_assumed_is_named(tmp_path):

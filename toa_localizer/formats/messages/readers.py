@@ -71,7 +71,7 @@ def reader_for(
         time, by_tag, suffix = stamp_of(message, arrival), dict[str, RangeMessage](), ""
         if antennas is not None:  # two on one requester are two tags
             antennas.add(antenna := getattr(message, "antenna", 0))
-            suffix = f".{antenna}" * (len(antennas) > 1)
+            suffix = f"_{antenna}" * (len(antennas) > 1)
         for value, name, owner, valid in _items(values(message), *columns):
             # Drivers leave unused slots at zero, and an anchor that they cannot name is -1.
             if name != -1 and (value or not slots):

@@ -92,7 +92,7 @@ class _SlotReader:
         if not anchor or (anchor == "-1" and slot.range.is_field):
             return None
         if self._antenna:
-            tag = f"{tag}.{text_of(row[self._antenna.index])}"
+            tag = f"{tag}_{text_of(row[self._antenna.index])}"
         if slot.valid and row[slot.valid.index].strip().lower() in _FALSE:
             return tag, anchor, None, 0.0
         try:
