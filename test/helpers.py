@@ -6,10 +6,12 @@ import os
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
+from toa_localizer.cli import progress
 from toa_localizer.cli.main import main
 from toa_localizer.radio.site import Site
 from toa_localizer.simulation.robot import Scenario, simulate
@@ -108,8 +110,8 @@ class Result(NamedTuple):
         return np.array([[float(row[column]) for column in columns] for row in self.rows])
 
 
-def command(*arguments):
+def command(*arguments, patience=np.inf):
     out, err = io.StringIO(), io.StringIO()
-    with redirect_stdout(out), redirect_stderr(err):
+    with redirect_stdout(out), redirect_stderr(err), patch.object(progress, "PATIENCE", patience):
         status = main([str(argument) for argument in arguments])
     return Result(status, out.getvalue(), err.getvalue())

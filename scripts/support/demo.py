@@ -16,7 +16,8 @@ from ament_index_python.packages import get_package_prefix, get_package_share_di
 
 from toa_localizer.arrays import wrap
 from toa_localizer.cli.inputs import Inputs, add_config, add_odometry, add_settings
-from toa_localizer.cli.plots import check_picture, plot_fixes
+from toa_localizer.cli.plots.files import check_picture
+from toa_localizer.cli.plots.maps import plot_fixes
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from toa_localizer.cli import whole_recording
 from toa_localizer.cli.inputs import Inputs
+from toa_localizer.cli.progress import steps
 from toa_localizer.formats.records import log
 from toa_localizer.localizer.intake import Intake
 
@@ -24,7 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     inputs = Inputs(arguments)
     readings = Readings(Intake(inputs.model(), inputs.tags))
     truth = whole_recording.read(arguments, inputs, readings, inputs.site.index)
-    with whole_recording.steps("fitting") as progress:
+    with steps("fitting") as progress:
         result = calibrate(readings, inputs.site, inputs.settings.height, truth, progress)
     for note in result.notes:
         log.warning("%s", note)

@@ -1,12 +1,11 @@
 """The options that subcommands share, and the files that they name."""
 
 import argparse
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from time import monotonic
 from typing import Any, TypeVar
 
+from toa_localizer.cli.progress import with_bar
 from toa_localizer.errors import LocalizerError, UsageError
 from toa_localizer.formats.output import check_outputs
 from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameters
@@ -22,7 +21,6 @@ from toa_localizer.survey.anchors.knowledge import Known
 from toa_localizer.survey.ground_truth import Truth
 
 T = TypeVar("T")
-_PATIENCE = 3.0  # seconds before a progress bar appears
 _OPTIONS = SPECS | Timing.specs()
 
 
@@ -116,30 +114,9 @@ class Inputs:
         return SiteModel(self.site, self.settings)
 
     def with_progress(self, events: Iterator[T], stride: int = 64) -> Iterator[T]:
-        """`events`, with a progress bar on standard error once they have taken a while."""
-        start = 0.0
+        """The recording's `events`, with a progress bar. It is closed after the last."""
         with self.recording:
-            for event in events:
-                yield event
-                start = start or monotonic()
-                if monotonic() - start > _PATIENCE and self.recording.progress() is not None:
-                    break
-            else:
-                return
-            with progress_bar(100, "reading", "{percentage:3.0f}%") as bar:
-                for count, event in enumerate(events):
-                    yield event
-                    if count % stride == 0:
-                        bar.update(100 * (self.recording.progress() or 0) - bar.n)
-                bar.update(100 - bar.n)
-
-
-def progress_bar(total: float, title: str, count: str) -> Any:
-    from tqdm import tqdm
-
-    layout = f"{title} {{bar}} {count} [{{elapsed}} < {{remaining}}]"
-    # A log file should not fill up with redrawn bars.
-    return tqdm(total=total, bar_format=layout, mininterval=0.2 if sys.stderr.isatty() else 10)
+            yield from with_bar(events, self.recording.progress, stride)
 
 
 def report_dropped(dropped: Mapping[str, int], hints: Iterable[str]) -> None:

@@ -64,7 +64,7 @@ def _interruptible() -> Iterator[None]:
             raise KeyboardInterrupt
 
     numbers = [getattr(signal, name) for name in _ENDINGS if hasattr(signal, name)]
-    # nohup asks for a signal to be ignored. A shell does that for SIGINT of a background job.
+    # nohup has a signal ignored on purpose. A script's background job should still hear SIGINT.
     numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
     previous = {number: signal.signal(number, interrupt) for number in numbers}
     try:

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from toa_localizer.cli.plots import plot_plan
+    from toa_localizer.cli.plots.maps import plot_plan
 
     inputs, area = Inputs(arguments), arguments.area
     if area and not (-1e9 < area[0] < area[2] < 1e9 and -1e9 < area[1] < area[3] < 1e9):

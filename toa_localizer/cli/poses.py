@@ -84,7 +84,7 @@ def write_fixes(
     if not arguments.format:
         check_suffix(arguments.output, "*.csv or *.tum", "yaml yml")
     if arguments.plot:
-        from toa_localizer.cli.plots import check_picture
+        from toa_localizer.cli.plots.files import check_picture
 
         check_picture(arguments.plot)
     truth, by = inputs.truth, getattr(arguments, "by", "")
@@ -128,7 +128,7 @@ def write_fixes(
     for line in scorer.report() if scorer else ():
         log.warning("%s", line)
     if arguments.plot:
-        from toa_localizer.cli.plots import plot_fixes
+        from toa_localizer.cli.plots.maps import plot_fixes
 
         places = truth.positions[:: 1 + len(truth.positions) // _PLOTTED, :2] if truth else None
         plot_fixes(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from toa_localizer.cli.inputs import progress_bar
+from toa_localizer.cli.progress import progress_bar
 from toa_localizer.errors import UsageError
 from toa_localizer.formats.output import text_output
 
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from toa_localizer.cli.trial_plots import plot_trial
+    from toa_localizer.cli.plots.trials import plot_trial
     from toa_localizer.simulation.claims import claims
     from toa_localizer.simulation.trials import TRIALS, Figure
 
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
     folder, random = Path(arguments.output), np.random.default_rng(arguments.seed)
     folder.mkdir(parents=True, exist_ok=True)
     figures: list[Figure] = []
-    with progress_bar(len(TRIALS), "trials", "{n}/{total}") as bar:
+    with progress_bar(len(TRIALS), "trials {bar} {n}/{total} [{elapsed} < {remaining}]") as bar:
         for number, trial in enumerate(TRIALS, 1):
             own = list(trial(random, arguments.runs))
             plot_trial(folder / f"trial{number}.png", own)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from toa_localizer.cli import whole_recording
 from toa_localizer.cli.inputs import Inputs
+from toa_localizer.cli.progress import steps
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import log
 from toa_localizer.survey.anchors.result import Survey
@@ -23,12 +24,13 @@ def run(arguments: argparse.Namespace) -> None:
 
     inputs = Inputs(arguments)
     if arguments.plot:
-        from toa_localizer.cli.plots import check_picture, plot_survey
+        from toa_localizer.cli.plots.files import check_picture
+        from toa_localizer.cli.plots.maps import plot_survey
 
         check_picture(arguments.plot)
     surveyor = Surveyor(inputs.known, inputs.tags, inputs.settings)
     truth = whole_recording.read(arguments, inputs, surveyor.readings, surveyor.site.index)
-    with whole_recording.steps("surveying") as progress:
+    with steps("surveying") as progress:
         survey = surveyor.survey(truth, arguments.mirror, progress)
     if arguments.plot and survey.positions:
         plot_survey(arguments.plot, survey)

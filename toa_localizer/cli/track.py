@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from toa_localizer.cli import poses
 from toa_localizer.cli.inputs import Inputs, no_pose
-from toa_localizer.cli.whole_recording import steps
+from toa_localizer.cli.progress import steps
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.localizer.fix import Fix
 

@@ -2,8 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from toa_localizer.cli.inputs import (
@@ -64,16 +63,6 @@ def read(
             readings.add_odometry(*event)
     report_dropped(readings.intake.dropped, readings.intake.hints())
     return truth
-
-
-@contextmanager
-def steps(title: str) -> Iterator[Callable[[], None]]:
-    """A function to call after each step of work whose length is not known, which shows them."""
-    from tqdm import tqdm
-
-    layout, interval = f"{title}: step {{n}} [{{elapsed}}]", 0.2 if sys.stderr.isatty() else 10
-    with tqdm(bar_format=layout, mininterval=interval, delay=1.0, leave=False) as bar:
-        yield bar.update
 
 
 def write(

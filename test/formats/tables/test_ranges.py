@@ -187,6 +187,9 @@ def test_without_times_rounds_come_at_10_hz(saved):
 def test_options_name_the_columns_and_the_unit(saved):
     path = saved("time,who,howfar\n0,A1,125\n0,A2,350\n1,A1,150\n")
     assert read(path, anchor_field="who", range_field="howfar", unit="cm") == EXPECTED
+    path = saved("time,id,mac address,range1,range2\n0,A1,a,9,1.25\n0,A2,b,9,3.5\n1,A1,a,9,1.5\n")
+    assert read(path, ids=None, range_field="range2") == EXPECTED
+    assert [row[1] for row in read(saved("time,F,G,H\n0,1,2,3\n"), ids=None)] == ["F", "G", "H"]
 
 
 def test_a_cut_or_garbled_row_is_skipped_with_a_warning(saved, caplog):

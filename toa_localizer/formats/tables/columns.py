@@ -14,9 +14,9 @@ _NAMES = {
     "nanoseconds": "nanosec nsec nsecs nanoseconds",
     "date": "date datum",
     "anchor": "anchor | anchorid anchorname anchoraddress anchorno beacon beaconid responder"
-    " responderid anker anchorids toid addressbeacon macaddress bssid"
-    " | id name address addr mac node nodeid station label | ids anchors",
-    "tag": "tag | tagid tagname tagaddress requester requesterid fromid addresshedge",
+    " responderid anker | id name address addr mac node nodeid station label"
+    " | anchorids toid addressbeacon macaddress bssid | ids anchors",
+    "tag": "tag | tagid tagname tagaddress requester requesterid | fromid addresshedge",
     "range": "range | distance dist measuredrange measureddistance abstand entfernung"
     " | ranges distances measurement d r | dis disarr dists",
     "variance": "variance var rangevariance",

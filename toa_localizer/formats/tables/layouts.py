@@ -77,14 +77,16 @@ class Layouts:
 
     def _paired(self, columns: list[Column]) -> Iterator[tuple[list[Column], list[Column]]]:
         """The claims to the anchor and to the range, at each place that has both."""
-        if self._fields.anchor_field and self._fields.range_field:  # which may be anywhere
-            named = [
-                [c for c in columns if key_of(name) in (c.key, key_of(c.title))]
-                for name in (self._fields.anchor_field, self._fields.range_field)
-            ]
-            if all(named):
-                yield named[0], named[1]
-                return
+        given = {"anchor": self._fields.anchor_field, "range": self._fields.range_field}
+        ids, ranges = (  # what the user names may be anywhere
+            [c for c in columns if key_of(name) in (c.key, key_of(c.title))]
+            if name
+            else candidates(columns, role)
+            for role, name in given.items()
+        )
+        if any(given.values()) and ids and ranges:
+            yield ids, ranges
+            return
         for group in _places(columns).values():
             ids, ranges = self._claims(group, "anchor"), self._claims(group, "range")
             if ids and ranges and ids != ranges:
@@ -269,7 +271,7 @@ def _has_lengths(table: Table, column: Column) -> bool:
 
 def _named_like_anchors(columns: list[Column]) -> dict[Column, str]:
     """Without an anchors file: the columns that can be nothing else, with their names' ids."""
-    others = [column for role in _NO_RANGES for column in candidates(columns, role)]
+    others = [c for role in _NO_RANGES for c in candidates(columns, role) if c.key != "h"]
     if any(_SURELY_A_RANGE.match(c.key) and not c.indices for c in candidates(columns, "range")):
         return {}
     labels = {}

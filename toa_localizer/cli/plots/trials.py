@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure as Picture
 
-from toa_localizer.cli.plots import save
+from toa_localizer.cli.plots.files import save
 from toa_localizer.estimation.two_step import METHODS
 from toa_localizer.simulation.trials import Figure
 

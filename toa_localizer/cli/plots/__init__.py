@@ -1,0 +1,1 @@
+"""Pictures. Only commands that draw import these modules, and with them matplotlib."""
