@@ -83,7 +83,7 @@ class RigidBody:
         self._serial += 1
         self.time, link.serial, link.known_variance = time, self._serial, variance
         link.add(time, value)
-        if not self.stale.is_stale(link):
+        if not (link.repeats.run and self.stale.is_stale(link)):
             self.stop.window.add(link, time, value)
 
     def step(self, time: float) -> list[Fix]:
@@ -133,7 +133,8 @@ class RigidBody:
         active = self.active()
         if not self.model.paper:  # which takes every range as it comes
             self.stale.check(time, active, self.supervisor.tracker)
-        return [link for link in active if link not in self.stale.stuck]
+        stuck = self.stale.stuck
+        return [link for link in active if link not in stuck] if stuck else active
 
     def _leave_if_moved(self, time: float, links: Sequence[Link]) -> list[Fix]:
         window = self.stop.window
@@ -193,9 +194,9 @@ class RigidBody:
 
     def _too_little(self, time: float, links: Sequence[Link]) -> str:
         """Why the `links` cannot carry a pose, or "" if they or odometry can."""
-        heard = len({link.anchor for link in links})
         if self.supervisor.uses_odometry:
             return ""
+        heard = len({link.anchor for link in links})
         if self.stale.seconds(time) > BLIND:
             return SENT_AGAIN
         return too_few(heard) if heard < FEWEST_ANCHORS else ""

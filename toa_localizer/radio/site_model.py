@@ -1,6 +1,7 @@
 """A site and its settings, as the arrays that fitting and tracking work with."""
 
 from functools import cached_property
+from statistics import median
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class SiteModel:
         self.position_errors = np.array([site.position_errors.get(name, 0.0) for name in site.ids])
         # What all anchors share of their errors moves a pose. An anchor's own costs it weight.
         squares = self.position_errors**2
-        self.own_variances = np.maximum(squares - np.median(squares), 0.0)
+        self.own_variances = np.maximum(squares - median(squares.tolist()), 0.0)
         self.paper = settings.model == "paper"
         self.prior = prior_belief(site.calibration, settings.link_error, self.paper)
 

@@ -35,8 +35,9 @@ _FRESH_RANGES = 8  # new ranges along the path that make another try at the head
 BLIND = 5.0  # seconds without a range after which a velocity says nothing
 _TRAVEL = 5.0  # metres after which odometry has shown the common bias better than fits do
 _NEW_PLACE = 0.7  # metres after which the links have other errors, and a fit teaches again
-# The search for a misplaced anchor costs as much as several fits. It runs at one place in so many,
-# and where a link misses by its error: at any stop, and at each of the first places on the way.
+# The search for a misplaced anchor costs as much as several fits. It runs where a link misses by
+# its error: at any stop, and at each of the first places on the way. At one place in so many it
+# makes up for those passed over, and for fits with too few links to show a miss.
 _FIRST_PLACES, _SEARCHED_EVERY = 40, 10
 # One link that disagrees is an obstacle. Two, and one in three, put the tracker in doubt.
 _DOUBTFUL_LINKS, _DOUBTFUL_SHARE = 2, 3
@@ -59,7 +60,7 @@ class TrackSupervisor:
         self._rivals, self._opinion = Rivals(model), SecondOpinion(free_axes(model.planar))
         self._history = RangeHistory(model, lever_arms)
         self._belief, self._noise = model.prior, DEFAULT_NOISE
-        self._taught_at, self._places = np.full(3, inf), 0
+        self._taught_at, self._places, self._unsearched = np.full(3, inf), 0, False
         self._complaint: tuple[str, ...] = ()  # of the latest fit, if the tracker is no better
         self._fitted = self._tried_heading = -inf
         self._fitted_ranges: dict[Link, float] = {}
@@ -102,8 +103,11 @@ class TrackSupervisor:
         self._places += 1
         if fit.belief is not None:
             missed = max(map(abs, fit.residuals.values())) > self._model.prior.link_error
+            blind = len(fit.residuals) < free_axes(self._model.planar).stop + 2
+            self._unsearched |= missed or blind or bool(self.misplaced)
             urgent = (missed or self.misplaced) and (stood or self._places <= _FIRST_PLACES)
-            search = urgent or not self._places % _SEARCHED_EVERY
+            search = urgent or (self._unsearched and not self._places % _SEARCHED_EVERY)
+            self._unsearched &= not search
             self._belief = with_misplaced_anchors(self._model, fit.belief) if search else fit.belief
         self._taught_at = fit.state[POSITION]
         radios, prior = self._belief.summary(self._noise), self._model.prior

@@ -3,6 +3,7 @@
 import re
 from datetime import datetime, timezone
 from math import isfinite
+from statistics import median
 
 import numpy as np
 
@@ -94,10 +95,10 @@ def likely_unit(times: list[float]) -> str:
     first, span = distinct[0], distinct[-1] - distinct[0]
     if _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] or 0 < first < 1:
         # The median, as a pause may be most of the span.
-        step = np.median(np.diff(sorted(times)[:: _ROWS // 2 - 1])) / (_ROWS // 2 - 1)
+        step = median(np.diff(sorted(times)[:: _ROWS // 2 - 1])) / (_ROWS // 2 - 1)
         if 0 < (step or span / len(times)) < _SHORTEST_STEP:
             return "days"
-    step = np.median(np.diff(distinct[:: 1 + len(distinct) // 10])) / (1 + len(distinct) // 10)
+    step = median(np.diff(distinct[:: 1 + len(distinct) // 10])) / (1 + len(distinct) // 10)
     least = _LONGEST_STEP * (1 if all(time.is_integer() for time in distinct) else 4)
     if step < least or first > _LATEST or 1e9 < first < 2**31:
         return ""
