@@ -61,7 +61,9 @@ def costs(folder: Path) -> None:
             f"an hour in {long:.0f} s and {large:.0f} MB (120 s, 1000 MB), {long / peer:.1f} times"
             f" scipy on each round; six minutes in {short:.1f} s and {small:.0f} MB"
         )
-        report(long <= 120 and large <= 1000 and long > 5 * short, f"{name}: {line}")
+        # A tenth of the data gets a tenth of the time allowed, start-up included.
+        holds = long <= 120 and large <= 1000 and short <= 12 and long < 12 * short
+        report(holds, f"{name}: {line}, {long / short:.1f} times less")
 
 
 def surveyed(seed: int) -> list[tuple[float, bool, str]]:
