@@ -18,12 +18,12 @@ _UNITS = {
     1e2: "the ranges are 100 times too short: check their unit and the anchors'",
     1e3: "the ranges are 1000 times too short: check their unit and the anchors'",
 }
+_FOOT, _INCH = 0.3048, 0.0254  # metres
 _SCALES = {
-    1 / 0.3048: "the anchors' positions look like feet: give their unit, as in x [ft] or unit: ft",
-    1
-    / 0.0254: "the anchors' positions look like inches: give their unit, as in x [in] or unit: in",
-    0.3048: "the ranges look like feet: name their column range [ft]",
-    0.0254: "the ranges look like inches: name their column range [in]",
+    1 / _FOOT: "the anchors' positions look like feet: give their unit, as in x [ft] or unit: ft",
+    1 / _INCH: "the anchors' positions look like inches: give their unit, as in x [in] or unit: in",
+    _FOOT: "the ranges look like feet: name their column range [ft]",
+    _INCH: "the ranges look like inches: name their column range [in]",
 }
 # Ranges fit in another unit if they miss by this share of their length, and of their present miss.
 _SCALED_MISFIT, _SCALED_SHARE = 0.04, 0.2

@@ -8,12 +8,13 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.ordering import BACKWARDS
 from toa_localizer.formats.records import Block
+from toa_localizer.localizer.intake import REWIND, drop_cause
 from toa_localizer.radio.ids import natural
 from toa_localizer.radio.site import MAX_ANCHORS
 
 MAX_LINKS = 16 * MAX_ANCHORS
-_JITTER = 1.0  # seconds by which a time may be late
 
 
 @dataclass
@@ -53,7 +54,7 @@ class Census:
         if not block:
             return
         times, metres = (np.array(list(map(itemgetter(k), block)), float) for k in (0, 3))
-        self.jumps += int((np.diff(times, prepend=self._latest) < -_JITTER).sum())
+        self.jumps += int((np.diff(times, prepend=self._latest) < -REWIND).sum())
         self._latest = times[-1]
         (tags, tag_of), (anchors, anchor_of) = (_numbered(block, k) for k in (1, 2))
         codes = tag_of * len(anchors) + anchor_of
@@ -64,7 +65,8 @@ class Census:
             values = metres[own]
             good = (values > 0) & (values <= self._max_range)
             for index in own[~good].tolist():
-                cause = _cause(block[index][3])
+                value = block[index][3]
+                cause = "failed" if value is None else drop_cause(value)
                 link.dropped[cause] = link.dropped.get(cause, 0) + 1
             _count(link, times[own], values[good])
         if len(self._links) > MAX_LINKS:
@@ -78,9 +80,9 @@ def _count(link: LinkCount, times: Array, metres: Array) -> None:
     link.least, link.most = metres.min(initial=link.least), metres.max(initial=link.most)
     link.first, link.last = times.min(initial=link.first), times.max(initial=link.last)
     # Rows in no order tell nothing of gaps, or of how long each run was.
-    if (steps < 0).mean() < 0.3:
+    if (steps < 0).mean() < BACKWARDS:
         link.longest_gap = steps.max(initial=link.longest_gap)
-        link.seconds += steps[steps > -_JITTER].sum()
+        link.seconds += steps[steps > -REWIND].sum()
     link.previous = times[-1]
 
 
@@ -90,11 +92,3 @@ def _numbered(block: Block, column: int) -> tuple[list[str], Array]:
     if len(numbers) == 1:
         return list(numbers), np.zeros(len(texts), int)
     return list(numbers), np.fromiter(map(numbers.__getitem__, texts), int, len(texts))
-
-
-def _cause(metres: float | None) -> str:
-    if metres is None:
-        return "failed"
-    return (
-        "zero or negative" if metres <= 0 else "beyond max_range" if metres < inf else "not finite"
-    )

@@ -10,16 +10,15 @@ import numpy as np
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import Block, Findings, silenced
+from toa_localizer.localizer.intake import REWIND
 
 # Sorting holds about 40 bytes a range.
 MAX_UNSORTED = 5_000_000
 # A file of up to so many ranges is judged in memory. A longer one is read ahead once.
 _HELD, _BLOCK = 50_000, 4096
-# Seconds by which a time may be late, as in `Localizer`.
-_JITTER = 1.0
 # Rows are out of order if this share of a link's steps go back, or if a jump back is followed by
 # fewer late rows than this. In a new run, there are many.
-_BACKWARDS, _STRAYS = 0.3, 1.5
+BACKWARDS, STRAYS = 0.3, 1.5
 _LINKS = 100_000  # that are looked at
 Reread = Callable[[], Iterable[Block]]
 
@@ -56,7 +55,7 @@ def _goes_back(blocks: Iterable[Block]) -> bool:
     latest = -inf
     for block in blocks:
         times = np.array([latest, *(entry[0] for entry in block)])
-        if ((tops := np.maximum.accumulate(times)) - _JITTER > times).any():
+        if ((tops := np.maximum.accumulate(times)) - REWIND > times).any():
             return True
         latest = tops[-1]
     return False
@@ -71,13 +70,13 @@ def _links_are_mixed(blocks: Iterable[Block]) -> bool:
         last, latest = seen.get((tag, anchor, group), (time, time))
         steps += time != last
         backwards += time < last
-        jumps += time < last - _JITTER
-        late += time < latest - _JITTER
+        jumps += time < last - REWIND
+        late += time < latest - REWIND
         seen[tag, anchor, group] = time, max(time, latest)
         if len(seen) > _LINKS:
             break
     # Labelled stops are gathered in any order, and each may have a clock of its own.
-    return backwards > _BACKWARDS * steps or (not group and (not jumps or late < _STRAYS * jumps))
+    return backwards > BACKWARDS * steps or (not group and (not jumps or late < STRAYS * jumps))
 
 
 def _sorted(blocks: Iterable[Block], name: str) -> Iterator[Block]:

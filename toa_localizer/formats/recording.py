@@ -50,9 +50,8 @@ class Recording(ExitStack):
     ) -> None:
         super().__init__()
         given = [paths] if isinstance(paths, str) else list(dict.fromkeys(paths))
-        self.name = (
-            "standard input" if given == ["-"] else " ".join(given[:3] + ["..."][: given[3:] != []])
-        )
+        named = " ".join(given[:3]) + (" ..." if len(given) > 3 else "")
+        self.name = "standard input" if given == ["-"] else named
         self._fields, self._timing = fields, timing or Timing()
         self._found = [
             file for path in given if is_folder_of_files(path) for file in files_in(path, others)

@@ -18,6 +18,8 @@ from toa_localizer.radio.site_model import SiteModel
 
 Ranges: TypeAlias = Mapping[Any, float] | Iterable[tuple[Any, ...]]
 Row: TypeAlias = tuple[int, float, float]  # anchor, range, variance or 0
+# A stamp that is further back than this many seconds is a new run, such as a bag that loops.
+REWIND = 1.0
 _NAMED = 32  # unknown ids that are named; the rest are only counted
 # A reported variance outside these square metres is a driver's way to say that it has none.
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-12, 1e6
@@ -114,10 +116,13 @@ class Intake:
             self._unknown[f"{kind} {name[:MAX_ID_LENGTH]!r} is not in the {kind}s file"] = None
 
     def _drop(self, anchor: int, value: float) -> None:
-        if value <= 0:
-            self.dropped["zero or negative"] += 1
-        elif value < inf:
-            self.dropped["beyond max_range"] += 1
+        self.dropped[drop_cause(value)] += 1
+        if 0 < value < inf:
             self._too_long[anchor] = value
-        else:
-            self.dropped["not finite"] += 1
+
+
+def drop_cause(metres: float) -> str:
+    """Why a range that is not between 0 and `max_range` cannot be used."""
+    if metres <= 0:
+        return "zero or negative"
+    return "beyond max_range" if metres < inf else "not finite"

@@ -8,15 +8,13 @@ from numpy.typing import ArrayLike
 
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.localizer.intake import Intake, Ranges
+from toa_localizer.localizer.intake import REWIND, Intake, Ranges
 from toa_localizer.localizer.rigid_body import BodyState, RigidBody
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
 
-# A stamp that is further back than this many seconds is a new run, such as a bag that loops.
-_REWIND = 1.0
 # Stamps are rounded to microseconds, so that a table and a bag of it give the same poses.
 _TIME_DIGITS = 6
 # Odometry beyond this many metres or radians is garbage, and would overflow a covariance.
@@ -59,7 +57,7 @@ class Localizer:
             return []
         body, fixes = self._body(name), list[Fix]()
         time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.time, 0.0)
-        if time < body.time - _REWIND:
+        if time < body.time - REWIND:
             fixes, body = self._rewind(body)
         time = max(time, body.time)
         for anchor, value, variance in rows:
@@ -75,7 +73,7 @@ class Localizer:
             return []
         body, fixes = next(iter(self._bodies.values())), list[Fix]()
         time = round(time, _TIME_DIGITS)
-        if time < body.odometry.time - _REWIND:
+        if time < body.odometry.time - REWIND:
             fixes, body = self._rewind(body)
         if time <= body.odometry.time:
             return fixes

@@ -7,7 +7,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.localizer.intake import Intake, Ranges
+from toa_localizer.localizer.intake import REWIND, Intake, Ranges
 from toa_localizer.localizer.labelled_stops import MAX_GROUPS
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.repeats import STUCK, Repeats
@@ -16,8 +16,6 @@ from toa_localizer.tracking.odometry import Odometry
 
 # The problem takes about 1 kB a range.
 MAX_RANGES = 5_000_000
-# A stamp that is further back than this many seconds is a new run, as in `Localizer`.
-_REWIND = 1.0
 # Seconds. Odometry that is silent for longer is not interpolated.
 _ODOMETRY_GAP = 5.0
 _COLUMNS = ("time", "path", "radio", "anchor", "range", "variance", "stuck")
@@ -45,7 +43,7 @@ class Readings:
         if not rows or not isfinite(time):
             return None
         latest, run = self._latest.get(name, (time, 0))
-        run += time < latest - _REWIND and not label
+        run += time < latest - REWIND and not label
         self._latest[name] = time, run
         path = self.paths.setdefault((name, label, run), len(self.paths))
         radio = self.radios.setdefault((name, index), len(self.radios))
@@ -72,7 +70,7 @@ class Readings:
     def add_odometry(self, time: float, x: float, y: float, yaw: float) -> None:
         if not (isfinite(time) and abs(x) + abs(y) + abs(yaw) < 1e9):
             return
-        if time < self._odometry.time - _REWIND:
+        if time < self._odometry.time - REWIND:
             self._odometry, self._odometry_run = Odometry(), self._odometry_run + 1
         if time > self._odometry.time:
             self._odometry.add(time, Pose(complex(x, y), yaw))

@@ -104,10 +104,14 @@ class Column:
         leaf = self.words[-1] if self.is_field and self.words else self.name
         return bool(_SIGNAL.search(f"{leaf} {self.unit}".lower()))
 
+    def is_titled(self, name: str) -> bool:
+        """Whether `name` is the column's whole name, with or without its unit."""
+        return key_of(name) in (self.key, key_of(self.title))
+
     def is_named(self, name: str) -> bool:
         """Whether the user may mean this column by `name`, which may be such as `nodes[].dis`."""
         tails = (key_of("".join(self.words[k:])) for k in range(len(self.words)))
-        return key_of(name) in (self.key, key_of(self.title), *tails)
+        return self.is_titled(name) or key_of(name) in tails
 
 
 def key_of(name: str) -> str:

@@ -56,7 +56,7 @@ class Layouts:
     def slots(self, table: Table) -> list[Slot]:
         columns = [c for c in table.columns if not (self._by and c.is_named(self._by))]
         slots = (
-            self._with_ids(table, table.columns)
+            self._with_ids(table)
             or self._by_anchor(table, columns)
             or self._in_arrays(columns)
             or self._by_topic(table, columns)
@@ -79,9 +79,7 @@ class Layouts:
         """The claims to the anchor and to the range, at each place that has both."""
         given = {"anchor": self._fields.anchor_field, "range": self._fields.range_field}
         ids, ranges = (  # what the user names may be anywhere
-            [c for c in columns if key_of(name) in (c.key, key_of(c.title))]
-            if name
-            else candidates(columns, role)
+            [c for c in columns if c.is_titled(name)] if name else candidates(columns, role)
             for role, name in given.items()
         )
         if any(given.values()) and ids and ranges:
@@ -92,9 +90,9 @@ class Layouts:
             if ids and ranges and ids != ranges:
                 yield ids, ranges
 
-    def _with_ids(self, table: Table, columns: list[Column]) -> list[Slot]:
+    def _with_ids(self, table: Table) -> list[Slot]:
         slots = []
-        for ids, ranges in self._paired(columns):
+        for ids, ranges in self._paired(table.columns):
             anchor, value = table.only(ids, "anchor"), table.only(ranges, "range")
             assert anchor and value
             slots.append(Slot(value, anchor))

@@ -9,6 +9,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.ordering import BACKWARDS, STRAYS
 from toa_localizer.formats.records import OdometryMessage
 from toa_localizer.formats.tables.columns import candidates
 from toa_localizer.formats.tables.opening import open_table
@@ -18,11 +19,11 @@ from toa_localizer.formats.tables.time_column import TimeColumn
 from toa_localizer.formats.tables.yaw_unit import yaw_factor
 from toa_localizer.formats.text.quantities import ANGLES
 from toa_localizer.formats.text.text_file import TextFile
+from toa_localizer.localizer.intake import REWIND
 from toa_localizer.survey.ground_truth import Truth
 
 # Odometry is judged, and sorted if need be, by so many rows.
 MAX_UNSORTED = 200_000
-_JITTER = 1.0  # seconds by which a time may be late
 # A pose of our own output whose window is so many seconds long was there all that time.
 _STOOD = 1.0
 
@@ -160,8 +161,10 @@ def _factor(table: Table, path: Array, yaws: Array) -> float:
 
 def _is_unsorted(times: Array) -> bool:
     """As opposed to runs that were joined end to end, in which many rows follow each jump back."""
-    steps, late = np.diff(times), (times < np.maximum.accumulate(times) - _JITTER).sum()
-    return bool(late) and ((steps < 0).mean() > 0.3 or late < 1.5 * (steps < -_JITTER).sum())
+    steps, late = np.diff(times), (times < np.maximum.accumulate(times) - REWIND).sum()
+    return bool(late) and (
+        (steps < 0).mean() > BACKWARDS or late < STRAYS * (steps < -REWIND).sum()
+    )
 
 
 def _check_rounding(table: Table, times: Array) -> None:

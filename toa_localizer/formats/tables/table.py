@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import Findings, Skipped
-from toa_localizer.formats.tables.columns import Column, candidates, key_of
+from toa_localizer.formats.tables.columns import Column, candidates
 from toa_localizer.formats.text.quantities import LENGTHS, UNITS, AmbiguousError, number
 from toa_localizer.formats.text.text_file import Lines, TextFile
 
@@ -91,7 +91,7 @@ class Table(ABC):
     def find(self, role: str, name: str = "") -> Column | None:
         """The column that the user calls `name`, or else the one that stands for `role`."""
         if name:
-            exact = [c for c in self.columns if key_of(name) in (c.key, key_of(c.title))]
+            exact = [c for c in self.columns if c.is_titled(name)]
             found = exact or [column for column in self.columns if column.is_named(name)]
             if not found:
                 raise self.error(f"no column {name!r} among {self.titles()}")
