@@ -65,11 +65,8 @@ class TextSource:
     def places(self) -> dict[str, list[float]]:
         """The anchors' coordinates, where the device prints them."""
         places: dict[str, list[float]] = {}
-        while self.file.is_live or not self.file.head(1):
-            if is_serial_log(self.file) or len(self.file.head(BANNER_LINES)) == BANNER_LINES:
-                break
-            if not self.file.wait():
-                break
+        while not is_serial_log(self.file) and _may_show_more(self.file) and self.file.wait():
+            pass
         if not self.file.head(1):
             raise LocalizerError(f"{self.file.name} is empty")
         with TextFile(self.path) if self._is_file else ExitStack() as whole:
@@ -92,7 +89,7 @@ def _read(file: TextFile, request: Request, findings: Findings) -> Iterator[Bloc
     rounds, layouts = RoundCounter(file, timing, findings), Layouts(fields, anchors, by, label)
     while not is_serial_log(file):
         # A live pipe is read as soon as it has shown its format, and a row or two.
-        patient = file.is_live and len(file.head(BANNER_LINES)) < BANNER_LINES
+        patient = _may_show_more(file)
         try:
             table = open_table(file, layouts.header_tests, EXAMPLE, findings)
             if len(table.sample) > 1 or not patient or not file.wait():
@@ -108,6 +105,11 @@ def _read(file: TextFile, request: Request, findings: Findings) -> Iterator[Bloc
         findings.say("the device's format fixes the unit, so none is needed")
     findings.format = ""
     return rounds.by_arrival(read_serial_log(file, rounds, findings))
+
+
+def _may_show_more(file: TextFile) -> bool:
+    """Whether a live pipe is still within the lines that may come before its first range."""
+    return len(file.head(BANNER_LINES)) < BANNER_LINES and file.is_live
 
 
 def _kept_on_error(blocks: Iterator[Block]) -> Iterator[Block]:

@@ -5,6 +5,7 @@ import select
 import signal
 import subprocess
 import sys
+from threading import Thread
 from time import sleep, time
 
 import numpy as np
@@ -110,3 +111,18 @@ def test_a_file_through_a_pipe_is_no_live_radio(started):
     out, err = started("convert", "-").communicate(text_of("serial", ROUNDS).encode(), 60)
     times = [float(line.split(b",")[0]) for line in out.splitlines()[1::6]]
     assert times == pytest.approx(np.arange(30) / 10) and b"--rate" in err
+
+
+def test_a_live_radio_may_name_its_anchors_after_its_prompt(tmp_path):
+    os.mkfifo(port := tmp_path / "port")
+    line = " ".join(f"A00{k}[{k % 2 * 4}.00,{k // 2 * 3}.00,0.00]=2.50" for k in range(4))
+
+    def radio():
+        with open(port, "w", buffering=1) as stream:
+            stream.write("dwm> les\n")
+            sleep(0.6)
+            stream.write(f"{line}\n" * 5)
+
+    Thread(target=radio, daemon=True).start()
+    found = command("locate", port, "--height", 0).numbers("x", "y")
+    assert found[0] == pytest.approx((2, 1.5), abs=0.01)
