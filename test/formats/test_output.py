@@ -4,6 +4,8 @@ import pytest
 from helpers import HALL, anchors_csv, command, ranges_csv, standing
 from walks import along, loops
 
+from toa_localizer.simulation.trials import Figure
+
 
 def contents(path):
     return {file.name: file.read_bytes() for file in path.iterdir()}
@@ -48,3 +50,11 @@ def test_a_users_file_is_kept_and_an_earlier_result_is_replaced(tmp_path, words,
     (kept,) = tmp_path.glob("*.old*")
     assert kept.read_text() == mine and output.read_bytes() != kept.read_bytes()
     assert kept.name in results[0].err and "kept" not in results[1].err
+
+
+def test_a_recording_of_trials_is_not_taken_for_the_papers(tmp_path):
+    mine, ranges = tmp_path / "mine.csv", ranges_csv(tmp_path, standing(HALL, (3, 2), 0, 1))
+    mine.write_text("trial,time,anchor,range\n1,0,A1,3.1\n")
+    assert "kept as mine.old.csv" in command("convert", ranges, "-o", mine).err
+    mine.write_text(",".join(Figure._fields) + "\n")
+    assert not command("convert", ranges, "-o", mine).err

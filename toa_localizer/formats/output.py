@@ -18,8 +18,9 @@ from toa_localizer.formats.records import log
 # How the results begin that a command can make again: poses as CSV and as TUM lines, an anchors
 # file, the paper's trials, and pictures, which may say so only at their end.
 _RESULTS = re.compile(
-    rb"\A(time,start,tag,x,y,z,yaw,cov_xx,|(-?\d+\.\d{6} ){4}0\.000000 0\.000000 |trial,|# Anchors"
-    rb" for toa_localizer, in metres\.\n)|(?:Software.|Creator.{1,4}|<dc:title>)Matplotlib"
+    rb"\A(time,start,tag,x,y,z,yaw,cov_xx,|(-?\d+\.\d{6} ){4}0\.000000 0\.000000 "
+    rb"|trial,method,quantity,setting,value,error\n|# Anchors for toa_localizer, in metres\.\n)"
+    rb"|(?:Software.|Creator.{1,4}|<dc:title>)Matplotlib"
 )
 _LOOKED_AT = 1 << 20  # bytes at each end
 _OTHER_FORMATS = (
