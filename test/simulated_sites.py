@@ -120,21 +120,26 @@ class SimulatedSite:
         eased = leg + (1 - np.cos(np.pi * share)) / 2
         return np.array([np.interp(eased, range(len(clock)), c) for c in np.array(corners).T]).T
 
-    def drive(self):
-        """(time, ranges by anchor, true place) for a run with the site's fault in its middle."""
-        count = len(self.names)
-        turns = self.heard if self.polled else 1
-        times = np.arange(0, SECONDS, 1 / self.rate / turns)
-        places = self.path(times)
-        ranges = self.ranges(places)
+    def times(self):
+        """When ranges come. Polled anchors answer one at a time, each at the site's rate."""
+        return np.arange(0, SECONDS, 1 / self.rate / (self.heard if self.polled else 1))
+
+    def messages(self, times, places):
+        """The ranges by anchor at each of `times`, with the site's fault in their middle."""
+        ranges, turns = self.ranges(places), self.heard if self.polled else 1
         during = (times > 15) & (times < (18 if self.fault == "resent" else 27))
         if self.fault == "wall":
             ranges[during, self.faulty] += self.random.uniform(0.5, 2)
         elif self.fault in ("stuck", "resent"):
-            held = [self.faulty] if self.fault == "stuck" else range(count)
+            held = [self.faulty] if self.fault == "stuck" else range(len(self.names))
             ranges[np.ix_(during, held)] = ranges[during][0, held]
-        for tick, (time, row, place) in enumerate(zip(times, ranges, places)):
-            yield float(time), dict(self.named(row)[tick % turns :: turns]), place
+        return [dict(self.named(row)[tick % turns :: turns]) for tick, row in enumerate(ranges)]
+
+    def drive(self):
+        """(time, ranges by anchor, true place) for one tag."""
+        times = self.times()
+        places = self.path(times)
+        return zip(times.tolist(), self.messages(times, places), places)
 
     def stops(self, count=10):
         """(rounds of ranges by anchor, true place) for stops all over the site."""

@@ -3,16 +3,19 @@
 import numpy as np
 import pytest
 from helpers import CHI2_95
+from simulated_robots import SimulatedRobot
 from simulated_sites import SimulatedSite
 from simulated_surveys import SimulatedSurvey
 
 from toa_localizer import Localizer, smooth
+from toa_localizer.arrays import wrap
 from toa_localizer.localizer.labelled_stops import LabelledStops
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
 
 SITES = 56  # each layout with each fault
+ROBOTS = 24  # each layout three times, and each mishap at least twice
 # By dimension: the squared standard deviations that chance exceeds once in 100,000 times.
 RULED_OUT = {2: 23.03, 3: 25.9}
 
@@ -21,6 +24,13 @@ def tracked(site):
     localizer = Localizer(site.anchors, height=site.height)
     for time, ranges, place in site.drive():
         yield from ((fix, place) for fix in localizer.add_ranges(time, ranges) if not fix.final)
+
+
+def driven(robot):
+    localizer, fixes = Localizer(robot.anchors, robot.tags, height=robot.height), []
+    for event in robot.events():
+        fixes += localizer.add_ranges(*event) if len(event) == 3 else localizer.add_odometry(*event)
+    return [(fix, robot.truth(fix.time)[0]) for fix in fixes if not fix.final]
 
 
 def smoothed(site):
@@ -59,6 +69,21 @@ def test_the_ellipse_holds_the_truth_and_is_no_wider_than_it_needs(poses, most_m
     assert coverages.mean() > 0.92 and coverages[dimensions == 2].mean() > 0.95
     assert misleading.mean() < most_misleading
     assert np.median(widths) < 1.6
+
+
+def test_robots_with_odometry_or_several_tags_find_their_place_and_their_heading():
+    scores, headings = [], []
+    for robot in map(SimulatedRobot, range(ROBOTS)):
+        pairs = driven(robot)
+        scores.append(score(robot, lambda _, pairs=pairs: pairs))
+        fixes = [fix for fix, _ in pairs if fix.yaw is not None]
+        misses = wrap([fix.yaw for fix in fixes] - robot.truth([fix.time for fix in fixes])[1])
+        held = misses**2 < CHI2_95[1] * np.array([fix.yaw_variance for fix in fixes])
+        headings.append((len(pairs), len(fixes), held.sum()))
+    _, coverages, misleading, widths = np.array(scores).T
+    poses, with_heading, held = np.sum(headings, axis=0)
+    assert coverages.mean() > 0.77 and misleading.mean() < 0.045 and np.median(widths) < 1.6
+    assert with_heading > 0.8 * poses and held > 0.85 * with_heading
 
 
 def test_the_smoothers_ellipse_holds_the_truth():
