@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from helpers import CHI2_95
 
-from toa_localizer.fitting.mixture import combine, moments
+from toa_localizer.fitting.mixture import combine
+from toa_localizer.gaussians import moments
 from toa_localizer.radio.state import YAW, X
 
 

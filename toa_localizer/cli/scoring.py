@@ -4,6 +4,7 @@ from array import array
 
 import numpy as np
 
+from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import CHI2_95, Fix
 from toa_localizer.survey.ground_truth import Truth
 
@@ -53,7 +54,7 @@ class Scorer:
         known = np.isfinite(misses[:, 0])
         covariances = np.array([fix.covariance for fix in fixes])[known, :n, :n]
         misses = misses[known]
-        scores = (misses * np.linalg.solve(covariances, misses[..., None])[..., 0]).sum(axis=1)
+        scores = mahalanobis_squared(misses, covariances)
         self._errors.extend(np.linalg.norm(misses, axis=1).tolist())
         self._inside += int((scores < CHI2_95[n]).sum())
         self._count += len(fixes)

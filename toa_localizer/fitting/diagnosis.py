@@ -8,6 +8,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.initialization import bias_eli_poses
 from toa_localizer.fitting.solutions import Solutions
+from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.state import OFFSET, POSITION
@@ -35,12 +36,12 @@ _USUAL, _NEAR, _FAR, _FARTHEST = 0.5, 0.03, 10.0, 30.0
 _SLACK = 1.0
 # Metres are wrong if half of the triangles are impossible. Another unit has to do clearly better.
 _MOSTLY, _CLEARLY_FEWER = 0.5, 0.4
-# The fall in cost that makes one explanation about 100 times likelier than another.
-_DECISIVE = 9.0
+# The fall in cost that makes one explanation about 250 times likelier than another.
+_DECISIVE = 11.0
 # The degrees of freedom of a residual in that cost: one far link cannot decide alone.
 _TAIL = 4.0
 # Explanations whose costs are this close are about as likely.
-_AS_LIKELY = 2.0
+_AS_LIKELY = 2.5
 # Swaps are tried among so many of the worst links, which bounds the work, and so many are named.
 _SUSPECTS, _NAMED = 8, 3
 
@@ -101,7 +102,7 @@ def swapped_pairs(
     costs = (
         _costs(swapped.residuals / errors) + (swapped.parameters[:, OFFSET] / errors[0]) ** 2 / 2
     )
-    fitting = 2 * len(anchors)  # twice the cost that ranges without a fault have
+    fitting = 2.5 * len(anchors)  # well over the cost of ranges that have no fault
     limit = min(cost - _DECISIVE, cost / 2, fitting, costs.min() + _AS_LIKELY)
     found = [pairs[k] for k in np.argsort(costs)[:_NAMED] if costs[k] < limit]
     return [(int(anchors[min(pair)]), int(anchors[max(pair)])) for pair in found]
@@ -109,4 +110,4 @@ def swapped_pairs(
 
 def _costs(scores: Array) -> Array:
     """The misfit (...) of residuals (..., L) in standard deviations, with a long tail."""
-    return _TAIL * np.log1p(scores**2 / _TAIL).sum(axis=-1)
+    return student_cost(scores**2, _TAIL).sum(axis=-1)

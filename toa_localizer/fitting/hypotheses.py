@@ -6,9 +6,10 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer, PoseEstimate
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.initialization import initial_poses, leave_out_poses
-from toa_localizer.fitting.mixture import ALIVE, DISTINCT, combine, normalized, within
+from toa_localizer.fitting.mixture import ALIVE, DISTINCT, combine, within
 from toa_localizer.fitting.slices import Slices
 from toa_localizer.fitting.solutions import Posterior, Solutions, likeliest, without_twins
+from toa_localizer.gaussians import mahalanobis_squared, normalized
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSE, POSE_AND_BIAS, POSITION, YAW, Z, free_axes
@@ -84,7 +85,7 @@ class Search:
             free = free_axes(self._model.planar)
             apart = solutions.parameters[:, free] - self._approach.state[free]
             own = solutions.covariances[:, free, free] + self._approach.covariance[free, free]
-            squares = (apart * np.linalg.solve(own, apart[..., None])[..., 0]).sum(axis=1)
+            squares = mahalanobis_squared(apart, own)
             prior += np.log(_CARRIED + np.exp(-np.maximum(squares - _AGREEING**2, 0.0) / 2))
         return normalized(np.fmax(solutions.evidence + prior, -np.inf))
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.error_model import NOMINAL, RadioBelief, Sighting
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_model import SiteModel
@@ -149,6 +150,6 @@ class _Places:
             step = np.linalg.solve(system[:, :-1] + np.diag(prior), system[:, -1] - prior * theta)
             theta += step
             poses[:, free] += own[..., -1] - own[..., :-1] @ step
-        costs, way = (_TAIL + 1) * np.log1p(squares / _TAIL), float(np.linalg.norm(theta[move]))
+        costs, way = student_cost(squares, _TAIL), float(np.linalg.norm(theta[move]))
         cost = costs.sum() + prior @ theta**2 + _WALL_COST * (walled.sum() + np.any(shadow))
         return _Fit(float(cost), costs, residuals, poses, way)

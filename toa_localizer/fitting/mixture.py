@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toa_localizer.arrays import Array, wrap
+from toa_localizer.gaussians import covariance_about, mahalanobis_squared
 from toa_localizer.radio.state import POSE, YAW
 
 # Poses within this many standard deviations are one hypothesis, and beyond this many two answers.
@@ -27,12 +28,6 @@ class Combined(NamedTuple):
     doubt: float  # the probability of the others
 
 
-def normalized(log_weights: Array) -> Array:
-    """Probabilities (H,) in the ratios that `log_weights` give."""
-    weights = np.exp(log_weights - log_weights.max())
-    return weights / weights.sum()
-
-
 def differences(states: Array, reference: Array) -> Array:
     """`states` (..., P) less a `reference`, with the heading taken the short way round."""
     apart = states - reference
@@ -42,21 +37,13 @@ def differences(states: Array, reference: Array) -> Array:
 
 def separations(states: Array, reference: Array, covariances: Array) -> Array:
     """How many standard deviations (...) lie between the poses of `states` and a `reference`."""
-    apart = differences(states[..., POSE], reference[..., POSE])[..., None]
-    squares = (apart * np.linalg.solve(covariances[..., POSE, POSE], apart)).sum(axis=(-2, -1))
-    return np.sqrt(np.abs(squares))
+    apart = differences(states[..., POSE], reference[..., POSE])
+    return np.sqrt(np.abs(mahalanobis_squared(apart, covariances[..., POSE, POSE])))
 
 
 def within(limit: float, states: Array, covariances: Array, index: int) -> Array:
     """Which of H hypotheses are within `limit` standard deviations of the one at `index`."""
     return separations(states, states[index], (covariances + covariances[index]) / 2) < limit
-
-
-def moments(means: Array, covariances: Array, weights: Array) -> tuple[Array, Array]:
-    """The mean (P,) and the covariance (P, P) of H Gaussians, whose `weights` sum to one."""
-    mean = weights @ means
-    apart = means - mean
-    return mean, np.einsum("h,hij->ij", weights, covariances) + (apart.T * weights) @ apart
 
 
 def combine(means: Array, covariances: Array, weights: Array) -> Combined:
@@ -70,8 +57,8 @@ def combine(means: Array, covariances: Array, weights: Array) -> Combined:
     mean = means[best] + own @ differences(means, means[best])
     doubt = float(weights[~members].sum())
     apart = differences(means, mean)
-    spreads = np.where(members, weights, weights * emphasis(doubt))
-    covariance = np.einsum("h,hij->ij", weights, covariances) + (apart.T * spreads) @ apart
+    rivals = (emphasis(doubt) - 1) * weights * ~members
+    covariance = covariance_about(apart, covariances, weights) + (apart.T * rivals) @ apart
     return Combined(mean, covariance, members, doubt)
 
 

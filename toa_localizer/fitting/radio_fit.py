@@ -19,6 +19,7 @@ from toa_localizer.fitting.hypotheses import Search
 from toa_localizer.fitting.observations import Observations
 from toa_localizer.fitting.solutions import Posterior, Solutions
 from toa_localizer.fitting.unseen_errors import unseen_covariance
+from toa_localizer.gaussians import moments
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
 from toa_localizer.radio.error_model import DEFAULT_NOISE, NOMINAL, RadioBelief, Sighting
 from toa_localizer.radio.link_errors import BLOCKED, CLEAR, DETOUR, GRAZING, blocked_and_left_out
@@ -131,10 +132,9 @@ def _learned(
     totals = own.sum(axis=1)
     tried = totals > 0
     own[tried] /= totals[tried, None]
-    means = np.where(tried[:, None], own @ solutions.parameters[:, BIAS], belief.means)
-    apart = solutions.parameters[:, BIAS] - means[solutions.candidates]
-    spreads = solutions.covariances[:, BIAS, BIAS] + apart[:, None] * apart[..., None]
-    covariances = np.where(tried[:, None, None], np.tensordot(own, spreads, 1), belief.covariances)
+    bias = solutions.parameters[:, BIAS], solutions.covariances[:, BIAS, BIAS]
+    means, covariances = moments(*bias, own)
+    means[~tried], covariances[~tried] = belief.means[~tried], belief.covariances[~tried]
     evidence = np.log(np.maximum(totals, 1e-300) / prior)
     kinds = own @ solutions.kinds.sum(axis=1)
     learned = belief.after_stop(model.prior, evidence, means, covariances, kinds)

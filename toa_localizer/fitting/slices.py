@@ -9,6 +9,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.mixture import ALIVE, PLAUSIBLE, differences, emphasis
 from toa_localizer.fitting.solutions import Posterior, Solutions, likeliest, without_twins
+from toa_localizer.gaussians import covariance_about
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.state import OFFSET, POSE, POSE_AND_BIAS, POSITION, Z
 
@@ -71,8 +72,7 @@ class Slices:
         across = float(likely[plane.above(states) * above < 0].sum())
         share = min(across / _EITHER_SIDE, 1.0) if abs(above) > widths @ weights else 1.0
         state = self._towards(minimum, share * likely @ differences(states, minimum), found.best)
-        apart = differences(states, state)
-        covariance = np.einsum("h,hij->ij", weights, covariances) + (apart.T * weights) @ apart
+        covariance = covariance_about(differences(states, state), covariances, weights)
         covariance[POSITION, POSITION] += weights @ widths**2 / 12 * np.outer(*[plane.normal] * 2)
         for answer in found.answers[1:]:
             away = differences(answer.state, state)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from toa_localizer.localizer.fix import anchor_faults
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.radio.link import Link
 
@@ -47,17 +48,14 @@ class Diagnostics:
 def tag_report(body: RigidBody) -> TagReport:
     """The state of one body and of each anchor that it has heard."""
     fit, active, reports = body.latest, set(body.active()), []
-    faults = body.faults()
+    resent = {link.anchor: "sent again" for link in active if body.stale.sent_again}
+    faults = anchor_faults(fit, resent | body.faults())
     by_anchor: dict[int, list[Link]] = {}
     for link in body.links.values():
         by_anchor.setdefault(link.anchor, []).append(link)
     for anchor, links in sorted(by_anchor.items()):
         heard = [link for link in links if link in active]
-        state = "ok" if heard else "silent"
-        if fit and heard and anchor in fit.left_out | fit.blocked:
-            state = "left out" if anchor in fit.left_out else "blocked"
-        if heard:
-            state = faults.get(anchor, "sent again" if body.stale.sent_again else state)
+        state = faults.get(anchor, "ok") if heard else "silent"
         latest = max(links, key=lambda link: link.time)
         rate = sum(1 / link.interval for link in heard if link.interval > 0)
         residual = fit.residuals.get(anchor) if fit else None

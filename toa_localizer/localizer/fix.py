@@ -46,6 +46,15 @@ class Fix:
     odom_origin: tuple[float, float, float] | None = None  # (x, y, yaw) of the odometry's frame
 
 
+def anchor_faults(estimate: PoseEstimate | None, faults: Mapping[int, str]) -> dict[int, str]:
+    """The gravest fault of each anchor that has one, by index.
+
+    The lasting `faults` outrank a range that `estimate` left out, and that outranks a blocked one.
+    """
+    blocked, left_out = (estimate.blocked, estimate.left_out) if estimate else ((), ())
+    return {**dict.fromkeys(blocked, "blocked"), **dict.fromkeys(left_out, "left out"), **faults}
+
+
 def fix_of(
     model: SiteModel, estimate: PoseEstimate, faults: Mapping[int, str], **details: Any
 ) -> Fix:
@@ -66,10 +75,7 @@ def fix_of(
         free = free_axes(model.planar)
         covariance[free, free] += np.average(squares, weights=weights) * np.eye(free.stop)
     covariance += _ROUNDING * covariance[X, X]
-    named = dict.fromkeys(estimate.blocked, "blocked") | dict.fromkeys(
-        estimate.left_out, "left out"
-    )
-    named, ids = named | dict(faults), dict[str, list[str]]()
+    named, ids = anchor_faults(estimate, faults), dict[str, list[str]]()
     for anchor, name in sorted(named.items()):
         ids.setdefault(name, []).append(model.site.ids[anchor])
     notes = [*estimate.notes, *(f"{name}: {' '.join(ids[name])}" for name in sorted(ids)[::-1])]

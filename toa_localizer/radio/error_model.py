@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.gaussians import moments
 from toa_localizer.radio.link_errors import CLEAR, DETOUR, GRAZING, USUAL_LINKS, USUAL_SHARES
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.settings import SettingGroup, setting
@@ -122,12 +123,9 @@ class RadioBelief:
     def summary(self, noise: float) -> RadioSummary:
         """The candidates as one, for radios whose ranges have this `noise`."""
         weights = self.weights(noise)
-        bias = weights @ self.means
-        apart = self.means - bias
-        covariance = np.tensordot(weights, self.covariances, 1) + (apart.T * weights) @ apart
-        return RadioSummary(
-            bias, covariance, float(np.prod(self.sizes**weights)), weights @ self.shares
-        )
+        size = float(np.prod(self.sizes**weights))
+        bias, covariance = moments(self.means, self.covariances, weights)
+        return RadioSummary(bias, covariance, size, weights @ self.shares)
 
     def with_bias(self, mean: Array, covariance: Array) -> "RadioBelief":
         """A copy in which all candidates have the same bias."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.unseen_errors import unseen_covariance
+from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.state import POSITION
 from toa_localizer.survey.least_squares.adjustment import Adjustment
@@ -66,7 +67,7 @@ def floors(filtered: list[Fix], times: Array, path: Array) -> Array:
     covariances = np.array([fix.covariance for fix in filtered])[:, :size, :size]
     moments, places = [fix.time for fix in filtered], np.array([fix.position for fix in filtered])
     apart = np.array([np.interp(moments, times, own) for own in path.T]).T - places[:, :size]
-    squares = (apart * np.linalg.solve(covariances, apart[..., None])[..., 0]).sum(axis=1)
+    squares = mahalanobis_squared(apart, covariances)
     beyond = np.maximum(1 - size / np.maximum(squares, 1e-9), 0.0) * _FILTERS_SHARE
     near = (np.arange(count)[:, None] + np.arange(-_NEAR, _NEAR + 1)).clip(0, count - 1)
     least = near[np.arange(count), np.einsum("nii->n", covariances)[near].argmin(axis=1)]

@@ -6,7 +6,7 @@ from math import exp
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.fitting.mixture import moments
+from toa_localizer.gaussians import moments
 
 # No filter's weight reaches zero, from where it could not come back.
 _LEAST_WEIGHT = 1e-12
@@ -39,15 +39,10 @@ class FilterBank:
 
     def mix(self, transitions: Array) -> None:
         """The interaction step, given the chances (K, K) of each model after each other one."""
-        count, size = self.means.shape
         joint = transitions * self.weights  # [to, from]
         self.weights = joint.sum(axis=1)
-        joint /= self.weights[:, None]
-        means = joint @ self.means
-        apart = self.means - means[:, None]
-        mixed = (joint @ self.covariances.reshape(count, -1)).reshape(count, size, size)
-        self.covariances = mixed + (apart.transpose(0, 2, 1) * joint[:, None]) @ apart
-        self.means = means
+        shares = joint / self.weights[:, None]
+        self.means, self.covariances = moments(self.means, self.covariances, shares)
 
     def propagate(self, F: Array, Q: Array | float = 0.0) -> None:
         """P = F P F' + Q, on the leading m entries that F (K, m, m) or (m, m) covers."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.radio.state import POSE, XY, YAW, free_axes
 
 # Standard deviations between two estimates that chance does not explain, even with long tails.
@@ -18,7 +19,7 @@ def contradict(stop: PoseEstimate, track: PoseEstimate) -> bool:
     if track.has_yaw:
         stop = _with_heading(stop, track)
     apart, covariance = (stop.state - track.state)[XY], (stop.covariance + track.covariance)[XY, XY]
-    return bool(apart @ np.linalg.solve(covariance, apart) > _CONTRADICTION**2)
+    return bool(mahalanobis_squared(apart, covariance) > _CONTRADICTION**2)
 
 
 def fuse(stop: PoseEstimate, track: PoseEstimate, planar: bool) -> PoseEstimate:

@@ -8,7 +8,8 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import PoseEstimate, geometry_notes
-from toa_localizer.fitting.mixture import ALIVE, SAME, combine, normalized
+from toa_localizer.fitting.mixture import ALIVE, SAME, combine
+from toa_localizer.gaussians import mahalanobis_squared, normalized
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
@@ -158,7 +159,7 @@ class Rivals:
         """The standard deviations between two positions, each with its covariance."""
         free = free_axes(self._model.planar)
         apart, covariance = (one[0] - other[0])[free], (one[1] + other[1])[free, free] / 2
-        return abs(float(apart @ np.linalg.solve(covariance, apart))) ** 0.5
+        return abs(float(mahalanobis_squared(apart, covariance))) ** 0.5
 
     def _side_priors(self) -> Array:
         return np.array([self._side_prior(own.filters.mean(POSITION)) for own in self.trackers])

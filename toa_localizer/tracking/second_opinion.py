@@ -12,6 +12,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer
 from toa_localizer.fitting.mixture import DISTINCT, emphasis
 from toa_localizer.fitting.observations import Observations
+from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION
@@ -54,7 +55,7 @@ class SecondOpinion:
         near, far = np.zeros((2, *self.covariance.shape))
         for answer in answers:
             away, own = (answer.state[POSITION] - position)[free], answer.covariance[free, free]
-            if away @ np.linalg.solve(own + covariance[free, free], away) < DISTINCT**2:
+            if mahalanobis_squared(away, own + covariance[free, free]) < DISTINCT**2:
                 support += answer.weight
                 near += answer.weight * (own + np.outer(away, away))
             else:

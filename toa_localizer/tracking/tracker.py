@@ -9,6 +9,7 @@ import numpy as np
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
 from toa_localizer.fitting.unseen_errors import unseen_covariance
+from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE, RadioSummary
@@ -161,7 +162,7 @@ class Tracker:
         if self.reference is not None or self._rests:
             return False
         velocity, covariance = self.filters.moments(VELOCITY_XY)
-        return bool(velocity @ np.linalg.solve(covariance, velocity) > _MOVING**2)
+        return bool(mahalanobis_squared(velocity, covariance) > _MOVING**2)
 
     def position(self) -> tuple[Array, Array]:
         """The position (3,) and the filters' own covariance of it."""

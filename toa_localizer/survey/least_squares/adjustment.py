@@ -7,6 +7,7 @@ from scipy import sparse
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
+from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.link_errors import (
     USUAL_LINKS,
     USUAL_SHARES,
@@ -81,9 +82,9 @@ class Adjustment:
         problem = self.problem
         cost = self.link_costs(values).sum()
         for weights, rows in self._motion(values):
-            cost += (_JERKS + 1) / 2 * (weights * np.log1p(rows.residuals**2 / _JERKS)).sum()
+            cost += (weights * student_cost(rows.residuals**2, _JERKS)).sum() / 2
         scores = self._prior_scores(values)
-        cost += (_TYPOS + 2) / 2 * np.log1p((scores.anchors[:, XY] ** 2).sum(axis=1) / _TYPOS).sum()
+        cost += student_cost((scores.anchors[:, XY] ** 2).sum(axis=1), _TYPOS, 2).sum() / 2
         scores.anchors[:, XY] = 0.0
         return float(cost + scores.vector @ scores.vector / 2) if len(problem.links.ranges) else 0.0
 
