@@ -4,15 +4,17 @@ import numpy as np
 from helpers import HALL, HEIGHT, distances
 
 from toa_localizer.fitting.gauss_newton import PoseProblem
-from toa_localizer.fitting.observations import Observations, StopRanges
+from toa_localizer.fitting.observations import StopRanges, observe
 from toa_localizer.fitting.radio_fit import fit_observations
-from toa_localizer.radio.anchor_plane import AnchorPlane
+from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.tracking.tracker import Tracker
+from toa_localizer.tracking.motion_models import ConstantVelocity
+from toa_localizer.tracking.pose_filter import PoseFilter
+from toa_localizer.tracking.track_start import TrackStarter
 
 PLACE = (3.0, 2.5)
 ONE_TAG = np.zeros((1, 3))
@@ -31,21 +33,29 @@ def observed(model, ranges, noise=0.01):
     """One range to each of the site's anchors."""
     count = len(ranges)
     indices = np.arange(count), np.zeros(count, int)
-    return Observations.of(model, *indices, np.zeros((count, 3)), ranges, np.full(count, noise**2))
+    return observe(model, *indices, np.zeros((count, 3)), ranges, np.full(count, noise**2))
 
 
 def problem_of(model, ranges):
-    problem = PoseProblem(observed(model, ranges), model.prior, model.planar)
-    return problem, AnchorPlane(problem.anchors, model.planar)
+    return PoseProblem(model, observed(model, ranges), model.prior)
 
 
 def refined(problem, poses, candidate=NOMINAL):
     return problem.refine(np.atleast_2d(poses), np.full(len(np.atleast_2d(poses)), candidate))
 
 
+def filter_at_origin(motion=None):
+    """A filter in 3D, with a variance of one for each part of the pose and the bias."""
+    return PoseFilter(np.zeros(7), np.eye(7), 0.0, motion or ConstantVelocity(False), planar=False)
+
+
+def starter_of(model):
+    return TrackStarter(SiteKnowledge(model), ONE_TAG, ConstantVelocity(model.planar))
+
+
 def tracker_at(model, ranges, time=0.0):
-    initial = fit_observations(model, observed(model, ranges), model.prior)
-    return Tracker(model, ONE_TAG, initial, model.prior.summary(0.03), time)
+    fit = fit_observations(model, observed(model, ranges), model.prior)
+    return starter_of(model).tracker(time, fit, fit.all_answers()[0])
 
 
 def stop_at(place=PLACE, anchors=HALL, count=100, noise=0.03, seed=0):

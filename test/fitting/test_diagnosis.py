@@ -19,7 +19,5 @@ def test_metres_get_no_hint_even_far_outside(place):
 @pytest.mark.parametrize("order, pairs", [([0, 3, 2, 1, 4, 5], [(1, 3)]), (range(6), [])])
 def test_swapped_anchors_are_found(order, pairs):
     model = site_model()
-    problem, plane = problem_of(model, distances(HALL, PLACE)[list(order)])
-    assert (
-        swapped_pairs(problem, plane, refined(problem, pose_at(model))[0], np.full(6, 0.1)) == pairs
-    )
+    problem = problem_of(model, distances(HALL, PLACE)[list(order)])
+    assert swapped_pairs(problem, refined(problem, pose_at(model))[0], np.full(6, 0.1)) == pairs

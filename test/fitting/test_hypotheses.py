@@ -11,8 +11,7 @@ WALL = {"a": (0, 0, 2), "b": (4, 0.02, 2), "c": (8, -0.02, 2), "d": (12, 0, 2)}
 
 
 def posterior_of(model, ranges, approach=None):
-    problem, plane = problem_of(model, ranges)
-    return Search(model, problem, plane, model.prior.weights(0.03), approach).posterior()
+    return Search(problem_of(model, ranges), approach).posterior()
 
 
 def test_good_geometry_has_one_answer():

@@ -186,3 +186,13 @@ def test_poses_come_at_the_pose_rate():
     assert len(follow(moments, odometry=False, pose_rate=5)) == pytest.approx(
         5 * moments[-1].time, abs=2
     )
+
+
+def test_a_drone_that_climbs_hard_is_followed():
+    box = {f"{x}{y}{z}": (x, y, z) for x in (0, 8) for y in (0, 7) for z in (0, 5)}
+    localizer, random, errors = Localizer(box), np.random.default_rng(0), []
+    for time in np.arange(200) / 10:
+        place = 4 + np.cos(time / 3), 3 + np.sin(time / 3), 2.5 + 1.8 * np.sin(1.1 * time)
+        ranges = distances(box, place) + 0.05 * random.normal(size=8)
+        errors += [error(fix, place) for fix in localizer.add_ranges(time, zip(box, ranges))]
+    assert len(errors) == 200 and rms(errors) < 0.13

@@ -89,3 +89,9 @@ def test_the_page_names_modules_that_exist():
     text = (ROOT / "docs" / "architecture.md").read_text()
     named = re.findall(rf"`((?:{'|'.join(LEVELS)})/[\w/]+)(?:\.py)?`", text)
     assert named and [name for name in named if not (PACKAGE / f"{name}.py").exists()] == []
+
+
+def test_the_pages_examples_are_the_ones_that_the_tests_run():
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
+    tested = (TESTS / "extensions.py").read_text().splitlines()
+    assert len(examples) == 2 and set("".join(examples).splitlines()) <= set(tested)

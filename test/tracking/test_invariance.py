@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from extensions import Conveyor
 from helpers import ROOM, points
 
 from toa_localizer.radio.state import CORE_SIZE, POSITION, XY, Z
-from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.invariance import carry_covariance
+from toa_localizer.tracking.pose_filter import PoseFilter
 
 FLAT = (points(ROOM) - points(ROOM).mean(axis=0)) * (1, 1, 0)
 
@@ -12,9 +13,9 @@ FLAT = (points(ROOM) - points(ROOM).mean(axis=0)) * (1, 1, 0)
 def carried(before, after, variances, planar):
     states, covariance = np.zeros((2, CORE_SIZE)), np.zeros((CORE_SIZE, CORE_SIZE))
     states[:, POSITION], covariance[POSITION, POSITION] = (before, after), np.diag(variances)
-    bank = FilterBank(states[1], covariance, 1)
-    carry_covariance(bank, states[:1], FLAT, planar, odometry=False)
-    return bank.covariances[0]
+    filters = PoseFilter(states[1], covariance, 0.0, Conveyor(), planar)
+    carry_covariance(filters, states[:1], FLAT)
+    return filters.covariances[0]
 
 
 def test_a_correction_towards_the_anchors_plane_widens_the_height():

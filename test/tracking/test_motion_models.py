@@ -4,27 +4,45 @@ from parts import central_differences
 
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.state import CORE_SIZE, VX, XY, YAW, X
-from toa_localizer.tracking.motion_models import along_odometry, constant_velocity, count_ways
+from toa_localizer.tracking.motion_models import ConstantVelocity, WheelOdometry
+from toa_localizer.tracking.odometry import Odometry
 
-WAYS = np.arange(count_ways(planar=False))
-MODELS = {
-    "velocity": lambda states: constant_velocity(states, WAYS, 0.2),
-    "odometry": lambda states: along_odometry(states, WAYS, Pose(0.3 + 0.05j, 0.1), 0.2),
-}
+ODOMETRY = Odometry()
+ODOMETRY.add(0.0, Pose(1 + 2j, 0.7))
+ODOMETRY.add(0.2, Pose(1 + 2j, 0.7).then(Pose(0.3 + 0.05j, 0.1)))
+MODELS = {"velocity": ConstantVelocity(planar=False), "odometry": WheelOdometry(ODOMETRY)}
+STATE = np.random.default_rng(0).uniform(-0.2, 0.2, CORE_SIZE)
+each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
 
 def moved(model, state):
-    states = np.tile(state, (len(WAYS), 1))
-    return states, *model(states)
+    states, readings = np.tile(state, (model.modes, 1)), map(model.reading, (0.0, 0.2))
+    return states, *model.step(states, np.arange(model.modes), *readings, 0.2)
 
 
-@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
-def test_the_jacobian_against_finite_differences(model):
-    state = np.random.default_rng(0).uniform(-0.2, 0.2, CORE_SIZE)
-    _, F, Q = moved(model, state)
-    numerical = central_differences(lambda own: moved(model, own)[0], state)
+def looked_back(model, state, times=(0.0, 0.15)):
+    return model.poses_at(state[None], model.reading(0.2), 0.2, np.array(times))
+
+
+@each_model
+def test_a_steps_jacobian_against_finite_differences(model):
+    _, F, Q = moved(model, STATE)
+    numerical = central_differences(lambda own: moved(model, own)[0], STATE)
     np.testing.assert_allclose(F, numerical, atol=1e-7)
     assert np.linalg.eigvalsh(Q).min() > -1e-12
+
+
+@each_model
+def test_an_earlier_poses_jacobian_against_finite_differences(model):
+    numerical = central_differences(lambda own: looked_back(model, own)[0], STATE)
+    assert np.abs(looked_back(model, STATE)[1] - numerical).max() < 1e-7
+
+
+@each_model
+def test_looking_back_undoes_a_step(model):
+    start = np.eye(CORE_SIZE)[YAW] + model.has_velocity * np.eye(CORE_SIZE)[VX]
+    poses, _ = looked_back(model, moved(model, start)[0][0], [0.0])
+    assert poses[0, 0] == pytest.approx([0, 0, 0, 1], abs=1e-3)
 
 
 def test_a_velocity_carries_the_position_on():

@@ -9,7 +9,7 @@ from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.initialization import bias_eli_poses
 from toa_localizer.fitting.solutions import Solutions
 from toa_localizer.gaussians import student_cost
-from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.state import OFFSET, POSITION
 
@@ -68,13 +68,13 @@ def unit_hint(anchors: Array, ranges: Array) -> str:
     return _UNITS[factor] if impossible(factor) < _CLEARLY_FEWER and factor * typical < _FAR else ""
 
 
-def scale_hint(problem: PoseProblem, plane: AnchorPlane, residuals: Array) -> str:
+def scale_hint(problem: PoseProblem, residuals: Array) -> str:
     """A message if ranges that leave `residuals` (L,) fit in feet or inches, or else ""."""
     ranges, factors = problem.observations.ranges, np.array(list(_SCALES))
     if len(ranges) <= FEWEST_ANCHORS:
         return ""
     scaled = ranges[:, None] * factors
-    places = bias_eli_poses(plane, scaled, np.ones(scaled.shape))[:, POSITION]
+    places = bias_eli_poses(problem.plane, scaled, np.ones(scaled.shape))[:, POSITION]
     distances = np.linalg.norm(problem.anchors[:, None] - places, axis=2)
     misfits = np.sqrt(np.mean((scaled - distances) ** 2, axis=0)) / scaled.mean(axis=0)
     # With few links to spare, one false range might fit by chance, so most must be off now.
@@ -83,9 +83,7 @@ def scale_hint(problem: PoseProblem, plane: AnchorPlane, residuals: Array) -> st
     return _SCALES[factors[misfits.argmin()]] if misfits.min() < limit else ""
 
 
-def swapped_pairs(
-    problem: PoseProblem, plane: AnchorPlane, best: Solutions, errors: Array
-) -> list[tuple[int, int]]:
+def swapped_pairs(problem: PoseProblem, best: Solutions, errors: Array) -> list[tuple[int, int]]:
     """Pairs of anchors, by index, whose exchange makes all ranges fit where `best` does not.
 
     Ranges fit if they are within their `errors` (L,), in metres.
@@ -97,11 +95,10 @@ def swapped_pairs(
     ranges = np.tile(problem.observations.ranges, (len(pairs), 1))
     for row, (i, j) in zip(ranges, pairs):
         row[i], row[j] = row[j], row[i]
-    poses = bias_eli_poses(plane, ranges.T, np.ones(ranges.T.shape))
+    poses = bias_eli_poses(problem.plane, ranges.T, np.ones(ranges.T.shape))
     swapped = problem.with_ranges(ranges).refine(poses, np.full(len(pairs), NOMINAL))
-    costs = (
-        _costs(swapped.residuals / errors) + (swapped.parameters[:, OFFSET] / errors[0]) ** 2 / 2
-    )
+    offsets = swapped.parameters[:, OFFSET] / errors[0]
+    costs = _costs(swapped.residuals / errors) + offsets**2 / 2
     fitting = 2.5 * len(anchors)  # well over the cost of ranges that have no fault
     limit = min(cost - _DECISIVE, cost / 2, fitting, costs.min() + _AS_LIKELY)
     found = [pairs[k] for k in np.argsort(costs)[:_NAMED] if costs[k] < limit]

@@ -7,9 +7,11 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.observations import Observations
 from toa_localizer.fitting.solutions import Solutions
+from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.link_errors import Explanation, LinkErrors, shares_given
 from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, POSITION, SHARED_ERRORS, YAW, Z
 
 # Enough for the slowest case, a link that sinks into the tail step by step.
@@ -22,8 +24,6 @@ _CONVERGED, _BEHIND, _HOPELESS = 2e-3, 2.0, 10.0
 _MOST_GAIN = 1.0
 # A rough start makes good links look bad, so the first step allows each these metres more.
 _SLACK = 0.25
-# A step that raises the cost is tried again at this share of its length.
-_BACKTRACK = 0.3
 # The information that keeps an unseen heading within half a turn, and that holds a coordinate.
 _YAW_DAMPING, _HELD = 0.1, 1e9
 # The others say little about a link that keeps less of its residual than this share.
@@ -33,15 +33,13 @@ _COMMON = 0.3
 
 
 class PoseProblem:
-    """The posterior of a pose, given observations and a belief about the radios.
+    """The posterior of a pose, given observations and a belief about the radios."""
 
-    `planar` holds z at 0.
-    """
-
-    def __init__(self, observations: Observations, belief: RadioBelief, planar: bool) -> None:
-        self.observations, self.belief, self.planar = observations, belief, planar
-        self.has_yaw = observations.shows_heading()
-        self.anchors = observations.lowered_anchors()
+    def __init__(self, model: SiteModel, observations: Observations, belief: RadioBelief) -> None:
+        self.model, self.observations, self.belief = model, observations, belief
+        self.has_yaw, self.anchors = observations.shows_heading(), observations.lowered_anchors()
+        self.plane = AnchorPlane(self.anchors, model.planar)
+        self.prior = belief.weights(observations.noise)  # (C,) each candidate's probability
         # Without a heading, the tag itself is located.
         self._lever_arms = observations.lever_arms * (1.0, 1.0, 0.0) if self.has_yaw else None
         self._shared, own_share = _shared_errors(observations, belief)
@@ -49,8 +47,8 @@ class PoseProblem:
         self.own_variances = observations.variances + np.square(ways)  # (L,) without the link error
         self.variances = self.own_variances + own_share * belief.sizes[:, None] ** 2  # (C, L)
         self._shares = belief.shares[:, None]
-        if observations.roughness is not None:
-            self._shares = shares_given(self._shares, observations.roughness)
+        if observations.stop:
+            self._shares = shares_given(self._shares, observations.stop.roughness)
         size = ESTIMATE_SIZE + self._shared.shape[2]
         self._prior_means = np.zeros((len(belief.sizes), size))
         self._prior_means[:, BIAS] = belief.means
@@ -61,7 +59,7 @@ class PoseProblem:
 
     def with_ranges(self, ranges: Array) -> "PoseProblem":
         """The same problem with other ranges, (L,) or (H, L)."""
-        return PoseProblem(replace(self.observations, ranges=ranges), self.belief, self.planar)
+        return PoseProblem(self.model, replace(self.observations, ranges=ranges), self.belief)
 
     def refine(self, starts: Array, candidates: Array, held: Array | None = None) -> Solutions:
         """The minima next to `starts`, each for its own of the `candidates` (H,).
@@ -91,21 +89,12 @@ class PoseProblem:
 
         if starts.shape[1] < ESTIMATE_SIZE:
             theta = theta + newton(LinkErrors(variances + _SLACK**2, sizes, shares))[1]
-        errors, best = LinkErrors(variances, sizes, shares), theta
-        lowest, gains = np.full(len(theta), np.inf), np.zeros(len(theta))
+        errors = LinkErrors(variances, sizes, shares)
         for _ in range(_MAX_ITERATIONS):
-            costs, steps, expected = newton(errors)
-            better = costs <= lowest
-            steps = np.where(better[:, None], steps, _BACKTRACK * (theta - best))
-            best = np.where(better[:, None], theta, best)
-            lowest, gains = np.fmin(costs, lowest), np.where(better, expected, _BACKTRACK * gains)
-            theta = best + steps
-            if (
-                gains
-                < _CONVERGED * np.exp(np.minimum((lowest - lowest.min()) / _BEHIND, _HOPELESS))
-            ).all():
+            costs, steps, gains = newton(errors)
+            theta, behind = theta + steps, np.minimum((costs - costs.min()) / _BEHIND, _HOPELESS)
+            if (gains < _CONVERGED * np.exp(behind)).all():
                 break
-        theta = np.where((gains < 1)[:, None], theta, best)
         residuals, distances = self._linearize(theta, J)
         explanation, away = errors.explain(residuals), theta - means
         information = (J.transpose(0, 2, 1) * explanation.weights[:, None]) @ J + damped
@@ -155,7 +144,7 @@ class PoseProblem:
         # No position is less certain than the anchors are far.
         damping[POSITION, POSITION] = np.eye(3) / (1 + self.observations.ranges.mean()) ** 2
         damping[YAW, YAW] = _YAW_DAMPING
-        damping[Z, Z] += self.planar
+        damping[Z, Z] += self.model.planar
         if held is not None:
             damping[POSITION, POSITION] += _HELD * np.outer(held, held)
         return damping
@@ -166,7 +155,7 @@ class PoseProblem:
         errors = theta[:, BIAS], self.belief.steepness, shared
         predicted = PredictedRanges(theta[:, None, POSE], self.anchors, self._lever_arms, *errors)
         J[..., POSE], J[..., BIAS] = predicted.by_pose(), predicted.by_bias
-        if self.planar:
+        if self.model.planar:
             J[..., Z] = 0.0
         return predicted.residuals(self.observations.ranges), predicted.distances
 

@@ -1,17 +1,18 @@
 """Finds and weighs all that could explain a stop: where the tag is, and how good the radios are."""
 
+from itertools import islice
+
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer, PoseEstimate
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.initialization import initial_poses, leave_out_poses
-from toa_localizer.fitting.mixture import ALIVE, DISTINCT, combine, within
-from toa_localizer.fitting.slices import Slices
+from toa_localizer.fitting.marginalization import Marginalization
+from toa_localizer.fitting.mixture import ALIVE, DISTINCT, clusters, combine
 from toa_localizer.fitting.solutions import Posterior, Solutions, likeliest, without_twins
 from toa_localizer.gaussians import mahalanobis_squared, normalized
-from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
-from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.state import POSE, POSE_AND_BIAS, POSITION, YAW, Z, free_axes
 
 # So many minima and answers are followed, which bounds the work.
@@ -24,22 +25,10 @@ _AGREEING, _CARRIED = 2.0, 1e-3
 
 
 class Search:
-    """The search for a pose among the anchors heard, which lie about `plane`.
+    """The search for a `problem`'s pose. `approach` is where a tracker came to, if one did."""
 
-    `prior` (C,) is the probability of each of the belief's candidates. `approach` is where a
-    tracker came to, if one did.
-    """
-
-    def __init__(
-        self,
-        model: SiteModel,
-        problem: PoseProblem,
-        plane: AnchorPlane,
-        prior: Array,
-        approach: PoseEstimate | None = None,
-    ) -> None:
-        self._model, self._problem, self._plane, self._prior = model, problem, plane, prior
-        self._approach = approach
+    def __init__(self, problem: PoseProblem, approach: PoseEstimate | None = None) -> None:
+        self._model, self._problem, self._approach = problem.model, problem, approach
 
     def posterior(self) -> Posterior:
         minima = self._minima()
@@ -50,25 +39,25 @@ class Search:
         state, covariance, members, doubt = combine(states, covariances, weights[alive])
         answers = _answers(states, covariances, weights[alive]) if doubt > ALIVE else ()
         found = Posterior(minima, weights, best, state, covariance, answers, doubt)
-        slices = Slices(self._problem, self._plane, self._weigh)
+        across = Marginalization(self._problem, self._weigh)
         own = covariances[members], weights[alive][members]
-        if self._plane.thin and slices.is_needed(best, *own):
-            return slices.posterior(found)
+        if self._problem.plane.thin and across.is_needed(best, *own):
+            return across.posterior(found)
         return found
 
     def _minima(self) -> Solutions:
         """The two steps for each candidate. If a link looks false, they run again without it."""
-        problem, count = self._problem, len(self._prior)
-        poses = initial_poses(problem, self._plane, self._model.settings.method)
+        problem, count = self._problem, len(self._problem.prior)
+        poses = initial_poses(problem)
         if self._approach is not None and not problem.has_yaw:
             poses = np.vstack([poses, self._approach.state[POSE]])
         found = problem.refine(poses.repeat(count, axis=0), np.tile(np.arange(count), len(poses)))
-        usual = int(self._prior.argmax())
+        usual = int(problem.prior.argmax())
         own = found[found.candidates == usual]
         best = own[int(self._weigh(own).argmax()) if len(poses) > 1 else 0]
         strained = (best.residuals**2 > _STRAINED**2 * problem.variances[usual]).any()
         if strained and len(problem.anchors) > FEWEST_ANCHORS:
-            poses = leave_out_poses(problem, self._plane)
+            poses = leave_out_poses(problem)
             poses[:, YAW] = best.parameters[YAW]
             own = problem.refine(poses, np.full(len(poses), usual))
             starts = likeliest(own, self._weigh(own), _MINIMA)[:, POSE_AND_BIAS]
@@ -80,7 +69,8 @@ class Search:
         """The probabilities (H,) of hypotheses, of which slices have `widths`."""
         tags = solutions.parameters[:, POSITION].copy()
         tags[:, Z] += self._problem.observations.lever_arms[:, Z].mean()
-        prior = np.log(self._prior[solutions.candidates] * widths) + self._model.side_prior(tags)
+        prior = np.log(self._problem.prior[solutions.candidates] * widths)
+        prior += self._model.side_prior(tags)
         if self._approach is not None:
             free = free_axes(self._model.planar)
             apart = solutions.parameters[:, free] - self._approach.state[free]
@@ -92,11 +82,6 @@ class Search:
 
 def _answers(states: Array, covariances: Array, weights: Array) -> tuple[Answer, ...]:
     """The distinct answers among hypotheses, the likeliest first."""
-    answers: list[Answer] = []
-    while len(answers) < _ANSWERS and weights.sum() > ALIVE:
-        members = within(DISTINCT, states, covariances, int(weights.argmax()))
-        weight = float(weights[members].sum())
-        state, covariance, *_ = combine(states, covariances, weights * members / weight)
-        answers.append(Answer(state, covariance, weight))
-        weights = weights * ~members
-    return tuple(answers)
+    groups = islice(clusters(DISTINCT, states, covariances, weights), _ANSWERS)
+    own = ((combine(states, covariances, w / w.sum()), float(w.sum())) for w in groups)
+    return tuple(Answer(group.mean, group.covariance, weight) for group, weight in own)

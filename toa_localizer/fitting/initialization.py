@@ -7,7 +7,7 @@ from toa_localizer.estimation import first_step
 from toa_localizer.estimation.rigid import rigid_first_step
 from toa_localizer.estimation.two_step import METHODS
 from toa_localizer.fitting.gauss_newton import PoseProblem
-from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
+from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.state import XY, Z
 
@@ -15,14 +15,13 @@ from toa_localizer.radio.state import XY, Z
 # shortest range away.
 _OFF_THE_PLANE = 0.05
 # So many of the longest links are left out in turn, which bounds the work at a large site.
-_LEFT_OUT_SINGLY = 24
-# Several links may be blocked at once, so these shares of the longest are left out together.
-_LEFT_OUT_TOGETHER = (0.25, 0.5)
+_LEFT_OUT = 24
 
 
-def initial_poses(problem: PoseProblem, plane: AnchorPlane, method: str) -> Array:
-    """Poses (H, 4) from the first step `method`, on both sides of thin anchors."""
-    layout, kind, ranges = plane.layout, METHODS[method], problem.observations.ranges
+def initial_poses(problem: PoseProblem) -> Array:
+    """Poses (H, 4) from the first step that the settings choose, on both sides of thin anchors."""
+    plane, ranges = problem.plane, problem.observations.ranges
+    layout, kind = plane.layout, METHODS[problem.model.settings.method]
     axes = layout.axes(1 / problem.variances[NOMINAL]) if kind.weighted else layout.even_axes
     # The linear first steps cannot see across a plane of anchors; the constrained one can.
     solve = first_step.bias_eli if plane.thin else kind.solve
@@ -37,15 +36,10 @@ def initial_poses(problem: PoseProblem, plane: AnchorPlane, method: str) -> Arra
     return _with_headings(problem, poses) if problem.has_yaw else poses
 
 
-def leave_out_poses(problem: PoseProblem, plane: AnchorPlane) -> Array:
-    """Poses (H, 4) from first steps that each do without some links, which may be false."""
-    ranges = problem.observations.ranges
-    count, longest = len(ranges), np.argsort(-ranges)
-    kept = 1 - np.eye(count)[:, longest[:_LEFT_OUT_SINGLY]]
-    for share in _LEFT_OUT_TOGETHER:
-        shortest = np.ones(count)
-        shortest[longest[: min(int(share * count), count - FEWEST_ANCHORS)]] = 0
-        kept = np.column_stack([kept, shortest])
+def leave_out_poses(problem: PoseProblem) -> Array:
+    """Poses (H, 4) from first steps that each do without one link, which may be false."""
+    plane, ranges = problem.plane, problem.observations.ranges
+    kept = 1 - np.eye(len(ranges))[:, np.argsort(-ranges)[:_LEFT_OUT]]
     poses = bias_eli_poses(plane, np.tile(ranges[:, None], kept.shape[1]), kept)
     return np.vstack([poses, plane.mirrored(poses)]) if plane.thin else poses
 

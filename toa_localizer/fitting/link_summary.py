@@ -62,9 +62,7 @@ def summarize(
     spread = (high - low) / (2 * _Z05)
     disturbed = (spread > clear * (_WIDER + _SPREAD_ERROR / np.sqrt(sizes))) & blockable
     centre = np.where(disturbed, np.minimum(low + _Z05 * clear, median), median)
-    # A few wild ranges can reach the 5% or the 95% point; the nearer one still shows the noise.
-    nearer = np.minimum(high - median, median - low) / _Z05
-    gate = _GATE * np.where(disturbed, clear, np.maximum(nearer, clear))
+    gate = _GATE * clear
     deviations = ranked - centre[:, None]
     inside = np.abs(deviations) <= gate[:, None]
     deviations = np.where(inside, deviations, 0.0)

@@ -1,5 +1,6 @@
 """One estimate for several hypotheses, with a covariance that holds all that are alive."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,14 @@ def separations(states: Array, reference: Array, covariances: Array) -> Array:
 def within(limit: float, states: Array, covariances: Array, index: int) -> Array:
     """Which of H hypotheses are within `limit` standard deviations of the one at `index`."""
     return separations(states, states[index], (covariances + covariances[index]) / 2) < limit
+
+
+def clusters(limit: float, states: Array, covariances: Array, weights: Array) -> Iterator[Array]:
+    """Groups H live hypotheses about the likeliest ones, and yields each group's weights (H,)."""
+    while weights.sum() > ALIVE:
+        members = within(limit, states, covariances, int(weights.argmax()))
+        yield weights * members
+        weights = weights * ~members
 
 
 def combine(means: Array, covariances: Array, weights: Array) -> Combined:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.fitting.link_summary import LinkSummaries
+from toa_localizer.radio.error_model import DEFAULT_NOISE
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY
 
@@ -38,22 +40,8 @@ class Observations:
     lever_arms: Array  # (L, 3) the tags, in the body's frame
     ranges: Array  # (L,) less the anchors' calibrated offsets
     variances: Array  # (L,) of the ranges, without the link error
-    roughness: Array | None = None  # (L,) each link's scatter over a usual link's, if measured
-
-    @classmethod
-    def of(
-        cls,
-        model: SiteModel,
-        anchors: Array,
-        tags: Array,
-        lever_arms: Array,
-        ranges: Array,
-        variances: Array,
-    ) -> "Observations":
-        """The observations for ranges as the radios read them."""
-        ranges = np.maximum(ranges - model.offsets[anchors], _SHORTEST)
-        variances = variances + model.own_variances[anchors]
-        return cls(anchors, tags, model.anchors[anchors], lever_arms, ranges, variances)
+    noise: float = DEFAULT_NOISE  # of one range
+    stop: LinkSummaries | None = None  # what the scatter of many ranges has shown about the links
 
     def lowered_anchors(self) -> Array:
         """The anchors (L, 3) moved down by their tags' heights, as if all tags were at z = 0."""
@@ -63,3 +51,12 @@ class Observations:
         """Whether the tags are at more than one place on the body."""
         arms = self.lever_arms
         return bool(arms.any() and np.ptp(arms[:, XY], axis=0).max() > _SAME_PLACE)
+
+
+def observe(
+    model: SiteModel, anchors: Array, tags: Array, arms: Array, ranges: Array, variances: Array
+) -> Observations:
+    """The observations for `ranges` as the radios read them, at the lever `arms` (L, 3)."""
+    ranges = np.maximum(ranges - model.offsets[anchors], _SHORTEST)
+    variances = variances + model.own_variances[anchors]
+    return Observations(anchors, tags, model.anchors[anchors], arms, ranges, variances)

@@ -18,14 +18,14 @@ from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.hypotheses import Search
 from toa_localizer.fitting.observations import Observations
 from toa_localizer.fitting.solutions import Posterior, Solutions
-from toa_localizer.fitting.unseen_errors import unseen_covariance
 from toa_localizer.gaussians import moments
-from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, AnchorPlane
-from toa_localizer.radio.error_model import DEFAULT_NOISE, NOMINAL, RadioBelief, Sighting
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.error_model import NOMINAL, RadioBelief, Sighting
 from toa_localizer.radio.link_errors import BLOCKED, CLEAR, DETOUR, GRAZING, blocked_and_left_out
 from toa_localizer.radio.range_model import bias_basis, tag_positions
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, POSE, XY, YAW, free_axes
+from toa_localizer.radio.unseen_errors import unseen_covariance
 
 # Ranges within this factor of the site's size are surely in metres, and need no check of the unit.
 _SITE_SIZED = 10.0
@@ -34,8 +34,6 @@ _SITE_SIZED = 10.0
 _NOISE_REFUTED, _ASSUMED_NOISE = 3.0, 4.0
 # If the ranges fit no position, it may be off by this many times their RMS residual.
 _INCONSISTENT_ERROR = 2.0
-# Ranges are consistent if at most these shares of the links are left out, off, or short.
-_MOST_LEFT_OUT, _MOST_OFF, _MOST_SHORT = 3, 2, 5  # one in so many
 # Ranges are judged by the site's own link error, up to this many times what the radios should have.
 _TOLERATED = 2.0
 # So many of the nearest anchors are checked for a wrong position, which bounds the work.
@@ -51,49 +49,37 @@ _ADDING_UP = 0.1
 
 
 def fit_observations(
-    model: SiteModel,
-    observations: Observations,
-    belief: RadioBelief,
-    noise: float = DEFAULT_NOISE,
-    disturbed: Array | None = None,
-    measured: bool = True,
-    approach: PoseEstimate | None = None,
+    model: SiteModel, seen: Observations, belief: RadioBelief, approach: PoseEstimate | None = None
 ) -> PoseEstimate:
-    """The pose that explains `observations`. Raises `GeometryError` if there is none.
+    """The pose that explains what was `seen`. Raises `GeometryError` if there is none.
 
-    `noise` is that of one range, in metres. `disturbed` (L,) marks links that were seen to be
-    blocked. `measured` says whether the observations' variances are more than an assumption.
     `approach` is where a tracker came to, which speaks for the hypotheses near it.
     """
-    problem, anchors = PoseProblem(observations, belief, model.planar), observations.anchors
-    plane, prior = AnchorPlane(problem.anchors, model.planar), belief.weights(noise)
-    plane.check(len(set(anchors.tolist())))
-    posterior = _solve(problem, plane, Search(model, problem, plane, prior, approach))
+    problem, anchors = PoseProblem(model, seen, belief), seen.anchors
+    problem.plane.check(len(set(anchors.tolist())))
+    posterior = _solve(problem, approach)
     best, free, state = posterior.best, free_axes(model.planar), posterior.state.copy()
     size = float(posterior.weights @ belief.sizes[posterior.solutions.candidates] ** 2) ** 0.5
-    usual = min(max(size, belief.link_error), _TOLERATED * belief.expected_error(noise))
+    usual = min(max(size, belief.link_error), _TOLERATED * belief.expected_error(seen.noise))
     errors = np.sqrt(problem.own_variances + usual**2)
     blocked, left_out = blocked_and_left_out(best.residuals, errors)
-    complaint = _complaint(model, problem, plane, best, errors)
-    if (complaint or left_out.sum() > 1) and (hint := scale_hint(problem, plane, best.residuals)):
+    misfit = _misfit_note(problem, best, errors)
+    if (misfit or left_out.sum() > 1) and (hint := scale_hint(problem, best.residuals)):
         raise GeometryError(hint)
     if left_out.all() and not model.paper:
-        raise GeometryError(complaint or NO_POSITION)
-    covariance = posterior.covariance * _inflation(model, problem, posterior, measured)
+        raise GeometryError(misfit or NO_POSITION)
+    covariance = posterior.covariance * _inflation(problem, posterior)
     if belief.link_error:
         unseen = state, covariance, problem.anchors, max(size, belief.link_error), free
         covariance[free, free] += unseen_covariance(*unseen)
-    if complaint:  # no link can be trusted, so all of the disagreement is error
+    if misfit:  # no link can be trusted, so all of the disagreement is error
         variance = _INCONSISTENT_ERROR**2 * float(np.mean(best.residuals**2))
         covariance[free, free] += np.eye(free.stop) * variance
     state[YAW] = wrap(state[YAW])
-    if disturbed is not None:
-        blocked |= disturbed & ~left_out
-    notes = geometry_notes(_doubt(posterior, errors, blocked | left_out), plane, covariance)
-    notes = (complaint, *notes) if complaint else (*notes, *_bias_note(model, posterior, problem))
-    learned = _learned(model, belief, prior, posterior)
-    if belief.link_error:
-        learned = learned.with_sighting(_sighting(problem, best, noise))
+    if seen.stop:
+        blocked |= seen.stop.disturbed & ~left_out
+    notes = geometry_notes(_doubt(posterior, errors, blocked | left_out), problem.plane, covariance)
+    notes = (misfit, *notes) if misfit else (*notes, *_bias_note(problem, posterior))
     return PoseEstimate(
         state,
         covariance,
@@ -102,20 +88,20 @@ def fit_observations(
         blocked=frozenset(anchors[blocked & (not model.paper)].tolist()),
         left_out=frozenset(anchors[left_out & (not model.paper)].tolist()),
         notes=notes,
-        consistent=not complaint,
+        consistent=not misfit,
         answers=posterior.answers,
-        belief=learned,
-        lever_arm=0j if problem.has_yaw else complex(*observations.lever_arms[0, XY]),
+        belief=_learned(problem, posterior),
+        lever_arm=0j if problem.has_yaw else complex(*seen.lever_arms[0, XY]),
     )
 
 
-def _solve(problem: PoseProblem, plane: AnchorPlane, search: Search) -> Posterior:
-    ranges = problem.observations.ranges
-    plausible = 1 / _SITE_SIZED < ranges.sum() / len(ranges) / plane.layout.size < _SITE_SIZED
+def _solve(problem: PoseProblem, approach: PoseEstimate | None) -> Posterior:
+    ranges, size = problem.observations.ranges, problem.plane.layout.size
+    plausible = 1 / _SITE_SIZED < ranges.sum() / len(ranges) / size < _SITE_SIZED
     if not plausible and (hint := unit_hint(problem.anchors, ranges)):
-        raise GeometryError(scale_hint(problem, plane, ranges) or hint)
+        raise GeometryError(scale_hint(problem, ranges) or hint)
     try:
-        posterior = search.posterior()
+        posterior = Search(problem, approach).posterior()
         if is_bounded(posterior.covariance):
             return posterior
     except (np.linalg.LinAlgError, ArithmeticError):
@@ -123,11 +109,9 @@ def _solve(problem: PoseProblem, plane: AnchorPlane, search: Search) -> Posterio
     raise GeometryError(NO_POSITION)
 
 
-def _learned(
-    model: SiteModel, belief: RadioBelief, prior: Array, posterior: Posterior
-) -> RadioBelief:
+def _learned(problem: PoseProblem, posterior: Posterior) -> RadioBelief:
     """The belief after this stop. Each candidate learns from its own hypotheses."""
-    solutions = posterior.solutions
+    belief, prior, solutions = problem.belief, problem.prior, posterior.solutions
     own = (solutions.candidates == np.arange(len(prior))[:, None]) * posterior.weights  # (C, H)
     totals = own.sum(axis=1)
     tried = totals > 0
@@ -137,7 +121,9 @@ def _learned(
     means[~tried], covariances[~tried] = belief.means[~tried], belief.covariances[~tried]
     evidence = np.log(np.maximum(totals, 1e-300) / prior)
     kinds = own @ solutions.kinds.sum(axis=1)
-    learned = belief.after_stop(model.prior, evidence, means, covariances, kinds)
+    learned = belief.after_stop(problem.model.prior, evidence, means, covariances, kinds)
+    if belief.link_error:
+        learned = learned.with_sighting(_sighting(problem, posterior.best))
     return replace(learned, height=posterior.height)
 
 
@@ -150,68 +136,55 @@ def _doubt(posterior: Posterior, errors: Array, named: Array) -> float:
     return max(posterior.doubt, float(posterior.weights[elsewhere].sum()))
 
 
-def _sighting(problem: PoseProblem, best: Solutions, noise: float) -> Sighting:
+def _sighting(problem: PoseProblem, best: Solutions) -> Sighting:
     """The first tag's shortest ranges, with the place at which they were taken."""
     own = problem.observations
     (first,) = np.nonzero(own.tags == own.tags[0])
     first = first[np.argsort(own.ranges[first])[:_NEAREST]]
     arm = own.lever_arms[:1] * (problem.has_yaw, problem.has_yaw, 1.0)
-    variances = own.variances[first] + problem.belief.expected_error(noise) ** 2 / 2
+    variances = own.variances[first] + problem.belief.expected_error(own.noise) ** 2 / 2
     (position,) = tag_positions(best.parameters[POSE], arm)
     return Sighting(position, own.anchors[first], own.ranges[first], variances)
 
 
-def _complaint(
-    model: SiteModel, problem: PoseProblem, plane: AnchorPlane, best: Solutions, errors: Array
-) -> str:
+def _misfit_note(problem: PoseProblem, best: Solutions, errors: Array) -> str:
     """The note for ranges that fit no position, or "" if they do to within their `errors` (L,)."""
-    scores, (_, left_out) = best.residuals / errors, blocked_and_left_out(best.residuals, errors)
-    consistent = _is_consistent(scores, ~left_out, free_axes(model.planar).stop)
-    if consistent and np.abs(scores).max() <= BLOCKED:
+    model, count = problem.model, len(errors)
+    agreeing = int((np.abs(best.residuals) <= BLOCKED * errors).sum())
+    # Blocked links and false ones can explain the rest, if most links agree and check each other.
+    needed = min(free_axes(model.planar).stop + 1, max(count - 1, FEWEST_ANCHORS))
+    consistent = agreeing >= max(needed, count / 2)
+    if consistent and agreeing == count:
         return ""
-    if not model.paper and (pairs := swapped_pairs(problem, plane, best, errors)):
+    if not model.paper and (pairs := swapped_pairs(problem, best, errors)):
         suspects = ", or ".join(f"{model.site.ids[i]} and {model.site.ids[j]}" for i, j in pairs)
         return f"ranges do not fit: are {suspects} swapped? if not, calibrate"
     return "" if consistent else "ranges do not fit: check the anchors, then calibrate"
 
 
-def _is_consistent(scores: Array, used: Array, dimension: int) -> bool:
-    """Whether blocked links and a few false ones can explain the residuals `scores` (L,)."""
-    count = len(scores)
-    agreeing = int((np.abs(scores) <= BLOCKED).sum())
-    short = int((used & (scores < -BLOCKED)).sum())
-    return bool(
-        agreeing >= min(dimension + 1, max(count - 1, FEWEST_ANCHORS))
-        and _MOST_LEFT_OUT * (count - used.sum()) <= count
-        and _MOST_OFF * (count - agreeing) <= count
-        and _MOST_SHORT * short < count
-    )
-
-
-def _inflation(
-    model: SiteModel, problem: PoseProblem, posterior: Posterior, measured: bool
-) -> float:
+def _inflation(problem: PoseProblem, posterior: Posterior) -> float:
     """The factor on the covariance for what the candidates cannot learn from residuals."""
-    best = posterior.best
+    model, stop, best = problem.model, problem.observations.stop, posterior.best
     if problem.belief.link_error:
         shares = posterior.weights @ problem.belief.shares[posterior.solutions.candidates]
         return 1 + _ADDING_UP * len(best.residuals) * float(shares[GRAZING] + shares[DETOUR])
     # There is only noise, and the residuals show how much.
     clear = best.kinds[:, CLEAR]
-    misfit = float(clear @ (best.residuals**2 / problem.variances[NOMINAL]))
+    squares = float(clear @ (best.residuals**2 / problem.variances[NOMINAL]))
     freedom = max(clear.sum() - free_axes(model.planar).stop - problem.has_yaw, 0.0)
-    own = (_ASSUMED_NOISE + misfit) / (_ASSUMED_NOISE + freedom)
-    return own if not model.paper and (own > _NOISE_REFUTED or not measured) else 1.0
+    own = (_ASSUMED_NOISE + squares) / (_ASSUMED_NOISE + freedom)
+    assumed = stop is not None and not stop.measured
+    return own if not model.paper and (own > _NOISE_REFUTED or assumed) else 1.0
 
 
-def _bias_note(model: SiteModel, posterior: Posterior, problem: PoseProblem) -> tuple[str, ...]:
+def _bias_note(problem: PoseProblem, posterior: Posterior) -> tuple[str, ...]:
     """The note for a bias that is worth calibrating away."""
     basis = bias_basis(np.array(problem.observations.ranges.mean()))
-    bias = float(basis @ (posterior.state[BIAS] - model.prior.means[NOMINAL]))
+    solutions, known = posterior.solutions, problem.model.prior.means[NOMINAL]
+    bias = float(basis @ (posterior.state[BIAS] - known))
     if abs(bias) <= _NOTABLE_BIAS:
         return ()
-    solutions = posterior.solutions
-    own = (solutions.parameters[:, BIAS] - model.prior.means[NOMINAL]) @ basis * np.sign(bias)
+    own = (solutions.parameters[:, BIAS] - known) @ basis * np.sign(bias)
     errors = np.sqrt(solutions.covariances[:, BIAS, BIAS] @ basis @ basis)
     if posterior.weights @ (own > _SIGNIFICANT * errors) < _LIKELY:
         return ()

@@ -1,12 +1,13 @@
 """Hypotheses about a stop, as Gauss-Newton finds them and as they are weighed."""
 
 from dataclasses import dataclass, fields
+from itertools import islice
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer
-from toa_localizer.fitting.mixture import ALIVE, SAME, separations, within
+from toa_localizer.fitting.mixture import SAME, clusters, separations
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,8 @@ class Posterior:
 
 def likeliest(solutions: Solutions, weights: Array, count: int) -> Array:
     """The parameters of up to `count` live hypotheses, no two of which are the same."""
-    parameters, weights, chosen = solutions.parameters, weights.copy(), list[int]()
-    while len(chosen) < count and (not chosen or weights.max() > ALIVE):
-        chosen.append(best := int(weights.argmax()))
-        weights[within(SAME, parameters, solutions.covariances, best)] = 0.0
-    return parameters[chosen]
+    groups = clusters(SAME, solutions.parameters, solutions.covariances, weights)
+    return solutions.parameters[[own.argmax() for own in islice(groups, count)]]
 
 
 def without_twins(solutions: Solutions, groups: int) -> Solutions:

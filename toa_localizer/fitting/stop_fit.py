@@ -4,15 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.estimation.layout import layout_of
+from toa_localizer.estimation.two_step import METHODS, estimate
+from toa_localizer.estimation.window import Window
+from toa_localizer.fitting.diagnosis import unit_hint
+from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
 from toa_localizer.fitting.link_summary import summarize
-from toa_localizer.fitting.observations import Observations, StopRanges
-from toa_localizer.fitting.paper_fit import fit_by_the_paper
+from toa_localizer.fitting.observations import StopRanges, observe
 from toa_localizer.fitting.radio_fit import fit_observations
 from toa_localizer.radio.anchor_plane import too_few
-from toa_localizer.radio.error_model import RadioBelief
+from toa_localizer.radio.error_model import NOMINAL, RadioBelief
+from toa_localizer.radio.range_model import bias_basis
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSITION, XY, free_axes
+
+# The calibrated bias depends on the distance. Each round leaves a few percent of that error.
+_BIAS_ROUNDS = 3
 
 
 def fit_stop(
@@ -33,10 +42,38 @@ def fit_stop(
     noise = np.where(known, given**0.5, model.noises[stop.anchors])
     blockable = belief.link_error > 0
     links = summarize(stop.values, stop.ordered, stop.counts, noise, known, blockable)
-    observations = Observations.of(
-        model, stop.anchors, stop.tags, stop.lever_arms[stop.tags], links.ranges, links.variances
-    )
-    observations = replace(observations, roughness=links.roughness)
-    return fit_observations(
-        model, observations, belief, links.noise, links.disturbed, links.measured, approach
-    )
+    arms = stop.lever_arms[stop.tags]
+    seen = observe(model, stop.anchors, stop.tags, arms, links.ranges, links.variances)
+    return fit_observations(model, replace(seen, noise=links.noise, stop=links), belief, approach)
+
+
+def fit_by_the_paper(model: SiteModel, stop: StopRanges, variances: Array | None) -> PoseEstimate:
+    """`model: paper`: `two_step` on each anchor's count, mean and scatter, after calibration.
+
+    `stop` holds one tag's ranges. `variances` (L,) is their noise in square metres, if it is known.
+    """
+    lever_arms, means = stop.lever_arms[stop.tags], np.nanmean(stop.values, axis=1)
+    squares = stop.mean_squares
+    scatter = (np.nanmean(stop.values**2, axis=1) if squares is None else squares) - means**2
+    observations = observe(model, stop.anchors, stop.tags, lever_arms, means, scatter)
+    means, bias = observations.ranges, model.prior.means[NOMINAL]
+    for _ in range(_BIAS_ROUNDS):
+        means = observations.ranges - bias_basis(np.maximum(means, 0)) @ bias
+    anchors = observations.lowered_anchors()
+    if hint := unit_hint(anchors, observations.ranges):
+        raise GeometryError(hint)
+    layout = layout_of(anchors, 0.0 if model.planar else None)
+    window, method = Window(stop.counts, means, scatter + means**2), model.settings.method
+    noise = variances
+    if noise is None and METHODS[method].needs_sigma:
+        noise = estimate(layout, window, "s-ls").noise_variance
+    result = estimate(layout, window, method, noise)
+    free = free_axes(model.planar)
+    state, covariance = np.zeros(ESTIMATE_SIZE), np.eye(ESTIMATE_SIZE)
+    state[free], covariance[free, free] = result.position, result.covariance
+    state[BIAS], covariance[BIAS, BIAS] = bias, model.prior.covariances[NOMINAL]
+    if not is_bounded(covariance):
+        raise GeometryError(NO_POSITION)
+    residuals = means - np.linalg.norm(anchors - state[POSITION], axis=1)
+    by_anchor = dict(zip(stop.anchors.tolist(), residuals.tolist()))
+    return PoseEstimate(state, covariance, False, by_anchor, lever_arm=complex(*lever_arms[0, XY]))

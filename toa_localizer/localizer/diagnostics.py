@@ -47,11 +47,11 @@ class Diagnostics:
 
 def tag_report(body: RigidBody) -> TagReport:
     """The state of one body and of each anchor that it has heard."""
-    fit, active, reports = body.latest, set(body.active()), []
-    resent = {link.anchor: "sent again" for link in active if body.stale.sent_again}
+    fit, active, reports = body.latest, set(body.links.active()), []
+    resent = {link.anchor: "sent again" for link in active if body.links.sent_again}
     faults = anchor_faults(fit, resent | body.faults())
     by_anchor: dict[int, list[Link]] = {}
-    for link in body.links.values():
+    for link in body.links.all.values():
         by_anchor.setdefault(link.anchor, []).append(link)
     for anchor, links in sorted(by_anchor.items()):
         heard = [link for link in links if link in active]
@@ -61,12 +61,13 @@ def tag_report(body: RigidBody) -> TagReport:
         residual = fit.residuals.get(anchor) if fit else None
         name = body.model.site.ids[anchor]
         reports.append(AnchorReport(name, state, rate, latest.noise, latest.value, residual))
-    return TagReport(body.name, body.why, tuple(reports), _odometry(body), body.state.value)
+    machine = body.machine
+    return TagReport(body.name, machine.why, tuple(reports), _odometry(body), machine.state.value)
 
 
 def _odometry(body: RigidBody) -> str:
-    if body.supervisor.uses_odometry:
+    if body.tracks.uses_odometry:
         return "in use"
     if body.odometry.time == float("-inf"):
         return "none"
-    return "heading unknown" if body.odometry.at(body.time) else "not in time with the ranges"
+    return "heading unknown" if body.odometry.at(body.links.time) else "not in time with the ranges"

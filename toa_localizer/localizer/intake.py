@@ -47,10 +47,8 @@ class Intake:
         self._mounted: IdIndex | None = None
         if tags is not None:
             ids, lever_arms = points_of(tags, "tag")
-            self._mounted, self.lever_arms = (
-                IdIndex(ids, "tag"),
-                model.lever_arms(padded(lever_arms)),
-            )
+            self._mounted = IdIndex(ids, "tag")
+            self.lever_arms = model.lever_arms(padded(lever_arms))
         self._seen: set[str] = set()
         self._unknown: dict[str, None] = {}
         self._too_long: dict[int, float] = {}

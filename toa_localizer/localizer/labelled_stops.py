@@ -5,14 +5,15 @@ from collections.abc import Iterator, Mapping
 from numpy.typing import ArrayLike
 
 from toa_localizer.errors import GeometryError, LocalizerError
-from toa_localizer.fitting.misplaced import named, with_misplaced_anchors
+from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.observations import StopRanges
+from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.fitting.stop_fit import fit_stop
 from toa_localizer.localizer.fix import Fix, fix_of
 from toa_localizer.localizer.intake import Intake, Ranges, Row
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.stops.window import StopWindow
+from toa_localizer.stops.stop_window import StopWindow
 
 # Bounds the memory, should the chosen column have another value in every row.
 MAX_GROUPS = 10_000
@@ -48,14 +49,13 @@ class LabelledStops:
 
     def fixes(self) -> Iterator[tuple[str, Fix]]:
         """Each group's label and fix, in the order in which they began."""
-        beliefs = dict.fromkeys((name for _, name in self._windows), self.model.prior)
+        taught = {name: SiteKnowledge(self.model) for _, name in self._windows}
         for label, name, stop in self.stops():
             details = self._windows[label, name].details(name)
             try:
-                fit = fit_stop(self.model, stop, beliefs[name])
+                fit = fit_stop(self.model, stop, taught[name].belief)
             except GeometryError as error:
                 yield label, Fix(None, None, str(error), **details)
                 continue
-            beliefs[name] = with_misplaced_anchors(self.model, fit.belief or beliefs[name])
-            faults = named(beliefs[name].misplaced)
-            yield label, fix_of(self.model, fit, faults, **details)
+            taught[name].learn_at_stop(fit)
+            yield label, fix_of(self.model, fit, named(taught[name].belief.misplaced), **details)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.intake import REWIND, Intake, Ranges
-from toa_localizer.localizer.rigid_body import BodyState, RigidBody
+from toa_localizer.localizer.rigid_body import RigidBody
+from toa_localizer.localizer.state_machine import BodyState
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
@@ -55,11 +56,11 @@ class Localizer:
         name, index, rows = self._intake.take(ranges, tag)
         if not rows:
             return []
-        body, fixes = self._body(name), list[Fix]()
-        time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.time, 0.0)
-        if time < body.time - REWIND:
+        body, fixes = self._bodies.get(name) or self._new_body(name), list[Fix]()
+        time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.links.time, 0.0)
+        if time < body.links.time - REWIND:
             fixes, body = self._rewind(body)
-        time = max(time, body.time)
+        time = max(time, body.links.time)
         for anchor, value, variance in rows:
             body.add(time, index, anchor, value, variance)
         return fixes + body.step(time)
@@ -82,8 +83,8 @@ class Localizer:
     def finish(self) -> list[Fix]:
         """Ends the run: returns the stops that are under way. The next range starts afresh."""
         fixes = [fix for body in self._bodies.values() for fix in body.finish()]
-        for body in list(self._bodies.values()):
-            self._renew(body)
+        for name in self._bodies:
+            self._new_body(name)
         return fixes
 
     def diagnostics(self) -> Diagnostics:
@@ -94,21 +95,14 @@ class Localizer:
         dropped = {cause: count for cause, count in {**intake.dropped, **odometry}.items() if count}
         return Diagnostics(reports, received, dropped, intake.hints(), self._rewinds)
 
-    def _body(self, name: str) -> RigidBody:
-        if name not in self._bodies:
-            self._bodies[name] = self._new_body(name)
-        return self._bodies[name]
-
     def _rewind(self, body: RigidBody) -> tuple[list[Fix], RigidBody]:
         self._rewinds += 1
-        return body.finish(), self._renew(body)
-
-    def _renew(self, body: RigidBody) -> RigidBody:
-        fresh = self._bodies[body.name] = self._new_body(body.name)
-        return fresh
+        return body.finish(), self._new_body(body.name)
 
     def _new_body(self, name: str) -> RigidBody:
-        return RigidBody(self._model, name, self._intake.lever_arms, self._GIVES_POSES)
+        body = RigidBody(self._model, name, self._intake.lever_arms, self._GIVES_POSES)
+        self._bodies[name] = body
+        return body
 
 
 class StopFinder(Localizer):
@@ -118,4 +112,4 @@ class StopFinder(Localizer):
 
     @property
     def has_had_a_pose(self) -> bool:
-        return any(body.state is not BodyState.STARTING for body in self._bodies.values())
+        return any(body.machine.state is not BodyState.STARTING for body in self._bodies.values())

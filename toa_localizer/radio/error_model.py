@@ -127,11 +127,6 @@ class RadioBelief:
         bias, covariance = moments(self.means, self.covariances, weights)
         return RadioSummary(bias, covariance, size, weights @ self.shares)
 
-    def with_bias(self, mean: Array, covariance: Array) -> "RadioBelief":
-        """A copy in which all candidates have the same bias."""
-        ones = np.ones((len(self.sizes), 1))
-        return replace(self, means=ones * mean, covariances=ones[..., None] * covariance)
-
     def with_sighting(self, sighting: Sighting) -> "RadioBelief":
         return replace(self, sightings=(*self.sightings[1 - _SIGHTINGS :], sighting))
 

@@ -3,7 +3,7 @@
 from math import inf
 
 from toa_localizer.planar_pose import Pose
-from toa_localizer.stops.window import TIME_STEP
+from toa_localizer.stops.stop_window import TIME_STEP
 
 # Shares of the stop's tolerance by which the robot has begun to move, and has left.
 _STIRRED, _LEFT = 0.1, 0.5

@@ -15,7 +15,7 @@ from toa_localizer.radio.state import XY, YAW, Z
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.problem import Links, Problem, Unknowns
 from toa_localizer.survey.readings import Path, Readings
-from toa_localizer.tracking.motion_models import ODOMETRY_PRIOR
+from toa_localizer.tracking.motion_models import WheelOdometry
 
 # Seconds without a range after which a path without odometry starts anew.
 _PAUSE = 5.0
@@ -115,7 +115,7 @@ def formulate(
     means.delays[:count] = [site.offsets.get(name, 0.0) for name in site.ids]
     spreads.delays[:count] = c.link_error / 2**0.5
     spreads.delays[count:] = _TAG_DELAY * (owners < 0) * ((owners < 0).sum() > 1)
-    spreads.odometry[:] = ODOMETRY_PRIOR * driven.any()
+    spreads.odometry[:] = WheelOdometry.rate_spreads * driven.any()
     spreads.points[:, :Z] = np.inf
     spreads.poses[:, YAW] = np.inf if turning else 0.0
     values = means.like(means.vector.copy())

@@ -3,10 +3,10 @@
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.fitting.unseen_errors import unseen_covariance
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.state import POSITION
+from toa_localizer.radio.unseen_errors import unseen_covariance
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 
 # Only the filter weighs rivals and follows errors that last, which hindsight does little against.

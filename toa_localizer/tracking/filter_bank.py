@@ -1,7 +1,6 @@
 """A bank of Kalman filters that differ in motion and in multipath (interacting multiple models)."""
 
-from copy import deepcopy
-from math import exp
+from math import exp, log
 
 import numpy as np
 
@@ -25,13 +24,6 @@ class FilterBank:
         self.means = np.tile(mean, (count, 1))
         self.covariances = np.tile(covariance, (count, 1, 1))
         self.weights = np.full(count, 1 / count)
-
-    def copy(self) -> "FilterBank":
-        return deepcopy(self)
-
-    def mean(self, part: slice) -> Array:
-        """The mixture's mean of a part of the state."""
-        return self.weights @ self.means[:, part]
 
     def moments(self, part: slice) -> tuple[Array, Array]:
         """The mixture's mean and covariance of a part of the state."""
@@ -66,8 +58,11 @@ class FilterBank:
         self.means[:, index] = self.covariances[:, index] = self.covariances[:, :, index] = 0.0
         self.covariances[:, index, index] = variance
 
-    def update(self, innovations: Array, HP: Array, S: Array) -> None:
-        """The Kalman update for innovations (K, L) of covariance S (K, L, L), given H P."""
+    def update(self, innovations: Array, HP: Array, S: Array) -> float:
+        """The Kalman update for innovations (K, L) of covariance S (K, L, L), given H P.
+
+        Returns the logarithm of their likelihood, less a constant.
+        """
         solved = np.linalg.solve(S, np.concatenate([innovations[..., None], HP], axis=2))
         change = HP.transpose(0, 2, 1) @ solved
         self.means += change[..., 0]
@@ -76,3 +71,4 @@ class FilterBank:
         costs = (innovations * solved[..., 0]).sum(axis=1) + np.linalg.slogdet(S)[1]
         weights = self.weights * np.exp((costs.min() - costs) / 2) + _LEAST_WEIGHT
         self.weights = weights / weights.sum()
+        return log(weights.sum()) - float(costs.min()) / 2

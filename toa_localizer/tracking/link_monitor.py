@@ -13,8 +13,6 @@ from toa_localizer.radio.link_errors import DETOUR, GRAZING, LinkErrors
 # Seconds for which a link usually stays of one kind, and the share of links that do not even last
 # until their next range.
 _DURATION, _FLEETING = 2.0, 0.2
-# Seconds over which the site's own shares are learned. They get this much of the say.
-_MEMORY, _OWN_SAY = 60.0, 0.5
 # The variance of a link that is surely not clear grows by the inverse of this.
 _LEAST_TRUST = 1e-9
 # How many ranges in a row have to be off for a link to disagree.
@@ -43,7 +41,7 @@ class LinkMonitor:
 
     def __init__(self, shares: Array) -> None:
         self.states: dict[Link, LinkState] = {}
-        self._usual = self._seen = shares
+        self._shares = shares
 
     def copy(self) -> "LinkMonitor":
         other = copy(self)
@@ -69,18 +67,18 @@ class LinkMonitor:
         K filters with `weights` have the `innovations` (K, L), of covariance S (K, L, L). `size` is
         the link error in metres.
         """
-        last, seconds = [self.states.get(link) for link in links], self.gaps(time, links)
-        shares = self._usual + _OWN_SAY * (self._seen - self._usual)
+        last = [self.states.get(link) for link in links]
+        seconds, shares = self.gaps(time, links), self._shares
         kept = (1 - _FLEETING) * np.exp(-seconds / _DURATION)[:, None]
         prior = shares + kept * (np.array([s.kinds if s else shares for s in last]) - shares)
         # A manoeuvre begins while its filter has little weight, so the unlikely ones get more say.
-        say, diagonal, misses = np.sqrt(weights)[:, None], np.arange(len(links)), innovations
-        variances, added = S[:, diagonal, diagonal], np.zeros(len(links))
+        say, misses = np.sqrt(weights)[:, None], innovations
+        variances, added = S.diagonal(axis1=1, axis2=2), np.zeros(len(links))
         # First each link is judged by the prediction, and then also by the links that passed.
         for jointly in (False, True)[: len(links)]:
             if jointly:
                 information = np.linalg.inv(S + np.diag(added))
-                own = information[:, diagonal, diagonal]
+                own = information.diagonal(axis1=1, axis2=2)
                 misses = (information @ innovations[..., None])[..., 0] / own
                 variances = np.maximum(1 / own - added, _LEAST_TRUST * variances)
             seen = LinkErrors(variances, np.array(size), prior).explain(misses)
@@ -97,8 +95,6 @@ class LinkMonitor:
         for link, state, own, (gap, clear, miss, log) in zip(links, last, kinds, table):
             off = (state.off if state else 0) + 1 if clear < 0.5 else 0
             self.states[link] = LinkState(time, gap, own, clear, miss, log, off)
-        gains = np.minimum(seconds, _DURATION) / (_MEMORY * len(self.states))
-        self._seen = self._seen + gains @ (kinds - self._seen)
         return added
 
     def disagreeing(self, links: Sequence[Link], ranges: int = _OFF_FOR) -> list[Link]:

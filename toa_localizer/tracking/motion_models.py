@@ -1,31 +1,15 @@
-"""How the tracker's state moves on: at a steady velocity, or along the odometry.
+"""How the filter's state moves on: at a steady velocity, or along a wheeled robot's odometry."""
 
-Each model runs in several ways at once, so that no setting has to describe the robot. Both move
-the states (K, n) in place, each in its own of the `ways` (K,). They return the Jacobians F and the
-process noise Q of the `CORE`, each (K, CORE_SIZE, CORE_SIZE).
-"""
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.planar_pose import Pose
-from toa_localizer.radio.state import (
-    CORE,
-    CORE_SIZE,
-    DISTANCE_ERROR,
-    HEADING_ERRORS,
-    POSE,
-    RATES,
-    XY,
-    YAW,
-    X,
-    Y,
-    Z,
-)
-
-# Standard deviations of the rates before any range: a walking pace, or the errors of usual wheels.
-VELOCITY_PRIOR = np.array([1.0, 1.0, 0.3, 1.0])
-ODOMETRY_PRIOR = np.array([0.015, 0.1, 0.03, 0.005])
+from toa_localizer.radio import state
+from toa_localizer.radio.state import CORE, CORE_SIZE, HEADING_ERRORS, POSE, RATES, XY, YAW, X, Y, Z
+from toa_localizer.tracking.odometry import Odometry
 
 # Acceleration noise in m^2/s^3: a robot that cruises, one that steers, a person who turns round,
 # and the last two again for a tag that climbs.
@@ -33,9 +17,9 @@ _ACCELERATION = np.array([0.0025, 0.05, 1.0, 0.05, 1.0])
 # Seconds for which each of them keeps its velocity.
 _PERSISTENCE = np.array([100.0, 5.0, 1.0, 5.0, 1.0])
 # The vertical share of that noise. Most things keep their level, and turn faster than they climb.
-_CLIMB, _LEVEL_WAYS = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
+_CLIMB, _LEVEL_MODES = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
 # Variance that odometry gathers per metre or radian: good encoders, a usual floor, slipping wheels.
-_SLIP = np.array([0.004, 0.028, 0.2, 0.028, 0.2]) ** 2
+_SLIP = np.array([0.004, 0.028, 0.2]) ** 2
 # Metres that wheels scrub sideways in a turn of one radian.
 SCRUB = 0.1
 # Variance per second of a robot that stands: it may be nudged, so its last pose does not bind it.
@@ -43,51 +27,102 @@ CREEP = 0.003**2
 # Below this speed, in metres or radians a second, the robot stands and its heading does not drift.
 ROLLING = 0.01
 _POSE, _RATES = np.r_[POSE], np.r_[RATES]
+_BY_POSE, _BY_RATES = np.eye(CORE_SIZE)[POSE], np.eye(CORE_SIZE)[RATES]
 
 
-def count_ways(planar: bool) -> int:
-    """How many ways of moving there are. At a known height, none climbs."""
-    return _LEVEL_WAYS if planar else len(_CLIMB)
+class MotionModel(ABC):
+    """Moves states through time. It gives the four `RATES` of the state their meaning.
+
+    It runs in several `modes` at once, so that no setting has to describe the vehicle. It keeps no
+    state, so that all of a body's filters can share it.
+    """
+
+    modes, mode_seconds = 1, np.inf  # how many there are, and how long one usually lasts
+    rate_spreads: Array = np.zeros(len(_RATES))  # standard deviations before any measurement
+    has_velocity = False  # whether the rates are the pose's derivatives
+
+    def reading(self, time: float) -> Any:
+        """What the model's sensor reads at `time`, or None if it is silent. The default is time."""
+        return time
+
+    @abstractmethod
+    def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
+        """Moves the states `x` (K, n) in place for `dt` seconds, from one reading to the next.
+
+        Each is in its own of the `modes` (K,). Returns the Jacobians F and the process noise Q of
+        the `CORE`, each (K, CORE_SIZE, CORE_SIZE).
+        """
+
+    def poses_at(self, x: Array, reading: Any, now: float, times: Array) -> tuple[Array, Array]:
+        """The poses (K, L, 4) at earlier `times` (L,), and their Jacobians (..., 4, CORE_SIZE)."""
+        lags = (now - times)[:, None, None] * self.has_velocity
+        by_core = _BY_POSE - lags * _BY_RATES
+        return (by_core @ x[:, None, CORE, None])[..., 0], by_core
 
 
-def constant_velocity(states: Array, ways: Array, seconds: float) -> tuple[Array, Array]:
-    """Moves `states` on for `seconds` at their velocity, which slowly dies away."""
-    kept = np.exp(-seconds / _PERSISTENCE[ways])
-    F, Q = identities(len(states)), np.zeros((len(states), CORE_SIZE, CORE_SIZE))
-    F[:, _POSE, _RATES] = (_PERSISTENCE[ways] * (1 - kept))[:, None]
-    F[:, _RATES, _RATES] = kept[:, None]
-    states[:, CORE] = (F @ states[:, CORE, None])[..., 0]
-    q = (_ACCELERATION[ways, None] * seconds).repeat(len(_POSE), axis=1)
-    q[:, Z] *= _CLIMB[ways]
-    Q[:, _POSE, _POSE] = q * (seconds**2 / 3)
-    Q[:, _POSE, _RATES] = Q[:, _RATES, _POSE] = q * (seconds / 2)
-    Q[:, _RATES, _RATES] = q
-    return F, Q
+class ConstantVelocity(MotionModel):
+    """A velocity that slowly dies away. If the motion is `planar`, no mode climbs."""
+
+    mode_seconds, rate_spreads = 5.0, np.array([1.0, 1.0, 0.3, 1.0])  # a walking pace
+    has_velocity = True
+
+    def __init__(self, planar: bool) -> None:
+        self.modes = _LEVEL_MODES if planar else len(_CLIMB)
+
+    def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
+        kept = np.exp(-dt / _PERSISTENCE[modes])
+        F, Q = identities(len(x)), np.zeros((len(x), CORE_SIZE, CORE_SIZE))
+        F[:, _POSE, _RATES] = (_PERSISTENCE[modes] * (1 - kept))[:, None]
+        F[:, _RATES, _RATES] = kept[:, None]
+        x[:, CORE] = (F @ x[:, CORE, None])[..., 0]
+        q = (_ACCELERATION[modes, None] * dt).repeat(len(_POSE), axis=1)
+        q[:, Z] *= _CLIMB[modes]
+        Q[:, _POSE, _POSE] = q * (dt**2 / 3)
+        Q[:, _POSE, _RATES] = Q[:, _RATES, _POSE] = q * (dt / 2)
+        Q[:, _RATES, _RATES] = q
+        return F, Q
 
 
-def along_odometry(states: Array, ways: Array, step: Pose, seconds: float) -> tuple[Array, Array]:
-    """Moves `states` by a `step` of odometry, in the robot's frame, that took `seconds`."""
-    distance, turn = abs(step.place), abs(step.yaw)
-    rolling = seconds if distance + turn > ROLLING * seconds else 0.0
-    causes = np.array([step.yaw, step.place.real, rolling])  # of each of the heading's errors
-    error = states[:, HEADING_ERRORS] @ causes
-    nominal = step.place * np.exp(1j * (states[:, YAW] + error / 2))
-    moved = nominal * (1 + states[:, DISTANCE_ERROR])
-    states[:, X] += moved.real
-    states[:, Y] += moved.imag
-    states[:, YAW] += step.yaw + error
-    F, Q = identities(len(states)), np.zeros((len(states), CORE_SIZE, CORE_SIZE))
-    slip = _SLIP[ways]
-    F[:, X, YAW], F[:, Y, YAW] = -moved.imag, moved.real
-    F[:, X, DISTANCE_ERROR], F[:, Y, DISTANCE_ERROR] = nominal.real, nominal.imag
-    F[:, YAW, HEADING_ERRORS] = causes
-    F[:, XY, HEADING_ERRORS] = F[:, XY, YAW, None] * causes / 2
-    Q[:, X, X] = Q[:, Y, Y] = slip * (distance + SCRUB * turn) + CREEP * seconds
-    Q[:, Z, Z] = slip * distance + CREEP * seconds
-    Q[:, YAW, YAW] = slip * (distance + turn)
-    # Tyres and floors change, and with them the errors of odometry.
-    Q[:, _RATES, _RATES] = slip[:, None] * ODOMETRY_PRIOR**2 * distance
-    return F, Q
+class WheelOdometry(MotionModel):
+    """Follows the planar `odometry`, and learns its errors as the rates."""
+
+    modes, mode_seconds = len(_SLIP), 300.0  # a robot stays on one kind of floor for minutes
+    rate_spreads = np.array([0.015, 0.1, 0.03, 0.005])  # the errors of usual wheels
+
+    def __init__(self, odometry: Odometry) -> None:
+        self._odometry = odometry
+
+    def reading(self, time: float) -> Pose | None:
+        return self._odometry.at(time)
+
+    def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
+        step = start.to(end)
+        distance, turn = abs(step.place), abs(step.yaw)
+        rolling = dt if distance + turn > ROLLING * dt else 0.0
+        causes = np.array([step.yaw, step.place.real, rolling])  # of each of the heading's errors
+        error = x[:, HEADING_ERRORS] @ causes
+        nominal = step.place * np.exp(1j * (x[:, YAW] + error / 2))
+        moved = nominal * (1 + x[:, state.DISTANCE_ERROR])
+        x[:, X] += moved.real
+        x[:, Y] += moved.imag
+        x[:, YAW] += step.yaw + error
+        F, Q, slip = identities(len(x)), np.zeros((len(x), CORE_SIZE, CORE_SIZE)), _SLIP[modes]
+        F[:, X, YAW], F[:, Y, YAW] = -moved.imag, moved.real
+        F[:, X, state.DISTANCE_ERROR], F[:, Y, state.DISTANCE_ERROR] = nominal.real, nominal.imag
+        F[:, YAW, HEADING_ERRORS] = causes
+        F[:, XY, HEADING_ERRORS] = F[:, XY, YAW, None] * causes / 2
+        Q[:, X, X] = Q[:, Y, Y] = slip * (distance + SCRUB * turn) + CREEP * dt
+        Q[:, Z, Z] = slip * distance + CREEP * dt
+        Q[:, YAW, YAW] = slip * (distance + turn)
+        return F, Q
+
+    def poses_at(self, x: Array, reading: Any, now: float, times: Array) -> tuple[Array, Array]:
+        places, yaws = zip(*(reading.to(self.reading(time) or reading) for time in times))
+        moves = np.exp(1j * x[:, YAW, None]) * places
+        by_core = np.tile(_BY_POSE, (*moves.shape, 1, 1))
+        by_core[..., X, YAW], by_core[..., Y, YAW] = -moves.imag, moves.real
+        changes = np.stack([moves.real, moves.imag, 0 * moves.real, 0 * moves.real + yaws], axis=2)
+        return x[:, None, POSE] + changes, by_core
 
 
 def identities(count: int) -> Array:

@@ -53,12 +53,12 @@ class StopWindow:
         self.end = time
         self.count += 1
 
-    def lasted(self, seconds: float, vouched: bool) -> bool:
-        """Whether the window spans `seconds`, and would show motion or is `vouched` for."""
+    def lasted(self, seconds: float, has_odometry: bool) -> bool:
+        """Whether the window spans `seconds`, and its ranges or odometry would show motion."""
         if self.end - self.start < seconds - TIME_STEP:
             return False
         links = len(self._detectors)
-        if vouched or self.count >= _ENOUGH_RANGES * links:
+        if has_odometry or self.count >= _ENOUGH_RANGES * links:
             return True
         return self.count >= _FEWEST_RANGES * max(self._noise() / self.tolerance, 1) ** 2 * links
 
@@ -108,13 +108,8 @@ class StopWindow:
 
     def details(self, tag: str) -> dict[str, Any]:
         """The fields of the finished stop's `Fix` that come from the window."""
-        return {
-            "time": self.end,
-            "start": self.start,
-            "ranges": self.count,
-            "tag": tag,
-            "final": True,
-        }
+        span = {"time": self.end, "start": self.start, "ranges": self.count}
+        return {**span, "tag": tag, "final": True}
 
     def ranges(self, lever_arms: Array, without: Collection[Link] = ()) -> StopRanges:
         """What the window holds, for a body with tags at `lever_arms` (tags, 3)."""

@@ -1,4 +1,4 @@
-"""Joins a stop's estimate with the pose that odometry brought there."""
+"""Joins a stop's estimate with the tracker's, which other sensors than the radio went into."""
 
 from cmath import rect
 from dataclasses import replace
@@ -16,8 +16,7 @@ _CONTRADICTION = 5.0
 
 def contradict(stop: PoseEstimate, track: PoseEstimate) -> bool:
     """Whether the two estimates are too far apart to be of one place."""
-    if track.has_yaw:
-        stop = _with_heading(stop, track)
+    stop = _with_heading(stop, track)
     apart, covariance = (stop.state - track.state)[XY], (stop.covariance + track.covariance)[XY, XY]
     return bool(mahalanobis_squared(apart, covariance) > _CONTRADICTION**2)
 
@@ -25,7 +24,7 @@ def contradict(stop: PoseEstimate, track: PoseEstimate) -> bool:
 def fuse(stop: PoseEstimate, track: PoseEstimate, planar: bool) -> PoseEstimate:
     """The two estimates' covariance intersection, which allows for the link errors they share."""
     stop = _with_heading(stop, track)
-    axes = np.r_[free_axes(planar), YAW]
+    axes = np.r_[free_axes(planar), YAW] if track.has_yaw else np.r_[free_axes(planar)]
     block = np.ix_(axes, axes)
     sizes = np.array([np.trace(own.covariance[XY, XY]) for own in (track, stop)]) ** 2
     of_stop, of_track = (
@@ -42,8 +41,8 @@ def fuse(stop: PoseEstimate, track: PoseEstimate, planar: bool) -> PoseEstimate:
 
 
 def _with_heading(stop: PoseEstimate, track: PoseEstimate) -> PoseEstimate:
-    """The robot's pose, for a stop that located only its tag."""
-    if stop.has_yaw:
+    """The robot's pose, if the stop located only its tag, and the track has a heading."""
+    if stop.has_yaw or not track.has_yaw:
         return stop
     arm = stop.lever_arm * rect(1, track.state[YAW])
     state, covariance = stop.state.copy(), stop.covariance.copy()

@@ -1,6 +1,6 @@
-"""Trackers that disagree about where the body is, each with its probability."""
+"""Weighs trackers that disagree about where the body is, by how well each predicts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from math import log
 
@@ -13,9 +13,8 @@ from toa_localizer.gaussians import mahalanobis_squared, normalized
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import POSITION, Z, free_axes
-from toa_localizer.tracking.odometry import Odometry
-from toa_localizer.tracking.second_opinion import SecondOpinion
+from toa_localizer.radio.state import POSITION, free_axes
+from toa_localizer.tracking.consistency_check import ConsistencyCheck
 from toa_localizer.tracking.tracker import Tracker
 
 # So many trackers run at once, which bounds the work.
@@ -33,14 +32,16 @@ _LONG_FOR, _FALSE_FOR = 5.0, 0.15
 _TRIAL = 0.5
 # Seconds for which evidence is remembered. Slow link errors can favour a wrong tracker for a while.
 _MEMORY = 10.0
+# The odds that a tracker is lost by a metre or so, once it has predicted well for so many seconds.
+_LOST_ODDS, PROVEN = 1e-3, 2.0
 
 
-class Rivals:
+class HypothesisBank:
     """The trackers of one body, the likeliest first. There are none until `start`."""
 
-    def __init__(self, model: SiteModel) -> None:
+    def __init__(self, model: SiteModel, lever_arms: Array) -> None:
         self.trackers: list[Tracker] = []
-        self._model, self._time = model, -np.inf
+        self._model, self._time, self._lifts = model, -np.inf, lever_arms * (0.0, 0.0, 1.0)
         # The links that are being heard, their anchors (L, 3), and the plane of those.
         self._active, self._anchors, self._plane = list[Link](), model.anchors, model.plane
         self._side: tuple[Tracker | None, float] = None, 0.0  # the best one's, of that plane
@@ -48,13 +49,24 @@ class Rivals:
 
     def start(self, trackers: Sequence[Tracker], weights: Sequence[float]) -> None:
         """Replaces all trackers. Their `weights` already allow for the side."""
-        self.trackers, self._time = list(trackers), trackers[0].time
+        self.trackers, self._time = list(trackers), trackers[0].filter.time
         self._evidence = np.log(weights) - self._side_priors()
 
-    def challenge(self, tracker: Tracker, odds: float) -> None:
-        """Adds a `tracker` that has the given `odds` against the best one."""
-        best = (self._evidence + self._side_priors())[0]
-        self._add(tracker, best + log(odds) - self._side_prior(tracker.position()[0]))
+    def challenge(self, tracker: Tracker, weight: float) -> None:
+        """Adds a `tracker` that a fit gave this `weight`, at the odds that the best one is lost."""
+        position, best = tracker.position()[0], self.trackers[0]
+        away = position - best.position()[0]
+        odds = weight * (_LOST_ODDS / (1 + away @ away)) ** min(best.age / PROVEN, 1.0)
+        evidence = self._evidence[0] + self._side_priors()[0] - self._side_prior(position)
+        self._add(tracker, evidence + log(odds))
+
+    def weigh(self, log_likelihoods: Array | Sequence[float]) -> None:
+        """Adds evidence for each tracker, and drops those that it rules out."""
+        if len(self.trackers) > 1:
+            self._evidence = self._evidence + log_likelihoods
+            self._evidence -= self._evidence.max()
+            self._sort()
+            self._merge()
 
     def keep(self, kept: Sequence[bool]) -> None:
         self.trackers = [tracker for tracker, own in zip(self.trackers, kept) if own]
@@ -64,37 +76,28 @@ class Rivals:
         """Each tracker's probability."""
         return normalized(self._evidence + self._side_priors())
 
-    def follows(self, position: Array, covariance: Array) -> bool:
-        """Whether a tracker is at a `position` (3,), to within its `covariance`."""
-        own = position, covariance
+    def follows(self, state: Array, covariance: Array) -> bool:
+        """Whether a tracker is at the position of a `state`, to within its `covariance`."""
+        own = state[POSITION], covariance[POSITION, POSITION]
         return any(self._separation(own, tracker.position()) < _NEW for tracker in self.trackers)
 
-    def update(
-        self,
-        time: float,
-        heard: Sequence[Link],
-        active: Sequence[Link],
-        odometry: Odometry,
-        misplaced: Mapping[int, float],
-    ) -> None:
+    def correct(self, time: float, heard: Sequence[Link], active: Sequence[Link]) -> None:
         """Corrects each tracker by the links just `heard`, and weighs it by its prediction."""
         if self._active != active:
-            lifts = self.trackers[0].lever_arms[[link.tag for link in active]] * (0.0, 0.0, 1.0)
+            lifts = self._lifts[[link.tag for link in active]]
             self._anchors = self._model.anchors[[link.anchor for link in active]] - lifts
             self._active, self._plane = list(active), AnchorPlane(self._anchors, self._model.planar)
         for tracker in self.trackers:
-            tracker.update(heard, odometry, self._anchors, misplaced)
+            tracker.correct(heard, self._anchors)
         kept, self._time = np.exp((self._time - time) / _MEMORY), time
         if len(self.trackers) > 1:
-            self._evidence = kept * self._evidence + self._log_likelihoods(heard, active)
-            self._evidence -= self._evidence.max()
-            self._sort()
-            self._merge()
+            self._evidence *= kept
+            self.weigh(self._log_likelihoods(heard, active))
         if self._plane.thin:
             self._mirror(self._plane)
 
-    def estimate(self, active: Sequence[Link], opinion: SecondOpinion | None) -> PoseEstimate:
-        """The likeliest pose, with a covariance that holds its rivals and a second `opinion`."""
+    def estimate(self, active: Sequence[Link], check: ConsistencyCheck | None) -> PoseEstimate:
+        """The likeliest pose, with a covariance that holds its rivals, and what a `check` adds."""
         best, *others = (tracker.estimate(active, self._anchors) for tracker in self.trackers)
         doubt, free = 0.0, free_axes(self._model.planar)
         if others:
@@ -102,20 +105,18 @@ class Rivals:
             covariances = np.array([own.covariance for own in (best, *others)])
             state, covariance, _, doubt = combine(states, covariances, self.weights())
             best.state[free], best.covariance[free, free] = state[free], covariance[free, free]
-        if opinion:
-            best.covariance[free, free] += opinion.covariance
-            doubt = max(doubt, opinion.doubt)
+        if check:
+            best.covariance[free, free] += check.covariance
+            doubt = max(doubt, check.doubt)
         return replace(best, notes=best.notes + geometry_notes(doubt, self._plane, best.covariance))
 
     def _log_likelihoods(self, heard: Sequence[Link], active: Sequence[Link]) -> Array:
         """For each tracker, of the links that all take as clear, and of the others staying off."""
         rows = [[tracker.links.states[link] for link in heard] for tracker in self.trackers]
-        table = np.array(
-            [[(s.seconds, s.clear, s.long, s.log_density) for s in row] for row in rows]
-        )
-        seconds, clear, long, densities = table.transpose(2, 0, 1)
+        table = [[(s.seconds, s.clear, s.long, s.log_density) for s in row] for row in rows]
+        seconds, clear, long, densities = np.array(table).transpose(2, 0, 1)
         seconds = np.minimum(seconds.min(axis=0), _INDEPENDENT)
-        shared = np.where(clear.min(axis=0) > ALIVE, clear.min(axis=0) * densities, 0.0)
+        shared = clear.min(axis=0) * densities
         off = np.array([len(own.links.disagreeing(active)) for own in self.trackers]) / len(active)
         long = long * (off <= 0.5)[:, None]
         staying = long / _LONG_FOR + (1 - clear - long) / _FALSE_FOR
@@ -149,11 +150,10 @@ class Rivals:
         self.trackers, self._evidence = [self.trackers[k] for k in order], self._evidence[order]
 
     def _merge(self) -> None:
-        places, kept = [tracker.position() for tracker in self.trackers], list[bool]()
-        for index, place in enumerate(places):
-            twins = [k for k in range(index) if self._separation(place, places[k]) < SAME]
-            kept.append(not twins)
-        self.keep(kept)
+        """Drops each tracker that has come to the place of a likelier one."""
+        places = [tracker.position() for tracker in self.trackers]
+        gaps = [[self._separation(a, b) for b in places[:k]] for k, a in enumerate(places)]
+        self.keep([min(own, default=SAME) >= SAME for own in gaps])
 
     def _separation(self, one: tuple[Array, Array], other: tuple[Array, Array]) -> float:
         """The standard deviations between two positions, each with its covariance."""
@@ -162,9 +162,7 @@ class Rivals:
         return abs(float(mahalanobis_squared(apart, covariance))) ** 0.5
 
     def _side_priors(self) -> Array:
-        return np.array([self._side_prior(own.filters.mean(POSITION)) for own in self.trackers])
+        return np.array([self._side_prior(own.position()[0]) for own in self.trackers])
 
     def _side_prior(self, position: Array) -> float:
-        tag = position.copy()
-        tag[Z] += self.trackers[0].lever_arms[:, Z].mean()
-        return float(self._model.side_prior(tag))
+        return float(self._model.side_prior(position + self._lifts.mean(axis=0)))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.radio.state import ESTIMATE_SIZE, XY, YAW, X
-from toa_localizer.tracking.fusion import contradict, fuse
 
 
 def estimate(x, spread, yaw=None, lever_arm=0j):

@@ -3,7 +3,7 @@ from helpers import HALL, standing
 from parts import ONE_TAG, new_links
 
 from toa_localizer.radio.link import Link
-from toa_localizer.stops.window import StopWindow
+from toa_localizer.stops.stop_window import StopWindow
 
 
 def gathered(rounds):
@@ -17,8 +17,9 @@ def gathered(rounds):
 
 def test_a_tag_that_stands_makes_one_window():
     window, links = gathered(standing(HALL, (3, 2), 0, 5))
-    assert window.departure(links) is None and window.lasted(2, vouched=False)
-    assert not window.lasted(6, vouched=True) and window.ranges(ONE_TAG).counts.tolist() == [50] * 6
+    assert window.departure(links) is None and window.lasted(2, has_odometry=False)
+    assert not window.lasted(6, has_odometry=True)
+    assert window.ranges(ONE_TAG).counts.tolist() == [50] * 6
 
 
 def test_a_move_splits_the_window_where_it_began():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from helpers import ROOM, points
 
-from toa_localizer.fitting.unseen_errors import unseen_covariance
 from toa_localizer.radio.state import XY
+from toa_localizer.radio.unseen_errors import unseen_covariance
 
 ANCHORS = points(ROOM) - points(ROOM).mean(axis=0)
 

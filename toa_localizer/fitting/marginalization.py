@@ -10,8 +10,7 @@ from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.mixture import ALIVE, PLAUSIBLE, differences, emphasis
 from toa_localizer.fitting.solutions import Posterior, Solutions, likeliest, without_twins
 from toa_localizer.gaussians import covariance_about
-from toa_localizer.radio.anchor_plane import AnchorPlane
-from toa_localizer.radio.state import OFFSET, POSE, POSE_AND_BIAS, POSITION, Z
+from toa_localizer.radio.state import POSE, POSE_AND_BIAS, POSITION, Z
 
 # So many minima start slices of their own, which bounds the work.
 _STARTS = 2
@@ -27,17 +26,13 @@ _WORTH_SLICING = 0.01
 _SWAY, _ROOM = 0.1, 3.0
 # A tag may be on either side of the anchors' plane once the other side is this probable.
 _EITHER_SIDE = 0.05
-# A mean may read this many standard deviations from the minimum's ranges, and still fit them.
-_FITTING = 1.5
 
 
-class Slices:
-    """Fits at fixed distances from `plane`. `weigh` gives the probabilities of slices by width."""
+class Marginalization:
+    """Sums over slices, which are fits at fixed distances from the plane. `weigh` weighs them."""
 
-    def __init__(
-        self, problem: PoseProblem, plane: AnchorPlane, weigh: Callable[[Solutions, Array], Array]
-    ) -> None:
-        self._problem, self._plane, self._weigh = problem, plane, weigh
+    def __init__(self, problem: PoseProblem, weigh: Callable[[Solutions, Array], Array]) -> None:
+        self._problem, self._plane, self._weigh = problem, problem.plane, weigh
 
     def is_needed(self, best: Solutions, covariances: Array, weights: Array) -> bool:
         """Whether the error across the anchors' plane is too large for its Fisher information."""
@@ -71,7 +66,7 @@ class Slices:
         minimum, above = found.state, float(plane.above(found.state))
         across = float(likely[plane.above(states) * above < 0].sum())
         share = min(across / _EITHER_SIDE, 1.0) if abs(above) > widths @ weights else 1.0
-        state = self._towards(minimum, share * likely @ differences(states, minimum), found.best)
+        state = minimum + share * likely @ differences(states, minimum)
         covariance = covariance_about(differences(states, state), covariances, weights)
         covariance[POSITION, POSITION] += weights @ widths**2 / 12 * np.outer(*[plane.normal] * 2)
         for answer in found.answers[1:]:
@@ -109,13 +104,3 @@ class Slices:
         widths = np.zeros(len(weights))
         widths[candidates] = 2 * reaches / (_SLICES - 1)
         return slices, widths[slices.candidates]
-
-    def _towards(self, minimum: Array, step: Array, best: Solutions) -> Array:
-        """The state that is furthest along `step` from a `minimum`, and still fits the ranges."""
-        problem = self._problem
-        states = minimum + np.linspace(0, 1, _SLICES)[:, None] * step
-        distances = np.linalg.norm(states[:, None, POSITION] - problem.anchors, axis=2)
-        changes = distances - distances[0] + (states[:, OFFSET] - minimum[OFFSET])[:, None]
-        variances = problem.variances[best.candidates] + best.covariances[OFFSET, OFFSET]
-        fitting = np.mean(changes**2 / variances, axis=1) <= _FITTING**2
-        return states[np.flatnonzero(fitting).max(initial=0)]

@@ -3,7 +3,7 @@ import pytest
 from helpers import HALL, ROOM, distances
 from parts import observed, site_model
 
-from toa_localizer.fitting.misplaced import with_misplaced_anchors
+from toa_localizer.fitting.anchor_check import with_misplaced_anchors
 from toa_localizer.fitting.radio_fit import fit_observations
 
 TURNS = np.linspace(0, 2 * np.pi, 20, endpoint=False)

@@ -25,16 +25,13 @@ _FEWEST_PLACES, _SUSPECTS = 12, 5
 _MISTYPED, _DELAY, _WALL, _PLACE = np.array([2.0, 2.0, 1.0]), 0.1, 1.0, 1.0
 # What it costs to assume a wall, whose delay could be anything.
 _WALL_COST = 8.0
-# Untrimmed radios must not look like a misplaced anchor, so the bias gets this much more room.
-_BIAS_ROOM = np.array([3.0, 3.0, 1.0])
 # The degrees of freedom of a residual, of which some are blocked.
 _TAIL = 4.0
 _ROUNDS = 8
 # A move has to lower the cost by this much, plus so many times what is left of the anchor's own.
-# It has to be this many metres long.
-_DECISIVE, _BETTER, _NOTABLE = 12.0, 2.0, 0.5
-# The cost of a range that is three standard deviations off, and of how many ranges one may be.
-_OFF, _SELDOM = 6.0, 10
+_DECISIVE, _BETTER = 12.0, 2.0
+# The shadow of a wall begins midway between these quantiles of an anchor's errors.
+_SHADOW_EDGE = (0.1, 0.9)
 # With few anchors, moving another explains much the same. Those within this cost stay suspects. A
 # shadow within it is believed, as it is the commoner fault.
 _MARGIN = 6.0
@@ -75,15 +72,10 @@ def _suspects(places: "_Places") -> dict[int, float]:
         return {}
     moves = {k: places.fit(places.poses, moved=k) for k in tried}
     suspect = min(moves, key=lambda k: moves[k].cost)
-    best, own = moves[suspect], moves[suspect].costs[:, suspect]
-    enough = best.cost + _DECISIVE + _BETTER * float(own.sum())
-    if (
-        best.way < _NOTABLE
-        or np.sum(own > _OFF) > places.counts[suspect] // _SELDOM
-        or standing.cost < enough
-        or places.fit(best.poses).cost < enough
-        or any(places.fit_shadow(best.poses, k).cost < best.cost + _MARGIN for k in worst)
-    ):
+    best = moves[suspect]
+    enough = best.cost + _DECISIVE + _BETTER * float(best.costs[:, suspect].sum())
+    shadows = (places.fit_shadow(best.poses, k).cost for k in worst)
+    if standing.cost < enough or any(cost < best.cost + _MARGIN for cost in shadows):
         return {}
     likely = [k for k, move in moves.items() if move.cost < best.cost + _MARGIN]
     # Several suspects each have their share of the variance.
@@ -109,7 +101,7 @@ class _Places:
         column, heard = np.arange(len(self.anchors)) == suspect, self._weights[:, suspect] > 0
         without = self.fit(poses, ignored=suspect)
         errors = without.residuals[:, suspect]
-        edge = np.mean(np.quantile(errors[heard], [1 / _SELDOM, 1 - 1 / _SELDOM]))
+        edge = np.mean(np.quantile(errors[heard], _SHADOW_EDGE))
         return self.fit(without.poses, shadow=np.outer(errors > edge, column))
 
     def fit(
@@ -121,7 +113,7 @@ class _Places:
         """
         model, count, free = self._model, len(self.anchors), free_axes(self._model.planar)
         bias, move, delays = slice(3), slice(3, 6), slice(6, None)
-        spreads = np.diag(model.prior.covariances[NOMINAL]) ** 0.5 * _BIAS_ROOM
+        spreads = np.diag(model.prior.covariances[NOMINAL]) ** 0.5
         prior = np.concatenate([spreads, _MISTYPED, np.full(count, _DELAY), [_WALL]]) ** -2
         theta, poses, anchors = np.zeros(len(prior)), poses.copy(), model.anchors[self.anchors]
         moves, weights = np.arange(count)[:, None] == moved, self._weights.copy()

@@ -1,0 +1,43 @@
+"""What a site has taught about its radios and its anchors, and when it learns more."""
+
+from math import inf
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.fitting.anchor_check import with_misplaced_anchors
+from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.radio.error_model import RadioBelief
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import POSITION
+
+# Metres after which the links have other errors, so that a fit on the way teaches again.
+_NEW_PLACE = 0.7
+# The search for a misplaced anchor costs as much as several fits. On the way, it runs at each of
+# the first places, and later at one in so many.
+_FIRST_PLACES, _SEARCHED_EVERY = 40, 10
+
+
+class SiteKnowledge:
+    """The one owner of a body's `belief`, which is a frozen value: all others only read it."""
+
+    def __init__(self, model: SiteModel, belief: RadioBelief | None = None) -> None:
+        self.model, self.belief = model, belief or model.prior
+        self._place, self._places = np.full(3, inf), 0
+
+    def learn_at_stop(self, fit: PoseEstimate) -> None:
+        """Takes over what the `fit` of a finished stop has learned."""
+        self._learn(fit, fit.state[POSITION], may_search=True)
+
+    def learn_on_the_way(self, fit: PoseEstimate, position: Array) -> None:
+        """Takes over what a `fit` has learned, if the tracker's `position` (3,) is a new place."""
+        if np.linalg.norm(position - self._place) > _NEW_PLACE:
+            early = self._places < _FIRST_PLACES
+            self._learn(fit, position, may_search=early or not self._places % _SEARCHED_EVERY)
+
+    def _learn(self, fit: PoseEstimate, position: Array, may_search: bool) -> None:
+        self._place, self._places = position, self._places + 1
+        self.belief = belief = fit.belief or self.belief
+        missed = max(map(abs, fit.residuals.values())) > belief.link_error
+        if may_search and (missed or belief.misplaced):
+            self.belief = with_misplaced_anchors(self.model, belief)

@@ -1,0 +1,71 @@
+"""A body's links, and which of them bring news: a link can fall silent, or repeat itself."""
+
+from collections.abc import Sequence
+from math import inf
+
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, too_few
+from toa_localizer.radio.link import Link
+from toa_localizer.radio.repeats import STUCK
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.tracking.track_manager import BLIND
+
+SENT_AGAIN = "the same ranges keep coming: check the tag and its driver"
+
+
+class LinkSet:
+    """The links by anchor and tag, those that are `stuck`, and whether all are `sent_again`."""
+
+    def __init__(self, model: SiteModel) -> None:
+        self.all: dict[tuple[int, int], Link] = {}
+        self.stuck: set[Link] = set()
+        self.time, self.count = -inf, 0  # of the latest range, and of all ranges
+        self._model = model
+        self._since, self._until = inf, -inf  # of the latest time that all were sent again
+
+    @property
+    def sent_again(self) -> bool:
+        return self._since < inf
+
+    def seconds_sent_again(self, time: float) -> float:
+        return max(time - self._since, 0.0)
+
+    def shortage(self, time: float, links: Sequence[Link]) -> str:
+        """Why the usable `links` cannot carry a pose, or "" if they can."""
+        if self.seconds_sent_again(time) > BLIND:
+            return SENT_AGAIN
+        heard = len({link.anchor for link in links})
+        return too_few(heard) if heard < FEWEST_ANCHORS else ""
+
+    def add(self, time: float, tag: int, anchor: int, value: float, variance: float) -> Link | None:
+        """Takes one range, and returns its link unless the range is stale."""
+        link = self.all.get((anchor, tag))
+        if link is None:
+            link = self.all[anchor, tag] = Link(anchor, tag, float(self._model.noises[anchor]))
+        self.count += 1
+        self.time, link.serial, link.known_variance = time, self.count, variance
+        link.add(time, value)
+        return None if link.repeats.run and (self.sent_again or link in self.stuck) else link
+
+    def active(self) -> list[Link]:
+        """The links that are still being heard."""
+        time, serial, count = self.time, self.count, len(self.all)
+        return [link for link in self.all.values() if link.is_active(time, serial, count)]
+
+    def usable(self, time: float) -> list[Link]:
+        """Judges the active links by their runs of equal ranges, and returns those not stuck."""
+        active = self.active()
+        if self._model.paper:  # which takes every range as it comes
+            return active
+        repeating = [link for link in active if link.repeats.run]
+        self.stuck.intersection_update(repeating)
+        others = [link for link in repeating if link not in self.stuck]
+        if len(repeating) == len(active) and sum(k.repeats.surprise for k in others) > STUCK:
+            self._since, self._until = min(self._since, time), time
+        else:
+            self._since = inf
+            self.stuck.update(
+                k for k in others if k.time > self._until and k.repeats.surprise > STUCK
+            )
+        for link in repeating if self.sent_again else self.stuck:
+            link.pending.clear()
+        return [link for link in active if link not in self.stuck] if self.stuck else active

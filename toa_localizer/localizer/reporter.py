@@ -1,0 +1,68 @@
+"""Turns a body's running estimates into fixes, at the pose rate."""
+
+from collections.abc import Mapping
+from math import inf
+
+from toa_localizer.arrays import wrap
+from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.localizer.fix import Fix, fix_of
+from toa_localizer.planar_pose import Pose
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import XY
+from toa_localizer.stops.stop_window import TIME_STEP, StopWindow
+from toa_localizer.tracking.odometry import Odometry
+
+
+class Throttle:
+    """Lets one of the times that are offered to it pass in each `period`, on average."""
+
+    def __init__(self, period: float) -> None:
+        self._period, self._due = period, -inf
+
+    def is_due(self, time: float) -> bool:
+        if time < self._due - TIME_STEP:
+            return False
+        self._due = max(self._due + self._period, time + self._period / 2)
+        return True
+
+
+class Reporter:
+    """Makes the running fixes of the body `name`."""
+
+    def __init__(self, model: SiteModel, name: str, odometry: Odometry) -> None:
+        self._model, self._name, self._odometry = model, name, odometry
+        self._rate = Throttle(1 / model.settings.pose_rate)
+        self._first, self._count = inf, 0  # of the ranges since a fix was last due
+        self._batch = inf, 0  # the same for the fix that is due
+        self._last: tuple[PoseEstimate, Mapping[int, str], Fix] | None = None
+
+    def count_range(self, time: float) -> None:
+        self._count += 1
+        if time < self._first:
+            self._first = time
+
+    def is_due(self, time: float) -> bool:
+        """Whether a fix is due. If it is, the ranges so far are its own."""
+        if due := self._rate.is_due(time):
+            self._batch, self._first, self._count = (self._first, self._count), inf, 0
+        return due
+
+    def fix(
+        self,
+        time: float,
+        estimate: PoseEstimate,
+        faults: Mapping[int, str],
+        stop: StopWindow | None,
+    ) -> Fix:
+        """The fix of `estimate`. At a `stop` that seldom changes, so the last one is kept."""
+        if not self._last or self._last[0] is not estimate or self._last[1] != faults:
+            self._last = estimate, faults, fix_of(self._model, estimate, faults, tag=self._name)
+        start, count = (stop.start, stop.count) if stop else self._batch
+        fields = vars(self._last[2])
+        fields = fields | {name: fields[name].copy() for name in ("position", "covariance")}
+        fields.update(time=time, start=min(start, time), ranges=count, moving=stop is None)
+        if fields["yaw"] is not None and (here := self._odometry.at(time)):
+            pose = Pose(complex(*fields["position"][XY]), fields["yaw"])
+            place, yaw = pose.then(here.to(self._odometry.origin()))
+            fields["odom_origin"] = place.real, place.imag, wrap(yaw)
+        return Fix(**fields)

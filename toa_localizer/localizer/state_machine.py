@@ -1,0 +1,67 @@
+"""Stop or motion: the states of a body, and every transition between them."""
+
+from collections.abc import Sequence
+from enum import Enum
+from math import inf
+
+from toa_localizer.radio.link import Link
+from toa_localizer.radio.settings import Settings
+from toa_localizer.stops.standstill import Standstill
+from toa_localizer.stops.stop_window import StopWindow
+from toa_localizer.tracking.odometry import Odometry
+
+
+class BodyState(Enum):
+    STARTING = "starting"  # no pose yet
+    MOVING = "moving"  # the pose is the tracker's
+    STANDING = "standing"  # the pose is the fit of a stop
+    LOST = "lost"  # there was a pose, and now there is none
+
+
+class StateMachine:
+    """Decides whether a body stands or moves. While it has no pose, `why` says why.
+
+    Its `window` holds the ranges since the body last moved, and any motion begins a new one.
+    """
+
+    def __init__(self, settings: Settings, odometry: Odometry) -> None:
+        self.state, self.why = BodyState.STARTING, ""
+        self.window, self.has_moved = StopWindow(settings.stop_tolerance), False
+        self.standstill = Standstill(settings.stop_tolerance)
+        self._min_stop, self._odometry = settings.min_stop, odometry
+
+    def watch_ranges(self, links: Sequence[Link], blind: bool) -> None:
+        """Ends the window if the `links` show motion, or if they are `blind` and could not."""
+        if departure := (inf, inf) if blind and self.window.count else self.window.departure(links):
+            self.window, self.has_moved = self.window.split(*departure), True
+
+    def watch_odometry(self, time: float) -> None:
+        """Ends the window if the odometry's latest pose, of `time`, shows motion."""
+        if (left := self.standstill.departure(time, self._odometry.latest)) is not None:
+            self.window, self.has_moved = self.window.split(left, time), True
+
+    def is_stop(self, window: StopWindow) -> bool:
+        """Whether a `window` has lasted long enough for a stop, and would have shown motion."""
+        return window.lasted(self._min_stop, self._odometry.at(window.end) is not None)
+
+    def stands(self, links: Sequence[Link]) -> bool:
+        """Whether the present window is a stop, and its latest ranges do not look like motion."""
+        return self.is_stop(self.window) and not self.window.is_suspect(links)
+
+    def transition(
+        self, *, stands: bool, driven: bool, no_ranges: str, no_fit: str, no_track: str
+    ) -> None:
+        """Goes to the next state, for a body that `stands` or not, and is `driven` by odometry.
+
+        Each `no_...` says why the ranges, the stop's fit or the trackers give no pose, or is "".
+        """
+        if no_ranges:
+            state, self.why = BodyState.LOST, no_ranges
+        elif stands and not no_fit:
+            state, self.why = BodyState.STANDING, ""
+        elif stands and not driven:
+            state, self.why = BodyState.LOST, no_fit
+        else:
+            state, self.why = BodyState.LOST if no_track else BodyState.MOVING, no_track
+        if state is not BodyState.LOST or self.state is not BodyState.STARTING:
+            self.state = state

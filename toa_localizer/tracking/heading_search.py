@@ -1,0 +1,60 @@
+"""Finds the heading from one tag: odometry makes the robot's last stretch one rigid body."""
+
+from collections import deque
+
+import numpy as np
+
+from toa_localizer.errors import GeometryError
+from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.planar_pose import Pose
+from toa_localizer.radio.link import Link
+from toa_localizer.radio.state import POSE, XY, YAW, Z
+from toa_localizer.tracking.track_start import TrackStarter
+from toa_localizer.tracking.tracker import Tracker
+
+_KNOWN = 0.15  # radians: the standard deviation below which a fitted heading counts as known
+# Metres between two kept ranges of a link. Closer ones add no baseline, and share their errors.
+_SPACING = 0.1
+# How many ranges are kept, for a few metres of the way, and how many new ones are worth a fit.
+_KEPT, _FRESH = 128, 8
+# The share of the way since a range by which odometry may misplace it.
+_DRIFT = 0.05
+
+
+def knows_heading(tracker: Tracker) -> bool:
+    """Whether several tags have shown the heading. A tracker starts twice as wide as its fit."""
+    return tracker.has_yaw and tracker.filter.moments(POSE)[1][YAW, YAW] < (2 * _KNOWN) ** 2
+
+
+class HeadingSearch:
+    """Keeps recent ranges, each with its tag's place on the odometry's path, and fits them."""
+
+    def __init__(self, starter: TrackStarter) -> None:
+        self._starter, self._lever_arms = starter, starter.lever_arms
+        self._ranges: deque[tuple[Link, float, complex]] = deque(maxlen=_KEPT)
+        self._last: dict[Link, complex] = {}
+        self._fresh = 0  # ranges kept since the last fit
+
+    def add(self, link: Link, robot: Pose) -> None:
+        """Notes the link's latest range, taken with the odometry at `robot`."""
+        place = robot.then(Pose(complex(*self._lever_arms[link.tag, XY]))).place
+        if link not in self._last or abs(place - self._last[link]) >= _SPACING:
+            self._last[link], self._fresh = place, self._fresh + 1
+            self._ranges.append((link, link.value, place))
+
+    def fit(self, robot: Pose) -> PoseEstimate | None:
+        """The pose with the odometry at `robot`, once the ranges show its heading."""
+        if self._fresh < _FRESH:
+            return None
+        self._fresh = 0
+        links, values, places = zip(*self._ranges)
+        arms = (np.array(places) - robot.place) * np.exp(-1j * robot.yaw)
+        heights = self._lever_arms[[link.tag for link in links], Z]
+        lever_arms = np.column_stack([arms.real, arms.imag, heights])
+        variances = np.array([link.noise**2 for link in links]) + np.abs(_DRIFT * arms) ** 2
+        try:
+            fit = self._starter.fit(links, lever_arms, np.array(values), variances)
+        except GeometryError:
+            return None
+        known = fit.consistent and fit.has_yaw and fit.covariance[YAW, YAW] < _KNOWN**2
+        return fit if known else None

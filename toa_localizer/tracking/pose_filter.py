@@ -1,0 +1,136 @@
+"""An extended Kalman filter of a pose, for any motion model and any kind of measurement."""
+
+from collections.abc import Hashable
+from copy import copy
+from math import hypot
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.gaussians import mahalanobis_squared
+from toa_localizer.radio import state
+from toa_localizer.radio.anchor_plane import AnchorPlane
+from toa_localizer.radio.state import BIAS, CORE, CORE_SIZE, POSE, POSITION, RATES, Z
+from toa_localizer.tracking.filter_bank import FilterBank, switching
+from toa_localizer.tracking.measurement import LastingError, Measurement
+from toa_localizer.tracking.motion_models import MotionModel
+
+# Lasting errors that the state has room for; the one unused the longest makes way.
+SLOTS = 64
+# Seconds for which one variant of the errors usually stays the best.
+VARIANT_SECONDS = 3.0
+# A turn on the spot changes lasting errors like the way of a point this many metres from the axis.
+_TURN_RADIUS = 0.2
+# A velocity of this many standard deviations is motion.
+_MOVING = 2.0
+
+
+class PoseFilter(FilterBank):
+    """One filter for each mode of the `motion`, and each of so many `variants` of the errors.
+
+    It starts at `time` from the `mean` of the pose and the bias. `planar` holds z at 0.
+    """
+
+    def __init__(
+        self,
+        mean: Array,
+        covariance: Array,
+        time: float,
+        motion: MotionModel,
+        planar: bool,
+        variants: int = 1,
+    ) -> None:
+        rates = (0, CORE_SIZE - len(mean))
+        super().__init__(np.pad(mean, rates), np.pad(covariance, rates), 1)
+        self.time, self.planar, self._variants = time, planar, variants
+        self._slots: dict[Hashable, int] = {}  # the lasting errors' indices, in order of last use
+        # Each entry's steady variance, and how fast it fades: by the metre and by the second.
+        self._laws = np.zeros((3, variants, CORE_SIZE + SLOTS))
+        self.use(motion)
+
+    def use(self, motion: MotionModel) -> None:
+        """Moves by `motion` from now on. Its rates start unknown, and its modes equally likely."""
+        self.motion, self._reading = motion, motion.reading(self.time)
+        self._modes = np.arange(motion.modes).repeat(self._variants)
+        super().__init__(*self.moments(slice(None)), len(self._modes))
+        for index, spread in enumerate(motion.rate_spreads, RATES.start):
+            self.reset(index, spread**2)
+
+    def predict(self, time: float) -> None:
+        """The prediction step. The motion model must have a reading for `time`."""
+        motion, seconds, before = self.motion, time - self.time, self._reading
+        self.time, self._reading = time, motion.reading(time)
+        modes = switching(motion.modes, seconds / motion.mode_seconds)
+        variants = switching(self._variants, seconds / VARIANT_SECONDS)
+        self.mix((modes[:, None, :, None] * variants[:, None]).reshape(len(self._modes), -1))
+        start = self.means[:, POSE].copy()
+        self.propagate(*motion.step(self.means, self._modes, before, self._reading, seconds))
+        x, y, z, turn = (self.weights @ (self.means[:, POSE] - start)).tolist()
+        way = hypot(x, y, 0.0 if self.planar else z) + _TURN_RADIUS * abs(turn)
+        laws = np.tile(self._laws[..., : self.means.shape[1]], (motion.modes, 1))
+        self.decay(np.exp(-way * laws[1] - seconds * laws[2]), laws[0])
+
+    def rest(self, time: float) -> None:
+        """Skips to `time`, through which the body stood."""
+        self.time, self._reading = time, self.motion.reading(time)
+        if self.motion.has_velocity:
+            self.means[:, RATES] = 0.0
+
+    def correct(self, measurement: Measurement) -> float:
+        """The correction step. Each value counts at its own time. Returns their log-likelihood."""
+        slots = [self._indices(error) for error in measurement.lasting_errors]
+        x, times = self.means, measurement.times
+        poses, by_core = x[:, None, POSE].copy(), None
+        if (times != self.time).any():
+            poses, by_core = self.motion.poses_at(x, self._reading, self.time, times)
+        if self.planar:
+            poses[..., Z] = 0.0
+        residuals, by_pose, by_bias = measurement.innovation(poses, x[:, BIAS])
+        H, rows = np.zeros((*residuals.shape, x.shape[1])), np.arange(len(times))
+        H[..., POSE] = by_pose
+        if self.planar:
+            H[..., Z] = 0.0
+        if by_core is not None:
+            H[..., CORE] = (H[..., None, POSE] @ by_core)[..., 0, :]
+        H[..., BIAS] = by_bias
+        for own in slots:
+            residuals, H[:, rows, own] = residuals - x[:, own], 1.0
+        HP = H @ self.covariances
+        S = HP @ H.transpose(0, 2, 1)
+        S[:, rows, rows] += measurement.variances
+        added = measurement.outlier_variances(self, residuals, S)
+        S[:, rows, rows] += added
+        return self.update(residuals, HP, S)
+
+    def is_moving(self) -> bool:
+        """Whether there is a velocity, and it is surely not zero."""
+        if not self.motion.has_velocity or not self.means[:, RATES].any():
+            return False
+        return bool(mahalanobis_squared(*self.moments(state.VELOCITY_XY)) > _MOVING**2)
+
+    def mirrored(self, plane: AnchorPlane) -> "PoseFilter":
+        """A new filter that is this one's mirror image in `plane`."""
+        image, F = copy(self), np.eye(CORE_SIZE)
+        image.means, image.covariances = self.means.copy(), self.covariances.copy()
+        image._slots, image._laws = dict(self._slots), self._laws.copy()
+        F[POSITION, POSITION] -= 2 * np.outer(plane.normal, plane.normal)
+        if self.motion.has_velocity:
+            F[state.VELOCITY, state.VELOCITY] = F[POSITION, POSITION]
+        image.means[:, RATES] = self.means[:, RATES] @ F[RATES, RATES]
+        image.means[:, POSE] = plane.mirrored(self.means[:, POSE])
+        image.propagate(F)
+        return image
+
+    def _indices(self, error: LastingError) -> list[int]:
+        """The index in the state of each of the `error`'s keys. A new one starts unknown."""
+        slots, indices = self._slots, []
+        for key in error.keys:
+            if (slot := slots.pop(key, None)) is None:
+                full = len(slots) == SLOTS
+                slot = slots.pop(next(iter(slots))) if full else CORE_SIZE + len(slots)
+                self.reset(slot, np.resize(error.variance, len(self.weights)))
+            slots[key] = slot
+            indices.append(slot)
+        for table, value in zip(self._laws, (error.variance, 1 / error.length, 1 / error.duration)):
+            table.T[indices] = value
+        return indices

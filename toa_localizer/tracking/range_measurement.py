@@ -1,0 +1,113 @@
+"""Ranges as the filter takes them: their model, their noise and their lasting errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import exp
+from statistics import fmean, median
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.fitting.site_knowledge import SiteKnowledge
+from toa_localizer.radio.link import Link
+from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.tracking.filter_bank import FilterBank
+from toa_localizer.tracking.link_monitor import LinkMonitor
+from toa_localizer.tracking.measurement import Innovation, LastingError, Measurement
+from toa_localizer.tracking.pose_filter import VARIANT_SECONDS
+
+# Each variant's side of the present size and of the present length of multipath.
+_SIDES = np.array([[-1.0, -1.0, 1.0, 1.0], [-1.0, 1.0, -1.0, 1.0]])
+VARIANTS = _SIDES.shape[1]
+# The logarithms of the factors by which the variants differ from the present values.
+_STEPS = np.log([1.6, 2.0])
+_SIZES, _LENGTHS = np.exp(_SIDES * _STEPS[:, None])
+# Metres. Multipath changes over the length of a pulse at least: the speed of light over 500 MHz.
+_SHORTEST, _LONGEST = 0.6, 10.0
+# The limits of the size, as multiples of the nominal link error.
+_SMALLEST, _LARGEST = 0.4, 25.0
+# Metres over which an anchor's own error changes, as its antenna is seen from another side.
+_ANCHOR_LENGTH = 5.0
+# The median of n normal ranges has pi / 2n of their variance.
+_MEDIAN_VARIANCE = 1.57
+# Radios smooth their ranges, which hides fast fading from the measured noise. It has this share of
+# the link error's variance, and is new after so many seconds or so many steps.
+_FADING, _FADING_SECONDS, _FADING_STEPS = 0.5, 0.1, 5
+# The error of an anchor's position lasts, so it counts this many times.
+_LASTING = 5.0
+
+
+@dataclass
+class Multipath:
+    """The `size` and the `length` of the links' errors, as learned so far, in metres.
+
+    The filters try a smaller and a larger value of each, and the values slide towards those that
+    predict better. So four variants reach every site.
+    """
+
+    nominal: float  # the link error that the settings or a calibration give
+    size: float
+    length: float = 1.0
+
+    @property
+    def link_error(self) -> float:
+        """The learned link error, but at least the nominal one: innovations miss a part of it."""
+        return max(self.size, self.nominal)
+
+    def learn(self, weights: Array, seconds: float) -> None:
+        """Moves both values towards the variants whose filters have the larger `weights` (K,)."""
+        preference = _SIDES @ weights.reshape(-1, VARIANTS).sum(axis=0)
+        size, length = np.exp(preference * _STEPS * (1 - exp(-seconds / VARIANT_SECONDS))).tolist()
+        self.size = min(max(self.size * size, _SMALLEST * self.nominal), _LARGEST * self.nominal)
+        self.length = min(max(self.length * length, _SHORTEST), _LONGEST)
+
+    def errors(self, links: Sequence[Link]) -> tuple[LastingError, LastingError]:
+        """The errors of the `links`. Half of a link's variance is its anchor's, half its own."""
+        return (
+            LastingError([link.anchor for link in links], self.link_error**2 / 2, _ANCHOR_LENGTH),
+            LastingError(links, (self.size * _SIZES) ** 2 / 2, self.length * _LENGTHS),
+        )
+
+
+class RangeMeasurement(Measurement):
+    """The pending ranges of `links` at `time`, from tags at `lever_arms` (tags, 3)."""
+
+    def __init__(
+        self,
+        knowledge: SiteKnowledge,
+        time: float,
+        links: Sequence[Link],
+        lever_arms: Array,
+        multipath: Multipath,
+        monitor: LinkMonitor,
+    ) -> None:
+        model, misplaced = knowledge.model, knowledge.belief.misplaced
+        self._model, self._time, self._links, self._monitor = model, time, links, monitor
+        self._anchors, self._size = [link.anchor for link in links], multipath.link_error
+        self._arms = lever_arms[[link.tag for link in links]] if lever_arms.any() else None
+        self.times, self._ranges, noise = np.array([_pending(link) for link in links]).T
+        self.lasting_errors = multipath.errors(links)
+        gaps = np.clip(monitor.gaps(time, links), _FADING_SECONDS / _FADING_STEPS, _FADING_SECONDS)
+        fading = _FADING * self._size**2 * _FADING_SECONDS / gaps
+        placing = model.own_variances[self._anchors]
+        if len(misplaced) == 1:  # among several suspects, the sound ones are needed
+            placing = placing + np.square([misplaced.get(anchor, 0.0) for anchor in self._anchors])
+        self.variances = noise + fading + _LASTING**2 * placing
+
+    def innovation(self, poses: Array, bias: Array) -> Innovation:
+        model, anchors = self._model, self._anchors
+        errors = bias, model.prior.steepness, model.offsets[anchors]
+        predicted = PredictedRanges(poses, model.anchors[anchors], self._arms, *errors)
+        return Innovation(predicted.residuals(self._ranges), predicted.by_pose(), predicted.by_bias)
+
+    def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> Array:
+        links, weights = self._links, filters.weights
+        return self._monitor.judge(self._time, links, residuals, S, weights, self._size)
+
+
+def _pending(link: Link) -> tuple[float, float, float]:
+    """A link's pending ranges as one: their mean time, their median and its variance."""
+    if len(link.pending) == 1:
+        return *link.pending[0], link.noise**2
+    times, values = zip(*link.pending)
+    return fmean(times), median(values), link.noise**2 * _MEDIAN_VARIANCE / len(values)

@@ -1,0 +1,163 @@
+"""Runs a body's trackers, step by step: predict, start or check, correct, find the heading."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.errors import GeometryError
+from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
+from toa_localizer.fitting.mixture import PLAUSIBLE
+from toa_localizer.fitting.site_knowledge import SiteKnowledge
+from toa_localizer.planar_pose import Pose
+from toa_localizer.radio.link import Link
+from toa_localizer.radio.state import XY, free_axes
+from toa_localizer.tracking.consistency_check import ConsistencyCheck
+from toa_localizer.tracking.heading_search import HeadingSearch, knows_heading
+from toa_localizer.tracking.hypothesis_bank import PROVEN, HypothesisBank
+from toa_localizer.tracking.measurement import Measurement
+from toa_localizer.tracking.motion_models import MotionModel
+from toa_localizer.tracking.odometry import Odometry
+from toa_localizer.tracking.track_start import TrackStarter
+from toa_localizer.tracking.tracker import Tracker
+
+BLIND = 5.0  # seconds without a range after which a velocity says nothing
+# Ranges that stay the same may wait for so many seconds, and then count together, if the position
+# is known to so many link errors.
+WAIT, _SHARP = 0.5, 3.0
+Motions = tuple[MotionModel, MotionModel]
+
+
+class TrackManager:
+    """The trackers of a body whose tags are at `lever_arms` (tags, 3).
+
+    They move by the first of the `motions`. Once their heading is known, and while there is
+    `odometry`, they move by the second.
+    """
+
+    def __init__(
+        self, knowledge: SiteKnowledge, lever_arms: Array, odometry: Odometry, motions: Motions
+    ) -> None:
+        self._model, self._lever_arms, self._knowledge = knowledge.model, lever_arms, knowledge
+        self._odometry, (self._free, self._driven) = odometry, motions
+        self._starter = TrackStarter(knowledge, lever_arms, self._free)
+        self._bank = HypothesisBank(self._model, lever_arms)
+        self._failure = "waiting for new ranges"
+
+    @property
+    def tracker(self) -> Tracker | None:
+        """The likeliest tracker."""
+        return self._bank.trackers[0] if self._bank.trackers else None
+
+    @property
+    def uses_odometry(self) -> bool:
+        """Whether odometry carries the pose, heading included."""
+        return self.tracker is not None and self.tracker.filter.motion is self._driven
+
+    def step(self, time: float, links: Sequence[Link], resting: bool = False) -> None:
+        """Moves on to `time`, and uses the links' pending ranges unless the body is `resting`."""
+        heard = [link for link in links if link.pending]
+        self._predict(time, resting)
+        if not resting:
+            try:
+                if heard:
+                    self._start_or_check(time, links)
+                if heard and self.tracker:
+                    self._bank.correct(time, heard, links)
+                self._keep([is_bounded(tracker.position()[1]) for tracker in self._bank.trackers])
+            except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
+                self._keep([False] * len(self._bank.trackers))
+        if self.tracker and not self.uses_odometry and (here := self._odometry.at(time)):
+            self._find_heading(time, here, self.tracker, heard)
+        for link in heard:
+            link.pending.clear()
+
+    def correct(self, measurement: Measurement) -> None:
+        """Corrects each tracker by a `measurement` of another sensor than the radio."""
+        self._bank.weigh([tracker.filter.correct(measurement) for tracker in self._bank.trackers])
+
+    def restart(self, time: float, fit: PoseEstimate) -> None:
+        """Replaces the trackers by one for each of the answers of `fit`."""
+        answers = fit.all_answers()
+        trackers = [self._starter.tracker(time, fit, answer) for answer in answers]
+        self._bank.start(trackers, [answer.weight for answer in answers])
+        self._check = ConsistencyCheck(free_axes(self._model.planar), time, fit)
+        self._heading = HeadingSearch(self._starter)
+
+    def why_not(self, links: Sequence[Link]) -> str:
+        """Why there is no pose, or "". One that no fit and no anchor bears out is none."""
+        if self.tracker is None:
+            return self._failure
+        if self._check.misfit and not self.uses_odometry:
+            estimate = self.estimate(links)
+            return NO_POSITION if estimate.left_out >= estimate.residuals.keys() else ""
+        return ""
+
+    def may_wait(self, time: float) -> bool:
+        """Whether the geometry is so good that ranges which stay the same may wait for a step."""
+        if not self.tracker or time - self.tracker.filter.time >= WAIT or self._odometry.at(time):
+            return False
+        spread = self.tracker.position()[1][XY, XY].trace()
+        return bool(spread < (_SHARP * self._model.prior.link_error) ** 2)
+
+    def estimate(self, links: Sequence[Link] = ()) -> PoseEstimate:
+        """The present pose, with the state of each of the `links`. There must be a tracker."""
+        # Odometry checks the tracker better than a fit does, and tells a path from its image.
+        estimate = self._bank.estimate(links, None if self.uses_odometry else self._check)
+        return replace(estimate, notes=self._check.misfit + estimate.notes)
+
+    def _predict(self, time: float, resting: bool) -> None:
+        """Moves each tracker on, and drops the blind. If the best one goes, all go."""
+        kept = []
+        for tracker in self._bank.trackers:
+            own, alive = tracker.filter, True
+            if own.motion.reading(time) is None:
+                own.use(self._free)
+                alive = len(self._lever_arms) > 1  # one tag cannot keep a heading without odometry
+            if own.motion is self._free and resting:
+                own.rest(time)
+            elif own.motion is self._free and time - own.time >= BLIND:
+                alive = False
+            else:
+                tracker.predict(time)
+            kept.append(alive)
+        if not all(kept):
+            self._bank.keep([kept[0] and alive for alive in kept])
+
+    def _start_or_check(self, time: float, links: Sequence[Link]) -> None:
+        """Fits the latest ranges alone, to start the first tracker or to check the best one."""
+        best = self.tracker
+        if best and not self._check.take_turn(time, best, links):
+            return
+        try:
+            fit = self._starter.fit_latest(time, links)
+        except GeometryError as error:
+            self._failure = str(error)
+            return
+        if best is None or (fit.consistent and fit.has_yaw and not best.has_yaw):
+            self.restart(time, fit)
+            return
+        position, covariance = best.position()
+        if self._check.compare(fit, position, covariance) < PLAUSIBLE or best.age < PROVEN:
+            for answer in fit.all_answers():
+                if not self._bank.follows(answer.state, answer.covariance):
+                    self._bank.challenge(self._starter.tracker(time, fit, answer), answer.weight)
+        self._knowledge.learn_on_the_way(fit, position)
+
+    def _find_heading(self, time: float, here: Pose, best: Tracker, heard: Sequence[Link]) -> None:
+        """Hands trackers over to odometry, once several tags or a drive show the heading."""
+        if knows_heading(best):
+            best.follow_odometry(self._driven)
+            return
+        for link in heard:
+            self._heading.add(link, self._odometry.at(link.time) or here)
+        if fit := self._heading.fit(here):
+            self.restart(time, fit)
+            for tracker in self._bank.trackers:
+                tracker.follow_odometry(self._driven)
+
+    def _keep(self, sound: Sequence[bool]) -> None:
+        if not all(sound):
+            self._bank.keep(sound)
+            self._failure = "the ranges fit no position: check the anchors"
