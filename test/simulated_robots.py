@@ -9,9 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 from simulated_sites import SECONDS, SimulatedSite, between
 
-# Whether there is odometry, and how many tags. One tag may be off the robot's centre, or not.
-EQUIPMENT = ((True, 1), (False, 2), (True, 3), (True, 1), (False, 3))
-MISHAPS = ("none", "carried", "none", "no ranges", "none", "reset", "none", "no odometry", "none")
 MISHAP_STARTS, MISHAP_ENDS = 22.0, 28.0
 CLOCK = np.arange(0, SECONDS, 0.02)
 
@@ -22,10 +19,26 @@ class SimulatedRobot:
 
     seed: int
 
+    SITE = SimulatedSite
+    # Whether there is odometry, and how many tags. One tag may be off the robot's centre, or not.
+    EQUIPMENT = ((True, 1), (False, 2), (True, 3), (True, 1), (False, 3))
+    MISHAPS = (
+        "none",
+        "carried",
+        "none",
+        "no ranges",
+        "none",
+        "reset",
+        "none",
+        "no odometry",
+        "none",
+    )
+
     def __post_init__(self):
         random = self.random = np.random.default_rng([17, self.seed])
-        site = self.site = SimulatedSite(self.seed)
-        (self.has_odometry, count), self.mishap = EQUIPMENT[self.seed % 5], MISHAPS[self.seed % 9]
+        site = self.site = self.SITE(self.seed)
+        self.has_odometry, count = self.EQUIPMENT[self.seed % len(self.EQUIPMENT)]
+        self.mishap = self.MISHAPS[self.seed % len(self.MISHAPS)]
         self.floor = float(site.space[0, 2])
         self.anchors, self.height = site.anchors, self.floor if random.random() < 0.8 else None
         angles = random.uniform(0, 2 * np.pi) + 2 * np.pi * np.arange(count) / count
