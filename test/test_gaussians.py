@@ -3,7 +3,14 @@ import pytest
 from scipy.spatial.distance import mahalanobis
 from scipy.stats import multivariate_t
 
-from toa_localizer.gaussians import covariance_about, mahalanobis_squared, moments, student_cost
+from toa_localizer.gaussians import (
+    covariance_about,
+    mahalanobis_squared,
+    moments,
+    normalized,
+    student_cost,
+    with_narrower_prior,
+)
 
 RANDOM = np.random.default_rng(0)
 MEANS, ROOTS = RANDOM.normal(size=(3, 2)), RANDOM.normal(size=(3, 2, 2))
@@ -38,3 +45,15 @@ def test_each_row_of_weights_is_a_mixture_of_its_own():
     means, covariances = moments(MEANS, COVARIANCES, np.array([WEIGHTS, [0, 1, 0]]))
     assert covariances[0] == pytest.approx(moments(MEANS, COVARIANCES, WEIGHTS)[1])
     assert means[1] == pytest.approx(MEANS[1]) and covariances[1] == pytest.approx(COVARIANCES[1])
+
+
+@pytest.mark.parametrize("seen", [0.0, 0.15, 0.6])
+def test_a_narrower_prior_gives_the_mixture_of_the_two_posteriors(seen):
+    """One constant is measured once, with a variance of 0.01."""
+    priors = np.array([0.2, 0.05]) ** 2
+    gains, totals = priors / (priors + 0.01), priors + 0.01
+    means, covariances = (gains * seen)[:, None], (gains * 0.01)[:, None, None]
+    weights = normalized(-(seen**2 / totals + np.log(totals)) / 2)
+    found = with_narrower_prior(means[0], covariances[0], [0], *priors)
+    for own, expected in zip(found, moments(means, covariances, weights)):
+        assert own == pytest.approx(expected)

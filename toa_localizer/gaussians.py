@@ -40,3 +40,20 @@ def moments(means: Array, covariances: Array, weights: Array) -> tuple[Array, Ar
     """
     mean = weights @ means
     return mean, covariance_about(means - mean[..., None, :], covariances, weights)
+
+
+def with_narrower_prior(
+    mean: Array, covariance: Array, entries: list[int], wide: float, narrow: float
+) -> tuple[Array, Array]:
+    """The moments of a posterior, if at even odds some constants are smaller than it assumed.
+
+    The `entries` had the prior variance `wide`. A `narrow` one amounts to measuring them as zero,
+    and the likelihood of that measurement weighs the two priors against each other.
+    """
+    noise, HP = 1 / (1 / narrow - 1 / wide), covariance[entries]
+    S = HP[:, entries] + noise * np.eye(len(entries))
+    solved = np.linalg.solve(S, np.concatenate([mean[entries, None], HP], axis=1))
+    cost = mean[entries] @ solved[:, 0] + np.linalg.slogdet(S / (noise + wide))[1]
+    weight, change = (1 - np.tanh(cost / 4)) / 2, HP.T @ solved
+    between = (1 - weight) * np.outer(change[:, 0], change[:, 0])
+    return mean - weight * change[:, 0], covariance - weight * (change[:, 1:] - between)

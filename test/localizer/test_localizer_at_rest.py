@@ -140,8 +140,8 @@ def test_bad_ranges_are_counted_and_unknown_ids_named_once(localizer):
 
 def test_too_few_anchors_give_no_pose_and_say_why(localizer):
     feed(localizer, standing(HALL, HERE, 0, 5))
-    late = feed(localizer, standing({a: HALL[a] for a in ("A1", "A2")}, HERE, 5, 10))
-    assert late[-1].time < 8 and "too few anchors: 2 heard" in localizer.diagnostics().tags[0].why
+    late = feed(localizer, standing({"A1": HALL["A1"]}, HERE, 5, 10))
+    assert late[-1].time < 8 and "too few anchors: 1 heard" in localizer.diagnostics().tags[0].why
 
 
 def test_collinear_anchors_give_no_pose_and_say_why(localizer):

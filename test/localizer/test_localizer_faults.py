@@ -99,8 +99,8 @@ def test_a_pose_that_fits_none_of_its_ranges_is_not_ok_and_soon_recovers():
 
 def test_a_body_starts_moves_stands_and_is_lost():
     localizer, seen = Localizer(HALL, height=HEIGHT), []
-    two = {name: HALL[name] for name in ("A1", "A2")}
-    for anchors, start, seconds in ((two, 0, 1), (HALL, 1, 0.5), (HALL, 1.5, 4), (two, 5.5, 4)):
+    one, two = {"A1": HALL["A1"]}, {name: HALL[name] for name in ("A1", "A2")}
+    for anchors, start, seconds in ((two, 0, 1), (HALL, 1, 0.5), (HALL, 1.5, 4), (one, 5.5, 4)):
         feed(localizer, standing(anchors, (3, 2.5), start, seconds, seed=len(seen)))
         seen.append(localizer.diagnostics().tags[0].state)
     assert seen == ["starting", "moving", "standing", "lost"]

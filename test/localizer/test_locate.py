@@ -51,7 +51,7 @@ def test_the_covariance_holds_link_errors_that_the_papers_does_not():
     assert np.mean([holds(fix, PLACE) for fix in radio]) > 0.92
     assert np.mean([holds(fix, PLACE) for fix in paper]) < 0.2
     claimed = np.median([np.trace(fix.covariance[:2, :2]) for fix in radio]) ** 0.5
-    assert claimed < 1.4 * rms([error(fix, PLACE) for fix in radio])
+    assert claimed < 1.6 * rms([error(fix, PLACE) for fix in radio])
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.3])

@@ -7,7 +7,7 @@ from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.settings import Settings
 from toa_localizer.tracking.odometry import Odometry
 
-ALL_WELL = {"stands": False, "driven": False, "no_ranges": "", "no_fit": "", "no_track": ""}
+ALL_WELL = {"stands": False, "carried": False, "no_ranges": "", "no_fit": "", "no_track": ""}
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,7 @@ ALL_WELL = {"stands": False, "driven": False, "no_ranges": "", "no_fit": "", "no
         ({"stands": True, "no_track": "track"}, "standing", ""),
         ({"stands": True, "no_ranges": "ranges"}, "lost", "ranges"),
         ({"stands": True, "no_fit": "fit"}, "lost", "fit"),
-        ({"stands": True, "no_fit": "fit", "driven": True}, "moving", ""),
+        ({"stands": True, "no_fit": "fit", "carried": True}, "moving", ""),
         ({"no_fit": "fit"}, "moving", ""),
         ({"no_track": "track"}, "lost", "track"),
     ],

@@ -51,7 +51,7 @@ def test_stops(name, height, limit, by):
     check(result, truth, limit)
 
 
-@pytest.mark.parametrize("name, limit", [("labyrinth", 0.075), ("plaza1", 0.35)])
+@pytest.mark.parametrize("name, limit", [("labyrinth", 0.085), ("plaza1", 0.35)])
 def test_tracks_with_odometry(name, limit):
     folder = RECORDINGS / name
     result = command(

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import CHI2_95
+from simulated_buildings import RobotInBuilding, SimulatedBuilding
 from simulated_robots import SimulatedRobot
 from simulated_sites import SimulatedSite
 from simulated_surveys import SimulatedSurvey
@@ -82,8 +83,22 @@ def test_robots_with_odometry_or_several_tags_find_their_place_and_their_heading
         headings.append((len(pairs), len(fixes), held.sum()))
     _, coverages, misleading, widths = np.array(scores).T
     poses, with_heading, held = np.sum(headings, axis=0)
-    assert coverages.mean() > 0.77 and misleading.mean() < 0.06 and np.median(widths) < 1.6
+    assert coverages.mean() > 0.85 and misleading.mean() < 0.03 and np.median(widths) < 1.6
     assert with_heading > 0.8 * poses and held > 0.85 * with_heading
+
+
+@pytest.mark.parametrize(
+    "kind, poses, count",
+    [
+        (SimulatedBuilding, located, 40),
+        (SimulatedBuilding, tracked, 16),
+        (RobotInBuilding, driven, 20),
+    ],
+)
+def test_walls_delays_and_bad_odometry_do_not_mislead(kind, poses, count):
+    table = np.array([score(kind(seed), poses) for seed in range(count)])
+    _, coverages, misleading, widths = table.T
+    assert coverages.mean() > 0.85 and misleading.mean() < 0.015 and np.median(widths) < 1.8
 
 
 def test_the_smoothers_ellipse_holds_the_truth():

@@ -8,7 +8,10 @@ from toa_localizer.radio.state import XY
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
 
 NEAR, FAR = (Answer(x * np.eye(7)[0], 0.04 * np.eye(7), w) for x, w in ((0.4, 0.3), (9.0, 0.7)))
-AMBIGUOUS, SURE = PoseEstimate(*FAR[:2], answers=(FAR, NEAR)), PoseEstimate(*NEAR[:2])
+AMBIGUOUS, SURE = (
+    PoseEstimate(*FAR[:2], answers=(FAR, NEAR)),
+    PoseEstimate(*NEAR[:2], residuals=dict.fromkeys(range(6), 0.0)),
+)
 TRACKER = np.zeros(3), 0.01 * np.eye(3)
 
 
@@ -35,6 +38,6 @@ def test_checks_come_more_often_while_several_links_disagree(off, turns):
     for time in np.arange(1, 25) / 8:
         hear(links, time, distances(HALL, PLACE) + 3.0 * (np.arange(6) < off) * (time > 0.5))
         tracker.predict(time)
-        tracker.correct(links, model.anchors)
+        tracker.correct(links, links, model.anchors)
         taken += check.take_turn(time, tracker, links)
     assert taken == turns

@@ -57,7 +57,7 @@ def learned(size, length):
         errors = kept * errors + size * (1 - kept**2) ** 0.5 * random.normal(size=6)
         hear(links, time, distances(HALL, place) + errors)
         tracker.predict(time)
-        tracker.correct(links, MODEL.anchors)
+        tracker.correct(links, links, MODEL.anchors)
     return tracker.multipath
 
 

@@ -15,7 +15,7 @@ def tracked(speed, excess=0.0):
     for time in np.arange(1, 31) / 10:
         hear(links, time, distances(HALL, (3 + speed * time, 2.5)) + excess * (time > 1))
         tracker.predict(time)
-        tracker.correct(links, model.anchors)
+        tracker.correct(links, links, model.anchors)
     return tracker, links
 
 

@@ -1,7 +1,6 @@
 """What `locate` and `track` share: running the localizer, and writing and drawing its fixes."""
 
 import argparse
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 
@@ -15,6 +14,7 @@ from toa_localizer.cli.inputs import (
     report_dropped,
 )
 from toa_localizer.cli.scoring import Scorer
+from toa_localizer.cli.summary import Summary, without_pose
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.output import check_suffix, text_output
 from toa_localizer.formats.records import RangeMessage, RecordingError, log
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str, Fix]]:
     """The finished stops if `final`, and otherwise the running poses."""
-    kind, found = StopFinder if final else Localizer, 0
+    kind, found, placed = StopFinder if final else Localizer, 0, False
     localizer = kind(inputs.site, inputs.tags, **asdict(inputs.settings))
     events = inputs.with_progress(inputs.recording.events(inputs.site.index, odometry))
 
@@ -53,12 +53,12 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
 
     for fix in fixes():
         if fix.final == final:
-            found += 1
+            found, placed = found + 1, placed or fix.position is not None
             yield "", fix
     health = localizer.diagnostics()
     moved = isinstance(localizer, StopFinder) and localizer.has_had_a_pose
     for fix in localizer.finish() if final else ():
-        found += 1
+        found, placed = found + 1, placed or fix.position is not None
         yield "", fix
     report_health(health, odometry)
     if not found and moved:
@@ -66,13 +66,15 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
         raise RecordingError(f"the tag never stood for {rest}: use track, or a lower --min-stop")
     if not found:
         raise no_pose([*health.hints[::-1], *(tag.why for tag in health.tags)])
+    for line in without_pose(health.seconds_without_pose) if placed else ():
+        log.warning("%s", line)
 
 
 def report_health(health: Diagnostics, odometry: str) -> None:
     report_dropped(health.dropped, health.hints)
     if health.rewinds:
         log.warning("time jumped back %d times, and each started a new run", health.rewinds)
-    if odometry and health.tags and health.tags[0].odometry not in ("in use", "none"):
+    if odometry and health.tags and health.tags[0].odometry not in ("in use", "none", "refused"):
         log.warning("odometry at the end: %s", health.tags[0].odometry)
 
 
@@ -95,7 +97,7 @@ def write_fixes(
     scorer = truth and Scorer(truth, inputs.settings.height is not None)
     plotted: list[tuple[str, Fix]] = []
     placed, stride, failure, tags = 0, 1, "", set[str]()
-    statuses: Counter[str] = Counter()
+    summary = Summary()
     with text_output(arguments.output) as stream:
         table, is_piped = FixCsv(stream, by), inputs.recording.is_piped
         for label, fix in rows:
@@ -105,9 +107,9 @@ def write_fixes(
                 stream.write(tum_line(fix))
             if is_piped:
                 stream.flush()
+            summary.add(fix)
             if fix.position is None:
                 failure = failure or fix.status
-                statuses["gave no position"] += 1
                 continue
             tags.add(fix.tag)
             if len(tags) > 1 and (tum or scorer):
@@ -115,7 +117,6 @@ def write_fixes(
                 raise LocalizerError(f"{what} holds one tag's poses: choose it with --tag")
             if scorer:
                 scorer.add(label, fix)
-            statuses["have ranges that do not fit"] += "do not fit" in fix.status
             if arguments.plot and placed % stride == 0:
                 plotted.append((label, fix))
                 if len(plotted) == _PLOTTED:
@@ -123,9 +124,7 @@ def write_fixes(
             placed += 1
         if not placed:
             raise no_pose([failure])
-    for problem, count in (+statuses).items():
-        log.warning("%d of the rows %s: see the column status", count, problem)
-    for line in scorer.report() if scorer else ():
+    for line in (*summary.lines(), *(scorer.report() if scorer else ())):
         log.warning("%s", line)
     if arguments.plot:
         from toa_localizer.cli.plots.maps import plot_fixes

@@ -6,6 +6,7 @@ with each suspect free to move, and with each suspect in and out of a shadow.
 """
 
 from collections.abc import Collection, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.gaussians import student_cost
-from toa_localizer.radio.error_model import NOMINAL, RadioBelief, Sighting
+from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE, RadioBelief, Sighting
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSE_SIZE, POSITION, free_axes
@@ -35,6 +36,9 @@ _SHADOW_EDGE = (0.1, 0.9)
 # With few anchors, moving another explains much the same. Those within this cost stay suspects. A
 # shadow within it is believed, as it is the commoner fault.
 _MARGIN = 6.0
+# A site has walls if this quantile of a sound anchor's residuals is so many standard deviations.
+# A long range is then given this many times that error, so that it says next to nothing.
+_OFTEN, _WALLED, _FORGIVEN = 0.9, 1.5, 10.0
 
 
 class _Fit(NamedTuple):
@@ -77,6 +81,10 @@ def _suspects(places: "_Places") -> dict[int, float]:
     shadows = (places.fit_shadow(best.poses, k).cost for k in worst)
     if standing.cost < enough or any(cost < best.cost + _MARGIN for cost in shadows):
         return {}
+    if (walls := places.walls(best, suspect)) > _WALLED:  # so only short ranges speak for a move
+        shaded = places.behind_walls(walls)
+        if shaded.fit(standing.poses).cost < shaded.fit(best.poses, suspect).cost + _DECISIVE:
+            return {}
     likely = [k for k, move in moves.items() if move.cost < best.cost + _MARGIN]
     # Several suspects each have their share of the variance.
     return {int(places.anchors[k]): best.way / len(likely) ** 0.5 for k in likely}
@@ -94,7 +102,22 @@ class _Places:
             columns = np.searchsorted(self.anchors, own.anchors)
             self._ranges[row, columns], self._weights[row, columns] = own.ranges, 1 / own.variances
             self.poses[row, POSITION] = own.position
-        self.counts = (self._weights > 0).sum(axis=0)
+        heard = self._weights > 0
+        # Where no anchor is spare, a wall on one link and a move of another look the same.
+        self.counts = heard[heard.sum(axis=1) > free_axes(model.planar).stop + 1].sum(axis=0)
+        self._long = 1.0  # the factor on the error of a range that reads long
+
+    def walls(self, fit: _Fit, suspect: int) -> float:
+        """By how many standard deviations another anchor than `suspect` often reads long."""
+        scores, heard = fit.residuals * self._weights**0.5, self._weights > 0
+        others = (k for k in range(len(self.anchors)) if k != suspect)
+        return max(float(np.quantile(scores[heard[:, k], k], _OFTEN)) for k in others)
+
+    def behind_walls(self, walls: float) -> "_Places":
+        """The same places, where any range may be long by many times the `walls`."""
+        other = copy(self)
+        other._long = _FORGIVEN * walls
+        return other
 
     def fit_shadow(self, poses: Array, suspect: int) -> _Fit:
         """The fit in which `suspect` is behind a wall wherever the others find it long."""
@@ -113,7 +136,7 @@ class _Places:
         """
         model, count, free = self._model, len(self.anchors), free_axes(self._model.planar)
         bias, move, delays = slice(3), slice(3, 6), slice(6, None)
-        spreads = np.diag(model.prior.covariances[NOMINAL]) ** 0.5
+        spreads = np.diag(model.prior.covariances[NOMINAL]) ** 0.5 * (1, UNTRIMMED_SCALE, 1)
         prior = np.concatenate([spreads, _MISTYPED, np.full(count, _DELAY), [_WALL]]) ** -2
         theta, poses, anchors = np.zeros(len(prior)), poses.copy(), model.anchors[self.anchors]
         moves, weights = np.arange(count)[:, None] == moved, self._weights.copy()
@@ -125,13 +148,14 @@ class _Places:
             where, extra = anchors + moves * theta[move], B[..., delays] @ theta[delays]
             predicted = PredictedRanges(poses[:, None], where, None, *radios, extra)
             residuals = predicted.residuals(self._ranges)
-            squares = residuals**2 * weights
+            own_weights = np.where(residuals > 0, weights / self._long**2, weights)
+            squares = residuals**2 * own_weights
             # An anchor that is long from everywhere may be behind a wall from everywhere.
             walled = theta[delays][:count] > _DELAY * _WALL_COST**0.5
             prior[delays][:count] = np.where(walled, _WALL, _DELAY) ** -2
             if done == _ROUNDS:
                 break
-            W = weights * (_TAIL / (_TAIL + squares)) ** min(done / 2, 1.0)
+            W = own_weights * (_TAIL / (_TAIL + squares)) ** min(done / 2, 1.0)
             A = predicted.by_pose()[..., free]
             B[..., bias], B[..., move] = predicted.by_bias, moves * predicted.by_anchor()
             # Each place is eliminated, which leaves a small system for what they share.

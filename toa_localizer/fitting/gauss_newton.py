@@ -1,6 +1,8 @@
 """Step 2 on the radio model: Gauss-Newton, reweighted, on many hypotheses at once."""
 
+from copy import copy
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from toa_localizer.fitting.observations import Observations
 from toa_localizer.fitting.solutions import Solutions
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import RadioBelief
-from toa_localizer.radio.link_errors import Explanation, LinkErrors, shares_given
+from toa_localizer.radio.link_errors import Explanation, LinkErrors, shares_at, shares_given
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, POSITION, SHARED_ERRORS, YAW, Z
@@ -46,7 +48,9 @@ class PoseProblem:
         ways = [belief.misplaced.get(anchor, 0.0) for anchor in observations.anchors.tolist()]
         self.own_variances = observations.variances + np.square(ways)  # (L,) without the link error
         self.variances = self.own_variances + own_share * belief.sizes[:, None] ** 2  # (C, L)
-        self._shares = belief.shares[:, None]
+        ranges = observations.ranges
+        self.usual_range = median(ranges.tolist())
+        self._shares = shares_at(belief.shares[:, None], ranges, self.usual_range)
         if observations.stop:
             self._shares = shares_given(self._shares, observations.stop.roughness)
         size = ESTIMATE_SIZE + self._shared.shape[2]
@@ -59,7 +63,9 @@ class PoseProblem:
 
     def with_ranges(self, ranges: Array) -> "PoseProblem":
         """The same problem with other ranges, (L,) or (H, L)."""
-        return PoseProblem(self.model, replace(self.observations, ranges=ranges), self.belief)
+        other = copy(self)
+        other.observations = replace(self.observations, ranges=ranges)
+        return other
 
     def refine(self, starts: Array, candidates: Array, held: Array | None = None) -> Solutions:
         """The minima next to `starts`, each for its own of the `candidates` (H,).
@@ -70,9 +76,8 @@ class PoseProblem:
         means, prior = self._prior_means[candidates], self._prior_information[candidates]
         theta = means.copy()
         theta[:, : starts.shape[1]] = starts
-        sizes, variances = self.belief.sizes[candidates, None], self.variances[candidates]
-        shares, damped = self._shares[candidates], prior + self._damping(held)
-        J = np.empty((*variances.shape, theta.shape[1]))
+        damped = prior + self._damping(held)
+        J = np.empty((len(theta), len(self.anchors), theta.shape[1]))
         J[..., SHARED_ERRORS] = self._shared[candidates]
 
         def newton(errors: LinkErrors) -> tuple[Array, Array, Array]:
@@ -88,8 +93,8 @@ class PoseProblem:
             return costs, step[..., 0], (step * gradient).sum(axis=(1, 2))
 
         if starts.shape[1] < ESTIMATE_SIZE:
-            theta = theta + newton(LinkErrors(variances + _SLACK**2, sizes, shares))[1]
-        errors = LinkErrors(variances, sizes, shares)
+            theta = theta + newton(self._errors(candidates, _SLACK**2))[1]
+        errors = self._errors(candidates)
         for _ in range(_MAX_ITERATIONS):
             costs, steps, gains = newton(errors)
             theta, behind = theta + steps, np.minimum((costs - costs.min()) / _BEHIND, _HOPELESS)
@@ -119,9 +124,7 @@ class PoseProblem:
         fitted = (JP * J).sum(axis=2)  # the variance of each fitted range
         redundancy = np.maximum(1 - W * fitted, _LEAST_REDUNDANCY)
         miss, doubt = r / redundancy, fitted / redundancy  # as the other links see it
-        own = self.variances[found.candidates]
-        sizes, shares = self.belief.sizes[found.candidates, None], self._shares[found.candidates]
-        errors = LinkErrors(own + doubt, sizes, shares)
+        errors = self._errors(found.candidates, doubt)
         seen = errors.explain(miss)
         assumed = explanation.log_densities + (np.log(redundancy) + W * r * (r - miss)) / 2
         gains = np.exp(np.minimum(seen.log_densities - assumed, _MOST_GAIN))
@@ -137,6 +140,12 @@ class PoseProblem:
             evidence=found.evidence + np.log(total) + np.log(np.clip(gains, 1e-9, 1.0)).sum(axis=1),
             kinds=seen.kinds,
         )
+
+    def _errors(self, candidates: Array, added: Array | float = 0.0) -> LinkErrors:
+        """The links' errors for each of the `candidates` (H,), with variances (H, L) `added`."""
+        sizes, shares = self.belief.sizes[candidates, None], self._shares[candidates]
+        variances = self.variances[candidates] + added
+        return LinkErrors(variances, sizes, shares, self.observations.ranges)
 
     def _damping(self, held: Array | None) -> Array:
         """Information (P, P) that holds what is fixed, and bounds what the ranges do not show."""

@@ -16,6 +16,9 @@ from toa_localizer.radio.state import XY, Z
 _OFF_THE_PLANE = 0.05
 # So many of the longest links are left out in turn, which bounds the work at a large site.
 _LEFT_OUT = 24
+# Up to so many of the nearest links are tried alone. The others keep this weight, in case those
+# anchors lie on a line.
+_NEAREST, _FAINT = 6, 1e-6
 
 
 def initial_poses(problem: PoseProblem) -> Array:
@@ -37,9 +40,14 @@ def initial_poses(problem: PoseProblem) -> Array:
 
 
 def leave_out_poses(problem: PoseProblem) -> Array:
-    """Poses (H, 4) from first steps that each do without one link, which may be false."""
+    """Poses (H, 4) from first steps without one link, which may be false, or with the nearest few.
+
+    Behind walls, only the nearest anchors may read true.
+    """
     plane, ranges = problem.plane, problem.observations.ranges
     kept = 1 - np.eye(len(ranges))[:, np.argsort(-ranges)[:_LEFT_OUT]]
+    nearest = np.arange(plane.layout.dimension + 1, min(len(ranges) - 1, _NEAREST + 1))
+    kept = np.c_[kept, np.maximum(ranges.argsort().argsort()[:, None] < nearest, _FAINT)]
     poses = bias_eli_poses(plane, np.tile(ranges[:, None], kept.shape[1]), kept)
     return np.vstack([poses, plane.mirrored(poses)]) if plane.thin else poses
 

@@ -21,11 +21,11 @@ from toa_localizer.fitting.solutions import Posterior, Solutions
 from toa_localizer.gaussians import moments
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.error_model import NOMINAL, RadioBelief, Sighting
-from toa_localizer.radio.link_errors import BLOCKED, CLEAR, DETOUR, GRAZING, blocked_and_left_out
+from toa_localizer.radio.link_errors import BLOCKED, CLEAR, blocked_and_left_out
 from toa_localizer.radio.range_model import bias_basis, tag_positions
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, POSE, XY, YAW, free_axes
-from toa_localizer.radio.unseen_errors import unseen_covariance
+from toa_localizer.radio.unseen_errors import unseen_covariance, unseen_error
 
 # Ranges within this factor of the site's size are surely in metres, and need no check of the unit.
 _SITE_SIZED = 10.0
@@ -43,9 +43,6 @@ _ELSEWHERE = 2.0
 # A common bias beyond this many metres, and standard deviations, is worth calibrating away if
 # the hypotheses that find it have this probability.
 _NOTABLE_BIAS, _SIGNIFICANT, _LIKELY = 0.15, 2.0, 0.15
-# Where a share of the links is blocked, their neighbours are too: slightly, and all one way. So
-# much of the variance of each is taken to add up.
-_ADDING_UP = 0.1
 
 
 def fit_observations(
@@ -68,10 +65,14 @@ def fit_observations(
         raise GeometryError(hint)
     if left_out.all() and not model.paper:
         raise GeometryError(misfit or NO_POSITION)
-    covariance = posterior.covariance * _inflation(problem, posterior)
+    covariance, learned = posterior.covariance.copy(), _learned(problem, posterior)
     if belief.link_error:
-        unseen = state, covariance, problem.anchors, max(size, belief.link_error), free
-        covariance[free, free] += unseen_covariance(*unseen)
+        radios = learned.summary(seen.noise)._replace(size=size)
+        unseen = unseen_error(radios, belief.link_error, problem.usual_range)
+        lowered = problem.anchors
+        covariance[free, free] += unseen_covariance(state, covariance, lowered, unseen, free)
+    else:
+        covariance *= _noise_factor(problem, best)
     if misfit:  # no link can be trusted, so all of the disagreement is error
         variance = _INCONSISTENT_ERROR**2 * float(np.mean(best.residuals**2))
         covariance[free, free] += np.eye(free.stop) * variance
@@ -90,7 +91,7 @@ def fit_observations(
         notes=notes,
         consistent=not misfit,
         answers=posterior.answers,
-        belief=_learned(problem, posterior),
+        belief=learned,
         lever_arm=0j if problem.has_yaw else complex(*seen.lever_arms[0, XY]),
     )
 
@@ -162,13 +163,9 @@ def _misfit_note(problem: PoseProblem, best: Solutions, errors: Array) -> str:
     return "" if consistent else "ranges do not fit: check the anchors, then calibrate"
 
 
-def _inflation(problem: PoseProblem, posterior: Posterior) -> float:
-    """The factor on the covariance for what the candidates cannot learn from residuals."""
-    model, stop, best = problem.model, problem.observations.stop, posterior.best
-    if problem.belief.link_error:
-        shares = posterior.weights @ problem.belief.shares[posterior.solutions.candidates]
-        return 1 + _ADDING_UP * len(best.residuals) * float(shares[GRAZING] + shares[DETOUR])
-    # There is only noise, and the residuals show how much.
+def _noise_factor(problem: PoseProblem, best: Solutions) -> float:
+    """The factor on the covariance where there is only noise, of which the residuals tell."""
+    model, stop = problem.model, problem.observations.stop
     clear = best.kinds[:, CLEAR]
     squares = float(clear @ (best.residuals**2 / problem.variances[NOMINAL]))
     freedom = max(clear.sum() - free_axes(model.planar).stop - problem.has_yaw, 0.0)

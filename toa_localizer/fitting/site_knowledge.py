@@ -23,7 +23,7 @@ class SiteKnowledge:
 
     def __init__(self, model: SiteModel, belief: RadioBelief | None = None) -> None:
         self.model, self.belief = model, belief or model.prior
-        self._place, self._places = np.full(3, inf), 0
+        self._place, self.lessons = np.full(3, inf), 0  # how many fits have taught it
 
     def learn_at_stop(self, fit: PoseEstimate) -> None:
         """Takes over what the `fit` of a finished stop has learned."""
@@ -32,11 +32,11 @@ class SiteKnowledge:
     def learn_on_the_way(self, fit: PoseEstimate, position: Array) -> None:
         """Takes over what a `fit` has learned, if the tracker's `position` (3,) is a new place."""
         if np.linalg.norm(position - self._place) > _NEW_PLACE:
-            early = self._places < _FIRST_PLACES
-            self._learn(fit, position, may_search=early or not self._places % _SEARCHED_EVERY)
+            early = self.lessons < _FIRST_PLACES
+            self._learn(fit, position, may_search=early or not self.lessons % _SEARCHED_EVERY)
 
     def _learn(self, fit: PoseEstimate, position: Array, may_search: bool) -> None:
-        self._place, self._places = position, self._places + 1
+        self._place, self.lessons = position, self.lessons + 1
         self.belief = belief = fit.belief or self.belief
         missed = max(map(abs, fit.residuals.values())) > belief.link_error
         if may_search and (missed or belief.misplaced):

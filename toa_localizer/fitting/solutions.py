@@ -19,7 +19,7 @@ class Solutions:
     covariances: Array  # (H, P, P)
     evidence: Array  # (H,) the logarithm of the ranges' likelihood, summed about the minimum
     residuals: Array  # (H, L) in metres
-    kinds: Array  # (H, L, 6) the probability of each kind of link
+    kinds: Array  # (H, L, 7) the probability of each kind of link
 
     def __getitem__(self, index: int | Array) -> "Solutions":
         """Some of the hypotheses, or one with the leading axis dropped."""

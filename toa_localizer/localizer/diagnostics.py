@@ -1,7 +1,7 @@
 """A snapshot of the localizer's health."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from toa_localizer.localizer.fix import anchor_faults
 from toa_localizer.localizer.rigid_body import RigidBody
@@ -30,7 +30,7 @@ class TagReport:
     tag: str
     why: str
     anchors: tuple[AnchorReport, ...]
-    odometry: str  # none, not in time with the ranges, heading unknown, or in use
+    odometry: str  # none, not in time with the ranges, heading unknown, refused, or in use
     state: str = "starting"  # or moving, standing or lost
 
 
@@ -43,6 +43,7 @@ class Diagnostics:
     dropped: Mapping[str, int]  # by cause
     hints: tuple[str, ...]
     rewinds: int  # how often time jumped back
+    seconds_without_pose: Mapping[str, float] = field(default_factory=dict)  # by cause, of all tags
 
 
 def tag_report(body: RigidBody) -> TagReport:
@@ -68,6 +69,8 @@ def tag_report(body: RigidBody) -> TagReport:
 def _odometry(body: RigidBody) -> str:
     if body.tracks.uses_odometry:
         return "in use"
+    if not body.tracks.odometry_check.is_usable:
+        return "refused"
     if body.odometry.time == float("-inf"):
         return "none"
     return "heading unknown" if body.odometry.at(body.links.time) else "not in time with the ranges"

@@ -1,7 +1,7 @@
 """The result that the library returns, the command prints and the node publishes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from toa_localizer.radio.state import POSITION, XY, YAW, X, Z, free_axes
 CHI2_95 = {2: 5.991, 3: 7.815}
 # A known height is reported with this variance, as filters take zero for an error or a certainty.
 HEIGHT_VARIANCE = 0.01**2
+ONE_ANCHOR = "one anchor: the pose is mostly a prediction"
 # Anchors with these names in the status still count towards the pose.
 _STILL_USED = ("blocked", "maybe misplaced")
 # This share of the variance keeps a very thin covariance positive, whatever rounding did to it.
@@ -44,6 +45,7 @@ class Fix:
     moving: bool = False
     final: bool = False  # the one fix of a finished stop, as opposed to a running estimate
     odom_origin: tuple[float, float, float] | None = None  # (x, y, yaw) of the odometry's frame
+    anchor_states: Mapping[str, str] = field(default_factory=dict)  # by id: ok, or its fault
 
 
 def anchor_faults(estimate: PoseEstimate | None, faults: Mapping[int, str]) -> dict[int, str]:
@@ -75,19 +77,23 @@ def fix_of(
         free = free_axes(model.planar)
         covariance[free, free] += np.average(squares, weights=weights) * np.eye(free.stop)
     covariance += _ROUNDING * covariance[X, X]
+    heard = estimate.residuals.keys()
+    faults = {k: name for k, name in faults.items() if k in heard or "misplaced" not in name}
     named, ids = anchor_faults(estimate, faults), dict[str, list[str]]()
     for anchor, name in sorted(named.items()):
         ids.setdefault(name, []).append(model.site.ids[anchor])
     notes = [*estimate.notes, *(f"{name}: {' '.join(ids[name])}" for name in sorted(ids)[::-1])]
+    notes = [ONE_ANCHOR] * (len(heard) == 1) + notes
     left_out = sorted(anchor for anchor, name in named.items() if name not in _STILL_USED)
     axes = slice(model.dimension)
     fix = Fix(
         position[axes],
         (covariance[axes, axes] + covariance[axes, axes].T) / 2,
         "; ".join(notes) or "ok",
-        anchors=len(estimate.residuals.keys() - left_out),
+        anchors=len(heard - left_out),
         blocked=tuple(ids.get("blocked", ())),
         left_out=tuple(model.site.ids[anchor] for anchor in left_out),
+        anchor_states={model.site.ids[k]: named.get(k, "ok") for k in heard | named.keys()},
         **details,
     )
     if not estimate.has_yaw:

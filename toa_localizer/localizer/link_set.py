@@ -19,7 +19,7 @@ class LinkSet:
         self.all: dict[tuple[int, int], Link] = {}
         self.stuck: set[Link] = set()
         self.time, self.count = -inf, 0  # of the latest range, and of all ranges
-        self._model = model
+        self._model, self._active = model, dict[Link, None]()
         self._since, self._until = inf, -inf  # of the latest time that all were sent again
 
     @property
@@ -29,12 +29,15 @@ class LinkSet:
     def seconds_sent_again(self, time: float) -> float:
         return max(time - self._since, 0.0)
 
-    def shortage(self, time: float, links: Sequence[Link]) -> str:
-        """Why the usable `links` cannot carry a pose, or "" if they can."""
+    def shortage(self, time: float, links: Sequence[Link], tracked: bool) -> str:
+        """Why the usable `links` cannot carry a pose, or "" if they can.
+
+        Two circles cross twice, and a body that is `tracked` on a floor knows at which crossing.
+        """
         if self.seconds_sent_again(time) > BLIND:
             return SENT_AGAIN
         heard = len({link.anchor for link in links})
-        return too_few(heard) if heard < FEWEST_ANCHORS else ""
+        return too_few(heard) if heard < FEWEST_ANCHORS - (tracked and self._model.planar) else ""
 
     def add(self, time: float, tag: int, anchor: int, value: float, variance: float) -> Link | None:
         """Takes one range, and returns its link unless the range is stale."""
@@ -44,12 +47,16 @@ class LinkSet:
         self.count += 1
         self.time, link.serial, link.known_variance = time, self.count, variance
         link.add(time, value)
+        self._active[link] = None
         return None if link.repeats.run and (self.sent_again or link in self.stuck) else link
 
     def active(self) -> list[Link]:
         """The links that are still being heard."""
-        time, serial, count = self.time, self.count, len(self.all)
-        return [link for link in self.all.values() if link.is_active(time, serial, count)]
+        time, serial, count = self.time, self.count, len(self._active)
+        active = [link for link in self._active if link.is_active(time, serial, count)]
+        if len(active) < count:
+            self._active = dict.fromkeys(active)
+        return active
 
     def usable(self, time: float) -> list[Link]:
         """Judges the active links by their runs of equal ranges, and returns those not stuck."""

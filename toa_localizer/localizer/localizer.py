@@ -1,6 +1,6 @@
 """`Localizer`: time-stamped ranges in, fixes out. It reads no clock and does no I/O."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import isfinite
 from typing import Any
 
@@ -46,6 +46,7 @@ class Localizer:
         self._intake = Intake(self._model, self._tags)
         self._bodies: dict[str, RigidBody] = {}
         self._rewinds = self._bad_odometry = 0
+        self._without_pose: dict[str, float] = {}  # of the bodies that have been replaced
 
     def add_ranges(self, time: float, ranges: Ranges, tag: str = "") -> list[Fix]:
         """Takes ranges measured at `time`, and returns the fixes that they bring, oldest first.
@@ -93,16 +94,27 @@ class Localizer:
         intake, odometry = self._intake, {"odometry that is not finite": self._bad_odometry}
         received = intake.taken + sum(intake.dropped.values())
         dropped = {cause: count for cause, count in {**intake.dropped, **odometry}.items() if count}
-        return Diagnostics(reports, received, dropped, intake.hints(), self._rewinds)
+        without_pose = _summed(self._without_pose, self._bodies.values())
+        return Diagnostics(reports, received, dropped, intake.hints(), self._rewinds, without_pose)
 
     def _rewind(self, body: RigidBody) -> tuple[list[Fix], RigidBody]:
         self._rewinds += 1
         return body.finish(), self._new_body(body.name)
 
     def _new_body(self, name: str) -> RigidBody:
+        if name in self._bodies:
+            self._without_pose = _summed(self._without_pose, [self._bodies[name]])
         body = RigidBody(self._model, name, self._intake.lever_arms, self._GIVES_POSES)
         self._bodies[name] = body
         return body
+
+
+def _summed(earlier: Mapping[str, float], bodies: Iterable[RigidBody]) -> dict[str, float]:
+    """The `earlier` seconds without a pose and those of the `bodies`, by cause."""
+    total = dict(earlier)
+    for why, seconds in (item for body in bodies for item in body.machine.without_pose.items()):
+        total[why] = total.get(why, 0.0) + seconds
+    return total
 
 
 class StopFinder(Localizer):

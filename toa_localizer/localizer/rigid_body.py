@@ -15,6 +15,7 @@ from toa_localizer.localizer.open_stop import OpenStop
 from toa_localizer.localizer.reporter import Reporter, Throttle
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
 from toa_localizer.planar_pose import Pose
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.measurement import Measurement
@@ -75,6 +76,7 @@ class RigidBody:
         """The fixes that are due at `time`: a stop that has just ended, then the running pose."""
         if not self._steps.is_due(time):
             return []
+        self.machine.wait(max(time - self._now, 0.0))
         time = self._now = max(time, self._now)
         links = self.links.usable(time)
         fixes = self._watch_ranges(time, links)
@@ -118,7 +120,7 @@ class RigidBody:
         details = stop.window.details(self.name)
         if (estimate := stop.finish()) is None:
             return Fix(None, None, stop.why, **details)
-        return fix_of(self.model, estimate, self.faults(), **details)
+        return fix_of(self.model, self._checked(estimate), self.faults(), **details)
 
     def _track(self, time: float, links: Sequence[Link], stands: bool) -> None:
         """Steps the trackers.
@@ -133,8 +135,8 @@ class RigidBody:
 
     def _decide(self, time: float, links: Sequence[Link], stands: bool) -> None:
         """Brings a stop's fit up to date, and takes the state machine's transition."""
-        tracks, stop = self.tracks, self.stop
-        no_ranges = "" if tracks.uses_odometry else self.links.shortage(time, links)
+        tracks, stop, driven = self.tracks, self.stop, self.tracks.uses_odometry
+        no_ranges = "" if driven else self.links.shortage(time, links, tracks.tracker is not None)
         if stands and not no_ranges:
             if tracks.tracker and not (stop.fit or stop.why):
                 stop.approach = tracks.estimate()
@@ -145,7 +147,7 @@ class RigidBody:
                 tracks.restart(time, fit)
         self.machine.transition(
             stands=stands,
-            driven=tracks.uses_odometry,
+            carried=driven or len({link.anchor for link in links}) < FEWEST_ANCHORS,
             no_ranges=no_ranges,
             no_fit=stop.why,
             no_track=tracks.why_not(links),
@@ -161,6 +163,14 @@ class RigidBody:
             self.stop.arrival = carried
         return carried
 
+    def _checked(self, estimate: PoseEstimate) -> PoseEstimate:
+        """`estimate` with the odometry's faults. In a mirrored site a yaw means nothing."""
+        check = self.tracks.odometry_check
+        if (notes := check.notes) or check.may_be_mirrored:
+            has_yaw = estimate.has_yaw and not check.may_be_mirrored
+            return replace(estimate, notes=notes + estimate.notes, has_yaw=has_yaw)
+        return estimate
+
     def _pose(self, time: float, links: Sequence[Link], carried: PoseEstimate | None) -> list[Fix]:
         state, shown = self.machine.state, self.stop.shown
         if state is BodyState.MOVING:
@@ -175,5 +185,5 @@ class RigidBody:
             estimate = replace(estimate, notes=("no ranges: odometry alone",))
         elif self.links.sent_again:
             estimate = replace(estimate, notes=(SENT_AGAIN, *estimate.notes))
-        self.latest = estimate
+        self.latest = estimate = self._checked(estimate)
         return [self._reporter.fix(time, estimate, self.faults(), window)]

@@ -9,6 +9,7 @@ from toa_localizer.radio.settings import Settings
 from toa_localizer.stops.standstill import Standstill
 from toa_localizer.stops.stop_window import StopWindow
 from toa_localizer.tracking.odometry import Odometry
+from toa_localizer.tracking.track_manager import BLIND
 
 
 class BodyState(Enum):
@@ -28,6 +29,7 @@ class StateMachine:
         self.state, self.why = BodyState.STARTING, ""
         self.window, self.has_moved = StopWindow(settings.stop_tolerance), False
         self.standstill = Standstill(settings.stop_tolerance)
+        self.without_pose: dict[str, float] = {}  # seconds, by cause
         self._min_stop, self._odometry = settings.min_stop, odometry
 
     def watch_ranges(self, links: Sequence[Link], blind: bool) -> None:
@@ -48,18 +50,24 @@ class StateMachine:
         """Whether the present window is a stop, and its latest ranges do not look like motion."""
         return self.is_stop(self.window) and not self.window.is_suspect(links)
 
-    def transition(
-        self, *, stands: bool, driven: bool, no_ranges: str, no_fit: str, no_track: str
-    ) -> None:
-        """Goes to the next state, for a body that `stands` or not, and is `driven` by odometry.
+    def wait(self, seconds: float) -> None:
+        """Counts the `seconds` since the last transition, if they had no pose."""
+        if seconds < inf and (why := self.why or ("no ranges came" if seconds > BLIND else "")):
+            self.without_pose[why] = self.without_pose.get(why, 0.0) + seconds
 
+    def transition(
+        self, *, stands: bool, carried: bool, no_ranges: str, no_fit: str, no_track: str
+    ) -> None:
+        """Goes to the next state, for a body that `stands` or not.
+
+        It is `carried` if its tracker needs no fit: with odometry, or with too few anchors for one.
         Each `no_...` says why the ranges, the stop's fit or the trackers give no pose, or is "".
         """
         if no_ranges:
             state, self.why = BodyState.LOST, no_ranges
         elif stands and not no_fit:
             state, self.why = BodyState.STANDING, ""
-        elif stands and not driven:
+        elif stands and not carried:
             state, self.why = BodyState.LOST, no_fit
         else:
             state, self.why = BodyState.LOST if no_track else BodyState.MOVING, no_track

@@ -15,17 +15,17 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.gaussians import moments
-from toa_localizer.radio.link_errors import CLEAR, DETOUR, GRAZING, USUAL_LINKS, USUAL_SHARES
+from toa_localizer.radio.link_errors import CLEAR, GRAZING, LONG, USUAL_LINKS, USUAL_SHARES
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.settings import SettingGroup, setting
 
 # The noise assumed until it has been measured, in metres: that of a DW1000 in clear sight.
 DEFAULT_NOISE = 0.05
 # The candidates' link errors as multiples of the nominal one, which comes first: for a usual site,
-# for untrimmed radios, and for a site full of obstacles.
-_GROUPS = (1.0, 0.25, 0.5, 2.0, 4.0, 8.0, 16.0), (0.5, 1.5), (0.4, 1.0, 2.5, 6.0)
+# for untrimmed radios, for a site full of obstacles, and for a building full of walls.
+_GROUPS = (1.0, 0.25, 0.5, 2.0, 4.0, 8.0, 16.0), (0.5, 1.5), (0.4, 1.0, 2.5, 6.0), (1.0, 4.0)
 _MULTIPLES, NOMINAL = np.concatenate(_GROUPS), 0
-_, _UNTRIMMED, _CLUTTERED = np.eye(3, dtype=bool).repeat([len(own) for own in _GROUPS], axis=1)
+_, _UNTRIMMED, _CLUTTERED, _WALLED = np.eye(4, dtype=bool).repeat(list(map(len, _GROUPS)), axis=1)
 # A site's link error is about this factor from the expected one, with a long tail.
 _SIZE_SPREAD, _SIZE_TAIL = 2.0, 4.0
 # Noise and multipath both grow as the bandwidth shrinks. So radios that are noisier than
@@ -35,7 +35,7 @@ _NOISE_POWER, _MERELY_NOISY = 1.6, 0.1
 # this many times the odds that a link is long.
 _UNTRIMMED_OFFSET, UNTRIMMED_SCALE, _CLUTTER = 4.0, 5.0, 6.0
 # Each candidate's odds against one of a usual site.
-_ODDS = np.where(_UNTRIMMED, 0.05, np.where(_CLUTTERED, 0.2, 1.0))
+_ODDS = np.where(_UNTRIMMED | _WALLED, 0.05, np.where(_CLUTTERED, 0.2, 1.0))
 # So many of the latest places are kept to look for a misplaced anchor.
 _SIGHTINGS = 40
 # The share of what was learned that survives a stop, so that temperature drift is followed.
@@ -65,7 +65,7 @@ class RadioSummary(NamedTuple):
     bias: Array  # (3,)
     bias_covariance: Array  # (3, 3)
     size: float  # the link error, in metres
-    shares: Array  # (6,) of the kinds of link
+    shares: Array  # (7,) of the kinds of link
 
 
 class Sighting(NamedTuple):
@@ -84,7 +84,7 @@ class RadioBelief:
     sizes: Array  # (C,) the error of a clear link, in metres
     means: Array  # (C, 3) of the bias: offset, scale and curve
     covariances: Array  # (C, 3, 3)
-    counts: Array  # (C, 6) links seen of each kind, the prior's included
+    counts: Array  # (C, 7) links seen of each kind, the prior's included
     evidence: Array  # (C,) the logarithm of the likelihood of all earlier ranges
     steepness: float  # m
     stated: bool  # whether a user or a calibration gave the nominal link error
@@ -101,7 +101,7 @@ class RadioBelief:
 
     @property
     def shares(self) -> Array:
-        """(C, 6): how likely each kind of link is."""
+        """(C, 7): how likely each kind of link is."""
         return self.counts / self.counts.sum(axis=1, keepdims=True)
 
     def expected_error(self, noise: float) -> float:
@@ -136,7 +136,7 @@ class RadioBelief:
         """The belief after a stop, given what each candidate made of it.
 
         `evidence` (C,) is the logarithm of the stop's likelihood, `means` and `covariances` are the
-        bias after it, and `kinds` (C, 6) counts its links.
+        bias after it, and `kinds` (C, 7) counts its links.
         """
         evidence = _MEMORY * self.evidence + evidence
         return replace(
@@ -158,7 +158,8 @@ def prior_belief(calibration: Calibration, link_error: float | None, paper: bool
     spreads[_UNTRIMMED] *= _UNTRIMMED_OFFSET, UNTRIMMED_SCALE, 1.0
     spreads[:, 0] *= np.maximum(_MULTIPLES / 2, 1.0)  # coarse radios are coarsely trimmed
     sizes, shares = link_error * _MULTIPLES, np.tile(USUAL_SHARES, (len(_MULTIPLES), 1))
-    shares[_CLUTTERED, GRAZING : DETOUR + 1] *= _CLUTTER
+    shares[_CLUTTERED, LONG] *= _CLUTTER
+    shares[_WALLED, LONG] = USUAL_SHARES[CLEAR]  # each as likely as a clear link
     if not link_error:
         sizes, spreads, shares = np.zeros(1), np.full((1, 3), _RULED_OUT), shares[:1]
         shares[:, GRAZING] = 0.0

@@ -30,7 +30,7 @@ class Link:
         self.time, self.value = -inf, 0.0  # of the latest range
         self.news = -inf  # the time of the latest range that was no old one again
         self.serial = 0  # how many ranges the body had received at this link's last one
-        self.interval = 0.0
+        self.interval, self.was_silent = 0.0, False  # whether it was, before the latest range
         self.known_variance = 0.0  # 0 where unknown
         self.measured_noise = noise
         self.pending: deque[tuple[float, float]] = deque(maxlen=RECENT)
@@ -47,8 +47,10 @@ class Link:
     def add(self, time: float, value: float) -> None:
         count = self.count
         if count:
+            gap = time - self.time
+            self.was_silent = gap > _SILENT_SECONDS and gap > _SILENT_TURNS * self.interval > 0
             memory = count if count < _INTERVAL_MEMORY else _INTERVAL_MEMORY
-            self.interval += (time - self.time - self.interval) / memory
+            self.interval += (gap - self.interval) / memory
         repeats, bend = self.repeats, 0.0
         if count > 1:
             # The last range's distance from the line through its neighbours: steady motion cancels.

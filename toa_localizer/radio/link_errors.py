@@ -10,21 +10,27 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 
-CLEAR, GRAZING, DETOUR, SHORT, FALSE, GARBAGE = range(6)
+CLEAR, GRAZING, DETOUR, WALLS, SHORT, FALSE, GARBAGE = range(7)
+LONG = slice(GRAZING, WALLS + 1)  # the kinds that an obstacle makes
 # Each kind's share of the links until a site shows otherwise, and how many links that is worth.
-USUAL_SHARES = np.array([0.845, 0.1, 0.03, 0.015, 0.008, 0.002])
+USUAL_SHARES = np.array([0.84, 0.1, 0.03, 0.005, 0.015, 0.008, 0.002])
 USUAL_LINKS = 25.0
 # What each kind adds to the long and to the short side: metres, and multiples of a clear link's
 # error. A person or a wall delays by decimetres, a reflection by metres. A receiver that triggers
 # early reads short, a lost time stamp is off by a room's width, and an overflow by anything.
-_LONG = np.square([[0.0, 0.15, 1.0, 0.0, 5.0, 300.0], [0.0, 2.5, 6.0, 0.0, 10.0, 0.0]])
-_SHORT = np.square([[0.0, 0.0, 0.0, 0.25, 5.0, 300.0], [0.0, 0.0, 0.0, 2.5, 10.0, 0.0]])
+_LONG = np.square([[0, 0.15, 1, 1, 0, 5, 300], [0, 2.5, 6, 6, 0, 10, 0]])
+_SHORT = np.square([[0, 0, 0, 0, 0.25, 5, 300], [0, 0, 0, 0, 2.5, 10, 0]])
+# A signal that goes around a building's walls is longer by this share of its way.
+_AROUND = 0.25**2 * np.eye(len(USUAL_SHARES))[WALLS]
+# A longer link meets more walls. The odds of that kind grow with this power of its length plus so
+# many metres, which keep the links within one room alike.
+_LENGTH_POWERS, _NEARBY = 3 * np.eye(len(USUAL_SHARES))[WALLS], 5.0
 # An obstacle weakens the direct path, so a link behind one also scatters more. Its odds for each
 # kind grow with this power of its scatter, up to so many times the usual one.
-_ROUGHNESS_POWERS, _ROUGHEST = np.array([0.0, 2.0, 2.5, 0.0, 1.0, 0.0]), 6.0
+_ROUGHNESS_POWERS, _ROUGHEST = np.array([0, 2, 2.5, 2.5, 0, 1, 0]), 6.0
 # Standard deviations beyond which a long link is called blocked, and a short one left out.
 BLOCKED, _TOO_SHORT = 3.0, 5.0
-# Obstacles lengthen a range by less than this many metres. A link that is further off is false.
+# A link that is longer by this many metres says nothing of the pose, whatever the cause.
 _LONGEST_DETOUR = 3.0
 
 
@@ -32,8 +38,8 @@ class Explanation(NamedTuple):
     """What the mixture makes of residuals (...)."""
 
     log_densities: Array  # (...)
-    kinds: Array  # (..., 6) each kind's probability
-    variances: Array  # (..., 6) each kind's, on the residual's side
+    kinds: Array  # (..., 7) each kind's probability
+    variances: Array  # (..., 7) each kind's, on the residual's side
 
     @property
     def weights(self) -> Array:
@@ -45,12 +51,13 @@ class LinkErrors:
     """The mixture for links whose error has `variances` (...) when they are clear.
 
     `sizes` (...) is the part of that error, in metres, that the kinds scale with, and `shares`
-    (..., 6) their prior probabilities. The shapes need only broadcast.
+    (..., 7) their prior probabilities. `ranges` (...) are their lengths. The shapes need only
+    broadcast.
     """
 
-    def __init__(self, variances: Array, sizes: Array, shares: Array) -> None:
+    def __init__(self, variances: Array, sizes: Array, shares: Array, ranges: Array) -> None:
         clear, squares = variances[..., None], sizes[..., None] ** 2
-        self.long = clear + (_LONG[0] + _LONG[1] * squares)
+        self.long = clear + (_LONG[0] + _LONG[1] * squares + _AROUND * ranges[..., None] ** 2)
         self.short = clear + (_SHORT[0] + _SHORT[1] * squares)
         widths = np.sqrt(self.long) + np.sqrt(self.short)
         with np.errstate(divide="ignore"):  # a kind may have no share
@@ -68,9 +75,21 @@ class LinkErrors:
 
 
 def shares_given(shares: Array, roughness: Array) -> Array:
-    """The `shares` (..., 6) for links that scatter `roughness` (...) times as much as is usual."""
+    """The `shares` (..., 7) for links that scatter `roughness` (...) times as much as is usual."""
     odds = shares * np.minimum(roughness, _ROUGHEST)[..., None] ** _ROUGHNESS_POWERS
     return odds / odds.sum(axis=-1, keepdims=True)
+
+
+def shares_at(shares: Array, ranges: Array, usual: float) -> Array:
+    """The `shares` (..., 7) for links of these `ranges` (...), where most are of a `usual` one."""
+    odds = shares * ((ranges + _NEARBY) / (usual + _NEARBY))[..., None] ** _LENGTH_POWERS
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
+def mean_excess(shares: Array, size: float, distance: float) -> float:
+    """The metres that obstacles add on average to a link of this `distance` and error `size`."""
+    widths = np.sqrt(_LONG[0] + _LONG[1] * size**2 + _AROUND * distance**2)
+    return float(shares[LONG] @ widths[LONG]) * (2 / np.pi) ** 0.5
 
 
 def blocked_and_left_out(residuals: Array, errors: Array) -> tuple[Array, Array]:

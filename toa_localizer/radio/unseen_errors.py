@@ -1,15 +1,28 @@
 """Errors of a position that neither residuals nor the Fisher information show."""
 
+from math import hypot
+
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.radio.error_model import RadioSummary
+from toa_localizer.radio.link_errors import mean_excess
 from toa_localizer.radio.state import POSITION
 
 # An antenna's delay varies with the direction, and anchors are measured to centimetres. The part
 # of that which looks like a displacement leaves no residual, and is this share of the link error.
 _DISPLACEMENT = 0.45
+# A wall lies across all links to one side, so much of what walls add looks like a displacement too.
+# It counts as a link error of this many times their mean excess.
+_ONE_SIDED = 1.75
 # Square metres. Keeps the direction to a tag that sits on its anchors finite.
 _TINY = 1e-18
+
+
+def unseen_error(radios: RadioSummary, least: float, distance: float) -> float:
+    """The link error for `unseen_covariance`: at `least` so many metres, and that of the walls."""
+    walls = _ONE_SIDED * mean_excess(radios.shares, radios.size, distance)
+    return hypot(max(radios.size, least), walls)
 
 
 def unseen_covariance(

@@ -115,7 +115,8 @@ def formulate(
     means.delays[:count] = [site.offsets.get(name, 0.0) for name in site.ids]
     spreads.delays[:count] = c.link_error / 2**0.5
     spreads.delays[count:] = _TAG_DELAY * (owners < 0) * ((owners < 0).sum() > 1)
-    spreads.odometry[:] = WheelOdometry.rate_spreads * driven.any()
+    usual, widest = WheelOdometry.usual_spreads, WheelOdometry.rate_spreads
+    spreads.odometry[:] = np.where(usual > 0, usual, widest) * driven.any()
     spreads.points[:, :Z] = np.inf
     spreads.poses[:, YAW] = np.inf if turning else 0.0
     values = means.like(means.vector.copy())

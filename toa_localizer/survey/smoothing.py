@@ -26,6 +26,7 @@ from toa_localizer.survey.least_squares.hyperparameters import ROUGH
 from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, Problem
 from toa_localizer.survey.path_covariance import DOUBTS, PathCovariances, at_least, floors
 from toa_localizer.survey.readings import Readings
+from toa_localizer.tracking.odometry_check import MIRRORED
 
 # Seconds between the poses that are solved for, and between those of the filter that starts them.
 _INTERVAL, _START_INTERVAL = 0.1, 0.5
@@ -34,7 +35,7 @@ _ROUNDS = 5
 _OPEN_SCALE, _OPEN_OFFSET = 0.05, 0.3
 # Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
 _AROUND, _MOVING = 1.0, 0.05
-_LASTING_NOTES = (*DOUBTS, "misplaced", "maybe misplaced", "stuck")
+_LASTING_NOTES = (*DOUBTS, "misplaced", "maybe misplaced", "stuck", "odometry")
 
 
 class Smoother:
@@ -146,6 +147,7 @@ class Smoother:
         wanted = np.column_stack([np.interp(moments, times, own) for own in states.T])
         nearest = np.interp(moments, times, np.arange(len(poses))).round().astype(int).tolist()
         filtered = np.searchsorted([fix.time for fix in starts[:-1]], moments).tolist()
+        mirrored = MIRRORED in starts[-1].status
         for time, state, pose, start in zip(moments, wanted, nearest, filtered):
             state[YAW] = wrap(state[YAW])
             heard, blocked, left_out, count = around[pose]
@@ -154,7 +156,7 @@ class Smoother:
             estimate = PoseEstimate(
                 state,
                 covariance,
-                has_yaw=bool(0 < covariance[YAW, YAW] < MAX_YAW_VARIANCE),
+                has_yaw=bool(0 < covariance[YAW, YAW] < MAX_YAW_VARIANCE) and not mirrored,
                 residuals=heard,
                 blocked=blocked,
                 left_out=left_out,

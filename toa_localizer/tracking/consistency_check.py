@@ -40,6 +40,12 @@ class ConsistencyCheck:
         self._free, self._time, self._confirmations = free, time, 0
         self.covariance, self.doubt = np.zeros((free.stop, free.stop)), 0.0
         self.misfit = () if fit.consistent else fit.notes[:1]
+        self._anchors = len(fit.residuals)
+
+    def is_outgrown(self, tracker: Tracker, links: Sequence[Link]) -> bool:
+        """Whether `tracker` is brand new, and started from fewer anchors than are heard by now."""
+        is_new = tracker.age < _INTERVAL and tracker.filter.motion.has_velocity
+        return is_new and len({link.anchor for link in links}) > self._anchors
 
     def take_turn(self, time: float, tracker: Tracker, links: Sequence[Link]) -> bool:
         """Whether a check is due. If it is, the wait for the next one begins."""
@@ -47,6 +53,7 @@ class ConsistencyCheck:
         disputed = off >= _DOUBTFUL_LINKS and _DOUBTFUL_SHARE * off >= len(links)
         more_tags = not tracker.has_yaw and len({link.tag for link in links}) > 1
         due = time - self._time >= (_RETRY if disputed or more_tags or self.misfit else _INTERVAL)
+        due = due or self.is_outgrown(tracker, links)
         self._time = time if due else self._time
         return due
 

@@ -35,6 +35,10 @@ class HeadingSearch:
         self._last: dict[Link, complex] = {}
         self._fresh = 0  # ranges kept since the last fit
 
+    def clear(self) -> None:
+        self._ranges.clear()
+        self._last, self._fresh = {}, 0
+
     def add(self, link: Link, robot: Pose) -> None:
         """Notes the link's latest range, taken with the odometry at `robot`."""
         place = robot.then(Pose(complex(*self._lever_arms[link.tag, XY]))).place

@@ -88,7 +88,7 @@ class HypothesisBank:
             self._anchors = self._model.anchors[[link.anchor for link in active]] - lifts
             self._active, self._plane = list(active), AnchorPlane(self._anchors, self._model.planar)
         for tracker in self.trackers:
-            tracker.correct(heard, self._anchors)
+            tracker.correct(heard, active, self._anchors)
         kept, self._time = np.exp((self._time - time) / _MEMORY), time
         if len(self.trackers) > 1:
             self._evidence *= kept

@@ -9,7 +9,7 @@ along with the correction.
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.radio.state import CORE, POSITION, SCALE, VELOCITY, Z, free_axes
+from toa_localizer.radio.state import CORE, CURVE, POSITION, SCALE, VELOCITY, Z, free_axes
 from toa_localizer.tracking.motion_models import identities
 from toa_localizer.tracking.pose_filter import PoseFilter
 
@@ -33,4 +33,6 @@ def carry_covariance(filters: PoseFilter, before: Array, anchors: Array) -> None
     # A correction is as uncertain in size as the ranges' scale is.
     for lengths in (POSITION, VELOCITY)[: 1 + filters.motion.has_velocity]:
         F[:, lengths, SCALE] = (before - after)[:, lengths]
+    if not filters.motion.has_velocity:  # odometry makes the curve's slope count like a scale
+        F[:, POSITION, CURVE] = F[:, POSITION, SCALE] / (1 + float(squares.mean()) ** 0.5)
     filters.propagate(F)

@@ -8,11 +8,13 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.radio.link import Link
-from toa_localizer.radio.link_errors import DETOUR, GRAZING, LinkErrors
+from toa_localizer.radio.link_errors import LONG, LinkErrors, shares_at
 
 # Seconds for which a link usually stays of one kind, and the share of links that do not even last
 # until their next range.
 _DURATION, _FLEETING = 2.0, 0.2
+# What silenced a link may still be in its way: so many times likelier is it to come back blocked.
+_AFTER_SILENCE = 6.0
 # The variance of a link that is surely not clear grows by the inverse of this.
 _LEAST_TRUST = 1e-9
 # How many ranges in a row have to be off for a link to disagree.
@@ -24,7 +26,7 @@ class LinkState(NamedTuple):
 
     time: float
     seconds: float  # since the range before
-    kinds: Array  # (6,) the probability of each kind
+    kinds: Array  # (7,) the probability of each kind
     clear: float  # the probability that it is as good as clear
     residual: float  # metres, from what the other links and the past expect
     log_density: float  # of that, for a clear link
@@ -33,15 +35,18 @@ class LinkState(NamedTuple):
     @property
     def long(self) -> float:
         """The probability that an obstacle lengthens it."""
-        return min(float(self.kinds[GRAZING] + self.kinds[DETOUR]), 1 - self.clear)
+        return min(float(self.kinds[LONG].sum()), 1 - self.clear)
 
 
 class LinkMonitor:
-    """A Markov chain over each link's kinds, which have the `shares` (6,) in the long run."""
+    """A Markov chain over each link's kinds.
 
-    def __init__(self, shares: Array) -> None:
+    In the long run they have the `shares` (7,), for a link of the `usual_range`.
+    """
+
+    def __init__(self, shares: Array, usual_range: float = 0.0) -> None:
         self.states: dict[Link, LinkState] = {}
-        self._shares = shares
+        self._shares, self.usual_range = shares, usual_range
 
     def copy(self) -> "LinkMonitor":
         other = copy(self)
@@ -68,9 +73,14 @@ class LinkMonitor:
         the link error in metres.
         """
         last = [self.states.get(link) for link in links]
-        seconds, shares = self.gaps(time, links), self._shares
+        seconds, ranges = self.gaps(time, links), np.array([link.value for link in links])
+        shares = shares_at(self._shares, ranges, self.usual_range)
         kept = (1 - _FLEETING) * np.exp(-seconds / _DURATION)[:, None]
-        prior = shares + kept * (np.array([s.kinds if s else shares for s in last]) - shares)
+        before = np.array([state.kinds if state else own for state, own in zip(last, shares)])
+        prior = shares + kept * (before - shares)
+        if back := [k for k, link in enumerate(links) if link.was_silent]:
+            prior[back, LONG] *= _AFTER_SILENCE
+            prior /= prior.sum(axis=1, keepdims=True)
         # A manoeuvre begins while its filter has little weight, so the unlikely ones get more say.
         say, misses = np.sqrt(weights)[:, None], innovations
         variances, added = S.diagonal(axis1=1, axis2=2), np.zeros(len(links))
@@ -81,7 +91,7 @@ class LinkMonitor:
                 own = information.diagonal(axis1=1, axis2=2)
                 misses = (information @ innovations[..., None])[..., 0] / own
                 variances = np.maximum(1 / own - added, _LEAST_TRUST * variances)
-            seen = LinkErrors(variances, np.array(size), prior).explain(misses)
+            seen = LinkErrors(variances, np.array(size), prior, ranges).explain(misses)
             joint = say * np.exp(seen.log_densities - seen.log_densities.max(axis=0))
             kinds = np.einsum("kl,klc->lc", joint / joint.sum(axis=0), seen.kinds)
             # A kind that is hardly wider than a clear link is as good. A wider one lasts, and so

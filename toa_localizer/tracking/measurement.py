@@ -14,12 +14,14 @@ class LastingError(NamedTuple):
 
     Values with equal `keys` share it. It is a Gauss-Markov process, which is forgotten over a
     `length` in metres and a `duration` in seconds. Each number may be given for each variant (V,).
+    A constant may have a smaller `usual` variance, which is believed as far as the values allow.
     """
 
     keys: Sequence[Hashable]
     variance: Array | float
     length: Array | float = inf
     duration: Array | float = inf
+    usual: float = 0.0
 
 
 class Innovation(NamedTuple):

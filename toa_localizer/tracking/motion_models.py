@@ -39,6 +39,7 @@ class MotionModel(ABC):
 
     modes, mode_seconds = 1, np.inf  # how many there are, and how long one usually lasts
     rate_spreads: Array = np.zeros(len(_RATES))  # standard deviations before any measurement
+    usual_spreads: Array = rate_spreads  # smaller ones that constants often have, or else 0
     has_velocity = False  # whether the rates are the pose's derivatives
 
     def reading(self, time: float) -> Any:
@@ -87,7 +88,8 @@ class WheelOdometry(MotionModel):
     """Follows the planar `odometry`, and learns its errors as the rates."""
 
     modes, mode_seconds = len(_SLIP), 300.0  # a robot stays on one kind of floor for minutes
-    rate_spreads = np.array([0.015, 0.1, 0.03, 0.005])  # the errors of usual wheels
+    rate_spreads = np.array([0.08, 0.1, 0.03, 0.005])
+    usual_spreads = np.array([0.015, 0.0, 0.0, 0.0])  # most wheels have about the size that is set
 
     def __init__(self, odometry: Odometry) -> None:
         self._odometry = odometry

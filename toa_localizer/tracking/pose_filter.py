@@ -1,13 +1,13 @@
 """An extended Kalman filter of a pose, for any motion model and any kind of measurement."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from copy import copy
 from math import hypot
 
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.gaussians import mahalanobis_squared
+from toa_localizer.gaussians import mahalanobis_squared, with_narrower_prior
 from toa_localizer.radio import state
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.state import BIAS, CORE, CORE_SIZE, POSE, POSITION, RATES, Z
@@ -16,7 +16,7 @@ from toa_localizer.tracking.measurement import LastingError, Measurement
 from toa_localizer.tracking.motion_models import MotionModel
 
 # Lasting errors that the state has room for; the one unused the longest makes way.
-SLOTS = 64
+SLOTS = 96
 # Seconds for which one variant of the errors usually stays the best.
 VARIANT_SECONDS = 3.0
 # A turn on the spot changes lasting errors like the way of a point this many metres from the axis.
@@ -44,8 +44,10 @@ class PoseFilter(FilterBank):
         super().__init__(np.pad(mean, rates), np.pad(covariance, rates), 1)
         self.time, self.planar, self._variants = time, planar, variants
         self._slots: dict[Hashable, int] = {}  # the lasting errors' indices, in order of last use
-        # Each entry's steady variance, and how fast it fades: by the metre and by the second.
-        self._laws = np.zeros((3, variants, CORE_SIZE + SLOTS))
+        # Each entry's steady variance, how fast it fades by the metre and by the second, and the
+        # usual variance of a constant.
+        self._laws = np.zeros((4, variants, CORE_SIZE + SLOTS))
+        self._set_aside: dict[Hashable, tuple[float, float]] = {}  # constants' means and variances
         self.use(motion)
 
     def use(self, motion: MotionModel) -> None:
@@ -55,6 +57,7 @@ class PoseFilter(FilterBank):
         super().__init__(*self.moments(slice(None)), len(self._modes))
         for index, spread in enumerate(motion.rate_spreads, RATES.start):
             self.reset(index, spread**2)
+        self._laws[::3, :, RATES] = np.square([[motion.rate_spreads], [motion.usual_spreads]])
 
     def predict(self, time: float) -> None:
         """The prediction step. The motion model must have a reading for `time`."""
@@ -67,7 +70,7 @@ class PoseFilter(FilterBank):
         self.propagate(*motion.step(self.means, self._modes, before, self._reading, seconds))
         x, y, z, turn = (self.weights @ (self.means[:, POSE] - start)).tolist()
         way = hypot(x, y, 0.0 if self.planar else z) + _TURN_RADIUS * abs(turn)
-        laws = np.tile(self._laws[..., : self.means.shape[1]], (motion.modes, 1))
+        laws = np.tile(self._laws[:3, :, : self.means.shape[1]], (motion.modes, 1))
         self.decay(np.exp(-way * laws[1] - seconds * laws[2]), laws[0])
 
     def rest(self, time: float) -> None:
@@ -102,6 +105,29 @@ class PoseFilter(FilterBank):
         S[:, rows, rows] += added
         return self.update(residuals, HP, S)
 
+    def estimate(self) -> tuple[Array, Array]:
+        """The state's mean and covariance, with the constants' usual sizes weighed in."""
+        wide, *_, usual = self._laws[:, 0, : self.means.shape[1]]
+        mean, covariance = self.moments(slice(None))
+        for narrow in set(usual[usual > 0].tolist()):
+            entries = (usual == narrow).nonzero()[0].tolist()
+            widest = float(wide[entries].max())
+            mean, covariance = with_narrower_prior(mean, covariance, entries, widest, narrow)
+        return mean, covariance
+
+    def keep(self, keys: Collection[Hashable]) -> None:
+        """Takes all lasting errors but those of `keys` out of the state, so that they cost nothing.
+
+        What is known of a constant is set aside until it comes back.
+        """
+        for key in [key for key in self._slots if key not in keys]:
+            self._release(key)
+        entries = [*range(CORE_SIZE), *self._slots.values()]
+        self.means = self.means.take(entries, axis=1)
+        self.covariances = self.covariances.take(entries, axis=1).take(entries, axis=2)
+        self._laws[..., : len(entries)] = self._laws[..., entries]
+        self._slots = {key: slot for slot, key in enumerate(self._slots, CORE_SIZE)}
+
     def is_moving(self) -> bool:
         """Whether there is a velocity, and it is surely not zero."""
         if not self.motion.has_velocity or not self.means[:, RATES].any():
@@ -113,6 +139,7 @@ class PoseFilter(FilterBank):
         image, F = copy(self), np.eye(CORE_SIZE)
         image.means, image.covariances = self.means.copy(), self.covariances.copy()
         image._slots, image._laws = dict(self._slots), self._laws.copy()
+        image._set_aside = dict(self._set_aside)
         F[POSITION, POSITION] -= 2 * np.outer(plane.normal, plane.normal)
         if self.motion.has_velocity:
             F[state.VELOCITY, state.VELOCITY] = F[POSITION, POSITION]
@@ -127,10 +154,23 @@ class PoseFilter(FilterBank):
         for key in error.keys:
             if (slot := slots.pop(key, None)) is None:
                 full = len(slots) == SLOTS
-                slot = slots.pop(next(iter(slots))) if full else CORE_SIZE + len(slots)
-                self.reset(slot, np.resize(error.variance, len(self.weights)))
+                slot = self._release(next(iter(slots))) if full else CORE_SIZE + len(slots)
+                mean, variance = self._set_aside.pop(key, (0.0, error.variance))
+                self.reset(slot, np.resize(variance, len(self.weights)))
+                self.means[:, slot] = mean
+            elif error.usual and (grown := error.variance - self._laws[0, 0, slot]) > 0:
+                self.covariances[:, slot, slot] += grown  # a constant has no steady state to reach
             slots[key] = slot
             indices.append(slot)
-        for table, value in zip(self._laws, (error.variance, 1 / error.length, 1 / error.duration)):
+        laws = error.variance, 1 / error.length, 1 / error.duration, error.usual
+        for table, value in zip(self._laws, laws):
             table.T[indices] = value
         return indices
+
+    def _release(self, key: Hashable) -> int:
+        """Frees the slot of a lasting error, and returns it."""
+        slot = self._slots.pop(key)
+        if not self._laws[1:3, :, slot].any():
+            mean, variance = self.moments(slice(slot, slot + 1))
+            self._set_aside[key] = mean.item(), variance.item()
+        return slot

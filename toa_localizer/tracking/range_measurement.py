@@ -28,6 +28,8 @@ _SHORTEST, _LONGEST = 0.6, 10.0
 _SMALLEST, _LARGEST = 0.4, 25.0
 # Metres over which an anchor's own error changes, as its antenna is seen from another side.
 _ANCHOR_LENGTH = 5.0
+# An anchor's constant delay, as a multiple of the nominal link error: trimmed, and as delivered.
+_TRIMMED, _UNTRIMMED = 0.5, 2.0
 # The median of n normal ranges has pi / 2n of their variance.
 _MEDIAN_VARIANCE = 1.57
 # Radios smooth their ranges, which hides fast fading from the measured noise. It has this share of
@@ -48,6 +50,7 @@ class Multipath:
     nominal: float  # the link error that the settings or a calibration give
     size: float
     length: float = 1.0
+    delay: float = 0.0  # the most that anchors' constant delays may be, as a standard deviation
 
     @property
     def link_error(self) -> float:
@@ -61,12 +64,21 @@ class Multipath:
         self.size = min(max(self.size * size, _SMALLEST * self.nominal), _LARGEST * self.nominal)
         self.length = min(max(self.length * length, _SHORTEST), _LONGEST)
 
-    def errors(self, links: Sequence[Link]) -> tuple[LastingError, LastingError]:
-        """The errors of the `links`. Half of a link's variance is its anchor's, half its own."""
-        return (
-            LastingError([link.anchor for link in links], self.link_error**2 / 2, _ANCHOR_LENGTH),
+    def errors(self, links: Sequence[Link]) -> list[LastingError]:
+        """The errors of the `links`. Half of a link's multipath is its anchor's, half its own."""
+        anchors = [link.anchor for link in links]
+        errors = [
+            LastingError(anchors, self.link_error**2 / 2, _ANCHOR_LENGTH),
             LastingError(links, (self.size * _SIZES) ** 2 / 2, self.length * _LENGTHS),
-        )
+        ]
+        if self.delay:
+            keys, usual = [("delay", anchor) for anchor in anchors], (_TRIMMED * self.nominal) ** 2
+            errors.append(LastingError(keys, self.delay**2, usual=usual))
+        return errors
+
+    def allow_for_delays(self, noise: float) -> None:
+        """Gives each anchor a constant delay. The more `noise`, the coarser the trimming."""
+        self.delay = max(self.delay, _UNTRIMMED * self.nominal, noise * bool(self.nominal))
 
 
 class RangeMeasurement(Measurement):

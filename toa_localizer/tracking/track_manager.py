@@ -19,6 +19,7 @@ from toa_localizer.tracking.hypothesis_bank import PROVEN, HypothesisBank
 from toa_localizer.tracking.measurement import Measurement
 from toa_localizer.tracking.motion_models import MotionModel
 from toa_localizer.tracking.odometry import Odometry
+from toa_localizer.tracking.odometry_check import OdometryCheck
 from toa_localizer.tracking.track_start import TrackStarter
 from toa_localizer.tracking.tracker import Tracker
 
@@ -43,7 +44,8 @@ class TrackManager:
         self._odometry, (self._free, self._driven) = odometry, motions
         self._starter = TrackStarter(knowledge, lever_arms, self._free)
         self._bank = HypothesisBank(self._model, lever_arms)
-        self._failure = "waiting for new ranges"
+        self._heading, self.odometry_check = HeadingSearch(self._starter), OdometryCheck()
+        self._failure, self._heard = "waiting for new ranges", 0.0  # when ranges last came
 
     @property
     def tracker(self) -> Tracker | None:
@@ -59,6 +61,7 @@ class TrackManager:
         """Moves on to `time`, and uses the links' pending ranges unless the body is `resting`."""
         heard = [link for link in links if link.pending]
         self._predict(time, resting)
+        self._heard = time if heard or resting else self._heard
         if not resting:
             try:
                 if heard:
@@ -68,7 +71,9 @@ class TrackManager:
                 self._keep([is_bounded(tracker.position()[1]) for tracker in self._bank.trackers])
             except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
                 self._keep([False] * len(self._bank.trackers))
-        if self.tracker and not self.uses_odometry and (here := self._odometry.at(time)):
+        if not (here := self._odometry.at(time)):
+            self._heading.clear()
+        elif self.tracker and not self.uses_odometry and self.odometry_check.is_usable:
             self._find_heading(time, here, self.tracker, heard)
         for link in heard:
             link.pending.clear()
@@ -79,11 +84,12 @@ class TrackManager:
 
     def restart(self, time: float, fit: PoseEstimate) -> None:
         """Replaces the trackers by one for each of the answers of `fit`."""
-        answers = fit.all_answers()
+        if self.tracker:  # it was elsewhere, and so were the ranges that it gathered
+            self._heading.clear()
+        answers, self._heard = fit.all_answers(), time
         trackers = [self._starter.tracker(time, fit, answer) for answer in answers]
         self._bank.start(trackers, [answer.weight for answer in answers])
         self._check = ConsistencyCheck(free_axes(self._model.planar), time, fit)
-        self._heading = HeadingSearch(self._starter)
 
     def why_not(self, links: Sequence[Link]) -> str:
         """Why there is no pose, or "". One that no fit and no anchor bears out is none."""
@@ -112,12 +118,13 @@ class TrackManager:
         kept = []
         for tracker in self._bank.trackers:
             own, alive = tracker.filter, True
-            if own.motion.reading(time) is None:
+            refused = own.motion is self._driven and not self.odometry_check.is_usable
+            if refused or own.motion.reading(time) is None:
                 own.use(self._free)
                 alive = len(self._lever_arms) > 1  # one tag cannot keep a heading without odometry
             if own.motion is self._free and resting:
                 own.rest(time)
-            elif own.motion is self._free and time - own.time >= BLIND:
+            elif own.motion is self._free and time - self._heard >= BLIND:
                 alive = False
             else:
                 tracker.predict(time)
@@ -135,7 +142,9 @@ class TrackManager:
         except GeometryError as error:
             self._failure = str(error)
             return
-        if best is None or (fit.consistent and fit.has_yaw and not best.has_yaw):
+        self.odometry_check.add(fit, self._odometry.at(time))
+        shows_yaw = fit.consistent and fit.has_yaw
+        if not best or (shows_yaw and not best.has_yaw) or self._check.is_outgrown(best, links):
             self.restart(time, fit)
             return
         position, covariance = best.position()

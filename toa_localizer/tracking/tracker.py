@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
@@ -15,13 +16,16 @@ from toa_localizer.radio.link import Link
 from toa_localizer.radio.link_errors import blocked_and_left_out
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.state import BIAS, CORE, POSE_AND_BIAS, POSITION, YAW, Z, free_axes
-from toa_localizer.radio.unseen_errors import unseen_covariance
+from toa_localizer.radio.unseen_errors import unseen_covariance, unseen_error
 from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.link_monitor import LinkMonitor
 from toa_localizer.tracking.motion_models import MotionModel
 from toa_localizer.tracking.pose_filter import SLOTS, PoseFilter
 from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement
 
+# Odometry carries a position for ever, and with it what the anchors' delays did to the fit that
+# started it. So its covariance is widened by this factor.
+_UNPINNED = 10.0
 _COASTING = "most ranges miss the track: it is a prediction"
 
 
@@ -37,6 +41,8 @@ class Tracker:
     has_yaw: bool
     lever_arm: complex  # that point on the body: without a heading, it follows a tag
     born: float
+    unseen: float = 0.0  # the link error of which a part looks like a displacement
+    _surroundings: tuple[object, ...] = ()  # what `_adapt` last saw
 
     @property
     def age(self) -> float:
@@ -45,6 +51,7 @@ class Tracker:
     def follow_odometry(self, motion: MotionModel) -> None:
         """Moves by `motion` from now on. It measures the ranges' scale, so that is left freer."""
         self.filter.use(motion)
+        self.filter.covariances[:, POSITION, POSITION] *= _UNPINNED
         _, error, _ = np.diag(self.knowledge.model.prior.covariances[NOMINAL]) ** 0.5
         scale = np.array([PIVOT, 1.0, 0.0]) * UNTRIMMED_SCALE * error
         self.filter.covariances[:, BIAS, BIAS] += np.outer(scale, scale)
@@ -54,11 +61,13 @@ class Tracker:
         self.multipath.learn(self.filter.weights, time - self.filter.time)
         self.filter.predict(time)
 
-    def correct(self, links: Sequence[Link], anchors: Array) -> None:
-        """The correction step, by the `links`' pending ranges. `anchors` (M, 3) are all heard."""
+    def correct(self, heard: Sequence[Link], active: Sequence[Link], anchors: Array) -> None:
+        """The correction step, by the links just `heard`. The `active` ones lead to `anchors`."""
+        if self._surroundings != (self.knowledge.lessons, self.filter.motion, *active):
+            self._adapt(active)
         time, before = self.filter.time, self.filter.means[:, CORE].copy()
-        for first in range(0, len(links), SLOTS // 2):  # each link has two errors
-            own = links[first : first + SLOTS // 2], self.lever_arms, self.multipath, self.links
+        for first in range(0, len(heard), SLOTS // 3):  # a link has up to three errors
+            own = heard[first : first + SLOTS // 3], self.lever_arms, self.multipath, self.links
             self.filter.correct(RangeMeasurement(self.knowledge, time, *own))
         carry_covariance(self.filter, before, anchors)
 
@@ -68,12 +77,13 @@ class Tracker:
 
     def estimate(self, active: Sequence[Link], anchors: Array) -> PoseEstimate:
         """The present pose among `anchors` (M, 3), with the state of each of the `active` links."""
-        state, covariance = self.filter.moments(POSE_AND_BIAS)
+        state, covariance = self.filter.estimate()
+        state, covariance = state[POSE_AND_BIAS], covariance[POSE_AND_BIAS, POSE_AND_BIAS]
         state[YAW], free = wrap(state[YAW]), free_axes(self.filter.planar)
         if self.filter.planar:
             state[Z] = 0.0
-        size = self.multipath.link_error
-        covariance[free, free] += unseen_covariance(state, covariance, anchors, size, free)
+        size, unseen = self.multipath.link_error, max(self.multipath.link_error, self.unseen)
+        covariance[free, free] += unseen_covariance(state, covariance, anchors, unseen, free)
         states, off = self.links.states, self.links.disagreeing(active)
         misses = np.array([states[link].residual for link in off])
         blocked, left_out = (
@@ -95,3 +105,14 @@ class Tracker:
         """A new tracker that is this one's mirror image in `plane`."""
         links, multipath = self.links.copy(), copy(self.multipath)
         return replace(self, filter=self.filter.mirrored(plane), links=links, multipath=multipath)
+
+    def _adapt(self, active: Sequence[Link]) -> None:
+        """Takes up what the site has taught, and drops the errors of links that are gone."""
+        knowledge, own, noise = self.knowledge, self.filter, median(k.noise for k in active)
+        self._surroundings = knowledge.lessons, own.motion, *active
+        radios, distance = knowledge.belief.summary(noise), median(k.value for k in active)
+        self.links.usual_range = distance
+        self.unseen = unseen_error(radios, self.multipath.nominal, distance) if radios.size else 0.0
+        if own.planar or not own.motion.has_velocity:  # or else a delay looks like height
+            self.multipath.allow_for_delays(noise)
+        own.keep({key for error in self.multipath.errors(active) for key in error.keys})

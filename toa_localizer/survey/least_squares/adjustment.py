@@ -142,7 +142,7 @@ class Adjustment:
         links, shares = self.problem.links, self.problem.shares
         if (links.roughness != 1).any():
             shares = shares_given(shares, links.roughness[which])
-        return LinkErrors(links.variances[which] + size**2, np.array(size), shares)
+        return LinkErrors(links.variances[which] + size**2, np.array(size), shares, np.zeros(()))
 
     def _motion(self, values: Unknowns) -> list[tuple[Array, Rows]]:
         """With their weights: the accelerations in x, y, z and yaw, then the odometry's misses."""

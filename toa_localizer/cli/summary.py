@@ -1,0 +1,67 @@
+"""The closing lines of `locate` and `track`: what went wrong on the way, and what to do."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from toa_localizer.localizer.fix import ONE_ANCHOR, Fix
+
+# Anchors that were so in more than this share of the rows that heard them are named, with advice.
+_ADVICE = {
+    "misplaced": (0.0, "measure its position again, or run calibrate"),
+    "maybe misplaced": (0.0, "measure its position again, or run calibrate"),
+    "stuck": (0.0, "check its power and the tag's driver"),
+    "blocked": (0.5, "move it into sight, or add an anchor there"),
+}
+_COUNTED = {"ranges do not fit": "have ranges that do not fit", ONE_ANCHOR: "rest on one anchor"}
+# So many anchors and causes get a line each. Shorter spells without a pose are normal at a start.
+_NAMED, _BRIEF = 5, 1.0
+
+
+class Summary:
+    """Counts what the fixes say."""
+
+    def __init__(self) -> None:
+        self._rows: Counter[str] = Counter()
+        self._heard: Counter[str] = Counter()
+        self._faults: Counter[tuple[str, str]] = Counter()
+        self._odometry = ""
+
+    def add(self, fix: Fix) -> None:
+        self._heard.update(fix.anchor_states.keys())
+        if fix.position is None:
+            self._rows["gave no position"] += 1
+        elif fix.status != "ok":
+            self._rows.update(text for note, text in _COUNTED.items() if note in fix.status)
+            for anchor, state in fix.anchor_states.items():
+                self._faults[anchor, "blocked" if state == "left out" else state] += 1
+            notes = (note for note in fix.status.split("; ") if note.startswith("odometry "))
+            self._odometry = next(notes, self._odometry)
+
+    def lines(self) -> Iterator[str]:
+        for problem, count in self._rows.items():
+            yield f"{count} of the rows {problem}: see the column status"
+        if self._odometry:
+            yield self._odometry
+        named = [
+            (anchor, fault, count)
+            for (anchor, fault), count in self._faults.most_common()
+            if fault in _ADVICE
+            and count > _ADVICE[fault][0] * self._heard[anchor]
+            and not (fault == "maybe misplaced" and self._has_a_culprit())
+        ]
+        for anchor, fault, count in named[:_NAMED]:
+            rows = f"{count} of the {self._heard[anchor]} rows that heard it"
+            yield f"anchor {anchor} was {fault} in {rows}: {_ADVICE[fault][1]}"
+        if rest := [anchor for anchor, _, _ in named[_NAMED:]]:
+            yield f"{' '.join(dict.fromkeys(rest))} had faults too: see the column status"
+
+    def _has_a_culprit(self) -> bool:
+        """Whether one anchor was singled out, which clears those that were suspected with it."""
+        return any(fault == "misplaced" for _, fault in self._faults)
+
+
+def without_pose(seconds: Mapping[str, float]) -> Iterator[str]:
+    """A line for each cause that left the run without a pose for so many `seconds`."""
+    for why in sorted(seconds, key=lambda why: -seconds[why])[:_NAMED]:
+        if seconds[why] >= _BRIEF:
+            yield f"no pose for {seconds[why]:.0f} s: {why}"
