@@ -45,7 +45,7 @@ class Fix:
     moving: bool = False
     final: bool = False  # the one fix of a finished stop, as opposed to a running estimate
     odom_origin: tuple[float, float, float] | None = None  # (x, y, yaw) of the odometry's frame
-    anchor_states: Mapping[str, str] = field(default_factory=dict)  # by id: ok, or its fault
+    anchor_states: dict[str, str] = field(default_factory=dict, hash=False)  # ok, or a fault
 
 
 def anchor_faults(estimate: PoseEstimate | None, faults: Mapping[int, str]) -> dict[int, str]:

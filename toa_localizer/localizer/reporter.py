@@ -59,7 +59,8 @@ class Reporter:
             self._last = estimate, faults, fix_of(self._model, estimate, faults, tag=self._name)
         start, count = (stop.start, stop.count) if stop else self._batch
         fields = vars(self._last[2])
-        fields = fields | {name: fields[name].copy() for name in ("position", "covariance")}
+        own = "position", "covariance", "anchor_states"
+        fields = fields | {name: fields[name].copy() for name in own}
         fields.update(time=time, start=min(start, time), ranges=count, moving=stop is None)
         if fields["yaw"] is not None and (here := self._odometry.at(time)):
             pose = Pose(complex(*fields["position"][XY]), fields["yaw"])

@@ -54,7 +54,7 @@ class TrackStarter:
         covariance[POSE, POSE] = _INFLATION * answer.covariance[POSE, POSE]
         covariance[BIAS, BIAS] = radios.bias_covariance
         own = PoseFilter(mean, covariance, time, self._motion, self._model.planar, VARIANTS)
-        size = (fit.belief or knowledge.belief).summary(self._noise).size
-        errors = LinkMonitor(radios.shares), Multipath(self._model.prior.link_error, size)
+        links = (fit.belief or knowledge.belief).summary(self._noise)
+        errors = LinkMonitor(links.shares), Multipath(self._model.prior.link_error, links.size)
         arms = self.lever_arms * (fit.has_yaw, fit.has_yaw, 1.0)
         return Tracker(knowledge, own, *errors, arms, fit.has_yaw, fit.lever_arm, time)
