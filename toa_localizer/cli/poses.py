@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str, Fix]]:
     """The finished stops if `final`, and otherwise the running poses."""
-    kind, found, placed = StopFinder if final else Localizer, 0, False
+    kind, found, placed = StopFinder if final else Localizer, False, False
     localizer = kind(inputs.site, inputs.tags, **asdict(inputs.settings))
     events = inputs.with_progress(inputs.recording.events(inputs.site.index, odometry))
 
@@ -53,12 +53,12 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
 
     for fix in fixes():
         if fix.final == final:
-            found, placed = found + 1, placed or fix.position is not None
+            found, placed = True, placed or fix.position is not None
             yield "", fix
     health = localizer.diagnostics()
     moved = isinstance(localizer, StopFinder) and localizer.has_had_a_pose
     for fix in localizer.finish() if final else ():
-        found, placed = found + 1, placed or fix.position is not None
+        found, placed = True, placed or fix.position is not None
         yield "", fix
     report_health(health, odometry)
     if not found and moved:

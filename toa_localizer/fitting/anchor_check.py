@@ -6,7 +6,6 @@ with each suspect free to move, and with each suspect in and out of a shadow.
 """
 
 from collections.abc import Collection, Sequence
-from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -82,8 +81,9 @@ def _suspects(places: "_Places") -> dict[int, float]:
     if standing.cost < enough or any(cost < best.cost + _MARGIN for cost in shadows):
         return {}
     if (walls := places.walls(best, suspect)) > _WALLED:  # so only short ranges speak for a move
-        shaded = places.behind_walls(walls)
-        if shaded.fit(standing.poses).cost < shaded.fit(best.poses, suspect).cost + _DECISIVE:
+        long = _FORGIVEN * walls
+        stays = places.fit(standing.poses, long=long)
+        if stays.cost < places.fit(best.poses, moved=suspect, long=long).cost + _DECISIVE:
             return {}
     likely = [k for k, move in moves.items() if move.cost < best.cost + _MARGIN]
     # Several suspects each have their share of the variance.
@@ -105,19 +105,12 @@ class _Places:
         heard = self._weights > 0
         # Where no anchor is spare, a wall on one link and a move of another look the same.
         self.counts = heard[heard.sum(axis=1) > free_axes(model.planar).stop + 1].sum(axis=0)
-        self._long = 1.0  # the factor on the error of a range that reads long
 
     def walls(self, fit: _Fit, suspect: int) -> float:
         """By how many standard deviations another anchor than `suspect` often reads long."""
         scores, heard = fit.residuals * self._weights**0.5, self._weights > 0
         others = (k for k in range(len(self.anchors)) if k != suspect)
         return max(float(np.quantile(scores[heard[:, k], k], _OFTEN)) for k in others)
-
-    def behind_walls(self, walls: float) -> "_Places":
-        """The same places, where any range may be long by many times the `walls`."""
-        other = copy(self)
-        other._long = _FORGIVEN * walls
-        return other
 
     def fit_shadow(self, poses: Array, suspect: int) -> _Fit:
         """The fit in which `suspect` is behind a wall wherever the others find it long."""
@@ -128,11 +121,17 @@ class _Places:
         return self.fit(without.poses, shadow=np.outer(errors > edge, column))
 
     def fit(
-        self, poses: Array, moved: int = -1, ignored: int = -1, shadow: Array | float = 0.0
+        self,
+        poses: Array,
+        moved: int = -1,
+        ignored: int = -1,
+        shadow: Array | float = 0.0,
+        long: float = 1.0,
     ) -> _Fit:
         """Fits the places from `poses` on, with the bias and each anchor's delay.
 
-        One anchor may be `moved`, or `ignored`. The ranges in a `shadow` (N, M) share a delay.
+        One anchor may be `moved`, or `ignored`. The ranges in a `shadow` (N, M) share a delay. A
+        range that reads long has `long` times the usual error.
         """
         model, count, free = self._model, len(self.anchors), free_axes(self._model.planar)
         bias, move, delays = slice(3), slice(3, 6), slice(6, None)
@@ -148,7 +147,7 @@ class _Places:
             where, extra = anchors + moves * theta[move], B[..., delays] @ theta[delays]
             predicted = PredictedRanges(poses[:, None], where, None, *radios, extra)
             residuals = predicted.residuals(self._ranges)
-            own_weights = np.where(residuals > 0, weights / self._long**2, weights)
+            own_weights = np.where(residuals > 0, weights / long**2, weights)
             squares = residuals**2 * own_weights
             # An anchor that is long from everywhere may be behind a wall from everywhere.
             walled = theta[delays][:count] > _DELAY * _WALL_COST**0.5

@@ -68,9 +68,8 @@ def fit_observations(
     covariance, learned = posterior.covariance.copy(), _learned(problem, posterior)
     if belief.link_error:
         radios = learned.summary(seen.noise)._replace(size=size)
-        unseen = unseen_error(radios, belief.link_error, problem.usual_range)
-        lowered = problem.anchors
-        covariance[free, free] += unseen_covariance(state, covariance, lowered, unseen, free)
+        error = unseen_error(radios, belief.link_error, problem.usual_range)
+        covariance[free, free] += unseen_covariance(state, covariance, problem.anchors, error, free)
     else:
         covariance *= _noise_factor(problem, best)
     if misfit:  # no link can be trusted, so all of the disagreement is error
