@@ -6,12 +6,13 @@ from toa_localizer.radio.link_errors import USUAL_SHARES
 from toa_localizer.tracking.link_monitor import LinkMonitor
 
 
-def judged(rounds, shared=0.0):
+def judged(rounds, shared=0.0, walls=(0, 0, 0, 0)):
     """The monitor, its links and the last added variances, for innovations of 5 cm deviation."""
     monitor, links = LinkMonitor(USUAL_SHARES), new_links(4)
     S = (0.05**2 * np.eye(4) + shared**2)[None]
     for tick, innovations in enumerate(rounds):
-        added = monitor.judge(tick / 10, links, np.array([innovations], float), S, np.ones(1), 0.1)
+        misses = np.array([innovations], float)
+        added = monitor.judge(tick / 10, links, misses, S, np.ones(1), 0.1, np.array(walls, float))
     return monitor, links, added
 
 

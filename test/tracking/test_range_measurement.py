@@ -18,7 +18,9 @@ def measured(links, misplaced=()):
     """The pending ranges of a tag half a metre ahead of the body."""
     knowledge = SiteKnowledge(MODEL, replace(MODEL.prior, misplaced=dict(misplaced)))
     errors = Multipath(0.1, 0.1), LinkMonitor(USUAL_SHARES)
-    return RangeMeasurement(knowledge, 1.0, links, np.array([[0.5, 0, 0]]), *errors)
+    return RangeMeasurement(
+        knowledge, 1.0, links, np.array([[0.5, 0, 0]]), *errors, np.zeros(len(links))
+    )
 
 
 def test_exact_ranges_leave_no_residual_and_the_jacobian_is_right():

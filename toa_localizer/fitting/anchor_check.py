@@ -35,9 +35,9 @@ _SHADOW_EDGE = (0.1, 0.9)
 # With few anchors, moving another explains much the same. Those within this cost stay suspects. A
 # shadow within it is believed, as it is the commoner fault.
 _MARGIN = 6.0
-# A site has walls if this quantile of a sound anchor's residuals is so many standard deviations.
-# A long range is then given this many times that error, so that it says next to nothing.
-_OFTEN, _WALLED, _FORGIVEN = 0.9, 1.5, 10.0
+# This quantile of a sound anchor's residuals, in standard deviations, shows a site's walls. The
+# error of a long range grows by so many times its square, until only short ones speak for a move.
+_OFTEN, _FORGIVEN = 0.9, 6.0
 
 
 class _Fit(NamedTuple):
@@ -80,11 +80,10 @@ def _suspects(places: "_Places") -> dict[int, float]:
     shadows = (places.fit_shadow(best.poses, k).cost for k in worst)
     if standing.cost < enough or any(cost < best.cost + _MARGIN for cost in shadows):
         return {}
-    if (walls := places.walls(best, suspect)) > _WALLED:  # so only short ranges speak for a move
-        long = _FORGIVEN * walls
-        stays = places.fit(standing.poses, long=long)
-        if stays.cost < places.fit(best.poses, moved=suspect, long=long).cost + _DECISIVE:
-            return {}
+    long = 1 + _FORGIVEN * places.walls(best, suspect) ** 2
+    stays = places.fit(standing.poses, long=long)
+    if stays.cost < places.fit(best.poses, moved=suspect, long=long).cost + _DECISIVE:
+        return {}
     likely = [k for k, move in moves.items() if move.cost < best.cost + _MARGIN]
     # Several suspects each have their share of the variance.
     return {int(places.anchors[k]): best.way / len(likely) ** 0.5 for k in likely}

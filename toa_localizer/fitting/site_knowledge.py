@@ -11,7 +11,7 @@ from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION
 
-# Metres after which the links have other errors, so that a fit on the way teaches again.
+# Metres after which the links have other errors, so that a fit teaches again.
 _NEW_PLACE = 0.7
 # The search for a misplaced anchor costs as much as several fits. On the way, it runs at each of
 # the first places, and later at one in so many.
@@ -26,14 +26,18 @@ class SiteKnowledge:
         self._place, self.lessons = np.full(3, inf), 0  # how many fits have taught it
 
     def learn_at_stop(self, fit: PoseEstimate) -> None:
-        """Takes over what the `fit` of a finished stop has learned."""
-        self._learn(fit, fit.state[POSITION], may_search=True)
+        """Takes over what the `fit` of a finished stop has learned, if it was at a new place."""
+        if self._is_new(fit.state[POSITION]):
+            self._learn(fit, fit.state[POSITION], may_search=True)
 
     def learn_on_the_way(self, fit: PoseEstimate, position: Array) -> None:
         """Takes over what a `fit` has learned, if the tracker's `position` (3,) is a new place."""
-        if np.linalg.norm(position - self._place) > _NEW_PLACE:
+        if self._is_new(position):
             early = self.lessons < _FIRST_PLACES
             self._learn(fit, position, may_search=early or not self.lessons % _SEARCHED_EVERY)
+
+    def _is_new(self, position: Array) -> bool:
+        return bool(np.linalg.norm(position - self._place) > _NEW_PLACE)
 
     def _learn(self, fit: PoseEstimate, position: Array, may_search: bool) -> None:
         self._place, self.lessons = position, self.lessons + 1

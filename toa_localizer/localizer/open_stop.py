@@ -3,14 +3,18 @@
 from contextlib import suppress
 from math import inf
 
+import numpy as np
+
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.fitting.stop_fit import fit_stop
-from toa_localizer.localizer.fusion import fuse
+from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.localizer.link_set import LinkSet
 from toa_localizer.radio.link import Link
+from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.radio.state import BIAS, POSE, XY
 from toa_localizer.stops.stop_window import StopWindow
 
 # A stop is looked at again once it has this many times the ranges, or after so many seconds.
@@ -18,6 +22,8 @@ _GROWTH, _INTERVAL = 1.2, 1.0
 # It is fitted again once a link has drifted by this share of the link error. Its running pose
 # follows a smaller drift too, and this many times the ranges.
 _DRIFT, _SHOWN_DRIFT, _SHOWN_GROWTH = 0.5, 0.06, 2.0
+# Ranges miss a move that changes them by less than this share of its way, as an RMS.
+_FAINT = 1 / 6
 Levels = dict[Link, tuple[float, bool]]
 
 
@@ -33,8 +39,10 @@ class OpenStop:
     ) -> None:
         self.window, self.why = window, ""
         self.fit: PoseEstimate | None = None
+        self.shows_motion = False  # whether the ranges would show any move from there
         self.shown: PoseEstimate | None = None
         self.approach: PoseEstimate | None = None  # where the tracker was as the stop began
+        self.came_here = False  # whether the tracker moved to it, and did not just start there
         self.arrival: PoseEstimate | None = None  # what other sensors than the radio made of it
         self._model, self._lever_arms = knowledge.model, lever_arms
         self._knowledge, self._links = knowledge, links
@@ -54,7 +62,7 @@ class OpenStop:
         if show and (grown or _drift(self._shown[0], levels) > _SHOWN_DRIFT * error):
             self._shown = levels, window.count
             with suppress(GeometryError):
-                self.shown = self._solved()
+                self.shown = self._with_approach(self._solved())
         return None
 
     def finish(self) -> PoseEstimate | None:
@@ -70,17 +78,31 @@ class OpenStop:
         self._fitted = window.levels(self._links.stuck)
         self._shown = self._fitted, window.count
         try:
-            self.fit = self.shown = fit = self._solved()
+            self.fit = fit = self._solved()
         except GeometryError as error:
-            self.fit, self.shown, self.why = None, None, str(error)
+            self.fit, self.shown, self.shows_motion, self.why = None, None, False, str(error)
             return None
+        self.shown = self._with_approach(fit)
+        self.shows_motion = _least_change(fit.state, model.anchors[list(fit.residuals)]) > _FAINT
         window.blocked, self.why = fit.blocked | fit.left_out, ""
         window.expected = lambda link: fit.expected_range(model, link.anchor, lever_arms[link.tag])
+        return fit
+
+    def _with_approach(self, fit: PoseEstimate) -> PoseEstimate:
+        """`fit` joined with the approach, which knows the delays and walls met on the way."""
+        if self.approach and self.came_here and not contradict(fit, self.approach):
+            return fuse(fit, self.approach, self._model.planar)
         return fit
 
     def _solved(self) -> PoseEstimate:
         ranges = self.window.ranges(self._lever_arms, self._links.stuck)
         return fit_stop(self._model, ranges, self._knowledge.belief, self.approach)
+
+
+def _least_change(state: Array, anchors: Array) -> float:
+    """The least RMS change of the ranges to `anchors` (M, 3), for each metre of a level move."""
+    J = PredictedRanges(state[None, POSE], anchors, None, state[BIAS]).distances_by_pose()[:, XY]
+    return float(np.linalg.norm(J, -2)) / len(anchors) ** 0.5
 
 
 def _drift(before: Levels, now: Levels) -> float:

@@ -125,11 +125,11 @@ class RigidBody:
     def _track(self, time: float, links: Sequence[Link], stands: bool) -> None:
         """Steps the trackers.
 
-        They rest at a fitted stop whose links are quiet, as those show a start at once. Before a
-        window is a stop, ranges that stay the same may wait for a later step.
+        They rest at a fitted stop whose links would show a start at once. Before a window is a
+        stop, ranges that stay the same may wait for a later step.
         """
         window, radio_alone = self.stop.window, time - self._measured > _SILENCE
-        resting = radio_alone and stands and self.stop.fit is not None and window.is_quiet()
+        resting = radio_alone and stands and self.stop.shows_motion and window.is_quiet()
         if resting or not (radio_alone and window.is_still(WAIT) and self.tracks.may_wait(time)):
             self.tracks.step(time, links, resting)
 
@@ -139,7 +139,7 @@ class RigidBody:
         no_ranges = "" if driven else self.links.shortage(time, links, tracks.tracker is not None)
         if stands and not no_ranges:
             if tracks.tracker and not (stop.fit or stop.why):
-                stop.approach = tracks.estimate()
+                stop.approach, stop.came_here = tracks.estimate(), self.machine.has_moved
             fit = stop.update(self._gives_poses)
             if fit and (
                 not tracks.tracker or (fit.consistent and contradict(fit, tracks.estimate()))

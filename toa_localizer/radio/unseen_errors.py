@@ -14,7 +14,7 @@ from toa_localizer.radio.state import POSITION
 _DISPLACEMENT = 0.45
 # A wall lies across all links to one side, so much of what walls add looks like a displacement too.
 # It counts as a link error of this many times their mean excess.
-_ONE_SIDED = 1.75
+_ONE_SIDED = 2.0
 # Square metres. Keeps the direction to a tag that sits on its anchors finite.
 _TINY = 1e-18
 

@@ -31,7 +31,7 @@ _CONFIRMED, _SURE = 3, 0.98
 class ConsistencyCheck:
     """The checks since a tracker started from `fit` at `time`, on the `free` coordinates.
 
-    `covariance` is to be added to the tracker's. Until fits have once told its place from all
+    `covariance` is their share of the tracker's. Until fits have once told its place from all
     others, it may have begun at the wrong one, and `doubt` is the probability of that. `misfit`
     holds the latest fit's note if its ranges fitted no position.
     """
@@ -42,6 +42,10 @@ class ConsistencyCheck:
         self.misfit = () if fit.consistent else fit.notes[:1]
         self._anchors = len(fit.residuals)
 
+    def widened(self, own: Array) -> Array:
+        """A tracker's `own` covariance, mixed with the fits' for the chance that it was misled."""
+        return (1 - _MISLED * self.covariance.any()) * own + self.covariance
+
     def is_outgrown(self, tracker: Tracker, links: Sequence[Link]) -> bool:
         """Whether `tracker` is brand new, and started from fewer anchors than are heard by now."""
         is_new = tracker.age < _INTERVAL and tracker.filter.motion.has_velocity
@@ -49,7 +53,7 @@ class ConsistencyCheck:
 
     def take_turn(self, time: float, tracker: Tracker, links: Sequence[Link]) -> bool:
         """Whether a check is due. If it is, the wait for the next one begins."""
-        off = len(tracker.links.disagreeing(links))
+        off = len(tracker.unexplained(links))
         disputed = off >= _DOUBTFUL_LINKS and _DOUBTFUL_SHARE * off >= len(links)
         more_tags = not tracker.has_yaw and len({link.tag for link in links}) > 1
         due = time - self._time >= (_RETRY if disputed or more_tags or self.misfit else _INTERVAL)

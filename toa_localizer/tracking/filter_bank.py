@@ -43,7 +43,7 @@ class FilterBank:
         P[:, :, :m] = P[:, :, :m] @ np.swapaxes(F, -1, -2)
         P[:, :m, :m] += Q
 
-    def decay(self, kept: Array, variances: Array) -> None:
+    def decay(self, kept: Array, variances: Array | float) -> None:
         """A Gauss-Markov step: keeps a share (K, n) of each entry, at steady `variances` (K, n)."""
         self.means *= kept
         self.covariances *= kept[..., None] * kept[:, None]

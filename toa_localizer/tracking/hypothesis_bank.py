@@ -28,6 +28,8 @@ _INDEPENDENT = 0.3
 # Seconds for which it is believable that one link is long, and that one is short or false. An
 # obstacle can stay, but nothing shortens a range for long, and nothing blocks most links at once.
 _LONG_FOR, _FALSE_FOR = 5.0, 0.15
+# Metres of wall that count as a long link, or else walls would excuse any tracker.
+_THICK = 0.5
 # A tracker that is newer than this many seconds has had no chance to prove itself.
 _TRIAL = 0.5
 # Seconds for which evidence is remembered. Slow link errors can favour a wrong tracker for a while.
@@ -106,20 +108,21 @@ class HypothesisBank:
             state, covariance, _, doubt = combine(states, covariances, self.weights())
             best.state[free], best.covariance[free, free] = state[free], covariance[free, free]
         if check:
-            best.covariance[free, free] += check.covariance
+            best.covariance[free, free] = check.widened(best.covariance[free, free])
             doubt = max(doubt, check.doubt)
         return replace(best, notes=best.notes + geometry_notes(doubt, self._plane, best.covariance))
 
     def _log_likelihoods(self, heard: Sequence[Link], active: Sequence[Link]) -> Array:
         """For each tracker, of the links that all take as clear, and of the others staying off."""
         rows = [[tracker.links.states[link] for link in heard] for tracker in self.trackers]
-        table = [[(s.seconds, s.clear, s.long, s.log_density) for s in row] for row in rows]
-        seconds, clear, long, densities = np.array(table).transpose(2, 0, 1)
+        table = [[(s.seconds, s.clear, s.long, s.wall, s.log_density) for s in row] for row in rows]
+        seconds, clear, long, walls, densities = np.array(table).transpose(2, 0, 1)
         seconds = np.minimum(seconds.min(axis=0), _INDEPENDENT)
         shared = clear.min(axis=0) * densities
         off = np.array([len(own.links.disagreeing(active)) for own in self.trackers]) / len(active)
         long = long * (off <= 0.5)[:, None]
-        staying = long / _LONG_FOR + (1 - clear - long) / _FALSE_FOR
+        walled = np.minimum(np.abs(walls) / _THICK, 1.0)
+        staying = np.maximum(long, walled) / _LONG_FOR + (1 - clear - long) / _FALSE_FOR
         return (shared / _INDEPENDENT - staying) @ seconds
 
     def _mirror(self, plane: AnchorPlane) -> None:
@@ -135,7 +138,8 @@ class HypothesisBank:
         if self._side_prior(image) - self._side_prior(position) < log(ALIVE):
             return
         if crossed or not self.follows(image, covariance):
-            self._add(best.mirrored(plane), float(self._evidence[0]))
+            crossing = -((above / spread) ** 2) / 2  # the logarithm of the odds that it got there
+            self._add(best.mirrored(plane), float(self._evidence[0]) + crossing)
 
     def _add(self, tracker: Tracker, evidence: float) -> None:
         self.trackers.append(tracker)

@@ -6,6 +6,8 @@ against the offset. This is the reset step of an invariant filter, which carries
 along with the correction.
 """
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 
 from toa_localizer.arrays import Array
@@ -17,8 +19,13 @@ from toa_localizer.tracking.pose_filter import PoseFilter
 _TINY = 1e-6
 
 
-def carry_covariance(filters: PoseFilter, before: Array, anchors: Array) -> None:
-    """Adapts `filters` to their correction from the `CORE` states `before`, among `anchors`."""
+def carry_covariance(
+    filters: PoseFilter, before: Array, anchors: Array, keys: Sequence[Hashable] = ()
+) -> None:
+    """Adapts `filters` to their correction from the `CORE` states `before`, among `anchors` (L, 3).
+
+    The lasting errors with the anchors' `keys` (L,) take up what no move of the position can match.
+    """
     after, free = filters.means[:, CORE], free_axes(filters.planar)
     lines = np.array([before, after])[:, :, None, POSITION] - anchors
     if filters.planar:
@@ -35,4 +42,6 @@ def carry_covariance(filters: PoseFilter, before: Array, anchors: Array) -> None
         F[:, lengths, SCALE] = (before - after)[:, lengths]
     if not filters.motion.has_velocity:  # odometry makes the curve's slope count like a scale
         F[:, POSITION, CURVE] = F[:, POSITION, SCALE] / (1 + float(squares.mean()) ** 0.5)
+    if keys:
+        filters.couple(keys, free, old - new @ F[:, free, free])
     filters.propagate(F)

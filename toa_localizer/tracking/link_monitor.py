@@ -1,4 +1,8 @@
-"""Follows the probability that each link is clear, blocked or false, from its innovations."""
+"""Follows the probability that each link is clear, blocked or false, from its innovations.
+
+A link that turns long may stay so. The filter holds that excess as the link's wall, and this
+monitor tells it when a wall may have begun or ended.
+"""
 
 from collections.abc import Sequence
 from copy import copy
@@ -7,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.link import Link
-from toa_localizer.radio.link_errors import LONG, LinkErrors, shares_at
+from toa_localizer.radio.link_errors import BLOCKED, LONG, LinkErrors, shares_at
 
 # Seconds for which a link usually stays of one kind, and the share of links that do not even last
 # until their next range.
@@ -19,6 +24,14 @@ _AFTER_SILENCE = 6.0
 _LEAST_TRUST = 1e-9
 # How many ranges in a row have to be off for a link to disagree.
 _OFF_FOR = 2
+# Ranges within so many seconds share one chance that a wall begins. Within the second number, a
+# wall usually ends or changes by its own size. One that would shorten its link is gone at this
+# probability with each range.
+_BEGINNING, _WALL_SECONDS, _IMPOSSIBLE = 0.1, 10.0, 0.5
+# The degrees of freedom of a residual, when a wall's end is weighed.
+_TAIL = 8.0
+# A new wall below this many link errors is not worth a place in the filter.
+_THINNEST = 0.1
 
 
 class LinkState(NamedTuple):
@@ -27,14 +40,17 @@ class LinkState(NamedTuple):
     time: float
     seconds: float  # since the range before
     kinds: Array  # (7,) the probability of each kind
+    off: int  # for how many ranges in a row it has more likely not been clear
     clear: float  # the probability that it is as good as clear
     residual: float  # metres, from what the other links and the past expect
-    log_density: float  # of that, for a clear link
-    off: int  # for how many ranges in a row it has more likely not been clear
+    wall: float  # the metres of that which the filter already put down to a wall
+    log_density: float  # of the rest, for a clear link
+    wall_ended: float  # the probability that the wall has just ended
+    new_wall: float  # the variance by which a wall may have begun or changed
 
     @property
     def long(self) -> float:
-        """The probability that an obstacle lengthens it."""
+        """The probability that an obstacle lengthens it by more than its wall."""
         return min(float(self.kinds[LONG].sum()), 1 - self.clear)
 
 
@@ -66,11 +82,12 @@ class LinkMonitor:
         S: Array,
         weights: Array,
         size: float,
+        walls: Array,
     ) -> Array:
         """The variances (L,) to add to links for the chance that they are not clear.
 
         K filters with `weights` have the `innovations` (K, L), of covariance S (K, L, L). `size` is
-        the link error in metres.
+        the link error in metres. The innovations already allow for the `walls` (L,).
         """
         last = [self.states.get(link) for link in links]
         seconds, ranges = self.gaps(time, links), np.array([link.value for link in links])
@@ -101,12 +118,36 @@ class LinkMonitor:
             added = weights @ variances * (1 / trust - 1)
         logs = -(misses**2 / variances + np.log(variances)) / 2
         logs = logs.max(axis=0) + np.log(weights @ np.exp(logs - logs.max(axis=0)))
-        table = np.column_stack([seconds, trust, weights @ misses, logs]).tolist()
-        for link, state, own, (gap, clear, miss, log) in zip(links, last, kinds, table):
+        miss = weights @ misses
+        ended = _wall_ended(walls, miss, weights @ variances, seconds)
+        earlier = np.array([state.residual if state else 0.0 for state in last]) - walls
+        begun = (
+            _new_wall(kinds, miss - [link.noise for link in links], earlier, seconds, size)
+            + walls**2 * seconds / _WALL_SECONDS
+        )
+        table = np.column_stack([seconds, trust, miss + walls, walls, logs, ended, begun]).tolist()
+        for link, state, own, (gap, clear, *rest) in zip(links, last, kinds, table):
             off = (state.off if state else 0) + 1 if clear < 0.5 else 0
-            self.states[link] = LinkState(time, gap, own, clear, miss, log, off)
+            self.states[link] = LinkState(time, gap, own, off, clear, *rest)
         return added
 
     def disagreeing(self, links: Sequence[Link], ranges: int = _OFF_FOR) -> list[Link]:
         """Those of `links` that have been off for so many `ranges` in a row."""
         return [link for link in links if link in self.states and self.states[link].off >= ranges]
+
+
+def _new_wall(kinds: Array, misses: Array, earlier: Array, seconds: Array, size: float) -> Array:
+    """The variances (L,) of the walls that may begin with `misses`, after `earlier` ones.
+
+    One very long range is more often false than a wall, so a thick wall takes two.
+    """
+    steps = np.clip(misses, 0.0, np.maximum(earlier, BLOCKED * size))
+    variances = kinds[:, LONG].sum(axis=1) * steps**2
+    return variances * (variances > (_THINNEST * size) ** 2) * np.minimum(seconds / _BEGINNING, 1.0)
+
+
+def _wall_ended(walls: Array, misses: Array, variances: Array, seconds: Array) -> Array:
+    """The probabilities (L,) that `walls` have ended, for links with `misses` of `variances`."""
+    holds, gone = student_cost(np.array([misses, misses + walls]) ** 2 / variances, _TAIL)
+    odds = np.expm1(np.minimum(seconds / _WALL_SECONDS, 1.0)) * np.exp((holds - gone) / 2)
+    return np.maximum(odds / (1 + odds), _IMPOSSIBLE * (walls < 0))

@@ -15,10 +15,11 @@ class LastingError(NamedTuple):
     Values with equal `keys` share it. It is a Gauss-Markov process, which is forgotten over a
     `length` in metres and a `duration` in seconds. Each number may be given for each variant (V,).
     A constant may have a smaller `usual` variance, which is believed as far as the values allow.
+    An error with no `variance` is zero, and costs nothing, until the filter is told of a jump.
     """
 
     keys: Sequence[Hashable]
-    variance: Array | float
+    variance: Array | float | None
     length: Array | float = inf
     duration: Array | float = inf
     usual: float = 0.0

@@ -8,6 +8,7 @@ from collections import deque
 import numpy as np
 
 from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.gaussians import student_cost
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.state import XY
 
@@ -24,9 +25,9 @@ _MATCH = 2.0
 # Each place moves the evidence for a mirror by up to one. It decides beyond the first number, and
 # the second bounds it, so that the verdict can change.
 _DECISIVE, _MOST_EVIDENCE = 3.0, 12.0
-# An error of scale counts from so many standard deviations. It is named beyond this share, and
-# odometry that is off by more than this factor is not used.
-_SURE, _GROSS, _USELESS = 1.5, 0.12, 1.5
+# An error of scale is named beyond this share, and odometry that is off by more than this factor is
+# not used.
+_GROSS, _USELESS = 0.12, 1.5
 # The share of what is known about the scale that survives each place.
 _MEMORY = 0.99
 
@@ -87,5 +88,7 @@ class OdometryCheck:
         self._information = _MEMORY * self._information + information
         error = np.log(size / shared.max()) - self._logarithm
         self._logarithm += float(error * information / self._information)
-        is_sure = self._information * self._logarithm**2 > _SURE**2
+        # A larger error is rarer, and so takes more evidence.
+        square = np.square(self._logarithm)
+        is_sure = self._information * square > student_cost(square / _GROSS**2, 1.0)
         self.scale = float(np.exp(self._logarithm)) if is_sure else 1.0

@@ -1,6 +1,6 @@
 """An extended Kalman filter of a pose, for any motion model and any kind of measurement."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from copy import copy
 from math import hypot
 
@@ -96,14 +96,34 @@ class PoseFilter(FilterBank):
         if by_core is not None:
             H[..., CORE] = (H[..., None, POSE] @ by_core)[..., 0, :]
         H[..., BIAS] = by_bias
-        for own in slots:
-            residuals, H[:, rows, own] = residuals - x[:, own], 1.0
+        residuals = residuals.copy()
+        for values, own in slots:
+            residuals[:, values] -= x[:, own]
+            H[:, values, own] = 1.0
         HP = H @ self.covariances
         S = HP @ H.transpose(0, 2, 1)
         S[:, rows, rows] += measurement.variances
         added = measurement.outlier_variances(self, residuals, S)
         S[:, rows, rows] += added
         return self.update(residuals, HP, S)
+
+    def values(self, error: LastingError) -> Array:
+        """The means (L,) of a lasting `error`, which are 0 where it is not in the state."""
+        means, slots = self.weights @ self.means, self._slots
+        return np.array([means[slots[key]] if key in slots else 0.0 for key in error.keys])
+
+    def jump(self, error: LastingError, ends: Sequence[float], variances: Sequence[float]) -> None:
+        """A lasting `error` `ends` with these probabilities (L,), and jumps by `variances` (L,)."""
+        for key, variance in zip(error.keys, variances):
+            if variance and key not in self._slots:
+                self._slots[key] = self._new_slot(key, 0.0)
+        values, slots = self._indices(error)
+        if slots:
+            kept = np.ones(self.means.shape)
+            kept[:, slots] -= np.take(ends, values)
+            doubt = (kept * (1 - kept) * self.means**2)[:, slots]
+            self.decay(kept, 0.0)
+            self.covariances[:, slots, slots] += doubt + np.take(variances, values)
 
     def estimate(self) -> tuple[Array, Array]:
         """The state's mean and covariance, with the constants' usual sizes weighed in."""
@@ -120,13 +140,22 @@ class PoseFilter(FilterBank):
 
         What is known of a constant is set aside until it comes back.
         """
-        for key in [key for key in self._slots if key not in keys]:
+        if not (gone := [key for key in self._slots if key not in keys]):
+            return
+        for key in gone:
             self._release(key)
         entries = [*range(CORE_SIZE), *self._slots.values()]
         self.means = self.means.take(entries, axis=1)
         self.covariances = self.covariances.take(entries, axis=1).take(entries, axis=2)
         self._laws[..., : len(entries)] = self._laws[..., entries]
         self._slots = {key: slot for slot, key in enumerate(self._slots, CORE_SIZE)}
+
+    def couple(self, keys: Sequence[Hashable], axes: slice, factors: Array) -> None:
+        """Adds `factors` (K, L, A) times the error of some `axes` to that of lasting errors."""
+        last = {self._slots[key]: row for row, key in enumerate(keys) if key in self._slots}
+        P, slots, factors = self.covariances, list(last), factors[:, list(last.values())]
+        P[:, slots] += factors @ P[:, axes]
+        P[:, :, slots] += P[:, :, axes] @ factors.transpose(0, 2, 1)
 
     def is_moving(self) -> bool:
         """Whether there is a velocity, and it is surely not zero."""
@@ -148,29 +177,38 @@ class PoseFilter(FilterBank):
         image.propagate(F)
         return image
 
-    def _indices(self, error: LastingError) -> list[int]:
-        """The index in the state of each of the `error`'s keys. A new one starts unknown."""
-        slots, indices = self._slots, []
-        for key in error.keys:
+    def _indices(self, error: LastingError) -> tuple[list[int], list[int]]:
+        """Which of the `error`'s keys are in the state, and where. A new one starts unknown."""
+        slots, values, indices = self._slots, [], []
+        for value, key in enumerate(error.keys):
             if (slot := slots.pop(key, None)) is None:
-                full = len(slots) == SLOTS
-                slot = self._release(next(iter(slots))) if full else CORE_SIZE + len(slots)
-                mean, variance = self._set_aside.pop(key, (0.0, error.variance))
-                self.reset(slot, np.resize(variance, len(self.weights)))
-                self.means[:, slot] = mean
+                if error.variance is None:
+                    continue
+                slot = self._new_slot(key, error.variance)
             elif error.usual and (grown := error.variance - self._laws[0, 0, slot]) > 0:
                 self.covariances[:, slot, slot] += grown  # a constant has no steady state to reach
             slots[key] = slot
+            values.append(value)
             indices.append(slot)
-        laws = error.variance, 1 / error.length, 1 / error.duration, error.usual
-        for table, value in zip(self._laws, laws):
-            table.T[indices] = value
-        return indices
+        steady = 0.0 if error.variance is None else error.variance
+        laws = steady, 1 / error.length, 1 / error.duration, error.usual
+        for table, law in zip(self._laws, laws):
+            table.T[indices] = law
+        return values, indices
+
+    def _new_slot(self, key: Hashable, variance: Array | float) -> int:
+        """Makes room for a lasting error, which starts with `variance` unless it was set aside."""
+        full = len(self._slots) == SLOTS
+        slot = self._release(next(iter(self._slots))) if full else CORE_SIZE + len(self._slots)
+        mean, variance = self._set_aside.pop(key, (0.0, variance))
+        self.reset(slot, np.resize(variance, len(self.weights)))
+        self.means[:, slot] = mean
+        return slot
 
     def _release(self, key: Hashable) -> int:
         """Frees the slot of a lasting error, and returns it."""
         slot = self._slots.pop(key)
-        if not self._laws[1:3, :, slot].any():
+        if self._laws[0, 0, slot] and not self._laws[1:3, :, slot].any():
             mean, variance = self.moments(slice(slot, slot + 1))
             self._set_aside[key] = mean.item(), variance.item()
         return slot

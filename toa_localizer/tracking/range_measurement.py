@@ -73,7 +73,7 @@ class Multipath:
         ]
         if self.delay:
             keys, usual = [("delay", anchor) for anchor in anchors], (_TRIMMED * self.nominal) ** 2
-            errors.append(LastingError(keys, self.delay**2, usual=usual))
+            errors += [LastingError(keys, self.delay**2, usual=usual), walls_of(links)]
         return errors
 
     def allow_for_delays(self, noise: float) -> None:
@@ -92,13 +92,14 @@ class RangeMeasurement(Measurement):
         lever_arms: Array,
         multipath: Multipath,
         monitor: LinkMonitor,
+        walls: Array,
     ) -> None:
         model, misplaced = knowledge.model, knowledge.belief.misplaced
         self._model, self._time, self._links, self._monitor = model, time, links, monitor
         self._anchors, self._size = [link.anchor for link in links], multipath.link_error
         self._arms = lever_arms[[link.tag for link in links]] if lever_arms.any() else None
         self.times, self._ranges, noise = np.array([_pending(link) for link in links]).T
-        self.lasting_errors = multipath.errors(links)
+        self.lasting_errors, self._walls = multipath.errors(links), walls
         gaps = np.clip(monitor.gaps(time, links), _FADING_SECONDS / _FADING_STEPS, _FADING_SECONDS)
         fading = _FADING * self._size**2 * _FADING_SECONDS / gaps
         placing = model.own_variances[self._anchors]
@@ -114,7 +115,14 @@ class RangeMeasurement(Measurement):
 
     def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> Array:
         links, weights = self._links, filters.weights
-        return self._monitor.judge(self._time, links, residuals, S, weights, self._size)
+        return self._monitor.judge(
+            self._time, links, residuals, S, weights, self._size, self._walls
+        )
+
+
+def walls_of(links: Sequence[Link]) -> LastingError:
+    """What walls add to the `links`. It comes and goes in jumps."""
+    return LastingError([("wall", link) for link in links], None)
 
 
 def _pending(link: Link) -> tuple[float, float, float]:

@@ -13,7 +13,7 @@ from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE
 from toa_localizer.radio.link import Link
-from toa_localizer.radio.link_errors import blocked_and_left_out
+from toa_localizer.radio.link_errors import BLOCKED, blocked_and_left_out
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.state import BIAS, CORE, POSE_AND_BIAS, POSITION, YAW, Z, free_axes
 from toa_localizer.radio.unseen_errors import unseen_covariance, unseen_error
@@ -21,7 +21,7 @@ from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.link_monitor import LinkMonitor
 from toa_localizer.tracking.motion_models import MotionModel
 from toa_localizer.tracking.pose_filter import SLOTS, PoseFilter
-from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement
+from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement, walls_of
 
 # Odometry carries a position for ever, and with it what the anchors' delays did to the fit that
 # started it. So its covariance is widened by this factor.
@@ -65,15 +65,21 @@ class Tracker:
         """The correction step, by the links just `heard`. The `active` ones lead to `anchors`."""
         if self._surroundings != (self.knowledge.lessons, self.filter.motion, *active):
             self._adapt(active)
-        time, before = self.filter.time, self.filter.means[:, CORE].copy()
-        for first in range(0, len(heard), SLOTS // 3):  # a link has up to three errors
-            own = heard[first : first + SLOTS // 3], self.lever_arms, self.multipath, self.links
-            self.filter.correct(RangeMeasurement(self.knowledge, time, *own))
-        carry_covariance(self.filter, before, anchors)
+        before = self.filter.means[:, CORE].copy()
+        for first in range(0, len(heard), SLOTS // 4):  # a link has up to four errors
+            self._correct(heard[first : first + SLOTS // 4])
+        keys = [link.anchor for link in active] if self.multipath.delay else []
+        carry_covariance(self.filter, before, anchors, keys)
 
     def position(self) -> tuple[Array, Array]:
         """The position (3,) and the filter's own covariance of it."""
         return self.filter.moments(POSITION)
+
+    def unexplained(self, links: Sequence[Link]) -> list[Link]:
+        """Those of `links` that disagree with the pose, or agree only by a thick wall."""
+        states, off = self.links.states, self.links.disagreeing(links)
+        thick = BLOCKED * self.multipath.link_error
+        return [k for k in links if k in off or (k in states and states[k].wall > thick)]
 
     def estimate(self, active: Sequence[Link], anchors: Array) -> PoseEstimate:
         """The present pose among `anchors` (M, 3), with the state of each of the `active` links."""
@@ -84,7 +90,7 @@ class Tracker:
             state[Z] = 0.0
         size, unseen = self.multipath.link_error, max(self.multipath.link_error, self.unseen)
         covariance[free, free] += unseen_covariance(state, covariance, anchors, unseen, free)
-        states, off = self.links.states, self.links.disagreeing(active)
+        states, off = self.links.states, self.unexplained(active)
         misses = np.array([states[link].residual for link in off])
         blocked, left_out = (
             frozenset(link.anchor for link, named in zip(off, own) if named)
@@ -105,6 +111,15 @@ class Tracker:
         """A new tracker that is this one's mirror image in `plane`."""
         links, multipath = self.links.copy(), copy(self.multipath)
         return replace(self, filter=self.filter.mirrored(plane), links=links, multipath=multipath)
+
+    def _correct(self, links: Sequence[Link]) -> None:
+        """Corrects by the `links`' ranges, and then lets their walls begin and end."""
+        own, walls = self.filter, walls_of(links)
+        errors = self.lever_arms, self.multipath, self.links, own.values(walls)
+        own.correct(RangeMeasurement(self.knowledge, own.time, links, *errors))
+        if self.multipath.delay:  # a wall, too, may look like height
+            states = [self.links.states[link] for link in links]
+            own.jump(walls, [s.wall_ended for s in states], [s.new_wall for s in states])
 
     def _adapt(self, active: Sequence[Link]) -> None:
         """Takes up what the site has taught, and drops the errors of links that are gone."""
