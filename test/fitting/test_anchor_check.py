@@ -33,9 +33,10 @@ def test_a_mistyped_anchor_is_found_with_its_distance(anchors, typo):
         lambda place: 0.0,
         lambda place: 0.8 * np.eye(6)[2],
         lambda place: 0.8 * np.eye(6)[2] * (place[0] < 5),
+        lambda place: (0.5 + 0.04 * place[0]) * np.eye(6)[2],
         lambda place: 0.3 + 0.06 * distances(HALL, place),
     ],
-    ids=["sound", "behind a wall", "partly behind one", "untrimmed"],
+    ids=["sound", "behind a wall", "partly behind one", "at a changing angle", "untrimmed"],
 )
 def test_other_errors_are_not_blamed_on_a_position(error):
     assert misplaced(HALL, lambda place: distances(HALL, place) + error(place)) == {}

@@ -30,8 +30,9 @@ def test_it_learns_the_offset_and_a_misplaced_anchor(at_stops):
     assert list(belief.misplaced) == [2]
 
 
-def test_on_the_way_one_place_teaches_once():
-    assert len(taught([distances(HALL, PLACE)] * 5, at_stops=False).sightings) == 1
+@pytest.mark.parametrize("at_stops", [True, False])
+def test_one_place_teaches_once(at_stops):
+    assert len(taught([distances(HALL, PLACE)] * 5, at_stops).sightings) == 1
 
 
 def test_a_belief_that_is_handed_in_is_taken_up():

@@ -76,6 +76,15 @@ def test_far_anchors_behind_a_buildings_walls_neither_move_the_pose_nor_are_call
     assert not any("misplaced" in fix.status for fix, _ in pairs)
 
 
+def test_a_thin_wall_does_not_move_the_pose_while_it_lasts_or_when_it_ends():
+    def read(time, exact):
+        behind = 0.3 * (np.arange(6) == 3) * (10 < time < 40)
+        return np.where(np.arange(6) < 4, exact + behind, np.nan)
+
+    _, pairs = driven(read, wheels=0.0)
+    assert figures(pairs, since=10)[0] < 0.06 and figures(pairs, since=40)[0] < 0.05
+
+
 def test_a_misplaced_anchor_is_named_only_while_it_is_heard():
     def read(time, exact):
         return np.where((np.arange(6) == 2) & (time > 50), np.nan, exact)
@@ -97,6 +106,29 @@ def test_two_anchors_carry_a_known_side_and_one_gives_no_pose():
     assert figures(pairs[:200], since=13)[0] < 0.2 and figures(pairs)[1] > 0.95
     ((why, seconds),) = localizer.diagnostics().seconds_without_pose.items()
     assert "too few anchors: 1 heard" in why and seconds == pytest.approx(18, abs=1.5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_anchors_keep_the_side_of_a_tag_that_is_near_their_line(seed):
+    anchors = {"a": (0, 0, 2), "b": (0, 4, 2), "c": (4, 0, 2)}
+    localizer, random = Localizer(anchors, height=HEIGHT), np.random.default_rng(seed)
+    sides = []
+    for time in np.arange(240) / 8:
+        ranges = distances(anchors, (1.0, 4 + time / 10)) + 0.03 * random.normal(size=3)
+        heard = list(zip(anchors, ranges))[: 3 if time < 10 else 2]
+        sides += [f.position[0] > 0 for f in localizer.add_ranges(time, heard) if not f.final]
+    assert len(sides) > 200 and all(sides)
+
+
+def test_far_outside_a_turn_that_hardly_changes_the_ranges_is_followed():
+    anchors = {"a": (0, 0, 1), "b": (2, 0, 2), "c": (2, 2, 1), "d": (0, 2, 2)}
+    localizer, random, pairs = Localizer(anchors, height=HEIGHT), np.random.default_rng(0), []
+    for time in np.arange(300) / 10:
+        turn, way = 1.2 * max(time - 10, 0) / 50, 50 - max(10 - time, 0)
+        place = 1 + way * np.cos(turn), 1 + way * np.sin(turn)
+        ranges = distances(anchors, place) + 0.02 * random.normal(size=4)
+        pairs += [(fix, place) for fix in localizer.add_ranges(time, zip(anchors, ranges))]
+    assert max(error(*pair) for pair in pairs if pair[0].time > 10 and not pair[0].final) < 3
 
 
 def test_a_pose_on_one_anchor_is_never_ok():

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from extensions import Conveyor
+from extensions import Conveyor, Height
 from helpers import ROOM, points
 
 from toa_localizer.radio.state import CORE_SIZE, POSITION, XY, Z
 from toa_localizer.tracking.invariance import carry_covariance
+from toa_localizer.tracking.measurement import LastingError
 from toa_localizer.tracking.pose_filter import PoseFilter
 
 FLAT = (points(ROOM) - points(ROOM).mean(axis=0)) * (1, 1, 0)
@@ -27,3 +28,21 @@ def test_far_outside_the_ellipse_turns_with_the_bearing():
     turn = np.array([np.cos(0.1), np.sin(0.1)])
     covariance = carried((60, 0, 0), (*(60 * turn), 0), [0.01, 1.0, 0.0], planar=True)
     assert turn @ covariance[XY, XY] @ turn == pytest.approx(0.01, rel=0.05)
+
+
+def test_with_the_anchors_errors_a_correction_leaves_what_the_ranges_know():
+    def variances(place):
+        lines = place - FLAT[:, XY]
+        H = np.zeros((4, CORE_SIZE + 4))
+        H[:, XY], H[:, CORE_SIZE:] = lines / np.linalg.norm(lines, axis=1)[:, None], np.eye(4)
+        return H @ filters.covariances[0] @ H.T
+
+    filters = PoseFilter(np.zeros(CORE_SIZE), np.zeros((CORE_SIZE,) * 2), 0.0, Conveyor(), True)
+    for key in range(4):
+        (idle := Height(0.0, 0.0)).lasting_errors = [LastingError([key], 1.0)]
+        filters.correct(idle)
+    filters.covariances[0, XY, XY] = 0.1 * np.eye(2)
+    before, known = filters.means[:, :CORE_SIZE].copy(), variances(np.zeros(2))
+    filters.means[:, XY] = 1.0, 0.5
+    carry_covariance(filters, before, FLAT, range(4))
+    assert variances(np.array([1.0, 0.5])) == pytest.approx(known, abs=1e-5)

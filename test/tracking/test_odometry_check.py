@@ -41,3 +41,12 @@ def test_a_robot_that_is_carried_is_not_taken_for_mirrored():
     for seed in range(20):
         jump = 3 * np.exp(1j * seed) * (np.arange(80) > 8)
         assert checked(STRAIGHT + jump, STRAIGHT, seed).notes == ()
+
+
+def test_fits_that_merely_scatter_do_not_refuse_the_odometry():
+    for seed in range(200):
+        check, random = OdometryCheck(), np.random.default_rng(seed)
+        for place in 0.31 * np.arange(8) + 0j:
+            state = np.r_[[place.real, 0] + 0.5 * random.normal(size=2), np.zeros(5)]
+            check.add(PoseEstimate(state, 0.4**2 * np.eye(7)), Pose(place))
+            assert 1 / 1.5 < check.scale < 1.5

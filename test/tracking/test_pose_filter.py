@@ -52,3 +52,17 @@ def test_its_mirror_image_climbs_where_it_sinks():
     own.means[:, VZ] = -0.3
     image = own.mirrored(plane)
     assert image.means[0, [Z, VZ]] == pytest.approx([4, 0.3]) and not own.means[:, Z].any()
+
+
+def test_an_error_without_a_variance_costs_nothing_until_it_jumps():
+    own, error = filter_at_origin(Conveyor()), LastingError(["wall"], None)
+    low, high = Height(0.0, 0.0), Height(0.0, 1.0)
+    low.lasting_errors = high.lasting_errors = [error]
+    own.correct(low)
+    own.jump(error, [0.0], [0.0])
+    assert own.means.shape[1] == CORE_SIZE and not own.values(error).any()
+    own.jump(error, [0.0], [100.0])
+    own.correct(high)
+    assert own.values(error) == pytest.approx([1], abs=0.01) and abs(own.means[0, Z]) < 0.01
+    own.jump(error, [1.0], [0.0])
+    assert not own.values(error).any() and not own.covariances[:, -1].any()

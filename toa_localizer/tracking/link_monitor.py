@@ -121,10 +121,8 @@ class LinkMonitor:
         miss = weights @ misses
         ended = _wall_ended(walls, miss, weights @ variances, seconds)
         earlier = np.array([state.residual if state else 0.0 for state in last]) - walls
-        begun = (
-            _new_wall(kinds, miss - [link.noise for link in links], earlier, seconds, size)
-            + walls**2 * seconds / _WALL_SECONDS
-        )
+        beyond_noise, change = miss - [k.noise for k in links], walls**2 * seconds / _WALL_SECONDS
+        begun = _new_wall(kinds, beyond_noise, earlier, seconds, size) + change
         table = np.column_stack([seconds, trust, miss + walls, walls, logs, ended, begun]).tolist()
         for link, state, own, (gap, clear, *rest) in zip(links, last, kinds, table):
             off = (state.off if state else 0) + 1 if clear < 0.5 else 0
