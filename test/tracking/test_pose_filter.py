@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from extensions import Conveyor, Height
 from helpers import ROOM, points
@@ -66,3 +67,12 @@ def test_an_error_without_a_variance_costs_nothing_until_it_jumps():
     assert own.values(error) == pytest.approx([1], abs=0.01) and abs(own.means[0, Z]) < 0.01
     own.jump(error, [1.0], [0.0])
     assert not own.values(error).any() and not own.covariances[:, -1].any()
+
+
+def test_a_part_is_loosened_once_and_is_usually_as_tight_as_before():
+    own, error = filter_at_origin(Conveyor()), LastingError(["gross"], 9.0, usual=1e-6)
+    before = own.covariances[0, Z, Z]
+    for _ in range(2):
+        own.loosen(error, POSITION, np.array([0.0, 0.0, 1.0]))
+    assert own.covariances[0, Z, Z] == pytest.approx(before + 9)
+    assert own.estimate()[1][Z, Z] == pytest.approx(before + 9 / 2, rel=1e-3)

@@ -88,7 +88,7 @@ class WheelOdometry(MotionModel):
     """Follows the planar `odometry`, and learns its errors as the rates."""
 
     modes, mode_seconds = len(_SLIP), 300.0  # a robot stays on one kind of floor for minutes
-    rate_spreads = np.array([0.08, 0.1, 0.03, 0.005])
+    rate_spreads = np.array([0.12, 0.1, 0.03, 0.005])
     usual_spreads = np.array([0.015, 0.0, 0.0, 0.0])  # most wheels have about the size that is set
 
     def __init__(self, odometry: Odometry) -> None:

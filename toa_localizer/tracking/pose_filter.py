@@ -150,6 +150,14 @@ class PoseFilter(FilterBank):
         self._laws[..., : len(entries)] = self._laws[..., entries]
         self._slots = {key: slot for slot, key in enumerate(self._slots, CORE_SIZE)}
 
+    def loosen(self, error: LastingError, part: slice, factors: Array) -> None:
+        """Adds a constant `error` of one key to a `part` of the state, by `factors`, but once."""
+        if error.keys[0] not in self._slots.keys() | self._set_aside.keys():
+            (slot,) = self._indices(error)[1]
+            P, shared = self.covariances, error.variance * factors
+            P[:, part, slot] = P[:, slot, part] = shared
+            P[:, part, part] += np.outer(shared, factors)
+
     def couple(self, keys: Sequence[Hashable], axes: slice, factors: Array) -> None:
         """Adds `factors` (K, L, A) times the error of some `axes` to that of lasting errors."""
         last = {self._slots[key]: row for row, key in enumerate(keys) if key in self._slots}

@@ -19,6 +19,7 @@ from toa_localizer.radio.state import BIAS, CORE, POSE_AND_BIAS, POSITION, YAW, 
 from toa_localizer.radio.unseen_errors import unseen_covariance, unseen_error
 from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.link_monitor import LinkMonitor
+from toa_localizer.tracking.measurement import LastingError
 from toa_localizer.tracking.motion_models import MotionModel
 from toa_localizer.tracking.pose_filter import SLOTS, PoseFilter
 from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement, walls_of
@@ -26,6 +27,8 @@ from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement
 # Odometry carries a position for ever, and with it what the anchors' delays did to the fit that
 # started it. So its covariance is widened by this factor.
 _UNPINNED = 10.0
+# The key of a gross error in the ranges' scale, which most radios do not have.
+_SCALE = "scale"
 _COASTING = "most ranges miss the track: it is a prediction"
 
 
@@ -53,8 +56,8 @@ class Tracker:
         self.filter.use(motion)
         self.filter.covariances[:, POSITION, POSITION] *= _UNPINNED
         _, error, _ = np.diag(self.knowledge.model.prior.covariances[NOMINAL]) ** 0.5
-        scale = np.array([PIVOT, 1.0, 0.0]) * UNTRIMMED_SCALE * error
-        self.filter.covariances[:, BIAS, BIAS] += np.outer(scale, scale)
+        gross = LastingError([_SCALE], (UNTRIMMED_SCALE * error) ** 2, usual=(error / 3) ** 2)
+        self.filter.loosen(gross, BIAS, np.array([PIVOT, 1.0, 0.0]))
 
     def predict(self, time: float) -> None:
         """The prediction step."""
@@ -130,4 +133,4 @@ class Tracker:
         self.unseen = unseen_error(radios, self.multipath.nominal, distance) if radios.size else 0.0
         if own.planar or not own.motion.has_velocity:  # or else a delay looks like height
             self.multipath.allow_for_delays(noise)
-        own.keep({key for error in self.multipath.errors(active) for key in error.keys})
+        own.keep({_SCALE} | {key for error in self.multipath.errors(active) for key in error.keys})
