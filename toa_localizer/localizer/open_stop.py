@@ -90,9 +90,12 @@ class OpenStop:
 
     def _with_approach(self, fit: PoseEstimate) -> PoseEstimate:
         """`fit` joined with the approach, which knows the delays and walls met on the way."""
-        if self.approach and self.came_here and not contradict(fit, self.approach):
-            return fuse(fit, self.approach, self._model.planar)
-        return fit
+        track = self.approach
+        if not track or not self.came_here or self._model.paper:
+            return fit
+        same_point = track.has_yaw or track.lever_arm == fit.lever_arm
+        agrees = same_point and not contradict(fit, track)
+        return fuse(fit, track, self._model.planar) if agrees else fit
 
     def _solved(self) -> PoseEstimate:
         ranges = self.window.ranges(self._lever_arms, self._links.stuck)
