@@ -131,14 +131,16 @@ class HypothesisBank:
         position, covariance = best.position()
         above = float(plane.above(position))
         crossed, self._side = best is self._side[0] and above * self._side[1] < 0, (best, above)
-        spread = float(plane.normal @ covariance @ plane.normal) ** 0.5
-        if not (crossed or abs(above) < _NEAR_THE_PLANE * spread):
+        variance = float(plane.normal @ covariance @ plane.normal)
+        if not variance > 0:
+            raise np.linalg.LinAlgError("rounding has ruined the covariance")
+        if not (crossed or above**2 < _NEAR_THE_PLANE**2 * variance):
             return
         image = plane.mirrored(position)
         if self._side_prior(image) - self._side_prior(position) < log(ALIVE):
             return
         if crossed or not self.follows(image, covariance):
-            crossing = -((above / spread) ** 2) / 2  # the logarithm of the odds that it got there
+            crossing = -(above**2) / variance / 2  # the logarithm of the odds that it got there
             self._add(best.mirrored(plane), float(self._evidence[0]) + crossing)
 
     def _add(self, tracker: Tracker, evidence: float) -> None:

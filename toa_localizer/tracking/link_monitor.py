@@ -119,10 +119,11 @@ class LinkMonitor:
         logs = -(misses**2 / variances + np.log(variances)) / 2
         logs = logs.max(axis=0) + np.log(weights @ np.exp(logs - logs.max(axis=0)))
         miss = weights @ misses
-        ended = _wall_ended(walls, miss, weights @ variances, seconds)
+        aged = np.minimum(seconds / _WALL_SECONDS, 1.0)
+        ended = _wall_ended(walls, miss, weights @ variances, aged)
         earlier = np.array([state.residual if state else 0.0 for state in last]) - walls
-        beyond_noise, change = miss - [k.noise for k in links], walls**2 * seconds / _WALL_SECONDS
-        begun = _new_wall(kinds, beyond_noise, earlier, seconds, size) + change
+        beyond_noise = miss - [link.noise for link in links]
+        begun = _new_wall(kinds, beyond_noise, earlier, seconds, size) + aged * walls**2
         table = np.column_stack([seconds, trust, miss + walls, walls, logs, ended, begun]).tolist()
         for link, state, own, (gap, clear, *rest) in zip(links, last, kinds, table):
             off = (state.off if state else 0) + 1 if clear < 0.5 else 0
@@ -144,8 +145,11 @@ def _new_wall(kinds: Array, misses: Array, earlier: Array, seconds: Array, size:
     return variances * (variances > (_THINNEST * size) ** 2) * np.minimum(seconds / _BEGINNING, 1.0)
 
 
-def _wall_ended(walls: Array, misses: Array, variances: Array, seconds: Array) -> Array:
-    """The probabilities (L,) that `walls` have ended, for links with `misses` of `variances`."""
+def _wall_ended(walls: Array, misses: Array, variances: Array, aged: Array) -> Array:
+    """The probabilities (L,) that `walls` have ended, for links with `misses` of `variances`.
+
+    Since their last ranges, they have `aged` by these shares of their usual time.
+    """
     holds, gone = student_cost(np.array([misses, misses + walls]) ** 2 / variances, _TAIL)
-    odds = np.expm1(np.minimum(seconds / _WALL_SECONDS, 1.0)) * np.exp((holds - gone) / 2)
+    odds = np.expm1(aged) * np.exp((holds - gone) / 2)
     return np.maximum(odds / (1 + odds), _IMPOSSIBLE * (walls < 0))
