@@ -1,5 +1,16 @@
 from importlib.util import find_spec
 
+import pytest
+
+
+@pytest.fixture(autouse=True, scope="session")
+def own_cache(tmp_path_factory):
+    """The commands remember their results, and must not do so in the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 if find_spec("hypothesis"):
     from hypothesis import HealthCheck, settings
 

@@ -4,8 +4,6 @@ import pytest
 from helpers import HALL, anchors_csv, command, ranges_csv, standing
 from walks import along, loops
 
-from toa_localizer.simulation.trials import Figure
-
 
 def contents(path):
     return {file.name: file.read_bytes() for file in path.iterdir()}
@@ -52,9 +50,28 @@ def test_a_users_file_is_kept_and_an_earlier_result_is_replaced(tmp_path, words,
     assert kept.name in results[0].err and "kept" not in results[1].err
 
 
-def test_a_recording_of_trials_is_not_taken_for_the_papers(tmp_path):
-    mine, ranges = tmp_path / "mine.csv", ranges_csv(tmp_path, standing(HALL, (3, 2), 0, 1))
-    mine.write_text("trial,time,anchor,range\n1,0,A1,3.1\n")
-    assert "kept as mine.old.csv" in command("convert", ranges, "-o", mine).err
-    mine.write_text(",".join(Figure._fields) + "\n")
-    assert not command("convert", ranges, "-o", mine).err
+def located(tmp_path, seed, *options):
+    ranges = ranges_csv(tmp_path, standing(HALL, (3, 2), 0, 1, seed=seed))
+    return command("track", ranges, "--anchors", anchors_csv(tmp_path), *options)
+
+
+@pytest.mark.parametrize("option, name", [("-o", "a.csv"), ("-o", "a.tum"), ("--plot", "a.svg")])
+def test_a_result_that_was_edited_is_kept(tmp_path, option, name):
+    output = tmp_path / name
+    located(tmp_path, 0, option, output)
+    output.write_bytes(edited := output.read_bytes().replace(b"3", b"4", 1))
+    assert "kept as a.old" in located(tmp_path, 1, option, output).err
+    assert next(tmp_path.glob("a.old.*")).read_bytes() == edited
+
+
+def test_ranges_are_kept_though_we_wrote_them(tmp_path):
+    for seconds in (1, 2):
+        ranges = ranges_csv(tmp_path, standing(HALL, (3, 2), 0, seconds))
+        result = command("convert", ranges, "-o", tmp_path / "live.csv")
+    assert "kept as live.old.csv" in result.err
+
+
+def test_without_a_cache_every_earlier_result_is_kept(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(anchors_csv(tmp_path)))  # a file, and no folder
+    first, second = (located(tmp_path, seed, "-o", tmp_path / "a.csv") for seed in (0, 1))
+    assert first.status == second.status == 0 and "kept as a.old.csv" in second.err

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise UsageError("only a bag can hold --odom, and only a CSV can hold --by")
     anchors = inputs.given_site.index if inputs.given_site else None
     if kind == "csv":
-        with text_output(output) as stream:
+        with text_output(output, is_result=False) as stream:
             messages = inputs.recording.ranges(anchors, arguments.by)
             write_ranges(
                 stream, inputs.with_progress(messages), arguments.by, inputs.recording.is_piped
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     from toa_localizer.formats.bags.writer import write_bag
 
     check_replaceable(output, is_bag=True)
-    with replacing(output) as path:
+    with replacing(output, is_result=False) as path:
         write_bag(
             path, inputs.with_progress(inputs.recording.events(anchors, arguments.odom)), kind
         )

@@ -13,16 +13,9 @@ from pathlib import Path
 from typing import TextIO
 
 from toa_localizer.errors import LocalizerError, UsageError
+from toa_localizer.formats.own_results import is_own_result, remember
 from toa_localizer.formats.records import log
 
-# How the results begin that a command can make again: poses as CSV and as TUM lines, an anchors
-# file, the paper's trials, and pictures, which may say so only at their end.
-_RESULTS = re.compile(
-    rb"\A(time,start,tag,x,y,z,yaw,cov_xx,|(-?\d+\.\d{6} ){4}0\.000000 0\.000000 "
-    rb"|trial,method,quantity,setting,value,error\n|# Anchors for toa_localizer, in metres\.\n)"
-    rb"|(?:Software.|Creator.{1,4}|<dc:title>)Matplotlib"
-)
-_LOOKED_AT = 1 << 20  # bytes at each end
 _OTHER_FORMATS = (
     "xlsx xls ods json jsonl ndjson xml html parquet npy npz mat pkl h5 bag db3 mcap png jpg svg"
     " pdf gz zip"
@@ -53,10 +46,11 @@ def check_suffix(name: str | None, kinds: str, refused: str) -> None:
 
 
 @contextmanager
-def replacing(name: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(name: str | os.PathLike[str], is_result: bool = True) -> Iterator[Path]:
     """A path to write a file or a bag to, which takes the place of `name` if all goes well.
 
-    What was there is kept under another name, unless it is an earlier result or just the same.
+    What was there is kept under another name, unless it is just the same, or an earlier result that
+    nobody has edited. Ranges are no result, as they may be the only copy of a live run.
     """
     path = Path(name).resolve()
     try:
@@ -72,6 +66,8 @@ def replacing(name: str | os.PathLike[str]) -> Iterator[Path]:
             elif path.is_dir():
                 path.rename(Path(scratch, f"old {path.name}"))
             new.replace(path)
+            if is_result:
+                remember(path)
     except OSError as error:
         raise LocalizerError(f"{name}: cannot write it: {error.strerror or error}") from None
 
@@ -84,7 +80,7 @@ def check_replaceable(name: str, is_bag: bool) -> None:
 
 
 @contextmanager
-def text_output(name: str | None) -> Iterator[TextIO]:
+def text_output(name: str | None, is_result: bool = True) -> Iterator[TextIO]:
     """The file `name`, or standard output."""
     if name is None or name in ("-", "/dev/stdout"):
         yield sys.stdout
@@ -93,7 +89,10 @@ def text_output(name: str | None) -> Iterator[TextIO]:
             yield stream
     else:
         check_replaceable(name, is_bag=False)
-        with replacing(name) as path, path.open("w", encoding="utf-8", newline="") as stream:
+        with (
+            replacing(name, is_result) as path,
+            path.open("w", encoding="utf-8", newline="") as stream,
+        ):
             yield stream
 
 
@@ -101,10 +100,7 @@ def _is_dispensable(old: Path, new: Path) -> bool:
     if old.is_dir():
         own = list(old.iterdir())
         return new.is_dir() and all(_is_copy(file, new / file.name) for file in own)
-    with old.open("rb") as file:
-        ends = file.read(_LOOKED_AT)
-        file.seek(max(old.stat().st_size - _LOOKED_AT, 0))
-        return not ends or bool(_RESULTS.search(ends + file.read())) or _is_copy(old, new)
+    return not old.stat().st_size or _is_copy(old, new) or is_own_result(old)
 
 
 def _is_copy(one: Path, other: Path) -> bool:
