@@ -3,7 +3,7 @@ import pytest
 from helpers import ROOM, points
 
 from toa_localizer.radio.state import XY
-from toa_localizer.radio.unseen_errors import unseen_covariance
+from toa_localizer.radio.unseen_errors import local_error, unseen_covariance
 
 ANCHORS = points(ROOM) - points(ROOM).mean(axis=0)
 
@@ -19,3 +19,17 @@ def test_among_the_anchors_it_follows_the_link_error():
         unseen_covariance(np.zeros(3), 0.01 * np.eye(3), ANCHORS, size, XY) for size in (0.1, 1.0)
     )
     assert large == pytest.approx(100 * small) and 0 < small[0, 0] < 0.1**2
+
+
+def local(residuals, ranges=(10, 10, 10, 10, 10, 10), noise=0.02):
+    return local_error(0.1, np.array(residuals, float), np.array(ranges, float), np.array(noise))
+
+
+def test_several_walled_links_cast_doubt_on_the_others_and_a_single_one_does_not():
+    assert local([0, 0, 0, 1, 1, 1]) > 1
+    assert local([0, 0, 0, 0, 0, 300]) == local([0.5, -0.5] * 3, noise=0.5) == pytest.approx(0.1)
+
+
+def test_short_links_are_trusted_though_the_long_ones_are_walled():
+    walled = [0, 0, 0, 1, 1, 1]
+    assert local(walled, [3, 3, 3, 20, 20, 20]) < 0.2 < 2 < local(walled, [20, 20, 20, 9, 9, 9])

@@ -25,7 +25,7 @@ from toa_localizer.radio.link_errors import BLOCKED, CLEAR, blocked_and_left_out
 from toa_localizer.radio.range_model import bias_basis, tag_positions
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, POSE, XY, YAW, free_axes
-from toa_localizer.radio.unseen_errors import unseen_covariance, unseen_error
+from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
 
 # Ranges within this factor of the site's size are surely in metres, and need no check of the unit.
 _SITE_SIZED = 10.0
@@ -68,7 +68,8 @@ def fit_observations(
     covariance, learned = posterior.covariance.copy(), _learned(problem, posterior)
     if belief.link_error:
         radios = learned.summary(seen.noise)._replace(size=size)
-        error = unseen_error(radios, belief.link_error, problem.usual_range)
+        here = max(size, belief.link_error), best.residuals, seen.ranges, problem.own_variances**0.5
+        error = max(site_error(radios, belief.link_error, problem.usual_range), local_error(*here))
         covariance[free, free] += unseen_covariance(state, covariance, problem.anchors, error, free)
     else:
         covariance *= _noise_factor(problem, best)

@@ -13,16 +13,36 @@ from toa_localizer.radio.state import POSITION
 # of that which looks like a displacement leaves no residual, and is this share of the link error.
 _DISPLACEMENT = 0.45
 # A wall lies across all links to one side, so much of what walls add looks like a displacement too.
-# It counts as a link error of this many times their mean excess.
-_ONE_SIDED = 2.0
+# It counts as a link error of so many times their mean excess: on the site, or at this very place.
+_ON_THE_SITE, _HERE = 1.5, 3.0
+# Metres of a residual, beyond its noise, that are no wall's. One link says little about the others,
+# so it counts as at most so many times the next worst.
+_SLIGHT, _ALONE = 0.03, 2.0
+# A link is trusted less once it misses by so many link errors.
+_TRUSTED = 2.0
 # Square metres. Keeps the direction to a tag that sits on its anchors finite.
 _TINY = 1e-18
 
 
-def unseen_error(radios: RadioSummary, least: float, distance: float) -> float:
-    """The link error for `unseen_covariance`: at `least` so many metres, and that of the walls."""
-    walls = _ONE_SIDED * mean_excess(radios.shares, radios.size, distance)
+def site_error(radios: RadioSummary, least: float, distance: float) -> float:
+    """A link error for `unseen_covariance`: at `least` so many metres, and the site's walls."""
+    walls = _ON_THE_SITE * mean_excess(radios.shares, radios.size, distance)
     return hypot(max(radios.size, least), walls)
+
+
+def local_error(size: float, residuals: Array, ranges: Array, noises: Array) -> float:
+    """The same from one place's links (L,), where a clear link has an error of `size` metres.
+
+    Where some links are plainly behind walls, the trusted ones may be too. That is less likely
+    the shorter they are, beside the others.
+    """
+    if len(ranges) < 2 or not size:
+        return size
+    *excess, worst = sorted(np.maximum(np.abs(residuals) - noises - _SLIGHT, 0.0).tolist())
+    mean = (sum(excess) + min(worst, _ALONE * excess[-1])) / len(ranges)
+    trust = 1 / ((_TRUSTED * size) ** 2 + residuals**2)
+    shorter = (trust @ ranges / trust.sum()) / (ranges.sum() / len(ranges) + _TINY)
+    return hypot(size, _HERE * mean * shorter**2)
 
 
 def unseen_covariance(

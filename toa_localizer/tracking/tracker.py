@@ -16,7 +16,7 @@ from toa_localizer.radio.link import Link
 from toa_localizer.radio.link_errors import BLOCKED, blocked_and_left_out
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.state import BIAS, CORE, POSE_AND_BIAS, POSITION, YAW, Z, free_axes
-from toa_localizer.radio.unseen_errors import unseen_covariance, unseen_error
+from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
 from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.link_monitor import LinkMonitor
 from toa_localizer.tracking.measurement import LastingError
@@ -46,6 +46,7 @@ class Tracker:
     born: float
     unseen: float = 0.0  # the link error of which a part looks like a displacement
     _surroundings: tuple[object, ...] = ()  # what `_adapt` last saw
+    _active: Sequence[Link] = ()
 
     @property
     def age(self) -> float:
@@ -91,9 +92,10 @@ class Tracker:
         state[YAW], free = wrap(state[YAW]), free_axes(self.filter.planar)
         if self.filter.planar:
             state[Z] = 0.0
-        size, unseen = self.multipath.link_error, max(self.multipath.link_error, self.unseen)
+        size, states, off = self.multipath.link_error, self.links.states, self.unexplained(active)
+        heard = [(states[k].residual, k.value, k.noise) for k in self._active if k in states]
+        unseen = max(self.unseen, local_error(size, *np.reshape(heard, (-1, 3)).T))
         covariance[free, free] += unseen_covariance(state, covariance, anchors, unseen, free)
-        states, off = self.links.states, self.unexplained(active)
         misses = np.array([states[link].residual for link in off])
         blocked, left_out = (
             frozenset(link.anchor for link, named in zip(off, own) if named)
@@ -127,10 +129,10 @@ class Tracker:
     def _adapt(self, active: Sequence[Link]) -> None:
         """Takes up what the site has taught, and drops the errors of links that are gone."""
         knowledge, own, noise = self.knowledge, self.filter, median(k.noise for k in active)
-        self._surroundings = knowledge.lessons, own.motion, *active
+        self._surroundings, self._active = (knowledge.lessons, own.motion, *active), tuple(active)
         radios, distance = knowledge.belief.summary(noise), median(k.value for k in active)
         self.links.usual_range = distance
-        self.unseen = unseen_error(radios, self.multipath.nominal, distance) if radios.size else 0.0
+        self.unseen = site_error(radios, self.multipath.nominal, distance) if radios.size else 0.0
         if own.planar or not own.motion.has_velocity:  # or else a delay looks like height
             self.multipath.allow_for_delays(noise)
         own.keep({_SCALE} | {key for error in self.multipath.errors(active) for key in error.keys})
