@@ -25,3 +25,9 @@ def test_a_reset_is_bridged():
 def test_the_heading_does_not_wrap():
     turning = driven(lambda time: Pose(0j, (3 * time + 3.14159) % 6.28318 - 3.14159))
     assert turning.latest.yaw == pytest.approx(6, abs=1e-3)
+
+
+def test_a_violent_turn_and_one_wild_pose_are_no_resets():
+    turned = driven(lambda time: Pose(0j, min(max(15 * (time - 1), 0), 3)))
+    wild = driven(lambda time: Pose(time + 50j * (time == 1.5), 0.0))
+    assert (turned.latest.yaw, wild.latest.place) == pytest.approx((3, 2))

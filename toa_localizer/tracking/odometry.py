@@ -20,13 +20,16 @@ _MAX_ACCELERATION, _MAX_TURN_RATE, _JITTER = 10.0, 6.0, 0.3
 
 
 class Odometry:
-    """The reported poses, with resets bridged: a step that no robot could make repeats the last."""
+    """The reported poses, with resets bridged: a step that no robot could make repeats the last.
+
+    Two such steps in a row are no reset. They are a violent turn, or a wild pose and the way back.
+    """
 
     def __init__(self) -> None:
         self._times: list[float] = []
         self._poses: list[Pose] = []
         self._reported = Pose()
-        self._bridged = False
+        self._unbridged: Pose | None = None  # where the last step led, if it was bridged
 
     @property
     def time(self) -> float:
@@ -46,11 +49,15 @@ class Odometry:
         pose = reported
         if self._times:
             step = self._reported.to(reported)
-            pose = self.latest.then(Pose(step.place, wrap(step.yaw)))
-            expected = None if self._bridged or len(self._times) < 2 else self.at(time)
-            self._bridged = expected is not None and _leaps(expected.to(pose), time - self.time)
-            if expected is not None and self._bridged:
-                pose = expected
+            step = Pose(step.place, wrap(step.yaw))
+            pose, expected = self.latest.then(step), self.at(time)
+            unbridged, self._unbridged = self._unbridged, None
+            seconds = time - self.time
+            if expected and _leaps(expected.to(pose), seconds) and _leaps(step, seconds):
+                if unbridged:
+                    pose = unbridged.then(step)
+                else:
+                    self._unbridged, pose = pose, expected
         self._reported = reported
         self._times.append(time)
         self._poses.append(pose)
@@ -77,7 +84,7 @@ class Odometry:
 
 
 def _leaps(surprise: Pose, seconds: float) -> bool:
-    """Whether `surprise`, the departure from a steady motion in `seconds`, is impossible."""
+    """Whether `surprise`, a departure from a steady motion or from rest, in `seconds`, is too large."""
     return (
         abs(surprise.place) > _JITTER + _MAX_ACCELERATION * seconds**2 / 2
         or abs(surprise.yaw) > _JITTER + _MAX_TURN_RATE * seconds
