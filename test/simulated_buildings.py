@@ -52,11 +52,16 @@ class SimulatedBuilding(SimulatedSite):
     def __post_init__(self):
         random, kind = np.random.default_rng([18, self.seed]), PLANS[self.seed % 4]
         plan, self.walls, self.adds = floor_plan(kind, random)
-        low, high = plan.min(axis=0), plan.max(axis=0)
+        self.outline = plan.min(axis=0), plan.max(axis=0)
         plan = plan + random.normal(0, 0.3, plan.shape)
         heights = random.uniform(2, 3, len(plan)) + 3 * (kind == "racks")
         self.positions = np.column_stack([plan, heights])
-        super().__post_init__()
+        self.furnish(random, kind)
+
+    def furnish(self, random, kind):
+        """Draws the radios at `positions`, and the tag's height."""
+        (low, high), plan = self.outline, self.positions
+        SimulatedSite.__post_init__(self)
         self.layout, self.fault, self.shaded = kind, "none", 0.0
         self.heard = 6 if kind == "racks" else len(plan)
         self.anchors = dict(
@@ -76,6 +81,24 @@ class SimulatedBuilding(SimulatedSite):
         added = crosses(*ends, self.walls) @ self.adds
         added *= 1 + 0.1 * self.random.normal(size=added.shape)
         return np.round((super().ranges(places) + added) / self.step) * self.step
+
+
+@dataclass
+class TwoFloors(SimulatedBuilding):
+    """The same rooms twice. The floor between them adds up to 0.6 m to a link."""
+
+    def __post_init__(self):
+        self.seed = 8 * self.seed + self.seed % 2
+        super().__post_init__()
+        random, storey, count = self.random, self.random.uniform(3.1, 4), len(self.names)
+        upper = self.positions + random.normal([0, 0, storey], [0.3, 0.3, 0.05], (count, 3))
+        self.positions, self.storey = np.vstack([self.positions, upper]), storey
+        self.furnish(random, self.layout)
+        self.slab = random.uniform(0, 0.6)
+
+    def ranges(self, places):
+        apart = (places[:, 2:] > self.storey) != (self.positions[:, 2] > self.storey)
+        return super().ranges(places) + self.slab * apart
 
 
 @dataclass

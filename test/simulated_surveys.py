@@ -1,8 +1,9 @@
-"""Seeded surveys: sites of 4 to 30 anchors with `SimulatedSite`'s errors, recorded in five ways."""
+"""Seeded surveys, of open sites with `SimulatedSite`'s errors and of `SimulatedBuilding`s."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from simulated_buildings import SimulatedBuilding, TwoFloors
 from simulated_sites import SimulatedSite, between
 
 from toa_localizer import find_anchors
@@ -12,7 +13,7 @@ SOURCES = ("stops", "walk", "drive", "known path", "each other")
 
 @dataclass
 class SimulatedSurvey:
-    """One survey in seven is hasty: it has few stops, or a short or a straight way."""
+    """4 to 30 anchors. One survey in seven is hasty: few stops, or a short or a straight way."""
 
     seed: int
 
@@ -29,8 +30,15 @@ class SimulatedSurvey:
         self.space = np.array([[*plan.min(axis=0), self.height], [*plan.max(axis=0), self.height]])
         self.radios = SimulatedSite(self.seed, positions)
         self.radios.heard = min(count, int(random.integers(6, 13)))
-        self.names, self.places = self.radios.names, plan @ [1, 1j]
-        self.heights = dict(zip(self.names, positions[:, 2] + random.normal(0, 0.02, count)))
+        self.measure_heights()
+
+    def measure_heights(self):
+        self.names, positions = self.radios.names, self.radios.positions
+        self.places, errors = (
+            positions[:, :2] @ [1, 1j],
+            self.random.normal(0, 0.02, len(positions)),
+        )
+        self.heights = dict(zip(self.names, positions[:, 2] + errors))
 
     def path(self, times):
         """Places (T, 3) on a way past the anchors in turn, at 1 m/s."""
@@ -97,3 +105,39 @@ class SimulatedSurvey:
             holds = error @ np.linalg.solve(survey.covariances[name][:2, :2], error) < 5.991
             scores.append((abs(miss), holds, survey.verdict(name)))
         return scores
+
+
+@dataclass
+class SurveyOfBuilding(SimulatedSurvey):
+    """Rooms, racks or offices with UWB. One drive in two has wheels that are up to 20% off."""
+
+    def __post_init__(self):
+        self.random, self.hasty = np.random.default_rng([19, self.seed]), False
+        self.source = ("walk", "drive", "stops", "walk", "drive", "known path", "drive")[
+            self.seed % 7
+        ]
+        self.radios = SimulatedBuilding(8 * self.seed + 1 + self.seed % 3)
+        self.height, self.space = self.radios.height, self.radios.space
+        self.measure_heights()
+
+    def odometry(self, times, places):
+        size = 1 + self.random.uniform(-0.2, 0.2) * self.random.integers(2)
+        return super().odometry(times, places) * [1, size, size, 1]
+
+
+@dataclass
+class SurveyOfFloors(SimulatedSurvey):
+    """A walk on one floor, up the stairs, and on the next. The tag's height is not given."""
+
+    def __post_init__(self):
+        self.random, self.hasty = np.random.default_rng([20, self.seed]), False
+        self.source, self.height, self.radios = "walk", None, TwoFloors(self.seed)
+        self.measure_heights()
+
+    def path(self, times):
+        (low, high), storey = self.radios.space, self.radios.storey
+        seconds = 8 * (high[0] - low[0])  # on each floor
+        times = times[times < 2 * seconds + 10]
+        shares = (1 + np.sin(np.outer(times / seconds, [10, 16.2]) + [0, 1])) / 2
+        z = low[2] + storey * np.clip((times - seconds) / 10, 0, 1)
+        return times, np.column_stack([low[:2] + shares * (high - low)[:2], z])

@@ -104,7 +104,7 @@ def test_calibration_without_truth(tmp_path, walked):
     else:
         ranges, options = stops_with_offsets(tmp_path), ["--by", "point"]
     result = calibrated(tmp_path, ranges, *options)
-    assert "typical residual" in result.out and not result.err
+    assert "antenna delay" in result.out and not result.err
     assert read_site(tmp_path / "site.yaml").positions.tolist() == [list(p) for p in HALL.values()]
     stops_with_offsets(tmp_path)
     assert error_with(tmp_path) < 0.04

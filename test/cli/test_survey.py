@@ -72,7 +72,7 @@ def test_ctrl_c_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
 
     ranges = ranges_csv(tmp_path, along(loops(10)))
     (tmp_path / "site.yaml").write_text("old")
-    monkeypatch.setattr(surveyor, "uncertainty", interrupt)
+    monkeypatch.setattr(surveyor, "Uncertainty", interrupt)
     assert survey(tmp_path, ranges).status == 130 and (tmp_path / "site.yaml").read_text() == "old"
     assert {path.name for path in tmp_path.iterdir()} == {"ranges.csv", "heights.csv", "site.yaml"}
 

@@ -9,9 +9,14 @@ from toa_localizer.cli.inputs import Inputs
 from toa_localizer.cli.progress import steps
 from toa_localizer.formats.records import log
 from toa_localizer.localizer.intake import Intake
+from toa_localizer.radio.range_model import PIVOT
 
 if TYPE_CHECKING:
     from toa_localizer.survey.calibration import Calibrated
+
+# Metres that light goes through air in one tick of Decawave's clock of 128 x 499.2 MHz. One more
+# tick in both of a radio's antenna delays takes that much off its two-way ranges.
+_TICK = 299_702_547 / (128 * 499.2e6)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,16 +39,24 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _report(result: "Calibrated", has_truth: bool) -> Iterator[str]:
     site, c = result.site, result.site.calibration
-    yield f"scale {c.scale:+.2%}, curve {c.curve:+.3f} m, steepness {c.steepness:+.3f} m"
+    if not result.learned:
+        yield "only the noise was learned"
+        return
+    scale = f"scale {c.scale:+.2%} (sd {c.scale_error:.2%})"
+    yield f"{scale}, curve {c.curve:+.3f} m, steepness {c.steepness:+.3f} m"
     yield f"link error {c.link_error:.3f} m"
     for name in site.ids:
+        offset = f"offset {site.offsets[name]:+.3f} m (sd {site.offset_errors[name]:.3f})"
         noise = f", noise {site.noises[name]:.3f} m" if name in site.noises else ""
-        note = noise if name in result.heard else " (not heard: the offset that the others share)"
-        yield f"anchor {name}: offset {site.offsets[name]:+.3f} m{note}"
-    if not result.tested:
+        ticks = round((site.offsets[name] + c.scale * PIVOT) / _TICK)
+        note = (
+            f"{noise}, antenna delay {ticks:+d} ticks" if name in result.learned else ", not heard"
+        )
+        yield f"anchor {name}: {offset}{note}"
+    yield "to trim a DW1000 or DW3000, add its ticks to both its TX and its RX antenna delay"
+    if has_truth and not result.tested:
         yield "no point could be left out to test the calibration: record a second one"
-        return
-    what = "horizontal RMS error" if has_truth else "typical residual"
-    before, after = result.errors
-    where = f"{result.tested} points left out of the fit"
-    yield f"{what} on {where}: {before:.3f} m before, {after:.3f} m after"
+    elif has_truth:
+        before, after = result.errors
+        where = f"{result.tested} points left out of the fit"
+        yield f"horizontal RMS error on {where}: {before:.3f} m before, {after:.3f} m after"

@@ -30,7 +30,7 @@ from toa_localizer.survey.anchors.knowledge import Known
 VERSION = 1
 _NOTES = ["name", "description", "comment", "note"]
 _TOP_KEYS = ["anchors", "tags", "version", "calibration", "unit", "units"]
-_NUMBERS = ("offset", "noise", "position_error")
+_NUMBERS = ("offset", "noise", "position_error", "offset_error")
 _ENTRY_KEYS = ["id", "anchor", "tag", "position", "pos", "x", "y", "z", *_NUMBERS, *_NOTES]
 _SEVERAL = re.compile(r"[,;]|\d\s+[-\d]")  # numbers in one text
 # No site is smaller than this in metres, and few are larger in degrees.
@@ -41,18 +41,10 @@ Entries = dict[str, dict[str, Any]]  # by id: position, and perhaps some of the 
 def read_site(path: str | os.PathLike[str]) -> Site:
     entries, calibration = _read(path, "anchor")
     try:
-        offsets, noises, errors = (
-            {name: entry[key] for name, entry in entries.items() if key in entry}
-            for key in _NUMBERS
-        )
-        for name, noise in noises.items():
-            if not 0 < noise < 100:
-                raise LocalizerError(f"anchor {name!r}: noise must be positive and below 100 m")
-        if negative := [name for name, error in errors.items() if error < 0]:
-            raise LocalizerError(f"anchor {negative[0]!r}: position_error cannot be negative")
+        offsets, noises, *errors = _numbers(entries)
         points = points_of({name: entry["position"] for name, entry in entries.items()}, "anchor")
         _check_metres(points[1])
-        return Site(*points, offsets, noises, Calibration.of(calibration), errors)
+        return Site(*points, offsets, noises, Calibration.of(calibration), *errors)
     except LocalizerError as error:
         raise LocalizerError(f"{path}: {error}") from None
 
@@ -64,8 +56,8 @@ def read_known(path: str | os.PathLike[str]) -> Known:
         IdIndex(tuple(entries), "anchor")
         positions = {name: np.r_[own["position"], nan][:3] for name, own in entries.items()}
         _check_metres(np.reshape(list(positions.values()), (-1, 3)))
-        offsets = {name: own["offset"] for name, own in entries.items() if "offset" in own}
-        return Known(positions, offsets, Calibration.of(calibration))
+        offsets, noises, errors, _ = _numbers(entries)
+        return Known(positions, offsets, Calibration.of(calibration), noises, errors)
     except LocalizerError as error:
         raise LocalizerError(f"{path}: {error}") from None
 
@@ -82,9 +74,10 @@ def read_tags(path: str | os.PathLike[str]) -> dict[str, list[float]]:
 
 def site_yaml(site: Site, doubts: Mapping[str, str] | None = None) -> str:
     anchors: dict[str, dict[str, Any]] = {}
+    numbers = site.offsets, site.noises, site.position_errors, site.offset_errors
     for name, position in zip(site.ids, site.positions.tolist()):
         anchors[name] = {"position": position}
-        for key, values in zip(_NUMBERS, (site.offsets, site.noises, site.position_errors)):
+        for key, values in zip(_NUMBERS, numbers):
             if name in values:
                 anchors[name][key] = round(float(values[name]), 6)
         if doubts and name in doubts:
@@ -106,6 +99,16 @@ def _read(
         return _document(document, kind, partial, Findings(str(path)))
     except ValueError as error:
         raise LocalizerError(f"{path}: {error}") from None
+
+
+def _numbers(entries: Entries) -> list[dict[str, Any]]:
+    """Each of the `_NUMBERS`, by id."""
+    for name, entry in entries.items():
+        if not 0 < entry.get("noise", 1) < 100:
+            raise LocalizerError(f"anchor {name!r}: noise must be positive and below 100 m")
+        if negative := [key for key in _NUMBERS[2:] if entry.get(key, 0) < 0]:
+            raise LocalizerError(f"anchor {name!r}: {negative[0]} cannot be negative")
+    return [{name: own[key] for name, own in entries.items() if key in own} for key in _NUMBERS]
 
 
 def _check_metres(points: Array) -> None:

@@ -71,8 +71,10 @@ def fix_of(
         covariance[Z, Z] = HEIGHT_VARIANCE
     if estimate.lever_arm:  # the body is on a circle about its tag
         covariance[XY, XY] += np.eye(2) * abs(estimate.lever_arm) ** 2 / 2
-    if model.site.position_errors and (used := list(estimate.residuals)):
-        squares = model.position_errors[used] ** 2
+    if (model.site.position_errors or model.site.offset_errors) and (
+        used := list(estimate.residuals)
+    ):
+        squares = model.anchor_variances[used]
         weights = 1 / (model.own_variances[used] + model.prior.link_error**2 + _ROUNDING[X, X])
         free = free_axes(model.planar)
         covariance[free, free] += np.average(squares, weights=weights) * np.eye(free.stop)

@@ -77,6 +77,8 @@ class Intake:
                     rows.append((anchor, value, variance if known else 0.0))
                 else:
                     self._drop(anchor, value)
+        except LocalizerError:
+            raise
         except (TypeError, ValueError, IndexError) as error:
             raise LocalizerError(f"ranges must pair anchor ids with numbers: {error}") from None
         if rows:

@@ -23,7 +23,8 @@ _MAX_COORDINATE = 1e9
 class Site:
     """Anchors by id: `positions` is (M, 2) or (M, 3); `offsets` and `noises` are calibrated.
 
-    `position_errors` are the standard deviations of surveyed positions along one axis, in metres.
+    `position_errors` are the standard deviations of surveyed positions along one axis, and
+    `offset_errors` those of calibrated offsets, in metres.
     """
 
     ids: tuple[str, ...]
@@ -32,6 +33,7 @@ class Site:
     noises: Mapping[str, float] = field(default_factory=dict)
     calibration: Calibration = field(default_factory=Calibration)
     position_errors: Mapping[str, float] = field(default_factory=dict)
+    offset_errors: Mapping[str, float] = field(default_factory=dict)
     index: IdIndex = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:

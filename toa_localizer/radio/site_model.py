@@ -30,9 +30,13 @@ class SiteModel:
         self.anchors, self.origin = layout.points, np.array(layout.origin)
         self.offsets = np.array([site.offsets.get(name, 0.0) for name in site.ids])
         self.noises = np.array([site.noises.get(name, DEFAULT_NOISE) for name in site.ids])
-        self.position_errors = np.array([site.position_errors.get(name, 0.0) for name in site.ids])
+        squares, of_offsets = (
+            np.square([errors.get(name, 0.0) for name in site.ids])
+            for errors in (site.position_errors, site.offset_errors)
+        )
+        # Neighbours share these errors, so that they move a pose and leave little residual.
+        self.anchor_variances = squares + of_offsets
         # What all anchors share of their errors moves a pose. An anchor's own costs it weight.
-        squares = self.position_errors**2
         self.own_variances = np.maximum(squares - median(squares.tolist()), 0.0)
         self.paper = settings.model == "paper"
         self.prior = prior_belief(site.calibration, settings.link_error, self.paper)

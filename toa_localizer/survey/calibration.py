@@ -1,7 +1,8 @@
-"""Learns the radios' errors, with or without truth, and tests them on poses that were left out."""
+"""Learns the radios' errors, with or without truth, as far as the recording shows them."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -10,21 +11,27 @@ from toa_localizer.errors import GeometryError, LocalizerError
 from toa_localizer.radio.error_model import DEFAULT_NOISE
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.site import Site, padded
-from toa_localizer.radio.state import POSITION, XY, X, Z
-from toa_localizer.survey.anchors.search import connected_anchors, corrections, solve
-from toa_localizer.survey.anchors.uncertainty import uncertainty
+from toa_localizer.radio.state import POSITION, XY, Z
+from toa_localizer.survey.anchors.advice import corrections, sensor_faults
+from toa_localizer.survey.anchors.given import judge_given, seen_from_one_side
+from toa_localizer.survey.anchors.search import connected_anchors, solve
+from toa_localizer.survey.anchors.uncertainty import Uncertainty
 from toa_localizer.survey.formulation import Formulation, at_truth, formulate, set_tag_heights
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.floors import delay_links_through_floors
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH, learn_priors, open_radios
-from toa_localizer.survey.least_squares.problem import Problem
+from toa_localizer.survey.least_squares.independence import lasting_excess
+from toa_localizer.survey.least_squares.problem import STEEPNESS, Problem
+from toa_localizer.survey.least_squares.scales import open_scale
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
-from toa_localizer.survey.truth_faults import check_truth, misfit
+from toa_localizer.survey.truth_faults import check_truth
 
 _INTERVAL = 0.2  # seconds between the poses of a path
 # Priors of offset, scale, curve and steepness: wide, as the user has asked for them to be fitted.
 _PRIORS, _FIRST_DELAYS = (2.0, 0.05, 0.1, 0.3), 0.3
+_BLIND_STEEPNESS = 0.1  # without truth
 _ROUNDS = 6
 # It takes so many places, each so many metres wide, to check the anchors or to do without truth.
 _FEWEST_PLACES, _PLACE = 4, 0.5
@@ -32,8 +39,12 @@ _FEWEST_PLACES, _PLACE = 4, 0.5
 _MOVED = 0.6
 # Metres. Delays that differ by more than this, at too few places to check, are a wrong truth.
 _WIDEST_DELAYS = 2.0
-# Metres. Given positions that are worse than this were not measured with care.
-_TAPE = 0.15
+# Without truth, nothing is learned if more than this share of the anchors is seen from one side.
+# So many of those are named.
+_ONE_SIDED, _NAMED = 1 / 3, 8
+# A fit takes up much of what walls add. So the error that lasts over a region is so many times the
+# excess that is left, and never below so many metres.
+_ABSORBED, _LEAST_REGIONAL = 2.0, 0.02
 # The folds of the test, and the most poses that it takes, in so many stretches of a path.
 _FOLDS, _TESTED, _STRETCHES = 5, 2000, 10
 # A calibration is refused if it makes the test worse by this factor, and so many metres. Less is
@@ -43,11 +54,10 @@ _WORSE, _NEGLIGIBLE = 1.2, 0.02
 
 class Calibrated(NamedTuple):
     site: Site
-    heard: list[str]
+    learned: list[str]  # the anchors whose offsets are new
     notes: list[str]
-    tested: int  # poses that were left out of a fit in turn
-    # Before and after, in metres: with truth their horizontal RMS error, and else their misfit.
-    errors: tuple[float, float]
+    tested: int = 0  # true poses that were left out of a fit in turn
+    errors: tuple[float, float] = 0.0, 0.0  # their horizontal RMS error before and after, in metres
 
 
 def calibrate(
@@ -61,14 +71,18 @@ def calibrate(
     form, notes = _formulated(readings, site, height, truth)
     joined = connected_anchors(form.problem)
     problem, names = form.problem.with_anchors(joined), np.array(site.ids)[joined].tolist()
-    result = Site(site.ids, site.positions.copy(), position_errors=dict(site.position_errors))
+    result = site
     if truth is None or _places(problem) >= _FEWEST_PLACES:
-        result, found = _with_anchors_checked(result, problem, names, progress)
+        result, found = _with_anchors_checked(site, problem, names, progress)
         notes += found
     if truth is None and _places(problem) < _FEWEST_PLACES:
         raise LocalizerError(
             "without truth, it takes a walk or stops all over the site: record more"
         )
+    if truth is None and (why := _cannot_tell(problem, names)):
+        noises = {name: own for name, own in zip(names, form.noises[joined].tolist()) if own}
+        notes.append(f"the radios' errors stay as they were: {why}")
+        return Calibrated(replace(result, noises={**site.noises, **noises}), [], notes)
     _fit(problem)
     loudness = max(float(np.median(form.noises[joined])) / DEFAULT_NOISE, 1.0)
     span = np.ptp(problem.values.delays[: len(names)])
@@ -76,9 +90,15 @@ def calibrate(
         raise GeometryError(
             f"the offsets would differ by {span:.1f} m: check the truth, units and ids"
         )
-    result = with_radio_errors(result, problem, names, form.noises[joined])
+    usual = np.median([site.offsets.get(name, 0.0) for name in names])
+    earlier = {name: offset - usual for name, offset in site.offsets.items()}
+    result = with_radio_errors(
+        replace(result, offsets=earlier), problem, names, form.noises[joined]
+    )
+    if truth is None:
+        return Calibrated(result, names, notes)
     tested, (before, after) = _held_out(problem, site, names, progress)
-    advice = "check the true positions, or record more points" if truth else "record more"
+    advice = "check the true positions, or record more points"
     if after > _WORSE * before + _NEGLIGIBLE:
         figures = f"{before:.3f} m before, {after:.3f} m after"
         raise LocalizerError(f"the calibration would make poses worse ({figures}): {advice}")
@@ -123,36 +143,54 @@ def _with_anchors_checked(
     site: Site, problem: Problem, names: list[str], progress: Callable[[], None]
 ) -> tuple[Site, list[str]]:
     """Surveys the site, and moves the anchors that are misplaced, in `problem` as well."""
+    problem.stated = np.array([site.position_errors.get(name, 0.0) for name in names])
     loose = problem.copy()
-    loose.spreads.anchors[:, XY] = ROUGH
-    solution = solve(loose, progress)
-    wrong, notes = solution.contradicted, corrections(solution, names)
-    problem.values.poses[:] = loose.values.poses
-    problem.values.anchors[wrong] = loose.values.anchors[wrong]
-    problem.link_error, errors = loose.link_error, dict(site.position_errors)
+    loose.spreads.anchors[:, XY] = np.where(problem.stated, problem.stated, ROUGH)[:, None]
+    verdict = judge_given(solve(loose, progress))
+    wrong, x = verdict.misplaced, loose.values
+    notes = [f"{own}. The new file has that position" for own in corrections(loose, wrong, names)]
+    notes += sensor_faults(loose, names)
+    if verdict.rough:
+        notes.append(f"the anchors seem about {verdict.rough:.1f} m off: survey would correct them")
+    positions, errors = site.positions.copy(), dict(site.position_errors)
     if wrong.any():
-        covariances = uncertainty(loose, ~wrong).covariances
+        covariances = Uncertainty(loose).covariances(~wrong)
         for k in np.nonzero(wrong)[0]:
-            site.positions[site.ids.index(names[k]), XY] = loose.values.anchors[k, XY].round(4)
+            positions[site.ids.index(names[k]), XY] = x.anchors[k, XY].round(4)
             errors[names[k]] = float(np.trace(covariances[k, XY, XY]) / 2) ** 0.5
-        notes = [f"{note}. The new file has that position" for note in notes]
-    rough = loose.spreads.anchors[~wrong, X].min(initial=ROUGH)
-    if rough > max(_TAPE, 2 * loose.link_error):
-        notes.append(f"the anchors seem about {rough:.1f} m off: survey would correct them")
-    return replace(site, position_errors=errors), notes
+    problem.values.poses[:], problem.values.anchors[wrong] = x.poses, x.anchors[wrong]
+    problem.values.odometry[:], problem.link_error = x.odometry, loose.link_error
+    return replace(site, positions=positions, position_errors=errors), notes
+
+
+def _cannot_tell(problem: Problem, names: list[str]) -> str:
+    """Why ranges without truth cannot show the delays, and what to record; or "" if they can."""
+    if problem.spreads.poses[:, Z].any():
+        return "without the tag's height they look like height. Give it, or record true positions"
+    one_sided = seen_from_one_side(problem)
+    if one_sided.mean() <= _ONE_SIDED:
+        return ""
+    ids = " ".join(np.array(names)[one_sided][:_NAMED])
+    return f"from one side, a delay looks like a wall. Walk all over the site, and near {ids}"
 
 
 def _fit(problem: Problem) -> None:
     """Offsets are drawn towards their mean as far as they differ no more than link errors would
     make them, which it takes a second place to tell.
     """
-    alone = _places(problem) < 2
-    problem.spreads.radio[:] = _PRIORS
-    problem.spreads.delays[: problem.anchor_count] = _PRIORS[0] if alone else _FIRST_DELAYS
+    alone, spreads, radios = _places(problem) < 2, problem.spreads, problem.links.radios
+    spreads.radio[:] = _PRIORS
+    if not problem.has_known_path:
+        spreads.radio[STEEPNESS] = _BLIND_STEEPNESS
+        open_scale(problem)
+    spreads.delays[: problem.anchor_count] = _PRIORS[0] if alone else _FIRST_DELAYS
+    delay_links_through_floors(problem, radios)
     wide = max(problem.link_error, abs(float(np.median(problem.residuals()))))
     Adjustment(replace(problem, link_error=wide)).descend(5)  # or a large offset is all outliers
-    adjustment = Adjustment(problem)
-    for _ in range(_ROUNDS):
+    problem.regional, adjustment = 0.0, Adjustment(problem, of_site=True)
+    for done in range(_ROUNDS):
+        if done == _ROUNDS // 2 and not alone:
+            problem.regional = hypot(_ABSORBED * lasting_excess(problem), _LEAST_REGIONAL)
         adjustment.run(1, 2)
         if not alone:
             learn_priors(adjustment)
@@ -167,7 +205,7 @@ def _held_out(
     some = poses[poses % stretch < _TESTED // _STRETCHES]
     some = some if stretch > 1 else some[:: 1 + count // _TESTED]
     folds = np.unique(some // stretch, return_inverse=True)[1] % _FOLDS
-    has_truth, squares, tested = not problem.spreads.poses[:, X].any(), np.zeros(2), 0
+    squares, tested = np.zeros(2), 0
     for fold in np.unique(folds) if _places(problem) > 1 and len(names) > 2 else ():
         fitted = problem.with_poses(some[folds != fold])
         _fit(fitted)
@@ -180,7 +218,7 @@ def _held_out(
         for k, own in enumerate((before, after)):
             Adjustment(own).run(2)
             misses = (own.values.poses[:, XY] - truth).ravel()
-            squares[k] += misses @ misses if has_truth else misfit(own) ** 2 * len(own.times)
+            squares[k] += misses @ misses
         tested += len(after.times)
         progress()
     first, second = np.sqrt(squares / max(tested, 1)).tolist()

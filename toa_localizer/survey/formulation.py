@@ -114,13 +114,13 @@ def formulate(
     spreads.radio[:] = c.offset_error, c.scale_error, c.curve_error, 0.0
     means.delays[:count] = [site.offsets.get(name, 0.0) for name in site.ids]
     spreads.delays[:count] = c.link_error / 2**0.5
-    spreads.delays[count:] = _TAG_DELAY * (owners < 0) * ((owners < 0).sum() > 1)
-    usual, widest = WheelOdometry.usual_spreads, WheelOdometry.rate_spreads
-    spreads.odometry[:] = np.where(usual > 0, usual, widest) * driven.any()
+    spreads.delays[count:-1] = _TAG_DELAY * (owners < 0) * ((owners < 0).sum() > 1)
+    spreads.odometry[:] = WheelOdometry.rate_spreads * driven.any()
     spreads.points[:, :Z] = np.inf
     spreads.poses[:, YAW] = np.inf if turning else 0.0
     values = means.like(means.vector.copy())
-    problem = Problem(links, times, follows, odometry, values, means, spreads, c.link_error or 0.1)
+    unknowns = values, means, spreads, np.zeros(count)
+    problem = Problem(links, times, follows, odometry, *unknowns, c.link_error or 0.1)
     totals = (np.bincount(links.nearest, own, len(means.points)) for own in (disturbed, None))
     unsteady = (next(totals) / np.maximum(next(totals), 1))[count:]
     return Formulation(problem, paths, path_of, noises, unsteady, lever_arm)

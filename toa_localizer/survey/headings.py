@@ -1,5 +1,7 @@
 """Starting values for the headings of poses whose positions are roughly known."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from toa_localizer.arrays import Array
@@ -16,8 +18,27 @@ def start_headings(problem: Problem) -> None:
     """From the turn between odometry and path; without odometry, from the tags' lever arms."""
     if not problem.spreads.poses[:, YAW].any():
         return
-    x, odometry = problem.values, problem.odometry
-    places, yaws = x.places[problem.anchor_count :], _by_lever_arms(problem)
+    x, odometry, yaws = problem.values, problem.odometry, _by_lever_arms(problem)
+    driven = np.isfinite(odometry[:, 0])
+    for run, turns in _turns(problem, x.places[problem.anchor_count :]):
+        yaws[run] = odometry[run, 2] + np.unwrap(np.angle(turns))
+    for run in np.split(np.arange(len(yaws)), np.nonzero(~problem.follows)[0][1:]):
+        x.poses[run, YAW] = yaws[run] if driven[run].all() else np.unwrap(yaws[run])
+
+
+def turns_against_odometry(problem: Problem) -> bool:
+    """Whether odometry fits the mirror image of the poses better than the poses."""
+    places = problem.values.places[problem.anchor_count :]
+    direct, image = (
+        sum(np.abs(turns).sum() for _, turns in _turns(problem, own))
+        for own in (places, places.conj())
+    )
+    return bool(image > direct)
+
+
+def _turns(problem: Problem, places: Array) -> Iterator[tuple[Array, Array]]:
+    """Each run of poses with odometry, and its correlation with their `places` near each."""
+    odometry = problem.odometry
     driven = np.isfinite(odometry[:, 0])
     breaks = ~problem.follows | (driven != np.roll(driven, 1))
     for run in np.split(np.arange(len(places)), np.nonzero(breaks)[0][1:]):
@@ -26,10 +47,7 @@ def start_headings(problem: Problem) -> None:
             way, theirs = odometry[run, 3], theirs - theirs[0]
             window = np.searchsorted(way, way - _STRETCH), np.searchsorted(way, way + _STRETCH)
             both, a, b = (_sums(own, *window) for own in (ours * theirs.conj(), ours, theirs))
-            turns = np.angle(both - a * b.conj() / (window[1] - window[0]))
-            yaws[run] = odometry[run, 2] + np.unwrap(turns)
-    for run in np.split(np.arange(len(places)), np.nonzero(~problem.follows)[0][1:]):
-        x.poses[run, YAW] = yaws[run] if driven[run].all() else np.unwrap(yaws[run])
+            yield run, both - a * b.conj() / (window[1] - window[0])
 
 
 def _by_lever_arms(problem: Problem) -> Array:

@@ -11,7 +11,7 @@ from toa_localizer.radio.error_model import Calibration
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.site import Site
 from toa_localizer.survey.least_squares.adjustment import Adjustment
-from toa_localizer.survey.least_squares.problem import STEEPNESS, Problem
+from toa_localizer.survey.least_squares.problem import CURVE, OFFSET, SCALE, Problem
 
 # What no calibration removes of link error, offset, scale and curve. A DW1000's offset drifts by
 # 2 mm a kelvin, and radios warm up by tens of kelvins.
@@ -26,6 +26,7 @@ def with_radio_errors(
 ) -> Site:
     """A copy of `site` with what the problem, whose anchors are `ids`, shows of the radios.
 
+    The site's offsets are the problem's prior for the delays, and stand for anchors not heard.
     Errors that were `surveyed` go with those of the positions, so they are stated for fixed ones.
     """
     common, scale, curve, steepness = problem.values.radio.tolist()
@@ -41,18 +42,26 @@ def with_radio_errors(
         problem = problem.copy()
         problem.spreads.anchors[:] = 0.0
     rows, covariance = Adjustment(problem, of_site=True).covariances()
-    information = np.linalg.pinv(covariance, hermitian=True)
-    (offset, *slopes), own = rows.radio[:STEEPNESS], rows.delays[: len(ids)]
-    # Each delay is itself a mean of link errors, and keeps a share of them.
-    link = problem.link_error**2 + np.median(1 / np.diag(information)[own])
-    bends = np.diag(np.linalg.inv(covariance[np.ix_(slopes, slopes)])) ** -0.5
-    spreads = [link**0.5, information[offset, offset] ** -0.5, *bends]
-    link, offset, slope, bend = np.hypot(spreads, _FLOORS).tolist()
-    slope = min(slope, Calibration().scale_error)
-    own_offsets = dict(zip(ids, delays.tolist()))
+    own, variances = rows.delays[: len(ids)], np.diag(covariance)
+    # The delays' mean counts towards the offset that all share.
+    shared = np.zeros(len(covariance))
+    shared[own], shared[rows.radio[OFFSET]] = 1 / len(own), 1.0
+    apart = variances[own] - covariance[np.ix_(own, own)].mean(axis=1) * 2
+    apart += covariance[np.ix_(own, own)].mean()
+    spreads = [
+        problem.link_error**2,
+        shared @ covariance @ shared,
+        *variances[rows.radio[[SCALE, CURVE]]],
+    ]
+    link, offset, slope, bend = np.hypot(np.array(spreads) ** 0.5, _FLOORS).tolist()
+    errors = dict.fromkeys(site.ids, float(problem.spreads.delays[0]))
+    errors |= zip(ids, np.sqrt(apart.clip(0)).tolist())
+    offsets = {**site.offsets, **dict(zip(ids, delays.tolist()))}
+    noise = {**site.noises, **{name: own for name, own in zip(ids, noises.tolist()) if own > 0}}
     return replace(
         site,
-        offsets={name: common - scale * PIVOT + own_offsets.get(name, 0.0) for name in site.ids},
-        noises={n: v for n, v in zip(ids, noises.tolist()) if v > 0 and n in site.ids},
+        offsets={name: common - scale * PIVOT + offsets.get(name, 0.0) for name in site.ids},
+        noises={name: noise[name] for name in site.ids if name in noise},
         calibration=Calibration(scale, curve, link, offset, slope, bend, steepness),
+        offset_errors={name: errors[name] for name in site.ids},
     )

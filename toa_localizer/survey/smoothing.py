@@ -116,6 +116,7 @@ class Smoother:
         )
         problem.means.anchors[:], spreads.anchors[misplaced, XY] = x.anchors, ROUGH
         if spreads.odometry.any():
+            spreads.odometry[0] = 0.015
             spreads.radio[[OFFSET, SCALE]] = np.hypot(
                 spreads.radio[[OFFSET, SCALE]], [_OPEN_OFFSET, _OPEN_SCALE]
             )

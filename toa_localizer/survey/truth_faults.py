@@ -10,7 +10,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.radio.state import XY
 from toa_localizer.survey.anchors.alignment import alignments
-from toa_localizer.survey.anchors.multilateration import level_table, multilaterate, range_table
+from toa_localizer.survey.anchors.multilateration import pose_places
 from toa_localizer.survey.formulation import Formulation
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.adjustment import Adjustment
@@ -38,13 +38,12 @@ def check_truth(
 ) -> Array:
     """Which (N,) stops are off. Raises `LocalizerError` if a changed truth fits far better."""
     problem, count = known.problem, known.problem.anchor_count
-    table = level_table(problem, range_table(problem))[count:]
-    (some,) = np.nonzero(np.isfinite(table).sum(axis=1) >= 3)
-    some, wrong = some[:: 1 + len(some) // _SAMPLE], np.zeros(len(table), bool)
+    places, heard = pose_places(problem)
+    (some,) = np.nonzero(heard >= 3)
+    some, wrong = some[:: 1 + len(some) // _SAMPLE], np.zeros(len(places), bool)
     if len(some) < 2:
         return wrong
-    found = multilaterate(problem.values.places[:count], table[some])
-    true = problem.values.places[count + some]
+    found, true = places[some], problem.values.places[count + some]
     misses, present = np.abs(found - true), _misfit_at_truth(problem)
     if present > _NOTABLE:
         _check_unit(problem)

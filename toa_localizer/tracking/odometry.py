@@ -84,7 +84,7 @@ class Odometry:
 
 
 def _leaps(surprise: Pose, seconds: float) -> bool:
-    """Whether `surprise`, a departure from a steady motion or from rest, in `seconds`, is too large."""
+    """Whether no robot departs by `surprise` from a steady motion, or from rest, in `seconds`."""
     return (
         abs(surprise.place) > _JITTER + _MAX_ACCELERATION * seconds**2 / 2
         or abs(surprise.yaw) > _JITTER + _MAX_TURN_RATE * seconds

@@ -32,6 +32,14 @@ _GROSS, _USELESS = 0.12, 1.5
 _MEMORY = 0.99
 
 
+def scale_notes(scale: float) -> tuple[str, ...]:
+    """The note for odometry whose distances are `scale` times the true ones, if that is gross."""
+    if abs(error := scale - 1) < _GROSS:
+        return ()
+    amount = f"{abs(error):.0%} {'long' if error > 0 else 'short'}"
+    return (f"odometry reads {amount}: check its unit and the wheels' size",)
+
+
 class OdometryCheck:
     """Finds a `mirrored` site, and the `scale` of the odometry: its distances over true ones."""
 
@@ -51,12 +59,7 @@ class OdometryCheck:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the status says about the odometry."""
-        if self.mirrored:
-            return (MIRRORED,)
-        if abs(error := self.scale - 1) < _GROSS:
-            return ()
-        amount = f"{abs(error):.0%} {'long' if error > 0 else 'short'}"
-        return (f"odometry reads {amount}: check its unit and the wheels' size",)
+        return (MIRRORED,) if self.mirrored else scale_notes(self.scale)
 
     def add(self, fit: PoseEstimate, robot: Pose | None) -> None:
         """Takes a `fit` of the ranges alone, with the odometry at `robot`, unless it is silent."""

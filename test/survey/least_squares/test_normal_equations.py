@@ -5,7 +5,9 @@ from scipy import sparse
 from toa_localizer.survey.least_squares.normal_equations import NormalEquations
 
 
-@pytest.mark.parametrize("poses, size, border", [(70, 2, 9), (33, 3, 1), (1, 4, 5), (50, 4, 0)])
+@pytest.mark.parametrize(
+    "poses, size, border", [(70, 2, 9), (33, 3, 1), (1, 4, 5), (50, 4, 0), (700, 3, 50)]
+)
 def test_the_band_and_its_border_give_what_a_dense_inverse_does(poses, size, border):
     random, banded = np.random.default_rng(0), poses * size
     J = random.normal(size=(2 * banded + border, banded + border))
@@ -15,6 +17,5 @@ def test_the_band_and_its_border_give_what_a_dense_inverse_does(poses, size, bor
     blocks = inverse[:banded, :banded].reshape(poses, size, poses, size)
     assert equations.solve(right) == pytest.approx(inverse @ right)
     assert equations.covariance == pytest.approx(inverse[banded:, banded:])
-    assert equations.pose_covariances(size).sum(axis=0) == pytest.approx(
-        np.einsum("iaib->iab", blocks)
-    )
+    whole = NormalEquations(sparse.csr_matrix(matrix), banded, whole=True)
+    assert whole.pose_covariances(size).sum(axis=0) == pytest.approx(np.einsum("iaib->iab", blocks))

@@ -20,7 +20,7 @@ def settle_frame(problem: Problem, ids: Sequence[str], trusted: Array, mirror: b
     The `trusted` (M,) anchors count in the order of their `ids`.
     """
     x, spreads = problem.values, problem.spreads
-    if not spreads.poses[:, X].all():
+    if problem.has_known_path:
         return ["the frame is that of the known path"]
     (given,), (usable,) = np.nonzero(np.isfinite(spreads.anchors[:, X])), np.nonzero(trusted)
     first = given[0] if len(given) else usable[0]

@@ -10,10 +10,9 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.radio.error_model import Calibration
 from toa_localizer.radio.ids import MAX_ID_LENGTH, IdIndex
 from toa_localizer.radio.settings import Settings
-from toa_localizer.radio.site import Site
+from toa_localizer.radio.site import MAX_ANCHORS, Site
 
-# Time and memory grow with the square of the anchors' number.
-MAX_SURVEYED = 128
+_TOO_MANY = f"more anchors than the limit of {MAX_ANCHORS}: survey each building by itself"
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,8 @@ class Known:
     positions: Mapping[str, Array] = field(default_factory=dict)
     offsets: Mapping[str, float] = field(default_factory=dict)
     calibration: Calibration = field(default_factory=Calibration)
+    noises: Mapping[str, float] = field(default_factory=dict)
+    position_errors: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, (x, y, z) in self.positions.items():
@@ -34,7 +35,8 @@ class Known:
     @classmethod
     def of(cls, site: Site) -> "Known":
         rows = np.pad(site.positions, ((0, 0), (0, 1)), constant_values=np.nan)[:, :3]
-        return cls(dict(zip(site.ids, rows)), site.offsets, site.calibration)
+        radios = site.offsets, site.calibration, site.noises
+        return cls(dict(zip(site.ids, rows)), *radios, site.position_errors)
 
 
 class OpenSite:
@@ -50,8 +52,8 @@ class OpenSite:
         if index is None and name and len(name) <= MAX_ID_LENGTH:
             index = self._heard.setdefault(name, len(self.ids))
             self.ids += [name] * (index == len(self.ids))
-        if len(self.ids) > MAX_SURVEYED:
-            raise LocalizerError(f"more anchors than the limit of {MAX_SURVEYED} for one survey")
+        if len(self.ids) > MAX_ANCHORS:
+            raise LocalizerError(_TOO_MANY)
         return index
 
     def lever_arms(self, tags: Array) -> Array:

@@ -12,7 +12,7 @@ from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.problem import Problem
 
 # Metres: the error of the positions that are right, and the most by which delays then differ.
-_MEASURED, _DELAYS = 0.05, 0.15
+MEASURED, _DELAYS = 0.05, 0.15
 _FEWEST, _SUSPECTS = 4, 6
 # What blaming an anchor must save of the cost: against blaming none, and against blaming another.
 _AGAINST_NONE, _AGAINST_OTHER = 6.0, 1.0
@@ -21,7 +21,7 @@ _AGAINST_NONE, _AGAINST_OTHER = 6.0, 1.0
 def with_one_blamed(problem: Problem) -> Problem:
     """The solution with all given positions right but one, if that fits; or else `problem`."""
     (given,) = np.nonzero(np.isfinite(problem.spreads.anchors[:, X]))
-    if len(given) < _FEWEST or not problem.spreads.poses[:, X].all():
+    if len(given) < _FEWEST or problem.has_known_path or problem.stated.any():
         return problem
     misses = np.abs(problem.values.places - problem.means.places)[given]
     suspects = given[np.argsort(-misses)[:_SUSPECTS]]
@@ -30,7 +30,7 @@ def with_one_blamed(problem: Problem) -> Problem:
     (cost, best), (second, _) = trials[:2]
     if cost > min(none - _AGAINST_NONE, second - _AGAINST_OTHER, rough + 2 * len(given)):
         return problem
-    best.spreads.anchors[given, XY] = _MEASURED
+    best.spreads.anchors[given, XY] = MEASURED
     return best
 
 
@@ -45,7 +45,7 @@ def confirmed(adjustment: Adjustment, suspects: Array) -> Array:
     cost = adjustment.descend(10)
     for anchor in np.nonzero(suspects)[0]:
         moved = problem.values.vector.copy()
-        problem.spreads.anchors[anchor, XY] = _MEASURED
+        problem.spreads.anchors[anchor, XY] = max(MEASURED, problem.stated[anchor])
         problem.values.anchors[anchor, XY] = problem.means.anchors[anchor, XY]
         held = adjustment.descend(5)
         guilty[anchor] = held > cost + _AGAINST_NONE
@@ -60,7 +60,7 @@ def confirmed(adjustment: Adjustment, suspects: Array) -> Array:
 def _fitted(problem: Problem, free: Array) -> tuple[float, Problem]:
     trial, count = problem.copy(), problem.anchor_count
     spreads = trial.spreads
-    spreads.anchors[np.isfinite(spreads.anchors[:, X]), XY] = _MEASURED
+    spreads.anchors[np.isfinite(spreads.anchors[:, X]), XY] = MEASURED
     spreads.anchors[free, XY] = np.inf
     spreads.delays[:count] = np.minimum(spreads.delays[:count], max(_DELAYS, trial.link_error))
     laid_on_given(trial, may_mirror=False)

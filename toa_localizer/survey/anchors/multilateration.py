@@ -3,6 +3,7 @@
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.range_model import bias_basis
 from toa_localizer.radio.state import Z
 from toa_localizer.survey.least_squares.problem import STEEPNESS, Problem
@@ -12,6 +13,8 @@ _PAIRS, _STEPS = 12, 5
 _MISS, _MISS_SHARE, _LONG = 0.2, 0.02, 2.0
 # Seconds. A moving tag's ranges to an anchor are not interpolated across a longer gap.
 _GAP = 3.0
+# Poses are placed in parts, whose tables would have so many entries with all of the anchors.
+_ENTRIES = 500_000
 
 
 def multilaterate(known: Array, ranges: Array) -> Array:
@@ -75,6 +78,30 @@ def range_table(problem: Problem) -> Array:
             bridged = ~heard & (np.diff(times)[np.searchsorted(times, clock) - 1] <= _GAP)
             column[bridged] = np.interp(clock[bridged], clock[heard], column[heard])
     return table
+
+
+def pose_places(problem: Problem) -> tuple[Array, Array]:
+    """The poses' places (N,) as seen from the anchors alone, and how many of those each has."""
+    count, size = problem.anchor_count, len(problem.times)
+    places, counts = np.zeros(size, complex), np.zeros(size, int)
+    for poses in np.array_split(np.arange(size), 1 + size * count // _ENTRIES):
+        part = problem.with_poses(poses)
+        part = part.with_anchors(np.isin(np.arange(count), part.links.anchors))
+        if heard := part.anchor_count:
+            table = level_table(part, range_table(part))[heard:]
+            places[poses] = multilaterate(part.values.places[:heard], table)
+            counts[poses] = np.isfinite(table).sum(axis=1)
+    return np.nan_to_num(places), counts
+
+
+def place_poses(problem: Problem, kept: Array) -> None:
+    """Places the poses by the anchors, or on a path between others. Those `kept` stay."""
+    x, count, poses = problem.values, problem.anchor_count, np.arange(len(problem.times))
+    places, counts = pose_places(problem)
+    sure = counts >= min(FEWEST_ANCHORS, counts.max())
+    sure[kept], places[kept] = True, x.places[count + kept]
+    on_path = problem.follows | np.roll(problem.follows, -1)
+    x.move(count + poses, np.where(on_path, np.interp(poses, poses[sure], places[sure]), places))
 
 
 def level_table(problem: Problem, table: Array) -> Array:

@@ -28,6 +28,9 @@ class Survey:
     doubts: Mapping[str, str]
     notes: tuple[str, ...]
     paths: tuple[Array, ...]  # (n, 2) each: the tags' ways, or a stop
+    stretch: float = 0.0  # by which the site's unknown stretch may move the anchors
+    floors: tuple[float, ...] = ()  # the heights at which one begins above another
+    path_heights: tuple[Array, ...] = ()  # (n,) for each of the `paths`
 
     def error(self, anchor: str) -> float:
         """The standard deviation in the worst horizontal direction."""
@@ -37,4 +40,4 @@ class Survey:
         """sure, rough, or in doubt."""
         if anchor in self.doubts:
             return "in doubt"
-        return "sure" if self.error(anchor) <= SURE else "rough"
+        return "sure" if max(self.error(anchor), self.stretch) <= SURE else "rough"

@@ -12,7 +12,6 @@ from operator import itemgetter
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.radio.state import X
 from toa_localizer.survey.anchors.alignment import alignments, main_line, mirrored_in
 from toa_localizer.survey.anchors.multilateration import level_table, multilaterate, range_table
 from toa_localizer.survey.anchors.starts import LOOSE, laid_on_given, reseat, seat_anchors
@@ -102,7 +101,7 @@ class Rivals:
     def _anchors(self, other: Problem) -> Array:
         """Its anchors, laid on the best answer's as far as the frame is free."""
         ours, theirs = (p.values.places[: p.anchor_count] for p in (self.best, other))
-        if not self.best.spreads.poses[:, X].all():
+        if self.best.has_known_path:
             return theirs
         moves = alignments(theirs, ours, _SAME)[: 1 + _by_ranges_alone(self.best)]
         return min(moves, key=lambda item: item[0])[1](theirs)
@@ -142,4 +141,4 @@ class Rivals:
 
 
 def _by_ranges_alone(problem: Problem) -> bool:
-    return bool(not problem.follows.any() and problem.spreads.poses[:, X].all())
+    return bool(not problem.follows.any() and not problem.has_known_path)

@@ -11,16 +11,20 @@ from toa_localizer.arrays import Array
 from toa_localizer.radio.state import YAW, X, Z
 from toa_localizer.survey.anchors import starts
 from toa_localizer.survey.anchors.misplaced import confirmed, with_one_blamed
-from toa_localizer.survey.anchors.multilateration import level_table, multilaterate, range_table
+from toa_localizer.survey.anchors.multilateration import place_poses
+from toa_localizer.survey.anchors.patches import PATCH, start_in_patches
 from toa_localizer.survey.anchors.rivals import Rivals
 from toa_localizer.survey.headings import start_headings
 from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.floors import delay_links_through_floors
 from toa_localizer.survey.least_squares.hyperparameters import learn_priors
 from toa_localizer.survey.least_squares.problem import Problem
 
 ROUNDS = 6
 # Odometry of fewer metres than this does not start a survey.
 _SHORTEST_DRIVE = 1.0
+# A given anchor starts elsewhere if its ranges cost so much less there.
+_RESEATED = 20.0
 
 
 class Solution(NamedTuple):
@@ -46,7 +50,34 @@ def connected_anchors(problem: Problem) -> Array:
 
 def solve(problem: Problem, progress: Callable[[], None]) -> Solution:
     """Every anchor must be connected. Those with a finite spread in x have a given position."""
-    count, known_path = problem.anchor_count, not problem.spreads.poses[:, X].all()
+    if problem.anchor_count > PATCH and len(problem.times):
+        shifts = start_in_patches(problem, lambda patch: _start_patch(patch, progress))
+    else:
+        shifts = _search(problem, progress)
+    radios, contradicted = problem.links.radios, np.zeros(problem.anchor_count, bool)
+    for _ in range(ROUNDS):
+        delay_links_through_floors(problem, radios)
+        adjustment = Adjustment(problem, of_site=True)
+        adjustment.run(1, 2, progress)
+        contradicted = learn_priors(adjustment)
+    return Solution(problem, shifts, confirmed(Adjustment(problem, of_site=True), contradicted))
+
+
+def _start_patch(patch: Problem, progress: Callable[[], None]) -> Array:
+    """Where all anchors are given, it is enough to find those that are far from there."""
+    count = patch.anchor_count
+    if np.isinf(patch.spreads.anchors[:, X]).any():
+        return _search(patch, progress)
+    if not patch.has_known_path:
+        place_poses(patch, np.arange(0))
+    patch.link_error = starts.LOOSE
+    starts.reseat(Adjustment(patch), np.arange(count), starts.seat_anchors(patch), _RESEATED)
+    return np.zeros(count)
+
+
+def _search(problem: Problem, progress: Callable[[], None]) -> Array:
+    """Puts a small site at its best answer, and returns its `rival_shifts`."""
+    count, known_path = problem.anchor_count, problem.has_known_path
     is_driven = not known_path and _driven_way(problem) > _SHORTEST_DRIVE
     kept, small = (starts.thinned_drive if is_driven else starts.places_of)(problem)
     small.link_error = starts.LOOSE
@@ -63,25 +94,7 @@ def solve(problem: Problem, progress: Callable[[], None]) -> Solution:
     best = with_one_blamed(rivals.best)
     _spread(best, kept, problem)
     problem.spreads.anchors[:] = best.spreads.anchors
-    adjustment, contradicted = Adjustment(problem, of_site=True), np.zeros(count, bool)
-    for _ in range(ROUNDS):
-        adjustment.run(1, 2, progress)
-        contradicted = learn_priors(adjustment)
-    contradicted = confirmed(adjustment, contradicted)
-    return Solution(problem, shifts.max(axis=0), contradicted)
-
-
-def corrections(solution: Solution, names: list[str]) -> list[str]:
-    found, given = solution.problem.values.places, solution.problem.means.places
-    return [
-        f"anchor {names[k]} is misplaced: it was given at {_text(given[k])}, and its ranges put it"
-        f" at {_text(found[k])}, {abs(found[k] - given[k]):.2f} m away"
-        for k in np.nonzero(solution.contradicted)[0]
-    ]
-
-
-def _text(place: complex) -> str:
-    return f"({round(place.real, 2) + 0.0:.2f}, {round(place.imag, 2) + 0.0:.2f})"
+    return shifts.max(axis=0)
 
 
 def _driven_starts(
@@ -110,21 +123,18 @@ def _spread(small: Problem, kept: Array, problem: Problem) -> None:
     x, found, count = problem.values, small.values, problem.anchor_count
     x.anchors[:], x.vector[x.points.size :] = found.anchors, found.vector[found.points.size :]
     problem.link_error, problem.shares, problem.slip = small.link_error, small.shares, small.slip
-    if not len(problem.times) or not problem.spreads.poses[:, X].all():
+    if not len(problem.times) or problem.has_known_path:
         return
     x.poses[:, Z] = np.interp(np.arange(len(x.poses)), kept, found.poses[:, Z])
-    table = level_table(problem, range_table(problem))[count:]
-    places, poses = multilaterate(x.places[:count], table), np.arange(len(x.poses))
-    sure = np.isfinite(table).sum(axis=1) >= 3
-    sure[kept], places[kept] = True, found.places[count:]
-    on_path = problem.follows | np.roll(problem.follows, -1)
-    places = np.where(on_path, np.interp(poses, poses[sure], places[sure]), np.nan_to_num(places))
-    x.move(slice(count, None), places)
+    x.move(count + kept, found.places[count:])
+    place_poses(problem, kept)
     start_headings(problem)
     if small.follows.any():  # between the poses that were kept, odometry knows best
         run = np.arange(kept[0], kept[-1] + 1)
         last = kept[np.searchsorted(kept, run, "right") - 1]
         turns = found.poses[np.searchsorted(kept, last), YAW] - problem.odometry[last, 2]
         steps = (problem.odometry[run, :2] - problem.odometry[last, :2]) @ [1, 1j]
-        x.move(count + run, places[last] + steps * np.exp(1j * turns))
+        x.move(
+            count + run, x.places[count + last] + (1 + x.odometry[0]) * steps * np.exp(1j * turns)
+        )
         x.poses[run, YAW] = problem.odometry[run, 2] + turns

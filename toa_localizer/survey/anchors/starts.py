@@ -35,7 +35,8 @@ def places_of(problem: Problem) -> tuple[Array, Problem]:
     filled = np.where(np.isnan(ranges), np.nan_to_num(ranges).max(axis=1, keepdims=True), ranges)
     while len(chosen) < _PLACES and apart.max() > _APART:
         chosen.append(int(apart.argmax()))
-        apart = np.minimum(apart, np.abs(filled - filled[chosen[-1]]).max(axis=1))
+        # One false range does not make a new place, or else all of them would be chosen.
+        apart = np.minimum(apart, np.sort(np.abs(filled - filled[chosen[-1]]), axis=1)[:, -2])
     kept = np.sort(chosen)
     small = problem.with_poses(kept)
     table[:count][np.triu_indices(count)] = np.nan

@@ -13,13 +13,21 @@ from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.state import POSITION, XY, X, Z
+from toa_localizer.survey.anchors.advice import (
+    corrections,
+    distances_to_measure,
+    false_shares,
+    sensor_faults,
+)
 from toa_localizer.survey.anchors.frame import settle_frame
+from toa_localizer.survey.anchors.given import hold, judge_given
 from toa_localizer.survey.anchors.knowledge import Known, OpenSite
-from toa_localizer.survey.anchors.result import Survey
-from toa_localizer.survey.anchors.search import Solution, connected_anchors, corrections, solve
-from toa_localizer.survey.anchors.uncertainty import uncertainty
+from toa_localizer.survey.anchors.result import SURE, Survey
+from toa_localizer.survey.anchors.search import Solution, connected_anchors, solve
+from toa_localizer.survey.anchors.uncertainty import Uncertainty
 from toa_localizer.survey.formulation import Formulation, at_truth, formulate, set_tag_heights
 from toa_localizer.survey.ground_truth import Truth
+from toa_localizer.survey.least_squares.floors import floor_levels
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH, open_radios
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
@@ -32,6 +40,8 @@ _ABOVE, _HEIGHT_SPREAD = 1.5, 1.0
 _DOUBT, _DOUBT_IN_LINK_ERRORS, _LEFT_OUT = 0.5, 2.0, 3.0
 # Nothing is written if more than one anchor in so many is in doubt.
 _MOST_IN_DOUBT = 3
+# False ranges are the cause of a doubt if they are more than this share.
+_MANY_FALSE = 0.25
 
 _UNHEARD = "never heard: check the id, and carry the tag past"
 _APART = "no place hears both these and the rest: walk from one part of the site to the other"
@@ -40,6 +50,9 @@ _TWO_ANSWERS = (
     " that hear four anchors"
 )
 _WEAK = "too few places, or too close together: record all round, and near each"
+_FALSE = "too many false ranges: check the radio, and that no other has its id"
+_KEPT = "{} anchors stay where they were given, as the ranges know no better"
+_ELSEWHERE = "{} anchors were not heard, and stay as they were given"
 
 
 class Surveyor:
@@ -73,34 +86,48 @@ class Surveyor:
             return Survey(None, {}, {}, doubts, tuple(notes), ())
         solution = solve(form.problem.with_anchors(joined), progress)
         problem, names = solution.problem, ids[joined].tolist()
+        verdict = judge_given(solution)
+        hold(problem, verdict)
         limit = max(_DOUBT, _DOUBT_IN_LINK_ERRORS * problem.link_error)
-        trusted, causes = _trusted(solution, limit)
-        notes += corrections(solution, names)
+        trusted, causes, is_open = _trusted(solution, limit)
+        notes += [*corrections(problem, verdict.misplaced, names), *sensor_faults(problem, names)]
+        notes += [_KEPT.format(verdict.kept.sum())] * bool(verdict.kept.any())
         notes += settle_frame(problem, names, trusted, mirror)
-        covariances = uncertainty(problem, trusted).covariances
-        covariances[:, XY, XY] += (solution.rival_shifts[:, None, None] / 2) ** 2 * np.eye(2)
         doubts |= {name: cause for name, cause in zip(names, causes) if cause}
-        starts = np.nonzero(~problem.follows)[0][1:]
-        survey = Survey(
-            None,
-            dict(zip(names, problem.values.anchors[:, axes].copy())),
-            dict(zip(names, covariances[:, axes, axes])),
-            doubts,
-            tuple(notes),
-            tuple(np.split(problem.values.poses[:, XY], starts)) if len(problem.times) else (),
-        )
+        survey = _result(solution, names, trusted, verdict.kept, axes)
+        if survey.stretch > SURE and not verdict.kept.all():
+            notes.append(distances_to_measure(problem, names, trusted, survey.stretch))
+        survey = replace(survey, doubts=doubts, notes=tuple(notes))
         in_doubt = sum(name in doubts for name in ids[heard].tolist())
         if _MOST_IN_DOUBT * in_doubt > heard.sum() or heard.sum() - in_doubt < FEWEST_ANCHORS:
             return survey
-        kept = [n for n in names if n not in doubts or survey.error(n) <= _LEFT_OUT * limit]
-        positions = {name: survey.positions[name].round(4) for name in kept}
+        found = np.array(names)[~is_open].tolist()
+        positions = {name: survey.positions[name].round(4) for name in found}
+        errors = {name: survey.error(name) for name in found}
         for name, position in zip(ids[placed & ~heard].tolist(), given[placed & ~heard, axes]):
-            if np.isfinite(position).all():
-                positions[name], doubts[name] = position, f"kept as given, but {_UNHEARD}"
+            if np.isfinite(position).all():  # it is in another part of the site
+                positions[name] = position
+                del doubts[name]
+        if unheard := len(positions) - len(found):
+            survey = replace(survey, notes=(*notes, _ELSEWHERE.format(unheard)))
+        for name in np.array(names)[verdict.kept].tolist():
+            errors.pop(name, None)
         site = Site.of({name: positions[name] for name in ids.tolist() if name in positions})
+        stated = {n: e for n, e in self._known.position_errors.items() if n in positions}
+        site = replace(
+            site,
+            offsets=self._offsets(),
+            noises=self._known.noises,
+            position_errors=stated | errors,
+        )
         site = with_radio_errors(site, problem, names, form.noises[joined], surveyed=True)
-        errors = {n: float(np.trace(survey.covariances[n][XY, XY]) / 2) ** 0.5 for n in kept}
-        return replace(survey, anchors=replace(site, position_errors=errors))
+        return replace(survey, anchors=site)
+
+    def _offsets(self) -> dict[str, float]:
+        """The given offsets. An anchor that has none is like the others."""
+        known = self._known.offsets
+        usual = float(np.median([*known.values()] or [0.0]))
+        return {name: known.get(name, usual) for name in self.site.ids}
 
     def _formulated(self, truth: Truth | None) -> tuple[Formulation, Array, list[str]]:
         """The problem with all that is known in it, the given positions (M, 3), and notes."""
@@ -111,7 +138,7 @@ class Surveyor:
         has_z, placed = np.isfinite(given[:, Z]), np.isfinite(given[:, X])
         has_levels = height is not None or (truth is not None and truth.positions.shape[1] == 3)
         is_flat = not has_z.any() and (placed.any() or not has_levels or bool(owners))
-        radios = Site(tuple(ids), np.zeros((len(ids), 2)), known.offsets, {}, known.calibration)
+        radios = Site(tuple(ids), np.zeros((len(ids), 2)), self._offsets(), {}, known.calibration)
         form = formulate(
             self.readings, radios, _INTERVAL, is_flat, owners, has_yaw=truth is not None
         )
@@ -120,14 +147,16 @@ class Surveyor:
         problem = form.problem
         x, means, spreads = problem.values, problem.means, problem.spreads
         x.anchors[:, POSITION] = np.nan_to_num(given)
-        spreads.anchors[placed, XY] = ROUGH
+        problem.stated = placed * np.array([known.position_errors.get(name, 0.0) for name in ids])
+        spreads.anchors[placed, XY] = np.where(problem.stated, problem.stated, ROUGH)[placed, None]
         if truth is None:
             notes = [] if is_flat else set_tag_heights(problem, height, given[has_z, Z])
         if is_flat and not placed.any():
             notes.append("no heights are known, so all radios are taken to be at one height")
         elif not is_flat:
             usual = np.median(given[has_z, Z]) if has_z.any() else np.median(x.poses[:, Z]) + _ABOVE
-            x.anchors[~has_z, Z], spreads.anchors[~has_z, Z] = usual, _HEIGHT_SPREAD
+            spread = np.hypot(_HEIGHT_SPREAD, np.std(np.r_[given[has_z, Z], x.poses[:, Z]]))
+            x.anchors[~has_z, Z], spreads.anchors[~has_z, Z] = usual, spread
         means.anchors[:] = x.anchors
         open_radios(problem)
         return form, given, notes
@@ -153,18 +182,46 @@ def _check_count(heard: int) -> None:
         raise LocalizerError(f"too few anchors: {heard} heard, a site needs {FEWEST_ANCHORS}")
 
 
-def _trusted(solution: Solution, limit: float) -> tuple[Array, list[str]]:
-    """Which anchors (M,) the frame may rest on, and why each of the others is in doubt."""
+def _trusted(solution: Solution, limit: float) -> tuple[Array, list[str], Array]:
+    """The anchors (M,) that the frame may rest on, why each is in doubt, and those left out."""
     problem, trusted = solution.problem, np.ones(solution.problem.anchor_count, bool)
-    checked = np.isfinite(problem.spreads.anchors[:, X])
+    checked, uncertainty = np.isfinite(problem.spreads.anchors[:, X]), Uncertainty(problem)
     # A loose anchor shakes the frame, and with it all others, so the worst go first.
     while True:
-        errors = uncertainty(problem, trusted).shape_errors * ~checked
+        errors = uncertainty.shape_errors(trusted) * ~checked
         worst = errors[trusted].max()
         rest = trusted & (errors < max(worst / 2, limit))
         if worst < limit or rest.sum() < FEWEST_ANCHORS:
             break
         trusted = rest
     rivalled = solution.rival_shifts > np.maximum(limit, 3 * errors)
-    causes = [_TWO_ANSWERS if two else _WEAK * bool(e > limit) for two, e in zip(rivalled, errors)]
-    return trusted & ~rivalled if (trusted & ~rivalled).sum() >= FEWEST_ANCHORS else trusted, causes
+    cause = np.where(
+        false_shares(problem) > _MANY_FALSE, _FALSE, np.where(rivalled, _TWO_ANSWERS, _WEAK)
+    )
+    causes = np.where(rivalled | (errors > limit), cause, "").tolist()
+    is_open = np.hypot(errors, rivalled * solution.rival_shifts / 2) > _LEFT_OUT * limit
+    firm = trusted & ~rivalled
+    return firm if firm.sum() >= FEWEST_ANCHORS else trusted, causes, is_open
+
+
+def _result(
+    solution: Solution, names: list[str], trusted: Array, kept: Array, axes: slice
+) -> Survey:
+    """The positions with their errors, and the paths. Those `kept` (M,) are as they were given."""
+    problem, uncertainty = solution.problem, Uncertainty(solution.problem)
+    x, covariances = problem.values, uncertainty.covariances(trusted)
+    covariances[:, XY, XY] += (solution.rival_shifts[:, None, None] / 2) ** 2 * np.eye(2)
+    covariances[kept, XY], covariances[kept, :, XY] = 0.0, 0.0
+    covariances[kept, XY, XY] = problem.spreads.anchors[kept, XY, None] ** 2 * np.eye(2)
+    paths = np.split(x.poses, np.nonzero(~problem.follows)[0][1:]) if len(x.poses) else []
+    return Survey(
+        None,
+        dict(zip(names, x.anchors[:, axes].copy())),
+        dict(zip(names, covariances[:, axes, axes])),
+        {},
+        (),
+        tuple(path[:, XY] for path in paths),
+        0.0 if kept.all() else uncertainty.stretch(trusted),
+        tuple(floor_levels(x.anchors[:, Z], x.poses[:, Z]).tolist()),
+        tuple(path[:, Z] for path in paths),
+    )

@@ -1,7 +1,7 @@
 """How well the anchors are known."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from math import hypot
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.radio.link_errors import DETOUR, GRAZING
 from toa_localizer.radio.state import POSITION, XY, X
 from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.independence import lasting_excess
 from toa_localizer.survey.least_squares.problem import Problem
 
 # An antenna's delay varies with the direction. The part of that which looks like a displacement
@@ -17,49 +18,113 @@ _DISPLACEMENT, _LEAST_LINK_ERROR = 0.45, 0.1
 # Metres. A fit that moves the anchors takes a part of the multipath for geometry, and of what
 # obstacles add. So the link error counts as at least this, and each shaded link as so much more.
 _LEAST_MULTIPATH, _SHADOW = 0.05, 0.3
-# An anchor that is often blocked may have been put where its blocked ranges fit, and not its clear
-# ones. It may be off by this share of the miss that this share of its ranges stays within.
-_MISREAD, _MOST = 0.35, 0.9
+# Walls and racks that run one way lengthen the links across them in proportion, which leaves
+# little residual. They may add this share of a link's length, and less where the link error is
+# below so many metres.
+_STRETCH, _NO_WALLS = 0.012, 0.04
+# A fit takes up most of what walls add, and the more the longer the links are. So walls count as so
+# many times the excess that is left, on links of so many metres.
+_ABSORBED, _LENGTH = 3.0, 8.0
 
 
-class Uncertainty(NamedTuple):
-    covariances: Array  # (M, 3, 3) in the survey's frame
-    shape_errors: Array  # (M,) metres along the worst direction, apart from the frame and the scale
+class Uncertainty:
+    """The errors of a solved problem's anchors, in metres.
+
+    Where nothing fixes the frame, they are those of the best fit of the `trusted` (M,) anchors.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        shaded = float(problem.shares[GRAZING] + problem.shares[DETOUR])
+        size = hypot(max(problem.link_error, _LEAST_MULTIPATH), shaded**0.5 * _SHADOW)
+        self._problem, count = problem, problem.anchor_count
+        trial = replace(problem.copy(), link_error=size)
+        # The errors of an earlier survey go together, so many of them tell no more than one does.
+        stated = (problem.stated > 0) & np.isfinite(problem.spreads.anchors[:, X])
+        trial.spreads.anchors[stated, XY] = problem.stated[stated, None] * stated.sum() ** 0.5
+        adjustment = Adjustment(trial, of_site=True)
+        rows, covariance = adjustment.covariances()
+        index = rows.anchors[:, POSITION].ravel()
+        self._joint = covariance[np.ix_(index, index)]
+        self._walled = (_ABSORBED * wall_excess(problem) / size) ** 2
+        # (3 M, 3): how a standard deviation of each kind of stretch moves the anchors.
+        self._moves = adjustment.responses(_stretched(problem))[..., POSITION].reshape(3, -1).T
+        self._unseen = _DISPLACEMENT * max(size, _LEAST_LINK_ERROR)
+        given = np.isfinite(problem.spreads.anchors[:, X])
+        self._pivot = given if given.sum() == 1 else np.ones(count, bool)
+        self._free = 0 if problem.has_known_path or given.sum() > 1 else 1 if given.sum() else 3
+
+    def shape_errors(self, trusted: Array) -> Array:
+        """(M,): along the worst direction, apart from the frame, the scale and the walls."""
+        return np.sqrt(np.linalg.eigvalsh(self._shapes(trusted)[:, XY, XY])[:, 1].clip(0))
+
+    def covariances(self, trusted: Array) -> Array:
+        """(M, 3, 3) in the survey's frame."""
+        spreads, frame = self._problem.spreads, self._modes(trusted)[:, : self._free]
+        moves = self._stretches(trusted).reshape(len(trusted), 3, -1)
+        covariances = _without(self._joint, frame, trusted) + moves @ moves.transpose(0, 2, 1)
+        unseen = np.minimum(self._unseen, spreads.anchors[:, POSITION]) ** 2
+        return covariances + self._walled * self._shapes(trusted) + unseen[..., None] * np.eye(3)
+
+    def stretch(self, trusted: Array) -> float:
+        """The RMS by which an unknown scale, or walls that look like one, may move the anchors."""
+        modes, count = self._modes(trusted), len(trusted)
+        scale = np.linalg.pinv(modes * np.repeat(trusted, 3)[:, None])[-1]
+        by_scale = scale @ self._joint @ scale * (modes[:, -1] @ modes[:, -1])
+        return float((np.sum(self._stretches(trusted) ** 2) + by_scale) / count / 2) ** 0.5
+
+    def _shapes(self, trusted: Array) -> Array:
+        free = 0 if self._problem.has_known_path else None
+        return _without(self._joint, self._modes(trusted)[:, :free], trusted)
+
+    def _stretches(self, trusted: Array) -> Array:
+        modes = self._modes(trusted)
+        frame, doubt = modes[:, : self._free], self._problem.scale_doubt * bool(self._free)
+        moves = np.c_[self._moves, doubt * modes[:, -1]]
+        return moves - frame @ (_fitting(frame, trusted) @ moves)
+
+    def _modes(self, trusted: Array) -> Array:
+        """(3 M, 4): how a turn, the two shifts and a change of scale move the anchors."""
+        places, ones = self._problem.values.places[: len(trusted)], np.ones(len(trusted))
+        arms = places - places[self._pivot if self._free == 1 else trusted].mean()
+        fields = np.array([1j * arms, ones, 1j * ones, arms]).T
+        return np.stack([fields.real, fields.imag, 0 * fields.real], axis=1).reshape(-1, 4)
 
 
-def uncertainty(problem: Problem, trusted: Array) -> Uncertainty:
-    """Where nothing fixes the frame, errors are those of the `trusted` (M,) anchors' best fit."""
-    shaded = float(problem.shares[GRAZING] + problem.shares[DETOUR])
-    size = (max(problem.link_error, _LEAST_MULTIPATH) ** 2 + shaded * _SHADOW**2) ** 0.5
-    rows, covariance = Adjustment(replace(problem, link_error=size), of_site=True).covariances()
-    index = rows.anchors[:, POSITION].ravel()
-    joint = covariance[np.ix_(index, index)].reshape(problem.anchor_count, 3, -1, 3)
-    count, places = problem.anchor_count, problem.values.places[: problem.anchor_count]
-    given = np.isfinite(problem.spreads.anchors[:, X])
-    centre = places[given].mean() if given.sum() == 1 else places[trusted].mean()
-    ones = np.ones(count)
-    fields = [1j * (places - centre), ones, 1j * ones, places - centre]  # turn, shifts and scale
-    modes = np.array([np.column_stack([f.real, f.imag, 0 * ones]).ravel() for f in fields]).T
-    known_path = not problem.spreads.poses[:, X].all()
-    free = 0 if known_path or given.sum() > 1 else 1 if given.sum() else 3
-
-    def without(modes: Array) -> Array:
-        weights = np.repeat(trusted, 3)
-        S = np.eye(3 * count) - modes @ np.linalg.pinv(modes * weights[:, None]) * weights
-        own = (S @ joint.reshape(3 * count, -1) @ S.T).reshape(joint.shape)
-        return np.einsum("iaib->iab", own)
-
-    covariances = without(modes[:, :free]) if free else np.einsum("iaib->iab", joint).copy()
-    shapes = covariances if known_path else without(modes)
-    misread = _MISREAD * _unexplained(problem)[:, None, None]
-    unseen = (_DISPLACEMENT * max(size, _LEAST_LINK_ERROR)) ** 2 + misread**2
-    covariances += unseen * np.eye(3) * np.isinf(problem.spreads.anchors[:, POSITION, None])
-    return Uncertainty(covariances, np.sqrt(np.linalg.eigvalsh(shapes[:, XY, XY])[:, 1].clip(0)))
+def wall_excess(problem: Problem) -> float:
+    """The metres that walls are seen to add, weighed by the length of the links."""
+    return lasting_excess(problem) * float(np.median(problem.links.ranges)) / _LENGTH
 
 
-def _unexplained(problem: Problem) -> Array:
-    """(M,): by how many metres most of each anchor's ranges miss at most, beyond their noise."""
-    links = problem.links
-    misses = np.maximum(np.abs(problem.residuals()) - 2 * np.sqrt(links.variances), 0.0)
-    own = ((links.anchors == k) | (links.before == k) for k in range(problem.anchor_count))
-    return np.array([np.quantile(misses[k], _MOST) if k.any() else 0.0 for k in own])
+def walls_possible(problem: Problem) -> float:
+    """From 0 to 1: how far the link error leaves room for walls that are not seen."""
+    return min(problem.link_error / _NO_WALLS, 1.0)
+
+
+def stretch_by_walls(problem: Problem) -> float:
+    """The standard deviation of the share that walls add to a link's length, unseen."""
+    return _STRETCH * walls_possible(problem)
+
+
+def _fitting(modes: Array, trusted: Array) -> Array:
+    """(K, 3 M): from the anchors' errors to the `modes` (3 M, K) that fit the `trusted` best."""
+    return np.linalg.pinv(modes * np.repeat(trusted, 3)[:, None])
+
+
+def _without(joint: Array, modes: Array, trusted: Array) -> Array:
+    """Each anchor's covariance (M, 3, 3), once the `modes` are fitted out of the `joint` one."""
+    count, fitting = len(trusted), _fitting(modes, trusted)
+    moves, shared = (own.reshape(count, 3, -1) for own in (modes, joint @ fitting.T))
+    cross = (shared - moves @ (fitting @ joint @ fitting.T) / 2) @ moves.transpose(0, 2, 1)
+    return np.einsum("iaib->iab", joint.reshape(count, 3, count, 3)) - cross - cross.swapaxes(1, 2)
+
+
+def _stretched(problem: Problem) -> Array:
+    """(3, L): what walls may add to each link: all round, and more along either pair of axes."""
+    places, links = problem.values.places, problem.links
+    lines = places[links.nearest] - places[links.anchors]
+    twice = np.exp(2j * np.angle(lines))
+    return (
+        stretch_by_walls(problem)
+        * np.abs(lines)
+        * np.array([np.ones(len(lines)), twice.real, twice.imag])
+    )

@@ -17,7 +17,7 @@ from toa_localizer.radio.link_errors import (
 )
 from toa_localizer.radio.state import POSE_SIZE, XY, YAW, X, Y, Z
 from toa_localizer.survey.least_squares.independence import independence
-from toa_localizer.survey.least_squares.motion import acceleration_rows, odometry_rows
+from toa_localizer.survey.least_squares.motion import acceleration_rows, agility, odometry_rows
 from toa_localizer.survey.least_squares.normal_equations import NormalEquations
 from toa_localizer.survey.least_squares.problem import Problem, Rows, Unknowns
 
@@ -48,6 +48,8 @@ class Adjustment:
         self._banded = int(free[poses].sum())
         self._column = np.full(len(free), len(self._free), np.int32)  # the fixed share a last one
         self._column[self._free] = np.arange(len(self._free))
+        if of_site and problem.follows.any():
+            problem.acceleration = agility(problem), problem.acceleration[1]
         self._weigh()
 
     def run(self, rounds: int, steps: int = 4, progress: Callable[[], None] | None = None) -> float:
@@ -109,9 +111,17 @@ class Adjustment:
         """
         (axes,) = np.nonzero(self.problem.spreads.poses[0])
         covariances = np.zeros((2, len(self.problem.times), POSE_SIZE, POSE_SIZE))
-        own = self._factored(self._linearized()[0]).pose_covariances(len(axes))
+        own = self._factored(self._linearized()[0], whole=True).pose_covariances(len(axes))
         covariances[..., axes[:, None], axes] = own
         return covariances
+
+    def responses(self, errors: Array) -> Array:
+        """How far (K, M, 4) each of K patterns of the ranges' `errors` (K, L) moves anchors."""
+        ranges = self._range_rows()
+        weights = self.weights * self._errors.explain(ranges.residuals).weights
+        right = (self._jacobian(ranges, weights).T @ (np.sqrt(weights) * errors).T)[:-1]
+        steps = np.pad(self._factored(self._linearized()[0]).solve(right), ((0, 1), (0, 0)))
+        return np.moveaxis(steps[self._column[self._index.anchors]], -1, 0)
 
     def prior_weights(self) -> Unknowns:
         """The information in each prior. A given position that is far off has lost most of it."""
@@ -195,12 +205,14 @@ class Adjustment:
             gradient += J.T @ (np.sqrt(weights) * rows.residuals)
         return matrix[:-1, :-1], gradient[:-1]
 
-    def _factored(self, matrix: sparse.csr_matrix, damping: float = 0.0) -> NormalEquations:
+    def _factored(
+        self, matrix: sparse.csr_matrix, damping: float = 0.0, whole: bool = False
+    ) -> NormalEquations:
         diagonal = matrix.diagonal()
         added = 1e-12 * diagonal + damping * np.minimum(diagonal, np.median(diagonal))
         try:
-            return NormalEquations(matrix + sparse.diags(added, format="csr"), self._banded)
-        except np.linalg.LinAlgError:
+            return NormalEquations(matrix + sparse.diags(added, format="csr"), self._banded, whole)
+        except ValueError:  # not positive definite, or not finite
             raise GeometryError("the ranges fit no geometry: check their unit and ids") from None
 
     def _learn(self) -> None:
@@ -234,6 +246,6 @@ class Adjustment:
         level, climb = np.clip(
             np.multiply(problem.acceleration, [factor(X, Y), factor(Z)]), *_ACCELERATIONS
         )
-        problem.acceleration = float(level), float(climb)
+        problem.acceleration = agility(problem) if self._of_site else float(level), float(climb)
         driven = factor(*(POSE_SIZE + axis for axis in (X, Y, YAW)))
         problem.slip = float(np.clip(problem.slip * driven, *_SLIPS))

@@ -15,6 +15,10 @@ _CELL = 1.0
 _REGIONAL, _REGION = 0.25, 4.0
 # However well poses can follow the errors, residuals are taken to show this share of them.
 _LEAST_SHOWN = 0.2
+# A clear link's error is at most so many metres, and an excess begins at so many times that. It
+# counts up to so many metres, as a range that is longer still is plainly blocked and does no harm.
+_CLEAR, _BEYOND, _THICK = 0.1, 1.5, 1.0
+_FALSE = 3.0  # metres: a range that misses by more moves nothing
 
 
 def _labels(*columns: Array) -> Array:
@@ -52,17 +56,30 @@ def independence(problem: Problem, of_site: bool) -> tuple[Array, Array]:
     alone = np.r_[np.ones(count, bool), ~problem.follows & ~np.roll(problem.follows, -1)]
     cells = _labels(np.where(alone, -1 - np.arange(len(cells)), cells)[points])
     repeats = alike = _repeats(problem, cells)
+    lasting, walls = problem.link_error**2, np.zeros(1)
     if of_site:
-        regions = _labels(*np.floor(positions / _REGION + 0.5).T)[points]
-        alike = repeats + _REGIONAL * np.maximum(_repeats(problem, regions) - repeats, 0)
-    lasting = problem.link_error**2
-    weights = (links.variances + lasting) / (links.variances + alike * lasting)
+        regional = _repeats(problem, _labels(*np.floor(positions / _REGION + 0.5).T)[points])
+        alike = repeats + _REGIONAL * np.maximum(regional - repeats, 0)
+        walls = regional * problem.regional**2
+    weights = (links.variances + lasting) / (links.variances + alike * lasting + walls)
     free = (problem.spreads.points[:, :YAW] > 0).sum(axis=1)
     free[:count] = 0
     free[count:][steps_with_odometry(problem)] = 0
     taken = free[points] / np.bincount(cells, 1 / repeats)[cells]
     shared = (np.isinf(problem.spreads.anchors).sum() + count / 2) / (1 / repeats).sum()
     return weights, np.maximum(1 - taken - shared, _LEAST_SHOWN)
+
+
+def lasting_excess(problem: Problem) -> float:
+    """The RMS in metres of what residuals keep over a cell, beyond a clear link's error."""
+    links, residuals = problem.links, problem.residuals()
+    cells = np.floor(problem.values.points[links.nearest, POSITION] / _CELL + 0.5)
+    groups = _labels(*cells.T, links.anchors, links.radios)
+    counts = np.bincount(groups)
+    middle = np.lexsort((residuals, groups))[np.cumsum(counts) - counts + (counts - 1) // 2]
+    clear = np.sqrt(min(problem.link_error, _CLEAR) ** 2 + links.variances[middle])
+    excess = np.abs(residuals[middle]) - _BEYOND * clear
+    return float(np.mean(np.clip(excess * (excess < _FALSE), 0, _THICK) ** 2) ** 0.5)
 
 
 def _repeats(problem: Problem, cells: Array) -> Array:

@@ -9,6 +9,20 @@ from toa_localizer.tracking.motion_models import CREEP, ROLLING, SCRUB
 
 # The noise of the turning rate, in rad^2/s^3.
 _TURNING = 1.0
+# A site's paths are so agile that they may stray by this many metres while three ranges come in,
+# but they have at least this noise of the acceleration, in m^2/s^3.
+_STRAY, _LEAST_AGILITY = 0.15, 0.1
+
+
+def agility(problem: Problem) -> float:
+    """The horizontal noise of the acceleration while a site is fitted.
+
+    It just ties the ranges together. A smaller site has gentler paths, so a prior that really
+    held them would shrink it.
+    """
+    seconds = np.diff(problem.times, prepend=0)[problem.follows]
+    rounds = min(len(problem.links.ranges) / 3, len(problem.times)) / len(problem.times)
+    return max(3 * _STRAY**2 / (float(np.median(seconds)) / rounds) ** 3, _LEAST_AGILITY)
 
 
 def steps_with_odometry(problem: Problem) -> Array:
@@ -50,11 +64,12 @@ def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
     creep = CREEP * seconds
     sideways = np.sqrt(problem.slip * (way + SCRUB * np.abs(turn)) + creep)
     by_heading = np.column_stack([ones, 0 * ones, causes / 2]) * -1j * moved[:, None]
-    by_heading[:, 1] = -nominal
+    # Slip is in the odometry's own metres, or else a smaller site would always fit better.
+    by_heading[:, 1] = -(gone[:, X] + 1j * gone[:, Y]) / (size := 1 + values.odometry[0])
     rows = []
     for axis, miss, slopes, spread in (
-        (X, moved.real, by_heading.real, sideways),
-        (Y, moved.imag, by_heading.imag, sideways),
+        (X, moved.real, by_heading.real, size * sideways),
+        (Y, moved.imag, by_heading.imag, size * sideways),
         (Z, 0.0, 0 * by_heading.real, sideways),
         (
             YAW,

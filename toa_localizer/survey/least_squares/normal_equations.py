@@ -1,48 +1,74 @@
-"""Solves normal equations whose poses form a band, with a narrow border of all other unknowns.
+"""Solves normal equations whose poses form a band, with a border of all other unknowns.
 
-Time and memory grow in proportion to the poses, also for their covariances.
+Time and memory grow in proportion to the poses, also for their covariances. On a large site the
+band is cut into pieces, each of which meets only the few anchors that were heard there.
 """
+
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg import cho_solve_banded, cholesky_banded, lu_factor, lu_solve
 
 from toa_localizer.arrays import Array
 
 # Blocks of about this many unknowns are large enough for numpy's calls not to count.
 _BLOCK = 48
+# A piece of the band has at least so many unknowns. There is a cut for every so many of the border.
+_PIECE, _BORDER_PER_CUT = 600, 16
 
 
 class NormalEquations:
-    """The factors of a symmetric `matrix` whose first `banded` unknowns are the poses'."""
+    """The factors of a symmetric `matrix` whose first `banded` unknowns are the poses'.
 
-    def __init__(self, matrix: sparse.csr_matrix, banded: int) -> None:
-        upper = sparse.triu(matrix[:banded, :banded], format="coo")
-        self._border, self._banded = matrix[:banded, banded:], banded
-        width = int((upper.col - upper.row).max(initial=0))
-        self._factor = np.zeros((width + 1, banded))
-        self._factor[upper.col - upper.row, upper.row] = upper.data
+    `pose_covariances` needs the band `whole`.
+    """
+
+    def __init__(self, matrix: sparse.csr_matrix, banded: int, whole: bool = False) -> None:
+        size, upper = matrix.shape[0], sparse.triu(matrix[:banded, :banded], format="coo")
+        width, self._site = int((upper.col - upper.row).max(initial=0)), size - banded
+        pieces = 1 if whole else max(min(banded // _PIECE, self._site // _BORDER_PER_CUT), 1)
+        cuts = np.linspace(0, banded, pieces + 1).astype(int)
+        # The unknowns at each cut join the border, so that no two pieces touch.
+        self._inner = inner = np.arange(size) < banded
+        inner[(cuts[1:-1, None] + np.arange(width)).ravel()] = False
+        index, kept = np.r_[0, np.cumsum(inner)], inner[upper.row] & inner[upper.col]
+        rows, columns = index[upper.row[kept]], index[upper.col[kept]]
+        self._factor = np.zeros((width + 1, index[-1]))
+        self._factor[columns - rows, rows] = upper.data[kept]
         if banded:
             self._factor = cholesky_banded(self._factor, lower=True, check_finite=False)
-        self._coupling = self._solve_band(self._border.toarray())
-        reduced = matrix[banded:, banded:].toarray() - self._border.T @ self._coupling
-        scales = np.abs(np.diag(reduced)) ** -0.5
-        # The covariance of the unknowns that are no poses.
-        self.covariance = (
-            np.linalg.inv(reduced * scales * scales[:, None]) * scales * scales[:, None]
-        )
+        outer = matrix[np.nonzero(~inner)[0]]
+        self._border, reduced = outer[:, inner].T.tocsr(), outer[:, ~inner].toarray()
+        for piece in map(slice, index[cuts[:-1]], index[cuts[1:]]):
+            own = self._border[piece]
+            met = np.unique(own.indices)
+            own = own[:, met]
+            reduced[np.ix_(met, met)] -= own.T @ self._solve_band(own.toarray(), piece)
+        self._scales = np.abs(np.diag(reduced))[:, None] ** -0.5
+        self._reduced = lu_factor(reduced * self._scales * self._scales.T) if len(reduced) else None
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the unknowns that are no poses."""
+        count = len(self._scales)
+        site = slice(count - self._site, count)
+        inverse = self._solve_border(np.eye(count)[:, site])[site]
+        return (inverse + inverse.T) / 2
 
     def solve(self, right: Array) -> Array:
-        poses = self._solve_band(right[: self._banded])
-        rest = self.covariance @ (right[self._banded :] - self._border.T @ poses)
-        return np.concatenate([poses - self._coupling @ rest, rest])
+        inner, solution = self._inner, np.empty(right.shape)
+        reduced = right[~inner] - self._border.T @ self._solve_band(right[inner])
+        solution[~inner] = self._solve_border(reduced)
+        solution[inner] = self._solve_band(right[inner] - self._border @ solution[~inner])
+        return solution
 
     def pose_covariances(self, size: int) -> Array:
         """(2, N, size, size), for poses of `size` unknowns: given the border, and through it.
 
         The first is Takahashi's recursion, in blocks.
         """
-        width, count = len(self._factor) - 1, self._banded
+        width, count = len(self._factor) - 1, self._factor.shape[1]
         block = size * -(-max(_BLOCK, width) // size)
         lags = np.arange(2 * block)[:, None] - np.arange(block)
         inside, lags = (lags >= 0) & (lags <= width), np.clip(lags, 0, width)
@@ -56,10 +82,16 @@ class NormalEquations:
             later = inverse.T @ inverse + link.T @ later @ link
             blocks = later.reshape(own // size, size, -1, size)
             covariances[start // size : (start + own) // size] = np.einsum("iaib->iab", blocks)
-        coupling = self._coupling.reshape(len(covariances), size, -1)
+        coupling = self._solve_band(self._border.toarray()).reshape(len(covariances), size, -1)
         return np.array([covariances, coupling @ self.covariance @ coupling.transpose(0, 2, 1)])
 
-    def _solve_band(self, right: Array) -> Array:
+    def _solve_band(self, right: Array, piece: slice = slice(None)) -> Array:
         if not right.size:
             return right
-        return cho_solve_banded((self._factor, True), right, check_finite=False)
+        return cho_solve_banded((self._factor[:, piece], True), right, check_finite=False)
+
+    def _solve_border(self, right: Array) -> Array:
+        if not right.size:
+            return right
+        scales = self._scales if right.ndim == 2 else self._scales[:, 0]
+        return scales * lu_solve(self._reduced, scales * right)

@@ -28,8 +28,8 @@ class Unknowns:
     """One number for each unknown. The parts are views of `vector`.
 
     `points` (M + N, 4) holds x, y, z and yaw of the M `anchors`, and then of the N `poses`.
-    `delays` has each anchor's and then each tag's own offset. `odometry` has its errors in the
-    order of `radio/state`.
+    `delays` has each anchor's and then each tag's own offset, and last what a floor adds.
+    `odometry` has its errors in the order of `radio/state`.
     """
 
     def __init__(self, vector: Array, anchors: int, poses: int) -> None:
@@ -41,7 +41,7 @@ class Unknowns:
     @classmethod
     def zeros(cls, anchors: int, poses: int, tags: int) -> "Unknowns":
         size = (anchors + poses) * POSE_SIZE + _RADIO_TERMS + _ODOMETRY_TERMS + anchors + tags
-        return cls(np.zeros(size), anchors, poses)
+        return cls(np.zeros(size + 1), anchors, poses)
 
     def like(self, vector: Array) -> "Unknowns":
         return Unknowns(vector, len(self.anchors), len(self.poses))
@@ -95,15 +95,22 @@ class Problem:
     values: Unknowns
     means: Unknowns
     spreads: Unknowns
+    stated: Array  # (M,) the errors that a file states for given positions, and else 0
     # These are learned from the residuals.
     link_error: float = 0.1  # of a clear link, in metres
     shares: Array = field(default_factory=USUAL_SHARES.copy)  # of the kinds of link
     acceleration: tuple[float, float] = (0.3, 0.06)  # horizontal and vertical noise, in m^2/s^3
+    regional: float = 0.0  # metres of a link's error that last over a region, beyond its multipath
+    scale_doubt: float = 0.0  # about the ranges' scale, beyond what its prior allows for
     slip: float = 0.028**2  # variance that odometry gathers per metre or radian
 
     @property
     def anchor_count(self) -> int:
         return len(self.values.anchors)
+
+    @property
+    def has_known_path(self) -> bool:
+        return not self.spreads.poses[:, X].all()
 
     def copy(self) -> "Problem":
         other = copy(self)
@@ -135,13 +142,14 @@ class Problem:
         entries = self.values.like(np.ones(len(self.values.vector), bool))
         entries.anchors[~kept] = entries.delays[: len(kept)][~kept] = False
         index, radios = np.cumsum(entries.points[:, X]) - 1, np.cumsum(entries.delays) - 1
-        links = self.links.subset(kept[self.links.anchors])
+        links = self.links.subset(kept[self.links.anchors] & entries.points[self.links.before, X])
         ends = {name: index[getattr(links, name)] for name in ("anchors", "before", "after")}
         parts: dict[str, Any] = {
             name: Unknowns(getattr(self, name).vector[entries.vector], kept.sum(), len(self.times))
             for name in ("values", "means", "spreads")
         }
-        return replace(self, links=replace(links, radios=radios[links.radios], **ends), **parts)
+        links = replace(links, radios=radios[links.radios], **ends)
+        return replace(self, links=links, stated=self.stated[kept], **parts)
 
     def predicted(self, values: Unknowns | None = None) -> PredictedRanges:
         x, links = values or self.values, self.links
