@@ -15,6 +15,7 @@ from toa_localizer.radio.state import POSITION, XY, YAW, X, Z, free_axes
 CHI2_95 = {2: 5.991, 3: 7.815}
 # A known height is reported with this variance, as filters take zero for an error or a certainty.
 HEIGHT_VARIANCE = 0.01**2
+ODOMETRY_ALONE = "no ranges: odometry alone"
 ONE_ANCHOR = "one anchor: the pose is mostly a prediction"
 # Anchors with these names in the status still count towards the pose.
 _STILL_USED = ("blocked", "maybe misplaced")

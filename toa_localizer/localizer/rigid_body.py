@@ -8,7 +8,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
-from toa_localizer.localizer.fix import Fix, fix_of
+from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix, fix_of
 from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.localizer.link_set import SENT_AGAIN, LinkSet
 from toa_localizer.localizer.open_stop import OpenStop
@@ -182,7 +182,7 @@ class RigidBody:
             self.latest = None
             return []
         if time - self.links.time > _SILENCE:
-            estimate = replace(estimate, notes=("no ranges: odometry alone",))
+            estimate = replace(estimate, notes=(ODOMETRY_ALONE,))
         elif self.links.sent_again:
             estimate = replace(estimate, notes=(SENT_AGAIN, *estimate.notes))
         self.latest = estimate = self._checked(estimate)

@@ -62,10 +62,12 @@ def formulate(
     is_flat: bool,
     anchors: Mapping[str, int],
     has_yaw: bool = False,
+    wanted: Mapping[tuple[str, int], list[float]] | None = None,
 ) -> Formulation:
     """A moving body gets a pose every `interval` seconds. `has_yaw` says that truth will give it.
 
-    `site` brings the ids and the calibration. `anchors` has the bodies that are anchors.
+    `site` brings the ids and the calibration. `anchors` has the bodies that are anchors. The
+    times that are `wanted`, by body and run, get a pose too if odometry reaches them.
     """
     rows, paths, count = readings.columns(), list(readings.paths), len(site.ids)
     if not len(rows["time"]):
@@ -79,14 +81,17 @@ def formulate(
     owner, standing = owner[kept], standing[kept]
     if not kept.any():
         raise LocalizerError("no range could be used")
-    ticks = np.where(standing, 0, np.floor((rows["time"] - rows["time"].min()) / interval))
     (carried,) = np.nonzero(owner < 0)
-    keys = rows["path"][carried] * (ticks.max() + 1) + ticks[carried]
+    # Each range of a tag, and then each time that is wanted: its path, and when it was.
+    extra = _wanted(readings, wanted or {})
+    on, moments = np.r_[rows["path"][carried], extra[0]], np.r_[rows["time"][carried], extra[1]]
+    start, moving = rows["time"].min(), np.r_[~standing[carried], np.ones(len(extra[0]), bool)]
+    ticks = moving * np.floor((moments - start) / interval).clip(0)
+    keys = on * (ticks.max(initial=0) + 1) + ticks
     _, firsts, poses = np.unique(keys, return_index=True, return_inverse=True)
     rows["point"] = owner.copy()
-    rows["point"][carried] = count + poses
-    path_of, start = rows["path"][carried[firsts]], rows["time"].min()
-    times = start + np.bincount(poses, rows["time"][carried] - start) / np.bincount(poses)
+    rows["point"][carried] = count + poses[: len(carried)]
+    path_of, times = on[firsts], start + np.bincount(poses, moments - start) / np.bincount(poses)
     odometry = np.full((len(times), 4), np.nan)
     for path, (body, label, run) in enumerate(paths):
         if body == paths[0][0] and not label and readings.has_odometry:
@@ -166,6 +171,18 @@ def set_tag_heights(problem: Problem, height: float | None, anchors: Array) -> l
     return ["the tag's height is not known: give it for a better result"] * bool(
         problem.spreads.poses[:, Z].any()
     )
+
+
+def _wanted(
+    readings: Readings, wanted: Mapping[tuple[str, int], list[float]]
+) -> tuple[Array, Array]:
+    """The paths and the times of those `wanted` at which there is odometry."""
+    paths, times = [np.zeros(0, int)], [np.zeros(0)]
+    for (body, run), moments in wanted.items() if readings.has_odometry else ():
+        own = np.array(moments)
+        times.append(own[np.isfinite(readings.odometry_at(own, run)[:, 0])])
+        paths.append(np.full(len(times[-1]), readings.paths[body, "", run]))
+    return np.concatenate(paths), np.concatenate(times)
 
 
 def _runs(*keys: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import Fix
+from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION
 from toa_localizer.radio.unseen_errors import unseen_covariance
 from toa_localizer.survey.least_squares.adjustment import Adjustment
@@ -38,6 +39,8 @@ class PathCovariances:
         """
         free, size, lasting = self._free, self._sizes[pose], self._lasting[pose]
         covariance, own = lasting + self._shared[pose], lasting[free, free]
+        if not len(anchors):
+            return covariance
         lines = state[POSITION] - anchors
         directions = lines[:, free] / (np.linalg.norm(lines, axis=1, keepdims=True) + 1e-9)
         capped = np.linalg.solve(np.eye(len(own)) + own @ directions.T @ directions / size**2, own)
@@ -74,6 +77,21 @@ def floors(filtered: list[Fix], times: Array, path: Array) -> Array:
     doubted = [any(doubt in fix.status for doubt in DOUBTS) for fix in filtered]
     shares = np.where(doubted, 1.0, _FILTERS_SHARE)[:, None, None]
     return shares * covariances[least] + beyond[:, None, None] * apart[:, None] * apart[..., None]
+
+
+def allow_for_the_other_side(position: Array, covariance: Array, model: SiteModel) -> None:
+    """Moves a `position` (3,) near flat anchors to the mean of it and its mirror image.
+
+    The best fit shuns their plane, as long ranges push it off to either side. The odds of the image
+    are those that the tag crossed, as in the filter.
+    """
+    plane, place = model.plane, position - model.origin
+    above, variance = float(plane.above(place)), plane.normal @ covariance @ plane.normal
+    if plane.thickness**2 > variance:  # the ranges tell the sides apart
+        return
+    sides = model.side_prior(plane.mirrored(place)) - model.side_prior(place)
+    odds = np.exp(min(sides, 0.0) - above**2 * _FILTERS_SHARE / variance / 2)
+    position -= 2 * above * odds / (1 + odds) * plane.normal
 
 
 def at_least(covariance: Array, floor: Array) -> Array:

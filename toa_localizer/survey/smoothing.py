@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
-from toa_localizer.localizer.fix import Fix, fix_of
+from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix, fix_of
 from toa_localizer.localizer.intake import Intake, Ranges
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.radio.link_errors import blocked_and_left_out
@@ -23,18 +23,28 @@ from toa_localizer.survey.formulation import Formulation, formulate
 from toa_localizer.survey.headings import start_headings
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH
+from toa_localizer.survey.least_squares.independence import rounds
 from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, Problem
-from toa_localizer.survey.path_covariance import DOUBTS, PathCovariances, at_least, floors
+from toa_localizer.survey.path_covariance import (
+    DOUBTS,
+    PathCovariances,
+    allow_for_the_other_side,
+    at_least,
+    floors,
+)
+from toa_localizer.survey.path_start import restart_strays, start_path
 from toa_localizer.survey.readings import Readings
+from toa_localizer.tracking.motion_models import WheelOdometry
 from toa_localizer.tracking.odometry_check import MIRRORED
 
 # Seconds between the poses that are solved for, and between those of the filter that starts them.
 _INTERVAL, _START_INTERVAL = 0.1, 0.5
-_ROUNDS = 5
+_ROUNDS, _ATTEMPTS = 5, 3
 # Where odometry measures distances, the radios' scale and offset may be those of untrimmed ones.
 _OPEN_SCALE, _OPEN_OFFSET = 0.05, 0.3
 # Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
 _AROUND, _MOVING = 1.0, 0.05
+_SILENCE = 1.0  # seconds without a range after which odometry alone gives poses
 _LASTING_NOTES = (*DOUBTS, "misplaced", "maybe misplaced", "stuck", "odometry")
 
 
@@ -59,9 +69,7 @@ class Smoother:
     def add_ranges(self, time: float, ranges: Ranges, tag: str = "") -> None:
         ranges = ranges if isinstance(ranges, Mapping) else list(ranges)
         if path := self.readings.add_ranges(time, ranges, tag):
-            moments = self._moments.setdefault((path[0], path[2]), [])
-            if not moments or time - moments[-1] > 1 / self._model.settings.pose_rate - 1e-6:
-                moments.append(time)
+            self._want(path[0], path[2], time)
         since, waiting = self._waiting.setdefault(tag, (-inf, {}))
         for item in ranges.items() if isinstance(ranges, Mapping) else ranges:
             waiting[item[0]] = item
@@ -73,6 +81,9 @@ class Smoother:
     def add_odometry(self, time: float, x: float, y: float, yaw: float) -> None:
         self.readings.add_odometry(time, x, y, yaw)
         self._note(self.filter.add_odometry(time, x, y, yaw))
+        body = next(iter(self._moments), ("", 0))[0]  # odometry is the first one's
+        if self._moments and time - self._time > _SILENCE:
+            self._want(body, self.readings.run_of(body), time)
 
     def fixes(self, progress: Callable[[], None] | None = None) -> list[Fix]:
         """The poses in order of run and time; none if the ranges give no position."""
@@ -81,13 +92,19 @@ class Smoother:
         if not self._starts:
             return []
         model = self._model
-        form = formulate(self.readings, model.site, _INTERVAL, not model.has_heights, {})
+        is_flat, wanted = not model.has_heights, self._moments
+        form = formulate(self.readings, model.site, _INTERVAL, is_flat, {}, wanted=wanted)
         starts = [self._starts.get((b, run)) for b, _, run in form.paths]
         self._start(form, starts)
         kept = np.nonzero([starts[path] is not None for path in form.path_of])[0]
         form = form.with_poses(kept)
-        adjustment = Adjustment(form.problem)
-        adjustment.run(_ROUNDS, 2, progress)
+        start: Problem | None = form.problem
+        for _ in range(_ATTEMPTS):
+            if start:
+                adjustment = Adjustment(start.copy())
+                adjustment.run(_ROUNDS, 2, progress)
+                start = restart_strays(adjustment, start)
+        form = replace(form, problem=adjustment.problem)
         covariances = PathCovariances(adjustment, model.prior.link_error, free_axes(model.planar))
         found = []
         for path, (body, _, run) in enumerate(form.paths):
@@ -96,6 +113,11 @@ class Smoother:
                 fixes = self._path(form, poses, covariances, self._moments[body, run], own)
                 found += [(run, fix.time, fix) for fix in fixes]
         return [fix for *_, fix in sorted(found, key=lambda item: item[:2])]
+
+    def _want(self, body: str, run: int, time: float) -> None:
+        moments = self._moments.setdefault((body, run), [])
+        if not moments or time - moments[-1] > 1 / self._model.settings.pose_rate - 1e-6:
+            moments.append(time)
 
     def _note(self, fixes: list[Fix]) -> None:
         for fix in fixes:
@@ -115,20 +137,24 @@ class Smoother:
             model.site.ids, [own.anchor for own in links if own.state == "misplaced"]
         )
         problem.means.anchors[:], spreads.anchors[misplaced, XY] = x.anchors, ROUGH
+        for path, fixes in enumerate(starts):
+            if fixes:
+                start_path(problem, np.nonzero(form.path_of == path)[0], fixes, model)
         if spreads.odometry.any():
-            spreads.odometry[0] = 0.015
             spreads.radio[[OFFSET, SCALE]] = np.hypot(
                 spreads.radio[[OFFSET, SCALE]], [_OPEN_OFFSET, _OPEN_SCALE]
             )
-        for path, fixes in enumerate(starts):
-            if fixes:
-                own, times = form.path_of == path, [fix.time for fix in fixes]
-                places = np.array([fix.position for fix in fixes])
-                for axis in range(free_axes(model.planar).stop):
-                    coordinates = places[:, axis] - model.origin[axis]
-                    x.poses[own, axis] = np.interp(problem.times[own], times, coordinates)
+            if not any("odometry reads" in own[-1].status for own in starts if own):
+                spreads.odometry[0] = WheelOdometry.usual_spreads[0]
         start_headings(problem)
         problem.link_error = model.prior.link_error
+        if not (model.planar or spreads.odometry.any()):
+            # Here multipath is easily taken for delays, and it is the same on every round.
+            shrunk = rounds(problem) ** -0.5
+            spreads.delays[:], spreads.radio[SCALE:] = (
+                shrunk * spreads.delays,
+                shrunk * spreads.radio[SCALE:],
+            )
 
     def _path(
         self,
@@ -152,8 +178,10 @@ class Smoother:
         for time, state, pose, start in zip(moments, wanted, nearest, filtered):
             state[YAW] = wrap(state[YAW])
             heard, blocked, left_out, count = around[pose]
-            covariance = covariances.of(poses[pose], state, model.anchors[list(heard) or ...])
-            notes = starts[start].status.split("; ")
+            covariance = covariances.of(poses[pose], state, model.anchors[list(heard)])
+            notes = [
+                own for own in starts[start].status.split("; ") if own.startswith(_LASTING_NOTES)
+            ]
             estimate = PoseEstimate(
                 state,
                 covariance,
@@ -161,13 +189,15 @@ class Smoother:
                 residuals=heard,
                 blocked=blocked,
                 left_out=left_out,
-                notes=tuple(note for note in notes if note.startswith(_LASTING_NOTES)),
+                notes=(*[ODOMETRY_ALONE] * (not heard), *notes),
                 lever_arm=form.lever_arm,
             )
             details = {"time": time, "start": time, "ranges": count, "moving": moving[pose]}
             fix = fix_of(model, estimate, {}, tag=starts[0].tag, **details)
-            assert fix.covariance is not None
+            assert fix.position is not None and fix.covariance is not None
             fix.covariance[free, free] = at_least(fix.covariance[free, free], least[start])
+            if model.plane.flat and not model.planar:
+                allow_for_the_other_side(fix.position, fix.covariance, model)
             yield fix
 
 

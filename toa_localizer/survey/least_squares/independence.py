@@ -70,6 +70,11 @@ def independence(problem: Problem, of_site: bool) -> tuple[Array, Array]:
     return weights, np.maximum(1 - taken - shared, _LEAST_SHOWN)
 
 
+def rounds(problem: Problem) -> float:
+    """How often the same ways were taken, with the same multipath."""
+    return float(independence(problem, False)[0].sum() / independence(problem, True)[0].sum())
+
+
 def lasting_excess(problem: Problem) -> float:
     """The RMS in metres of what residuals keep over a cell, beyond a clear link's error."""
     links, residuals = problem.links, problem.residuals()

@@ -64,8 +64,11 @@ def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
     creep = CREEP * seconds
     sideways = np.sqrt(problem.slip * (way + SCRUB * np.abs(turn)) + creep)
     by_heading = np.column_stack([ones, 0 * ones, causes / 2]) * -1j * moved[:, None]
-    # Slip is in the odometry's own metres, or else a smaller site would always fit better.
-    by_heading[:, 1] = -(gone[:, X] + 1j * gone[:, Y]) / (size := 1 + values.odometry[0])
+    by_heading[:, 1], size = -nominal, 1.0
+    if problem.spreads.anchors[:, X].all():
+        # Slip is in the odometry's own metres, or else a smaller site would always fit better.
+        size += values.odometry[0]
+        by_heading[:, 1] = -(gone[:, X] + 1j * gone[:, Y]) / size
     rows = []
     for axis, miss, slopes, spread in (
         (X, moved.real, by_heading.real, size * sideways),

@@ -1,0 +1,55 @@
+"""Starts the smoother from the filter's path, and again wherever it has strayed from the ranges."""
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.localizer.fix import Fix
+from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import POSITION, free_axes
+from toa_localizer.survey.headings import start_headings
+from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.problem import Problem
+from toa_localizer.tracking.odometry_check import MIRRORED
+
+# The path has strayed if, within so many seconds of a pose, the filter's explains the ranges better
+# by this logarithm of their likelihood, for each range. So many are worth one that says otherwise.
+_WINDOW, _BETTER, _FEW = 1.0, 1.0, 3.0
+
+
+def start_path(problem: Problem, poses: Array, fixes: list[Fix], model: SiteModel) -> None:
+    """Puts the `poses` of one path where the filter's `fixes` are."""
+    times, moments = problem.times[poses], [fix.time for fix in fixes]
+    places = np.array([fix.position for fix in fixes])
+    for axis in range(free_axes(model.planar).stop):
+        own = places[:, axis] - model.origin[axis]
+        problem.values.poses[poses, axis] = np.interp(times, moments, own)
+    if MIRRORED in fixes[-1].status:
+        problem.odometry[poses] = np.nan
+
+
+def restart_strays(adjustment: Adjustment, start: Problem) -> Problem | None:
+    """The problem at its `start`, without the odometry that led the `adjustment` from the ranges.
+
+    That happens where a robot is carried, or its heading jumps. None if it happens nowhere.
+    """
+    problem = adjustment.problem
+    filtered = problem.copy().values
+    filtered.poses[:, POSITION] = start.values.poses[:, POSITION]
+    gains = adjustment.explain(filtered).log_densities
+    gains -= adjustment.explain(problem.values).log_densities
+    poses, size = problem.links.nearest - problem.anchor_count, len(problem.times)
+    clock = np.cumsum(np.where(problem.follows, np.diff(problem.times, prepend=0), 4 * _WINDOW))
+    first, last = np.searchsorted(clock, clock - _WINDOW), np.searchsorted(clock, clock + _WINDOW)
+
+    def around(values: Array) -> Array:
+        totals = np.r_[0, np.cumsum(values)]
+        return totals[last] - totals[first]
+
+    gain, count = (around(np.bincount(poses, own, size)) for own in (gains, None))
+    strayed = (around(gain > _BETTER * (count + _FEW)) > 0) & np.isfinite(problem.odometry[:, 0])
+    if not strayed.any():
+        return None
+    again = start.copy()
+    again.odometry = np.where(strayed[:, None], np.nan, start.odometry)
+    start_headings(again)
+    return again
