@@ -1,4 +1,4 @@
-"""`survey` and `track --smooth` on an hour and on six minutes, and surveys of simulated sites."""
+"""The cost of long recordings and of large sites, and the honesty of simulated surveys."""
 
 import os
 import sys
@@ -13,10 +13,10 @@ from estimators import with_scipy
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 
 from simulated_sites import SimulatedSite
-from simulated_surveys import SimulatedSurvey
+from simulated_surveys import SimulatedSurvey, SurveyOfBuilding, SurveyOfFloors, large_hall
 
 RATE, HEARD, HEIGHT = 100, 10, 0.3  # ranges a second, from so many of the nearest anchors
-SITES = range(2000, 2200)
+SITES = {SimulatedSurvey: 70, SurveyOfBuilding: 63, SurveyOfFloors: 20}  # from seed 2000 on
 
 
 def record(folder: Path, seconds: int) -> None:
@@ -29,14 +29,51 @@ def record(folder: Path, seconds: int) -> None:
     radios = SimulatedSite(1, positions)
     radios.heard, times = HEARD, np.arange(0, seconds, HEARD / RATE)
     x, y = 20 + 19 * np.sin(times / 57), 16 + 15 * np.sin(times / 11.3)
-    rows = radios.ranges(np.column_stack([x, y, np.full(len(x), HEIGHT)]))
+    write(folder, radios, times, np.column_stack([x, y, np.full(len(x), HEIGHT)]))
+
+
+def write(folder: Path, radios: SimulatedSite, times: np.ndarray, places: np.ndarray) -> None:
+    rows = (row for part in np.array_split(places, 100) for row in radios.ranges(part))
     with open(folder / "ranges.csv", "w") as file:
         file.write("time,anchor,range\n")
         for time, row in zip(times, rows):
             file.writelines(f"{time:.1f},{a},{r:.3f}\n" for a, r in radios.named(row))
     for name, axes in (("anchors", "{},{},{}"), ("heights", ",,{2}")):
-        lines = [f"{a},{axes.format(*p)}" for a, p in zip(radios.names, positions)]
+        lines = [f"{a},{axes.format(*p)}" for a, p in zip(radios.names, radios.positions)]
         (folder / f"{name}.csv").write_text("\n".join(["anchor,x,y,z", *lines]))
+
+
+def cost(folder: Path, words: str) -> tuple[float, float]:
+    """A command's seconds of CPU time and its megabytes, on the recording in `folder`."""
+    code = "from toa_localizer.cli.main import main; assert not main()"
+    options, before = [*words.split(), "ranges.csv", "--height", str(HEIGHT)], sum(os.times()[2:4])
+    peak = peak_megabytes(code, *options, folder=folder)
+    return sum(os.times()[2:4]) - before, peak
+
+
+def peers_round() -> float:
+    ranges = np.linalg.norm(SITE.positions - (5, 5, HEIGHT), axis=1)
+    return seconds_per_call({"": lambda: with_scipy(SITE.positions, ranges)})[""]
+
+
+def large_sites(folder: Path) -> None:
+    """The cost of each anchor may double from 200 anchors to 500."""
+    commands = {
+        "survey": "survey --anchors heights.csv -o site.yaml",
+        "calibrate": "calibrate --anchors anchors.csv -o site.yaml",
+        "track": "track --anchors anchors.csv -o track.csv",
+    }
+    first: dict[str, tuple[float, float]] = {}
+    for columns, rows in ((20, 10), (25, 20)):
+        radios, times, places = large_hall(columns, rows)
+        write(folder, radios, times, places)
+        peer, count = len(times) * peers_round(), columns * rows
+        for name, words in commands.items():
+            seconds, megabytes = cost(folder, words)
+            each = seconds / count, megabytes / count
+            holds = all(now <= 2 * then for now, then in zip(each, first.setdefault(name, each)))
+            line = f"{seconds:.0f} s and {megabytes:.0f} MB, {seconds / peer:.1f} times scipy"
+            report(holds, f"{name} with {count} anchors: {line} on each round")
 
 
 def costs(folder: Path) -> None:
@@ -48,14 +85,8 @@ def costs(folder: Path) -> None:
     for seconds in (360, 3600):
         record(folder, seconds)
         for name, words in commands.items():
-            code = "from toa_localizer.cli.main import main; assert not main()"
-            options = [*words.split(), "ranges.csv", "--height", str(HEIGHT)]
-            before = sum(os.times()[2:4])
-            peak = peak_megabytes(code, *options, folder=folder)
-            figures[name].append((sum(os.times()[2:4]) - before, peak))
-    ranges = np.linalg.norm(SITE.positions - (5, 5, HEIGHT), axis=1)
-    rounds = 3600 * RATE / HEARD
-    peer = rounds * seconds_per_call({"": lambda: with_scipy(SITE.positions, ranges)})[""]
+            figures[name].append(cost(folder, words))
+    peer = 3600 * RATE / HEARD * peers_round()
     for name, ((short, small), (long, large)) in figures.items():
         line = (
             f"an hour in {long:.0f} s and {large:.0f} MB (120 s, 1000 MB), {long / peer:.1f} times"
@@ -66,24 +97,27 @@ def costs(folder: Path) -> None:
         report(holds, f"{name}: {line}, {long / short:.1f} times less")
 
 
-def surveyed(seed: int) -> list[tuple[float, bool, str]]:
-    site = SimulatedSurvey(seed)
+def surveyed(site: SimulatedSurvey) -> list[tuple[float, bool, str]]:
     return site.score(site.run())
 
 
 def honesty() -> None:
-    with Pool() as pool:
-        sites = pool.map(surveyed, SITES, 1)
-    errors, held, verdicts = map(np.array, zip(*(anchor for site in sites for anchor in site)))
-    refused = [SimulatedSurvey(seed).hasty for seed, site in zip(SITES, sites) if not site]
-    sure = errors[verdicts == "sure"]
-    line = f"{len(sites)} sites, {len(refused)} refused, of which {sum(refused)} were hasty;"
-    line += f" {len(errors)} anchors, median error {np.median(errors):.2f} m, {held.mean():.1%}"
-    line += f" in their ellipse (90%); {len(sure)} sure, the worst {sure.max():.2f} m off (1 m)"
-    report(held.mean() >= 0.9 and sure.max() <= 1, line)
+    for kind, count in SITES.items():
+        sites = [kind(2000 + seed) for seed in range(count)]
+        with Pool() as pool:
+            scores = pool.map(surveyed, sites, 1)
+        errors, held, verdicts = map(np.array, zip(*(anchor for own in scores for anchor in own)))
+        refused = [site.hasty for site, own in zip(sites, scores) if not own]
+        sure = errors[verdicts == "sure"]
+        line = f"{count} sites, {len(refused)} refused, of which {sum(refused)} were hasty;"
+        line += f" {len(errors)} anchors, median error {np.median(errors):.2f} m, {held.mean():.1%}"
+        line += f" in their ellipse (90%); {len(sure)} sure, the worst {sure.max(initial=0):.2f} m"
+        holds = held.mean() >= 0.9 and sure.max(initial=0) <= 0.55
+        report(holds, f"{kind.__name__}: {line} off (0.55 m)")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         costs(Path(scratch))
+        large_sites(Path(scratch))
     honesty()

@@ -107,6 +107,19 @@ class SimulatedSurvey:
         return scores
 
 
+def large_hall(columns, rows, rate=5):
+    """The radios of anchors 8 m apart, and the times and places of a walk that passes each."""
+    random, cells = np.random.default_rng(0), [(x, y) for x in range(columns) for y in range(rows)]
+    plan = 8 * np.array(cells) + random.normal(0, 0.5, (len(cells), 2))
+    radios = SimulatedSite(1, np.column_stack([plan, random.uniform(2, 4, len(plan))]))
+    order = sorted(cells, key=lambda cell: (cell[0], cell[1] * (-1) ** cell[0]))
+    corners = np.array([(8 * x + 2.4 * (-1) ** y, 8 * y) for x, y in order])
+    way = np.r_[0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))]
+    radios.heard, times = 8, np.arange(0, way[-1], 1 / rate)
+    x, y = (np.interp(times, way, own) for own in corners.T)
+    return radios, times, np.column_stack([x, y, np.full(len(x), 0.3)])
+
+
 @dataclass
 class SurveyOfBuilding(SimulatedSurvey):
     """Rooms, racks or offices with UWB. One drive in two has wheels that are up to 20% off."""

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from helpers import (
     anchors_csv,
     command,
     drive,
+    feed,
     ranges_csv,
     rms,
     standing,
@@ -16,7 +18,9 @@ from helpers import (
 )
 from walks import along, at_stops, loops, stops_csv
 
+from toa_localizer import Localizer
 from toa_localizer.formats.site_file import read_site
+from toa_localizer.radio.error_model import Calibration
 
 OFFSETS = dict(zip(HALL, [0.3, 0.1, 0.45, -0.1, 0.2, 0.6]))
 PLACES = np.random.default_rng(0).uniform([1, 1], [9, 7], (10, 2))
@@ -180,3 +184,36 @@ def test_ranges_in_centimetres_are_refused(tmp_path):
     ranges = stops_csv(tmp_path, at_stops(places=PLACES), lambda _, value: 100 * value)
     result = calibrated(tmp_path, ranges, "--truth", truth_csv(tmp_path, PLACES))
     assert result.status == 1 and "unit" in result.err
+
+
+def test_each_delay_is_given_in_the_firmwares_ticks(tmp_path):
+    """Decawave's DISTANCE_OF_RADIO is 4.69176 mm, and a long range needs a larger delay."""
+    out = command("calibrate", *survey(tmp_path, PLACES, range(10))).out
+    ticks = {name: int(n) for name, n in re.findall(r"anchor (\w+): .* (\S+) ticks", out)}
+    assert ticks == pytest.approx({a: offset / 0.00469176 for a, offset in OFFSETS.items()}, abs=5)
+
+
+@pytest.mark.parametrize(
+    "share, options, advice",
+    [(0.25, ["--height", HEIGHT], "Walk all over the site"), (1.0, [], "tag's height")],
+)
+def test_what_a_recording_cannot_tell_stays_as_it_was(tmp_path, share, options, advice):
+    path = (loops() - [0, 5, 4, 0, 0]) * [1, share, share, 1, 1] + [0, 5, 4, 0, 0]
+    ranges = ranges_csv(tmp_path, along(path, offsets=[*OFFSETS.values()]))
+    files = ["--anchors", anchors_csv(tmp_path), "-o", tmp_path / "site.yaml"]
+    result = command("calibrate", ranges, *files, *options)
+    site = read_site(tmp_path / "site.yaml")
+    assert result.status == 0 and advice in result.err and "before" not in result.out
+    assert not site.offsets and site.calibration == Calibration() and len(site.noises) == len(HALL)
+
+
+def test_the_file_says_how_well_each_offset_is_known_and_poses_allow_for_it(tmp_path):
+    ranges = ranges_csv(tmp_path, along(loops(), offsets=[*OFFSETS.values()]))
+    calibrated(tmp_path, ranges, anchors=HALL | {"far": (90.0, 0.0, 2.0)})
+    site = read_site(tmp_path / "site.yaml")
+    assert 0 < max(site.offset_errors[name] for name in HALL) < 0.05 < site.offset_errors["far"]
+    known, open_ = (
+        feed(Localizer(own, height=HEIGHT), standing(HALL, (3, 2), 0, 1))[-1].covariance[0, 0]
+        for own in (replace(site, offset_errors=dict.fromkeys(HALL, e)) for e in (0.0, 0.3))
+    )
+    assert open_ - known == pytest.approx(0.3**2)

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from bags import typestore, write_bag
 from helpers import HALL, HEIGHT, anchors_csv, command, ranges_csv, standing, write_csv
+from simulated_surveys import SurveyOfFloors
 from walks import HEIGHTS, along, at_stops, loops, misses, odometry_of, stops_csv, straight
 
+from toa_localizer.cli.plots.maps import plot_survey
 from toa_localizer.formats.site_file import read_site
 from toa_localizer.survey.anchors import surveyor
 
@@ -92,3 +94,8 @@ def test_the_anchors_uncertainty_reaches_the_covariance(tmp_path, words):
     )
     # Six anchors all round, each off by 0.4 m, put a pose off by about 0.4 * sqrt(4 / 6).
     assert 0.25 < (rough - exact) ** 0.5 < 0.6
+
+
+def test_floors_are_drawn_apart(tmp_path):
+    plot_survey(tmp_path / "site.svg", SurveyOfFloors(2).run())
+    assert all(f"floor {k} of 2" in (tmp_path / "site.svg").read_text() for k in (1, 2))

@@ -1,9 +1,14 @@
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import HALL, HEIGHT, ROOM, distances, error, standing, stops_of
+from simulated_surveys import SurveyOfBuilding, SurveyOfFloors, large_hall
 from walks import HEIGHTS, PLACES, along, at_stops, loops, misses, odometry_of, straight
 
 from toa_localizer import Localizer, LocalizerError, find_anchors
+from toa_localizer.radio.site import Site
 
 MIRRORED = {name: (x, -y, z) for name, (x, y, z) in HALL.items()}
 
@@ -153,3 +158,101 @@ def test_a_part_that_does_not_connect_and_an_unheard_anchor_are_left_out():
 def test_bad_input(arguments, cause):
     with pytest.raises(LocalizerError, match=cause):
         find_anchors(**{"ranges": along(loops(5))} | arguments)
+
+
+@pytest.mark.parametrize("size, word", [(0.83, "short"), (1.2, "long")])
+def test_gross_odometry_is_named_and_does_not_resize_the_site(size, word):
+    odometry = odometry_of(loops()) * [1, size, size, 1]
+    survey = find_anchors(along(loops()), HEIGHTS, odometry=odometry, height=HEIGHT)
+    assert misses(survey.positions, laid=True).max() < 0.15
+    assert any(note.startswith("odometry reads") and word in note for note in survey.notes)
+
+
+def test_odometry_gives_the_size_where_the_ranges_read_a_little_long():
+    ranges = [(t, {a: 1.06 * r for a, r in own.items()}) for t, own in along(loops())]
+    survey = find_anchors(ranges, HEIGHTS, odometry=odometry_of(loops()), height=HEIGHT)
+    assert misses(survey.positions, laid=True).max() < 0.15
+    assert survey.anchors.calibration.scale == pytest.approx(0.06, abs=0.02)
+
+
+@pytest.mark.parametrize("truth", [None, loops()[:, :4]], ids=["walk", "known path"])
+def test_bursts_of_false_ranges_are_named_and_move_nothing(truth):
+    random = np.random.default_rng(0)
+    ranges = [
+        (t, own | {"A3": own["A3"] + random.uniform(8, 28) * (t % 8 < 1)})
+        for t, own in along(loops())
+    ]
+    survey = find_anchors(ranges, HEIGHTS, truth=truth, height=HEIGHT)
+    assert misses(survey.positions).max() < 0.15 and not survey.doubts
+    assert any("of anchor A3's ranges are false" in note for note in survey.notes)
+
+
+def test_a_second_survey_of_one_recording_claims_no_more_than_the_first():
+    first = find_anchors(along(loops()), HEIGHTS, height=HEIGHT).anchors
+    second = find_anchors(along(loops()), first, height=HEIGHT).anchors
+    assert second.position_errors == first.position_errors
+    assert second.positions == pytest.approx(first.positions)
+
+
+def test_an_added_anchor_inherits_the_sites_error_and_unheard_ones_stay_whole():
+    far = {"F": (90.0, 0.0, 2.0)}
+    old = Site.of({name: HALL[name] for name in list(HALL)[:5]} | far)
+    old = replace(old, offsets={"F": 0.3}, noises={"F": 0.04})
+    old = replace(old, position_errors=dict.fromkeys(old.ids, 0.3))
+    survey = find_anchors(along(loops()), old, height=HEIGHT)
+    site = survey.anchors
+    assert misses(survey.positions).max() < 0.15 and not survey.doubts
+    assert min(site.position_errors.values()) > 0.25 and site.position_errors["F"] == 0.3
+    assert site.noises["F"] == 0.04 and site.offsets["F"] - site.offsets["A1"] > 0.1
+
+
+def racks(seed):
+    """A walk past racks, each of which adds 0.1 to 0.3 m to the links that cross it."""
+    site = SurveyOfBuilding(seed)
+    assert (site.radios.layout, site.source) == ("racks", "walk")
+    return site
+
+
+def test_racks_do_not_move_measured_anchors():
+    site = racks(7)
+    site.heights = dict(zip(site.names, site.radios.positions))
+    anchors = site.run().anchors
+    assert anchors.positions == pytest.approx(site.radios.positions, abs=1e-4)
+    assert not anchors.position_errors
+
+
+def test_a_stretch_that_racks_could_cause_leaves_nothing_sure_until_it_is_measured():
+    site = racks(10)
+    survey = site.run()
+    errors, held, verdicts = zip(*site.score(survey))
+    assert np.mean(held) >= 0.85 and "sure" not in verdicts
+    named = set(re.findall(r"A\d+", survey.notes[-1]))
+    assert "Measure the distances" in survey.notes[-1] and len(named) == 3
+    site.heights |= {name: site.radios.positions[site.names.index(name)] for name in named}
+    assert np.median([error for error, *_ in site.score(site.run())]) < 0.8 * np.median(errors)
+
+
+def test_a_floor_is_a_delay_and_not_geometry():
+    site = SurveyOfFloors(2)
+    site.radios.slab = 0.5
+    survey = site.run()
+    assert max(error for error, *_ in site.score(survey)) < 0.2
+    assert len(survey.floors) == 1 and 2 < survey.floors[0] < site.radios.storey + 0.5
+
+
+@pytest.mark.parametrize("driven", [False, True])
+def test_a_site_of_several_patches(driven):
+    radios, times, places = large_hall(9, 6, rate=2)
+    ranges = list(zip(times, map(radios.named, radios.ranges(places))))
+    yaws = np.unwrap(np.angle(np.gradient(places[:, :2] @ [1, 1j])))
+    odometry = odometry_of(np.column_stack([times, places, yaws])) if driven else None
+    heights = dict(zip(radios.names, radios.positions[:, 2]))
+    survey = find_anchors(ranges, heights, odometry=odometry, height=HEIGHT)
+    images = [radios.positions * [1, side, 1] for side in ([1] if driven else [1, -1])]
+    errors = [misses(survey.positions, dict(zip(radios.names, own)), laid=True) for own in images]
+    assert min(map(max, errors)) < 0.6 and not survey.doubts
+
+
+def test_the_limit_of_anchors_is_named_with_what_to_do():
+    with pytest.raises(LocalizerError, match=r"^more anchors than the limit of 1024: survey each"):
+        find_anchors([(0.0, {f"A{k}": 5.0 for k in range(1025)})])

@@ -67,3 +67,25 @@ def test_no_pose_is_an_error_with_its_cause():
         smooth([(0.0, {"B": 1.0})], HALL)
     with pytest.raises(LocalizerError, match="needs the radio model"):
         smooth(along(PATH), HALL, model="paper")
+
+
+def test_odometry_gives_poses_across_a_gap_and_ties_them_at_both_ends():
+    ranges = [row for row in along(PATH) if not 8 < row[0] < 22]
+    fixes = smooth(ranges, HALL, odometry=odometry_of(PATH), height=HEIGHT)
+    inside = [fix for fix in fixes if 11 < fix.time < 21]
+    assert len(inside) > 40 and {fix.status for fix in inside} == {"no ranges: odometry alone"}
+    assert errors(fixes).max() < 0.15
+
+
+def test_a_robot_that_is_carried_is_followed():
+    odometry, carried = odometry_of(PATH), (PATH[:, 0] > 10) & (PATH[:, 0] <= 17)
+    steps = np.diff(odometry[:, 1:], axis=0) * ~carried[1:, None]
+    turned = np.r_[0, np.cumsum(steps[:, 2] - np.diff(odometry[:, 3]))]
+    way = np.r_[0, np.cumsum(steps[:, :2] @ [1, 1j] * np.exp(1j * turned[1:]))]
+    odometry = np.column_stack([PATH[:, 0], way.real, way.imag, odometry[:, 3] + turned])
+    assert errors(smooth(along(PATH), HALL, odometry=odometry, height=HEIGHT)).max() < 0.15
+
+
+def test_mirrored_odometry_is_not_used():
+    fixes = smooth(along(PATH), HALL, odometry=odometry_of(PATH) * [1, 1, -1, -1], height=HEIGHT)
+    assert errors(fixes).max() < 0.15 and fixes[-1].yaw is None

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import CHI2_95
+from helpers import CHI2_95, rms
 from simulated_buildings import RobotInBuilding, SimulatedBuilding
+from simulated_calibrations import SimulatedCalibration
 from simulated_robots import SimulatedRobot
 from simulated_sites import SimulatedSite
-from simulated_surveys import SimulatedSurvey
+from simulated_surveys import SimulatedSurvey, SurveyOfBuilding, SurveyOfFloors
 
 from toa_localizer import Localizer, smooth
 from toa_localizer.arrays import wrap
@@ -107,10 +108,32 @@ def test_the_smoothers_ellipse_holds_the_truth():
     assert coverages.mean() > 0.92 and misleading.mean() < 0.02 and np.median(widths) < 1.8
 
 
-def test_a_surveys_ellipses_hold_the_anchors_and_a_sure_one_is_right():
-    """`benchmarks/whole_recordings.py` does the same on two hundred other sites."""
-    sites = [SimulatedSurvey(seed) for seed in range(10)]
+@pytest.mark.parametrize(
+    "kind, count, sure",
+    [(SimulatedSurvey, 10, 0.1), (SurveyOfBuilding, 9, 0), (SurveyOfFloors, 4, 0.3)],
+)
+def test_a_surveys_ellipses_hold_the_anchors_and_a_sure_one_is_right(kind, count, sure):
+    """`benchmarks/whole_recordings.py` does the same on many other sites."""
+    sites = [kind(seed) for seed in range(count)]
     scores = [site.score(site.run()) for site in sites]
     errors, held, verdicts = map(np.array, zip(*(anchor for own in scores for anchor in own)))
-    assert sum(map(bool, scores)) >= 7 and held.mean() >= 0.9
-    assert np.mean(verdicts == "sure") > 0.5 and errors[verdicts == "sure"].max() < 1
+    assert sum(map(bool, scores)) >= 0.7 * count and held.mean() >= 0.9
+    assert np.mean(verdicts == "sure") >= sure and errors[verdicts == "sure"].max(initial=0) < 0.55
+
+
+def calibration_and_track(seed):
+    """A track's RMS error and coverage on the given anchors, and then on the calibrated ones."""
+    trial, scores = SimulatedCalibration(seed), []
+    for anchors in (trial.site.anchors, trial.calibrated().site):
+        site = trial.new_site()
+        site.anchors, site.rate = anchors, min(site.rate, 4.0)
+        pairs = list(tracked(site))
+        error = rms([np.linalg.norm(fix.position - place) for fix, place in pairs])
+        scores += [error, score(site, lambda _, pairs=pairs: pairs)[1]]
+    return scores
+
+
+def test_a_calibration_does_no_harm_to_another_recording():
+    before, held_before, after, held = np.array([calibration_and_track(k) for k in range(20)]).T
+    assert np.exp(np.log(after / before).mean()) < 1 and (after / before).max() < 1.4
+    assert held.mean() > max(0.9, held_before.mean() - 0.02)

@@ -22,7 +22,7 @@ from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.floors import delay_links_through_floors
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH, learn_priors, open_radios
 from toa_localizer.survey.least_squares.independence import lasting_excess
-from toa_localizer.survey.least_squares.problem import STEEPNESS, Problem
+from toa_localizer.survey.least_squares.problem import SCALE, STEEPNESS, Problem
 from toa_localizer.survey.least_squares.scales import open_scale
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
@@ -42,6 +42,8 @@ _WIDEST_DELAYS = 2.0
 # Without truth, nothing is learned if more than this share of the anchors is seen from one side.
 # So many of those are named.
 _ONE_SIDED, _NAMED = 1 / 3, 8
+# A link error beyond so many metres, or a scale beyond this, is that of walls and not of radios.
+_WALLED, _NO_RADIO = 0.3, 0.12
 # A fit takes up much of what walls add. So the error that lasts over a region is so many times the
 # excess that is left, and never below so many metres.
 _ABSORBED, _LEAST_REGIONAL = 2.0, 0.02
@@ -79,12 +81,12 @@ def calibrate(
         raise LocalizerError(
             "without truth, it takes a walk or stops all over the site: record more"
         )
-    if truth is None and (why := _cannot_tell(problem, names)):
+    _fit(problem)
+    loudness = max(float(np.median(form.noises[joined])) / DEFAULT_NOISE, 1.0)
+    if truth is None and (why := _cannot_tell(problem, names, loudness)):
         noises = {name: own for name, own in zip(names, form.noises[joined].tolist()) if own}
         notes.append(f"the radios' errors stay as they were: {why}")
         return Calibrated(replace(result, noises={**site.noises, **noises}), [], notes)
-    _fit(problem)
-    loudness = max(float(np.median(form.noises[joined])) / DEFAULT_NOISE, 1.0)
     span = np.ptp(problem.values.delays[: len(names)])
     if _places(problem) < _FEWEST_PLACES and span > _WIDEST_DELAYS * loudness:
         raise GeometryError(
@@ -163,15 +165,16 @@ def _with_anchors_checked(
     return replace(site, positions=positions, position_errors=errors), notes
 
 
-def _cannot_tell(problem: Problem, names: list[str]) -> str:
-    """Why ranges without truth cannot show the delays, and what to record; or "" if they can."""
+def _cannot_tell(problem: Problem, names: list[str], loudness: float) -> str:
+    """Why a fit without truth does not show the delays, and what to record; or "" if it does."""
     if problem.spreads.poses[:, Z].any():
         return "without the tag's height they look like height. Give it, or record true positions"
-    one_sided = seen_from_one_side(problem)
-    if one_sided.mean() <= _ONE_SIDED:
-        return ""
-    ids = " ".join(np.array(names)[one_sided][:_NAMED])
-    return f"from one side, a delay looks like a wall. Walk all over the site, and near {ids}"
+    if (one_sided := seen_from_one_side(problem)).mean() > _ONE_SIDED:
+        ids = " ".join(np.array(names)[one_sided][:_NAMED])
+        return f"from one side, a delay looks like a wall. Walk all over the site, and near {ids}"
+    if problem.link_error > _WALLED * loudness or abs(problem.values.radio[SCALE]) > _NO_RADIO:
+        return "they cannot be told from what walls add. Record true positions"
+    return ""
 
 
 def _fit(problem: Problem) -> None:

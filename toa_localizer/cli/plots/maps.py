@@ -17,6 +17,8 @@ from toa_localizer.survey.anchors.result import Survey
 from toa_localizer.survey.planning import Plan
 
 _ELLIPSES, _LABELS = 60, 50
+_LARGEST = 3.0  # times the usual width of a picture
+_VERDICTS = {"sure": "C2", "rough": "C1", "in doubt": "C3"}
 
 
 def plot_fixes(
@@ -47,23 +49,28 @@ def plot_fixes(
 
 
 def plot_survey(path: str, survey: Survey) -> None:
-    figure = Figure((8, 6.5), constrained_layout=True)
-    axes = figure.subplots()
-    for paths, name, form in (
-        ([own for own in survey.paths if len(own) > 1], "path", "-"),
-        ([own for own in survey.paths if len(own) == 1], "stops", "."),
-    ):
-        if paths:
-            points = np.vstack([np.vstack([own, [np.nan, np.nan]]) for own in paths])
-            axes.plot(*points.T, form, color="C0", linewidth=0.8, label=name)
-    _draw_site(axes, Site.of(survey.positions), 4)
-    colours = {"sure": "C2", "rough": "C1", "in doubt": "C3"}
-    for name, position in survey.positions.items():
-        _draw_ellipse(axes, position, survey.covariances[name], colours[survey.verdict(name)], 1.5)
-    for verdict in dict.fromkeys(map(survey.verdict, survey.positions)):
-        axes.plot([], [], "o", color=colours[verdict], fillstyle="none", label=verdict)
-    axes.set_title("Anchors with their 95% ellipses")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncol=6, frameon=False)
+    """A map of each floor, the highest first. It grows with the anchors, so that all are named."""
+    floors = [
+        [n for n, own in survey.positions.items() if np.searchsorted(survey.floors, own[-1]) == k]
+        for k in range(len(survey.floors) + 1)
+    ]
+    growth = float(np.clip((max(map(len, floors)) / _LABELS) ** 0.5, 1, _LARGEST))
+    figure = Figure((8 * growth, (1 + 5.5 * len(floors)) * growth), constrained_layout=True)
+    panels = figure.subplots(len(floors), squeeze=False)[::-1, 0]
+    for floor, (axes, names) in enumerate(zip(panels, floors)):
+        _draw_paths(axes, survey, floor)
+        for verdict, colour in _VERDICTS.items():
+            own = [name for name in names if survey.verdict(name) == verdict]
+            places = np.array([survey.positions[name][:2] for name in own])
+            if own:
+                axes.plot(*places.T, "^", color=colour, markersize=5, label=verdict, zorder=5)
+            for name, place in zip(own, places):
+                _draw_ellipse(axes, place, survey.covariances[name], colour, 1.5)
+                _label(axes, name, place, fontsize=10 if growth == 1 else 8)
+        _draw_frame(axes)
+        where = f" on floor {floor + 1} of {len(floors)}" * bool(survey.floors)
+        axes.set_title(f"Anchors{where} with their 95% ellipses")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09 / growth), ncol=6, frameon=False)
     save(figure, path)
 
 
@@ -107,10 +114,24 @@ def _label(axes: Any, text: str, place: Array, **style: Any) -> None:
     axes.annotate(_literal(text), place[:2], (5, 5), textcoords="offset points", **style)
 
 
-def _draw_site(axes: Any, site: Site, size: float = 8) -> None:
-    axes.plot(*site.positions[:, :2].T, "k^", markersize=size, label="anchors", zorder=5)
+def _draw_paths(axes: Any, survey: Survey, floor: int) -> None:
+    paths = [
+        np.where(np.searchsorted(survey.floors, heights)[:, None] == floor, own, np.nan)
+        for own, heights in zip(survey.paths, survey.path_heights)
+    ]
+    for name, form, is_stop in (("path", "-", False), ("stops", ".", True)):
+        if some := [np.vstack([own, [np.nan] * 2]) for own in paths if (len(own) == 1) == is_stop]:
+            axes.plot(*np.vstack(some).T, form, color="C0", linewidth=0.8, label=name)
+
+
+def _draw_site(axes: Any, site: Site) -> None:
+    axes.plot(*site.positions[:, :2].T, "k^", markersize=8, label="anchors", zorder=5)
     for name, position in zip(site.ids if len(site.ids) <= _LABELS else (), site.positions):
         _label(axes, name, position)
+    _draw_frame(axes)
+
+
+def _draw_frame(axes: Any) -> None:
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.ticklabel_format(useOffset=False, style="plain")

@@ -51,7 +51,7 @@ def judge_given(solution: Solution) -> Verdict:
     misses = np.abs(problem.values.places - problem.means.places)[:count]
     misplaced = suspects & (misses > _MISPLACED * errors) & ~seen_from_one_side(problem)
     misplaced[misplaced] = [not _is_walled(problem, k) for k in np.nonzero(misplaced)[0].tolist()]
-    variances = uncertainty.covariances(everyone)[:, XY, XY].trace(0, 1, 2) / 2
+    variances = np.linalg.eigvalsh(uncertainty.covariances(everyone)[:, XY, XY])[:, 1]
     kept = (given & (variances >= problem.stated**2)) | (suspects & ~misplaced)
     if not (measured := given & (problem.stated == 0)).any():
         return Verdict(kept, misplaced)

@@ -51,8 +51,8 @@ _TWO_ANSWERS = (
 )
 _WEAK = "too few places, or too close together: record all round, and near each"
 _FALSE = "too many false ranges: check the radio, and that no other has its id"
-_KEPT = "{} anchors stay where they were given, as the ranges know no better"
-_ELSEWHERE = "{} anchors were not heard, and stay as they were given"
+_KEPT = "anchors that stay where they were given, as the ranges know no better: {}"
+_ELSEWHERE = "anchors that were not heard, and stay as they were given: {}"
 
 
 class Surveyor:

@@ -39,8 +39,9 @@ class Uncertainty:
         self._problem, count = problem, problem.anchor_count
         trial = replace(problem.copy(), link_error=size)
         # The errors of an earlier survey go together, so many of them tell no more than one does.
+        # The prior's long tail makes its middle twice as sharp.
         stated = (problem.stated > 0) & np.isfinite(problem.spreads.anchors[:, X])
-        trial.spreads.anchors[stated, XY] = problem.stated[stated, None] * stated.sum() ** 0.5
+        trial.spreads.anchors[stated, XY] = problem.stated[stated, None] * (2 * stated.sum()) ** 0.5
         adjustment = Adjustment(trial, of_site=True)
         rows, covariance = adjustment.covariances()
         index = rows.anchors[:, POSITION].ravel()
