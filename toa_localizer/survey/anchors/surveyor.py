@@ -124,10 +124,12 @@ class Surveyor:
         return replace(survey, anchors=site)
 
     def _offsets(self) -> dict[str, float]:
-        """The given offsets. An anchor that has none is like the others."""
-        known = self._known.offsets
-        usual = float(np.median([*known.values()] or [0.0]))
-        return {name: known.get(name, usual) for name in self.site.ids}
+        """The given offsets. A new anchor is like those that have a position."""
+        known = self._known
+        placed = [name for name, position in known.positions.items() if np.isfinite(position[X])]
+        offsets = {**dict.fromkeys(placed, 0.0), **known.offsets}
+        usual = float(np.median([*offsets.values()] or [0.0]))
+        return {name: offsets.get(name, usual) for name in self.site.ids}
 
     def _formulated(self, truth: Truth | None) -> tuple[Formulation, Array, list[str]]:
         """The problem with all that is known in it, the given positions (M, 3), and notes."""
