@@ -42,6 +42,7 @@ _DOUBT, _DOUBT_IN_LINK_ERRORS, _LEFT_OUT = 0.5, 2.0, 3.0
 _MOST_IN_DOUBT = 3
 # False ranges are the cause of a doubt if they are more than this share.
 _MANY_FALSE = 0.25
+_NAMED = 8  # anchors in a note
 
 _UNHEARD = "never heard: check the id, and carry the tag past"
 _APART = "no place hears both these and the rest: walk from one part of the site to the other"
@@ -108,8 +109,9 @@ class Surveyor:
             if np.isfinite(position).all():  # it is in another part of the site
                 positions[name] = position
                 del doubts[name]
-        if unheard := len(positions) - len(found):
-            survey = replace(survey, notes=(*notes, _ELSEWHERE.format(unheard)))
+        if unheard := list(positions)[len(found) :]:
+            some = " ".join(unheard[:_NAMED]) + " and more" * (len(unheard) > _NAMED)
+            survey = replace(survey, notes=(*notes, _ELSEWHERE.format(some)))
         for name in np.array(names)[verdict.kept].tolist():
             errors.pop(name, None)
         site = Site.of({name: positions[name] for name in ids.tolist() if name in positions})
