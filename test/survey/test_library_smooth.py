@@ -89,3 +89,8 @@ def test_a_robot_that_is_carried_is_followed():
 def test_mirrored_odometry_is_not_used():
     fixes = smooth(along(PATH), HALL, odometry=odometry_of(PATH) * [1, 1, -1, -1], height=HEIGHT)
     assert errors(fixes).max() < 0.15 and fixes[-1].yaw is None
+
+
+def test_odometry_on_another_clock_gives_no_poses_of_its_own():
+    fixes = smooth(along(PATH), HALL, odometry=odometry_of(PATH) + [1000, 0, 0, 0], height=HEIGHT)
+    assert [fix.time for fix in fixes] == PATH[:, 0].tolist()

@@ -44,7 +44,6 @@ _ROUNDS, _ATTEMPTS = 5, 3
 _OPEN_SCALE, _OPEN_OFFSET = 0.05, 0.3
 # Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
 _AROUND, _MOVING = 1.0, 0.05
-_SILENCE = 1.0  # seconds without a range after which odometry alone gives poses
 _LASTING_NOTES = (*DOUBTS, "misplaced", "maybe misplaced", "stuck", "odometry")
 
 
@@ -63,6 +62,7 @@ class Smoother:
         # By tag: when the filter last got ranges, and each anchor's latest since then.
         self._waiting: dict[str, tuple[float, dict[Any, tuple[Any, ...]]]] = {}
         self._time = 0.0
+        self._coasting: Fix | None = None  # the filter's latest pose from odometry alone
         self._starts: dict[tuple[str, int], list[Fix]] = {}  # by body and run
         self._moments: dict[tuple[str, int], list[float]] = {}  # at which poses are wanted
 
@@ -80,10 +80,10 @@ class Smoother:
 
     def add_odometry(self, time: float, x: float, y: float, yaw: float) -> None:
         self.readings.add_odometry(time, x, y, yaw)
-        self._note(self.filter.add_odometry(time, x, y, yaw))
-        body = next(iter(self._moments), ("", 0))[0]  # odometry is the first one's
-        if self._moments and time - self._time > _SILENCE:
-            self._want(body, self.readings.run_of(body), time)
+        self._note(fixes := self.filter.add_odometry(time, x, y, yaw))
+        self._coasting = next((own for own in fixes if not own.final), self._coasting)
+        if (fix := self._coasting) and self._time < fix.time <= time < fix.time + _START_INTERVAL:
+            self._want(fix.tag, self.readings.run_of(fix.tag), time)
 
     def fixes(self, progress: Callable[[], None] | None = None) -> list[Fix]:
         """The poses in order of run and time; none if the ranges give no position."""
