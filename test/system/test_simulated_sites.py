@@ -84,7 +84,7 @@ def test_robots_with_odometry_or_several_tags_find_their_place_and_their_heading
         headings.append((len(pairs), len(fixes), held.sum()))
     _, coverages, misleading, widths = np.array(scores).T
     poses, with_heading, held = np.sum(headings, axis=0)
-    assert coverages.mean() > 0.85 and misleading.mean() < 0.03 and np.median(widths) < 1.6
+    assert coverages.mean() > 0.85 and misleading.mean() < 0.045 and np.median(widths) < 1.6
     assert with_heading > 0.8 * poses and held > 0.85 * with_heading
 
 

@@ -100,7 +100,9 @@ class HypothesisBank:
 
     def estimate(self, active: Sequence[Link], check: ConsistencyCheck | None) -> PoseEstimate:
         """The likeliest pose, with a covariance that holds its rivals, and what a `check` adds."""
-        best, *others = (tracker.estimate(active, self._anchors) for tracker in self.trackers)
+        best, *others = (
+            own.estimate(active, self._anchors, k > 0) for k, own in enumerate(self.trackers)
+        )
         doubt, free = 0.0, free_axes(self._model.planar)
         if others:
             states = np.array([own.state for own in (best, *others)])

@@ -85,8 +85,11 @@ class Tracker:
         thick = BLOCKED * self.multipath.link_error
         return [k for k in links if k in off or (k in states and states[k].wall > thick)]
 
-    def estimate(self, active: Sequence[Link], anchors: Array) -> PoseEstimate:
-        """The present pose among `anchors` (M, 3), with the state of each of the `active` links."""
+    def estimate(self, active: Sequence[Link], anchors: Array, rival: bool = False) -> PoseEstimate:
+        """The present pose among `anchors` (M, 3), with the state of each of the `active` links.
+
+        A `rival`'s residuals show that it is elsewhere, and not that there are walls.
+        """
         state, covariance = self.filter.estimate()
         state, covariance = state[POSE_AND_BIAS], covariance[POSE_AND_BIAS, POSE_AND_BIAS]
         state[YAW], free = wrap(state[YAW]), free_axes(self.filter.planar)
@@ -94,7 +97,9 @@ class Tracker:
             state[Z] = 0.0
         size, states, off = self.multipath.link_error, self.links.states, self.unexplained(active)
         heard = [(states[k].residual, k.value, k.noise) for k in self._active if k in states]
-        unseen = max(self.unseen, local_error(size, *np.reshape(heard, (-1, 3)).T))
+        unseen = max(
+            self.unseen, size if rival else local_error(size, *np.reshape(heard, (-1, 3)).T)
+        )
         covariance[free, free] += unseen_covariance(state, covariance, anchors, unseen, free)
         misses = np.array([states[link].residual for link in off])
         blocked, left_out = (
