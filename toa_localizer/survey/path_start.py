@@ -33,6 +33,8 @@ def restart_strays(adjustment: Adjustment, start: Problem) -> Problem | None:
     That happens where a robot is carried, or its heading jumps. None if it happens nowhere.
     """
     problem = adjustment.problem
+    if not (driven := np.isfinite(problem.odometry[:, 0])).any():
+        return None
     filtered = problem.copy().values
     filtered.poses[:, POSITION] = start.values.poses[:, POSITION]
     gains = adjustment.explain(filtered).log_densities
@@ -46,7 +48,7 @@ def restart_strays(adjustment: Adjustment, start: Problem) -> Problem | None:
         return totals[last] - totals[first]
 
     gain, count = (around(np.bincount(poses, own, size)) for own in (gains, None))
-    strayed = (around(gain > _BETTER * (count + _FEW)) > 0) & np.isfinite(problem.odometry[:, 0])
+    strayed = (around(gain > _BETTER * (count + _FEW)) > 0) & driven
     if not strayed.any():
         return None
     again = start.copy()

@@ -98,12 +98,13 @@ class Smoother:
         self._start(form, starts)
         kept = np.nonzero([starts[path] is not None for path in form.path_of])[0]
         form = form.with_poses(kept)
-        start: Problem | None = form.problem
+        start = form.problem
         for _ in range(_ATTEMPTS):
-            if start:
-                adjustment = Adjustment(start.copy())
-                adjustment.run(_ROUNDS, 2, progress)
-                start = restart_strays(adjustment, start)
+            adjustment = Adjustment(start.copy())
+            adjustment.run(_ROUNDS, 2, progress)
+            if (again := restart_strays(adjustment, start)) is None:
+                break
+            start = again
         form = replace(form, problem=adjustment.problem)
         covariances = PathCovariances(adjustment, model.prior.link_error, free_axes(model.planar))
         found = []

@@ -96,7 +96,7 @@ class Surveyor:
         notes += settle_frame(problem, names, trusted, mirror)
         doubts |= {name: cause for name, cause in zip(names, causes) if cause}
         survey = _result(solution, names, trusted, verdict.kept, axes)
-        if survey.stretch > SURE and not verdict.kept.all():
+        if survey.stretch > SURE:
             notes.append(distances_to_measure(problem, names, trusted, survey.stretch))
         survey = replace(survey, doubts=doubts, notes=tuple(notes))
         in_doubt = sum(name in doubts for name in ids[heard].tolist())

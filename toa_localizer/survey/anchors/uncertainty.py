@@ -36,7 +36,7 @@ class Uncertainty:
     def __init__(self, problem: Problem) -> None:
         shaded = float(problem.shares[GRAZING] + problem.shares[DETOUR])
         size = hypot(max(problem.link_error, _LEAST_MULTIPATH), shaded**0.5 * _SHADOW)
-        self._problem, count = problem, problem.anchor_count
+        self._problem = problem
         trial = replace(problem.copy(), link_error=size)
         # The errors of an earlier survey go together, so many of them tell no more than one does.
         # The prior's long tail makes its middle twice as sharp.
@@ -50,8 +50,7 @@ class Uncertainty:
         # (3 M, 3): how a standard deviation of each kind of stretch moves the anchors.
         self._moves = adjustment.responses(_stretched(problem))[..., POSITION].reshape(3, -1).T
         self._unseen = _DISPLACEMENT * max(size, _LEAST_LINK_ERROR)
-        given = np.isfinite(problem.spreads.anchors[:, X])
-        self._pivot = given if given.sum() == 1 else np.ones(count, bool)
+        self._given = given = np.isfinite(problem.spreads.anchors[:, X])
         self._free = 0 if problem.has_known_path or given.sum() > 1 else 1 if given.sum() else 3
 
     def shape_errors(self, trusted: Array) -> Array:
@@ -69,7 +68,7 @@ class Uncertainty:
     def stretch(self, trusted: Array) -> float:
         """The RMS by which an unknown scale, or walls that look like one, may move the anchors."""
         modes, count = self._modes(trusted), len(trusted)
-        scale = np.linalg.pinv(modes * np.repeat(trusted, 3)[:, None])[-1]
+        scale = _fitting(modes, trusted)[-1]
         by_scale = scale @ self._joint @ scale * (modes[:, -1] @ modes[:, -1])
         return float((np.sum(self._stretches(trusted) ** 2) + by_scale) / count / 2) ** 0.5
 
@@ -86,7 +85,7 @@ class Uncertainty:
     def _modes(self, trusted: Array) -> Array:
         """(3 M, 4): how a turn, the two shifts and a change of scale move the anchors."""
         places, ones = self._problem.values.places[: len(trusted)], np.ones(len(trusted))
-        arms = places - places[self._pivot if self._free == 1 else trusted].mean()
+        arms = places - places[self._given if self._free == 1 else trusted].mean()
         fields = np.array([1j * arms, ones, 1j * ones, arms]).T
         return np.stack([fields.real, fields.imag, 0 * fields.real], axis=1).reshape(-1, 4)
 
