@@ -21,3 +21,9 @@ def as_floats(values: ArrayLike, name: str) -> Array:
 def wrap(angle: Any) -> Any:
     """An angle, or an array of them, in [-pi, pi)."""
     return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+def sums_between(values: Array, first: Array, last: Array) -> Array:
+    """The sum of `values` from each index in `first` to before its one in `last`."""
+    totals = np.r_[0, np.cumsum(values)]
+    return totals[last] - totals[first]

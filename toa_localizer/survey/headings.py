@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, sums_between
 from toa_localizer.radio.state import YAW
 from toa_localizer.survey.least_squares.problem import Problem
 
@@ -46,7 +46,9 @@ def _turns(problem: Problem, places: Array) -> Iterator[tuple[Array, Array]]:
             ours, theirs = places[run] - places[run[0]], odometry[run, :2] @ [1, 1j]
             way, theirs = odometry[run, 3], theirs - theirs[0]
             window = np.searchsorted(way, way - _STRETCH), np.searchsorted(way, way + _STRETCH)
-            both, a, b = (_sums(own, *window) for own in (ours * theirs.conj(), ours, theirs))
+            both, a, b = (
+                sums_between(own, *window) for own in (ours * theirs.conj(), ours, theirs)
+            )
             yield run, both - a * b.conj() / (window[1] - window[0])
 
 
@@ -63,10 +65,5 @@ def _by_lever_arms(problem: Problem) -> Array:
         trial.poses[:, YAW] = angle
         squares = np.minimum(problem.residuals(trial) ** 2, 1.0)
         own = np.bincount(links.nearest, squares, len(trial.points))[problem.anchor_count :]
-        misfits.append(_sums(own, first, last))
+        misfits.append(sums_between(own, first, last))
     return angles[np.argmin(misfits, axis=0)]
-
-
-def _sums(values: Array, first: Array, last: Array) -> Array:
-    totals = np.r_[0, np.cumsum(values)]
-    return totals[last] - totals[first]

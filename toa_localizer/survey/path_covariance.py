@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, sums_between
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import POSITION
 from toa_localizer.radio.unseen_errors import unseen_covariance
-from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
+from toa_localizer.survey.least_squares.problem import Problem
 
 # Only the filter weighs rivals and follows errors that last, which hindsight does little against.
 # So a pose has at least this share of the least covariance among so many of its fixes to each side.
@@ -22,43 +22,29 @@ _LOCAL, _CLIPPED = 1.0, 3.0
 class PathCovariances:
     """For the poses of a solved problem. No link error is taken to be below `least_error`."""
 
-    def __init__(self, adjustment: Adjustment, least_error: float, free: slice) -> None:
-        lasting, shared = adjustment.pose_covariances()
+    def __init__(self, adjustment: PathAdjustment, least_error: float, free: slice) -> None:
+        own, shared = adjustment.pose_covariances()
         self.link_error = max(adjustment.problem.link_error, least_error)
-        factors = _variance_factors(adjustment)
-        self._sizes = self.link_error * factors**0.5
-        self._passing = lasting * adjustment.tempers[:, None, None] + shared
-        self._lasting, self._shared = lasting * factors[:, None, None], shared
-        self._free = free
+        factors = _variance_factors(adjustment.problem)
+        self._sizes, self._free = self.link_error * factors**0.5, free
+        self._covariances = own * factors[:, None, None] + shared
 
     def of(self, pose: int, state: Array, anchors: Array) -> Array:
-        """(4, 4) at `state`, among the `anchors` (L, 3) that were heard there.
-
-        The adjustment takes a lasting link error as that much more noise on each range. That
-        overstates it for an agile path: it harms no more than one range from each anchor.
-        """
-        free, size, lasting = self._free, self._sizes[pose], self._lasting[pose]
-        covariance, own = lasting + self._shared[pose], lasting[free, free]
-        if not len(anchors):
-            return covariance
-        lines = state[POSITION] - anchors
-        directions = lines[:, free] / (np.linalg.norm(lines, axis=1, keepdims=True) + 1e-9)
-        capped = np.linalg.solve(np.eye(len(own)) + own @ directions.T @ directions / size**2, own)
-        covariance[free, free] = self._passing[pose, free, free] + capped
-        covariance[free, free] += unseen_covariance(state, covariance, anchors, size, free)
+        """(4, 4) at `state`, among the `anchors` (L, 3) that were heard there."""
+        free, size, covariance = self._free, self._sizes[pose], self._covariances[pose].copy()
+        if len(anchors):
+            covariance[free, free] += unseen_covariance(state, covariance, anchors, size, free)
         return covariance
 
 
-def _variance_factors(adjustment: Adjustment) -> Array:
+def _variance_factors(problem: Problem) -> Array:
     """(N,), at least 1: multipath is worse in some places than on the site as a whole."""
-    problem, links = adjustment.problem, adjustment.problem.links
-    usual = adjustment.shown * (links.variances + problem.link_error**2)
+    links, around = problem.links, problem.poses_within(_LOCAL)
+    usual = links.variances + problem.link_error**2
     squares = np.minimum(problem.residuals() ** 2 / usual, _CLIPPED**2)
-    clock = np.cumsum(np.where(problem.follows, np.diff(problem.times, prepend=0), 2 * _LOCAL))
-    first, last = np.searchsorted(clock, clock - _LOCAL), np.searchsorted(clock, clock + _LOCAL)
-    poses = links.nearest - problem.anchor_count
-    sums, counts = (np.r_[0, np.bincount(poses, w, len(clock)).cumsum()] for w in (squares, None))
-    return np.maximum((sums[last] - sums[first]) / np.maximum(counts[last] - counts[first], 1), 1.0)
+    poses, size = links.nearest - problem.anchor_count, len(problem.times)
+    sums, counts = (sums_between(np.bincount(poses, own, size), *around) for own in (squares, None))
+    return np.maximum(sums / np.maximum(counts, 1), 1.0)
 
 
 def floors(filtered: list[Fix], times: Array, path: Array) -> Array:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, sums_between
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, free_axes
 from toa_localizer.survey.headings import start_headings
-from toa_localizer.survey.least_squares.adjustment import Adjustment
+from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
 from toa_localizer.survey.least_squares.problem import Problem
 from toa_localizer.tracking.odometry_check import MIRRORED
 
@@ -27,7 +27,7 @@ def start_path(problem: Problem, poses: Array, fixes: list[Fix], model: SiteMode
         problem.odometry[poses] = np.nan
 
 
-def restart_strays(adjustment: Adjustment, start: Problem) -> Problem | None:
+def restart_strays(adjustment: PathAdjustment, start: Problem) -> Problem | None:
     """The problem at its `start`, without the odometry that led the `adjustment` from the ranges.
 
     That happens where a robot is carried, or its heading jumps. None if it happens nowhere.
@@ -37,18 +37,12 @@ def restart_strays(adjustment: Adjustment, start: Problem) -> Problem | None:
         return None
     filtered = problem.copy().values
     filtered.poses[:, POSITION] = start.values.poses[:, POSITION]
-    gains = adjustment.explain(filtered).log_densities
-    gains -= adjustment.explain(problem.values).log_densities
+    gains = adjustment.log_densities(filtered) - adjustment.log_densities(problem.values)
     poses, size = problem.links.nearest - problem.anchor_count, len(problem.times)
-    clock = np.cumsum(np.where(problem.follows, np.diff(problem.times, prepend=0), 4 * _WINDOW))
-    first, last = np.searchsorted(clock, clock - _WINDOW), np.searchsorted(clock, clock + _WINDOW)
-
-    def around(values: Array) -> Array:
-        totals = np.r_[0, np.cumsum(values)]
-        return totals[last] - totals[first]
-
-    gain, count = (around(np.bincount(poses, own, size)) for own in (gains, None))
-    strayed = (around(gain > _BETTER * (count + _FEW)) > 0) & driven
+    around = problem.poses_within(_WINDOW)
+    gain, count = (sums_between(np.bincount(poses, own, size), *around) for own in (gains, None))
+    worse = gain > _BETTER * (count + _FEW)
+    strayed = (sums_between(worse, *problem.poses_within(2 * _WINDOW)) > 0) & driven
     if not strayed.any():
         return None
     again = start.copy()

@@ -21,10 +21,10 @@ from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, XY, YAW, Z, free_axes
 from toa_localizer.survey.formulation import Formulation, formulate
 from toa_localizer.survey.headings import start_headings
-from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH
-from toa_localizer.survey.least_squares.independence import rounds
-from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, Problem
+from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
+from toa_localizer.survey.least_squares.problem import Problem
+from toa_localizer.survey.least_squares.radio_priors import RadioPriors
 from toa_localizer.survey.path_covariance import (
     DOUBTS,
     PathCovariances,
@@ -34,14 +34,12 @@ from toa_localizer.survey.path_covariance import (
 )
 from toa_localizer.survey.path_start import restart_strays, start_path
 from toa_localizer.survey.readings import Readings
-from toa_localizer.tracking.motion_models import WheelOdometry
 from toa_localizer.tracking.odometry_check import MIRRORED
 
 # Seconds between the poses that are solved for, and between those of the filter that starts them.
 _INTERVAL, _START_INTERVAL = 0.1, 0.5
-_ROUNDS, _ATTEMPTS = 5, 3
-# Where odometry measures distances, the radios' scale and offset may be those of untrimmed ones.
-_OPEN_SCALE, _OPEN_OFFSET = 0.05, 0.3
+# Rounds of the fit, those of them with the convex prior, and how often it may start again.
+_ROUNDS, _CONVEX, _ATTEMPTS = 7, 2, 3
 # Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
 _AROUND, _MOVING = 1.0, 0.05
 _LASTING_NOTES = (*DOUBTS, "misplaced", "maybe misplaced", "stuck", "odometry")
@@ -100,8 +98,8 @@ class Smoother:
         form = form.with_poses(kept)
         start = form.problem
         for _ in range(_ATTEMPTS):
-            adjustment = Adjustment(start.copy())
-            adjustment.run(_ROUNDS, 2, progress)
+            adjustment = PathAdjustment(start)
+            adjustment.fit(_ROUNDS, _CONVEX, RadioPriors(adjustment, progress).learn)
             if (again := restart_strays(adjustment, start)) is None:
                 break
             start = again
@@ -141,21 +139,7 @@ class Smoother:
         for path, fixes in enumerate(starts):
             if fixes:
                 start_path(problem, np.nonzero(form.path_of == path)[0], fixes, model)
-        if spreads.odometry.any():
-            spreads.radio[[OFFSET, SCALE]] = np.hypot(
-                spreads.radio[[OFFSET, SCALE]], [_OPEN_OFFSET, _OPEN_SCALE]
-            )
-            if not any("odometry reads" in own[-1].status for own in starts if own):
-                spreads.odometry[0] = WheelOdometry.usual_spreads[0]
         start_headings(problem)
-        problem.link_error = model.prior.link_error
-        if not (model.planar or spreads.odometry.any()):
-            # Here multipath is easily taken for delays, and it is the same on every round.
-            shrunk = rounds(problem) ** -0.5
-            spreads.delays[:], spreads.radio[SCALE:] = (
-                shrunk * spreads.delays,
-                shrunk * spreads.radio[SCALE:],
-            )
 
     def _path(
         self,

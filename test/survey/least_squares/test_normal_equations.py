@@ -18,4 +18,5 @@ def test_the_band_and_its_border_give_what_a_dense_inverse_does(poses, size, bor
     assert equations.solve(right) == pytest.approx(inverse @ right)
     assert equations.covariance == pytest.approx(inverse[banded:, banded:])
     whole = NormalEquations(sparse.csr_matrix(matrix), banded, whole=True)
-    assert whole.pose_covariances(size).sum(axis=0) == pytest.approx(np.einsum("iaib->iab", blocks))
+    found = whole.pose_covariances(np.arange(0, banded, size), size).sum(axis=0)
+    assert found == pytest.approx(np.einsum("iaib->iab", blocks))

@@ -19,6 +19,7 @@ from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.floors import delay_links_through_floors
 from toa_localizer.survey.least_squares.hyperparameters import learn_priors
 from toa_localizer.survey.least_squares.problem import Problem
+from toa_localizer.survey.least_squares.walls import take_out_walls
 
 ROUNDS = 6
 # Odometry of fewer metres than this does not start a survey.
@@ -55,8 +56,10 @@ def solve(problem: Problem, progress: Callable[[], None]) -> Solution:
     else:
         shifts = _search(problem, progress)
     radios, contradicted = problem.links.radios, np.zeros(problem.anchor_count, bool)
-    for _ in range(ROUNDS):
+    for done in range(ROUNDS):
         delay_links_through_floors(problem, radios)
+        if done == ROUNDS // 2:
+            take_out_walls(problem, progress)
         adjustment = Adjustment(problem, of_site=True)
         adjustment.run(1, 2, progress)
         contradicted = learn_priors(adjustment)

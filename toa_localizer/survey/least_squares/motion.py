@@ -4,7 +4,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.radio.state import POSE_SIZE, YAW, X, Y, Z
-from toa_localizer.survey.least_squares.problem import Problem, Rows, Unknowns
+from toa_localizer.survey.least_squares.problem import USUAL_SLIP, Problem, Rows, Unknowns
 from toa_localizer.tracking.motion_models import CREEP, ROLLING, SCRUB
 
 # The noise of the turning rate, in rad^2/s^3.
@@ -44,6 +44,20 @@ def acceleration_rows(problem: Problem, values: Unknowns, axis: int) -> tuple[Ar
     return middle, Rows(-(slopes * (around - around[:, 1:2])).sum(axis=1), columns, slopes)
 
 
+def climb_rows(problem: Problem, values: Unknowns) -> tuple[Array, Array, Rows]:
+    """The poses that should keep the height of the one before, each one's weight, and the speeds.
+
+    With the accelerations, this makes a vertical speed that dies away: most things stay level.
+    """
+    free = problem.follows & ~steps_with_odometry(problem) & (problem.spreads.poses[:, Z] > 0)
+    (ends,) = np.nonzero(free)
+    seconds = problem.times[ends] - problem.times[ends - 1]
+    columns: Array = POSE_SIZE * (problem.anchor_count + ends[:, None] + [-1, 0]) + Z
+    slopes = np.outer(1 / seconds / problem.climb**0.5, [-1.0, 1.0])
+    rows = Rows(-(slopes * values.vector[columns]).sum(axis=1), columns, slopes)
+    return ends, np.tanh(seconds * problem.acceleration[1] / problem.climb / 4), rows
+
+
 def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
     """How far each step of odometry misses its pose in x, y, z and yaw.
 
@@ -60,9 +74,9 @@ def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
     nominal = step * np.exp(1j * (values.poses[ends - 1, YAW] + error / 2))
     moved, ones = nominal * (1 + values.odometry[0]), np.ones(len(ends))
     first = POSE_SIZE * (problem.anchor_count + ends - 1)
-    terms = np.tile(values.like(np.arange(len(values.vector))).odometry, (len(ends), 1))
+    terms = np.tile(values.indices().odometry, (len(ends), 1))
     creep = CREEP * seconds
-    sideways = np.sqrt(problem.slip * (way + SCRUB * np.abs(turn)) + creep)
+    sideways = np.sqrt(problem.slip[0] * (way + SCRUB * np.abs(turn)) + creep)
     by_heading = np.column_stack([ones, 0 * ones, causes / 2]) * -1j * moved[:, None]
     by_heading[:, 1], size = -nominal, 1.0
     if problem.spreads.anchors[:, X].all():
@@ -78,7 +92,7 @@ def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
             YAW,
             turn + error,
             np.column_stack([0 * ones, 0 * ones, -causes]),
-            np.sqrt(problem.slip * (way + np.abs(turn)) + creep),
+            np.sqrt(problem.slip[1] * (way + np.abs(turn) + creep / USUAL_SLIP)),
         ),
     ):
         columns = np.column_stack([first + axis, first + POSE_SIZE + axis, first + YAW, terms])

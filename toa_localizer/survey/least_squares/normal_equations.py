@@ -14,7 +14,9 @@ from toa_localizer.arrays import Array
 
 # Blocks of about this many unknowns are large enough for numpy's calls not to count.
 _BLOCK = 48
-# A piece of the band has at least so many unknowns. There is a cut for every so many of the border.
+_COLUMNS = 16  # of the border that are solved for at once
+# A piece of the band has at least so many unknowns. There is a cut for every so many of the border,
+# or fewer if the band is wider than that.
 _PIECE, _BORDER_PER_CUT = 600, 16
 
 
@@ -27,7 +29,9 @@ class NormalEquations:
     def __init__(self, matrix: sparse.csr_matrix, banded: int, whole: bool = False) -> None:
         size, upper = matrix.shape[0], sparse.triu(matrix[:banded, :banded], format="coo")
         width, self._site = int((upper.col - upper.row).max(initial=0)), size - banded
-        pieces = 1 if whole else max(min(banded // _PIECE, self._site // _BORDER_PER_CUT), 1)
+        pieces = (
+            1 if whole else max(min(banded // _PIECE, self._site // max(_BORDER_PER_CUT, width)), 1)
+        )
         cuts = np.linspace(0, banded, pieces + 1).astype(int)
         # The unknowns at each cut join the border, so that no two pieces touch.
         self._inner = inner = np.arange(size) < banded
@@ -63,27 +67,37 @@ class NormalEquations:
         solution[inner] = self._solve_band(right[inner] - self._border @ solution[~inner])
         return solution
 
-    def pose_covariances(self, size: int) -> Array:
-        """(2, N, size, size), for poses of `size` unknowns: given the border, and through it.
+    def pose_covariances(self, firsts: Array, size: int) -> Array:
+        """(2, N, size, size): given the border, and through it.
 
-        The first is Takahashi's recursion, in blocks.
+        Each pose has `size` unknowns in a row, from its one of the `firsts` (N,) on.
         """
+        axes, count = np.arange(size), self._border.shape[1]
+        lags, rows = np.abs(axes[:, None] - axes), firsts[:, None] + axes
+        own = self._near_diagonal(size)[rows[:, np.minimum.outer(axes, axes)], lags]
+        coupling = np.empty((*rows.shape, count))
+        for some in (slice(first, first + _COLUMNS) for first in range(0, count, _COLUMNS)):
+            coupling[..., some] = self._solve_band(self._border[:, some].toarray())[rows]
+        return np.array([own, coupling @ self.covariance @ coupling.transpose(0, 2, 1)])
+
+    def _near_diagonal(self, size: int) -> Array:
+        """The band's inverse at and below its diagonal, by Takahashi's recursion in blocks."""
         width, count = len(self._factor) - 1, self._factor.shape[1]
-        block = size * -(-max(_BLOCK, width) // size)
+        block = max(_BLOCK, width)
         lags = np.arange(2 * block)[:, None] - np.arange(block)
         inside, lags = (lags >= 0) & (lags <= width), np.clip(lags, 0, width)
-        covariances, later = np.empty((count // size, size, size)), np.zeros((0, 0))
+        found, later = np.empty((count, size)), np.zeros((0, 0))
         for start in range((count - 1) // block * block, -1, -block):
-            own = min(block, count - start)
-            part = slice(own + len(later)), slice(own)
-            factor = inside[part] * self._factor[lags[part], start + np.arange(own)]
-            inverse = np.linalg.inv(factor[:own])
-            link = factor[own:] @ inverse
-            later = inverse.T @ inverse + link.T @ later @ link
-            blocks = later.reshape(own // size, size, -1, size)
-            covariances[start // size : (start + own) // size] = np.einsum("iaib->iab", blocks)
-        coupling = self._solve_band(self._border.toarray()).reshape(len(covariances), size, -1)
-        return np.array([covariances, coupling @ self.covariance @ coupling.transpose(0, 2, 1)])
+            own = np.arange(min(block, count - start))
+            part = slice(len(own) + len(later)), slice(len(own))
+            factor = inside[part] * self._factor[lags[part], start + own]
+            inverse = np.linalg.inv(factor[: len(own)])
+            link = factor[len(own) :] @ inverse
+            below = -later @ link
+            later = inverse.T @ inverse - link.T @ below
+            columns = np.vstack([later, below, np.zeros((size, len(own)))])
+            found[start + own] = columns[own[:, None] + np.arange(size), own[:, None]]
+        return found
 
     def _solve_band(self, right: Array, piece: slice = slice(None)) -> Array:
         if not right.size:

@@ -14,6 +14,7 @@ from toa_localizer.radio.state import POSE_SIZE, X, Y
 # The radios' common terms: `range_model`'s bias, then its steepness.
 OFFSET, SCALE, CURVE, STEEPNESS = range(4)
 _RADIO_TERMS = _ODOMETRY_TERMS = 4
+USUAL_SLIP = 0.028**2
 
 
 class Rows(NamedTuple):
@@ -24,17 +25,23 @@ class Rows(NamedTuple):
     slopes: Array
 
 
+Weighted = tuple[Array, Rows]  # each row's weight (R,), and the rows
+
+
 class Unknowns:
     """One number for each unknown. The parts are views of `vector`.
 
     `points` (M + N, 4) holds x, y, z and yaw of the M `anchors`, and then of the N `poses`.
     `delays` has each anchor's and then each tag's own offset, and last what a floor adds.
-    `odometry` has its errors in the order of `radio/state`.
+    `odometry` has its errors in the order of `radio/state`. Where each range has a `lasting` error
+    of its own, those come last.
     """
 
-    def __init__(self, vector: Array, anchors: int, poses: int) -> None:
+    def __init__(self, vector: Array, anchors: int, poses: int, lasting: int = 0) -> None:
         ends = np.cumsum([(anchors + poses) * POSE_SIZE, _RADIO_TERMS, _ODOMETRY_TERMS])
-        points, self.radio, self.odometry, self.delays = np.split(vector, ends)
+        points, self.radio, self.odometry, self.delays, self.lasting = np.split(
+            vector, [*ends, len(vector) - lasting]
+        )
         self.vector, self.points = vector, points.reshape(-1, POSE_SIZE)
         self.anchors, self.poses = self.points[:anchors], self.points[anchors:]
 
@@ -44,7 +51,11 @@ class Unknowns:
         return cls(np.zeros(size + 1), anchors, poses)
 
     def like(self, vector: Array) -> "Unknowns":
-        return Unknowns(vector, len(self.anchors), len(self.poses))
+        return Unknowns(vector, len(self.anchors), len(self.poses), len(self.lasting))
+
+    def indices(self) -> "Unknowns":
+        """Where in the vector each unknown is."""
+        return self.like(np.arange(len(self.vector)))
 
     def with_poses(self, kept: Array) -> "Unknowns":
         parts = self.anchors.ravel(), self.poses[kept].ravel(), self.vector[self.points.size :]
@@ -102,7 +113,10 @@ class Problem:
     acceleration: tuple[float, float] = (0.3, 0.06)  # horizontal and vertical noise, in m^2/s^3
     regional: float = 0.0  # metres of a link's error that last over a region, beyond its multipath
     scale_doubt: float = 0.0  # about the ranges' scale, beyond what its prior allows for
-    slip: float = 0.028**2  # variance that odometry gathers per metre or radian
+    climb: float = 0.3**2  # the variance of the vertical speed, in m^2/s^2
+    # The variances that odometry's position and its heading gather per metre or radian.
+    slip: tuple[float, ...] = (USUAL_SLIP, USUAL_SLIP)
+    walls: float = 0.0  # the RMS of what has been taken out of the ranges for them, in metres
 
     @property
     def anchor_count(self) -> int:
@@ -116,6 +130,14 @@ class Problem:
         other = copy(self)
         for name in ("values", "means", "spreads"):
             setattr(other, name, self.values.like(getattr(self, name).vector.copy()))
+        return other
+
+    def with_lasting_errors(self) -> "Problem":
+        """A copy in which each range has a free unknown."""
+        other, count = copy(self), len(self.links.ranges)
+        for name, value in (("values", 0.0), ("means", 0.0), ("spreads", np.inf)):
+            vector = np.r_[getattr(self, name).vector, np.full(count, value)]
+            setattr(other, name, Unknowns(vector, self.anchor_count, len(self.times), count))
         return other
 
     def with_poses(self, kept: Array) -> "Problem":
@@ -151,10 +173,19 @@ class Problem:
         links = replace(links, radios=radios[links.radios], **ends)
         return replace(self, links=links, stated=self.stated[kept], **parts)
 
+    def poses_within(self, seconds: float) -> tuple[Array, Array]:
+        """For each pose, the first on its path within so many `seconds`, and one past the last."""
+        clock = np.cumsum(np.where(self.follows, np.diff(self.times, prepend=0), 2 * seconds))
+        return np.searchsorted(clock, clock - seconds), np.searchsorted(clock, clock + seconds)
+
+    def poses_of_ranges(self, values: Unknowns | None = None) -> Array:
+        """(L, 4): where the body was at each."""
+        points, links = (values or self.values).points, self.links
+        poses = points[links.before]
+        return poses + links.shares[:, None] * (points[links.after] - poses)
+
     def predicted(self, values: Unknowns | None = None) -> PredictedRanges:
-        x, links = values or self.values, self.links
-        poses = x.points[links.before]
-        poses += links.shares[:, None] * (x.points[links.after] - poses)
+        x, links, poses = values or self.values, self.links, self.poses_of_ranges(values)
         arms = links.lever_arms if links.lever_arms.any() else None
         errors = (
             x.radio[:STEEPNESS],

@@ -1,0 +1,135 @@
+"""The adjustment that follows each link's lasting error along a path, walls included.
+
+A range has that error, and besides its noise and a multipath that changes within decimetres.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.radio.link_errors import CLEAR, USUAL_SHARES, LinkErrors
+from toa_localizer.radio.state import POSE_SIZE, POSITION, YAW, Z
+from toa_localizer.survey.least_squares.descent import Descent
+from toa_localizer.survey.least_squares.independence import rounds
+from toa_localizer.survey.least_squares.lasting_errors import LastingErrors, novelty
+from toa_localizer.survey.least_squares.link_series import LinkSeries
+from toa_localizer.survey.least_squares.motion import climb_rows
+from toa_localizer.survey.least_squares.problem import Problem, Rows, Unknowns, Weighted
+from toa_localizer.survey.least_squares.variance_components import Leverages, variance_factor
+from toa_localizer.survey.least_squares.volume import volume_gradient
+
+# The quick multipath changes over so many metres. Its size in metres is at first, usually and at
+# least this, and the usual one is worth so many residuals.
+_LENGTH, _FIRST, _USUAL, _LEAST, _WORTH = 0.3, 0.07, 0.05, 0.02, 3.0
+# Errors also change as if the tag went so many metres in a second, and in a turn of one radian.
+_AGEING, _TURN_RADIUS = 0.02, 0.2
+_CLIMBS = 0.01**2, 10.0**2  # the limits of the vertical speed's variance
+_STEPS = 2  # of the descent in a round
+
+
+class PathAdjustment(Descent):
+    """Works on a copy of `problem`, which has an unknown for each range's lasting error."""
+
+    def __init__(self, problem: Problem, of_site: bool = False) -> None:
+        problem = problem.with_lasting_errors()
+        series = self._series = LinkSeries(problem)
+        index, poses = problem.values.indices(), np.arange(len(problem.times))
+        columns = index.lasting[series.order]
+        moments = np.r_[(problem.anchor_count + poses).repeat(POSE_SIZE), series.places]
+        band = np.r_[index.poses.ravel(), columns][np.argsort(moments, kind="stable")]
+        super().__init__(problem, of_site, band)
+        self._repeats = max(rounds(problem) / 2, 1.0) if of_site else 1.0
+        self._rounds = self._repeats if problem.spreads.odometry.any() else 1.0
+        ranges, residuals = problem.links.ranges[series.order], problem.residuals()[series.order]
+        self._lasting, self._quick = LastingErrors(series, columns, ranges, self._repeats), _FIRST
+        self._lasting.start(problem.values.vector, residuals)
+        self._weigh()
+
+    def fit(self, rounds: int, convex: int, each_round: Callable[[], None]) -> None:
+        """Among walls, the first so many of the `rounds` have the `convex` prior."""
+        for done in range(rounds):
+            self._lasting.convex &= done < convex
+            each_round()
+            self.descend(_STEPS)
+            self._learn()
+        each_round()
+        self.descend(2 * _STEPS)
+
+    def walls(self) -> Array:
+        """(L,): the metres that obstacles have added to each range of a moving tag."""
+        series = self._series
+        return series.unsorted(self._lasting.walls(self.problem.values.vector) * ~series.is_alone)
+
+    def log_densities(self, values: Unknowns) -> Array:
+        """(L,): of each range's whole error, as if it had no neighbours."""
+        problem, size = self.problem, np.array(self.problem.link_error)
+        variances = self._variances + self._lasting.size**2
+        errors = LinkErrors(variances, size, problem.shares, problem.links.ranges)
+        return errors.explain(problem.residuals(values)).log_densities
+
+    def _error_cost(self, values: Unknowns) -> float:
+        quick = self._errors.explain(self.problem.residuals(values) - values.lasting)
+        return self._lasting.cost(values.vector) - float(self.weights @ quick.log_densities)
+
+    def _error_rows(self) -> list[Weighted]:
+        return [self._quick_rows(), *self._lasting.rows(self.problem.values.vector)]
+
+    def _quick_rows(self) -> Weighted:
+        residuals, columns, slopes = self._range_rows()
+        residuals = residuals - self.problem.values.lasting
+        columns, slopes = np.c_[columns, self._index.lasting], np.c_[slopes, np.ones(len(slopes))]
+        weights = self.weights * self._errors.explain(residuals).weights
+        return weights, Rows(residuals, columns, slopes)
+
+    def _motion(self, values: Unknowns) -> dict[tuple[str, int], Weighted]:
+        if parts := super()._motion(values):
+            poses, news, rows = climb_rows(self.problem, values)
+            parts["speed", Z] = news * self._tempers[poses], rows
+        return parts
+
+    def _weigh(self) -> None:
+        problem, series, quick = self.problem, self._series, self._quick**2
+        poses = problem.poses_of_ranges()[series.order]
+        moves = np.diff(poses, axis=0, prepend=poses[:1])
+        ways = np.linalg.norm(moves[:, POSITION], axis=1) + _TURN_RADIUS * np.abs(moves[:, YAW])
+        ways = np.where(series.begins, np.inf, ways + _AGEING * series.seconds + 1e-4)
+        noises, news = series.unsorted(series.variances), series.unsorted(novelty(ways / _LENGTH))
+        self._variances = noises + quick
+        self._temper(self._variances / (noises + quick / news) / self._repeats)
+        self._errors = LinkErrors(
+            self._variances, np.array(self._quick), USUAL_SHARES, np.zeros(())
+        )
+        drifts = 2 * quick * (1 - np.exp(-series.SPAN * ways / _LENGTH))
+        self._lasting.weigh(ways, problem.residuals()[series.order], drifts)
+        problem.link_error = float(np.hypot(self._lasting.size, self._quick))
+        problem.shares = self._lasting.shares
+
+    def _learn(self) -> None:
+        leverages = Leverages(self._equations(), self._jacobian)
+        if self.problem.follows.any() and self.problem.spreads.poses.any():
+            self._learn_climb(leverages)
+        weights, rows = self._quick_rows()
+        clear = self._errors.explain(rows.residuals).kinds[:, CLEAR]
+        squares = (clear * self.weights) @ (rows.residuals**2 / self._variances)
+        freedom = clear @ (self.weights - leverages(weights, rows) / self._repeats)
+        factor = variance_factor(squares, freedom, (_USUAL / self._quick) ** 2, _WORTH)
+        learned = self._quick**2 + (factor - 1) * float(np.median(self._variances))
+        self._quick = max(learned, self._quick**2 / 4, _LEAST**2) ** 0.5
+        self._lasting.learn(self.problem.values.vector, leverages)
+        if not self._of_site:
+            points = self.problem.links.nearest
+            moves = leverages.moves(weights, rows, self._column[self._index.points[points, :YAW]])
+            tempers = self._tempers[points - self.problem.anchor_count, None]
+            self._tilt = volume_gradient(self.problem, tempers * moves)
+        self._weigh()
+
+    def _learn_climb(self, leverages: Leverages) -> None:
+        """The motion's noises, and with them how fast the height changes."""
+        problem, (weights, rows) = self.problem, self._weighted_motion()["speed", Z]
+        news, before = float(climb_rows(problem, problem.values)[1].sum()), problem.acceleration[1]
+        squares = weights @ rows.residuals**2 / self._tempers.mean()
+        factor = variance_factor(squares, news - leverages(weights, rows).sum())
+        self._learn_motion(leverages, news)
+        climb = problem.climb * (factor * problem.acceleration[1] / before) ** 0.5
+        problem.climb = float(np.clip(climb, *_CLIMBS))

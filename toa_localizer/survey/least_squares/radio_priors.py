@@ -1,0 +1,46 @@
+"""The priors of the errors that all ranges share, while a path is fitted among known anchors."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from toa_localizer.radio.error_model import UNTRIMMED_SCALE, Calibration
+from toa_localizer.radio.state import Z
+from toa_localizer.survey.least_squares.independence import rounds
+from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
+from toa_localizer.survey.least_squares.problem import CURVE, OFFSET, SCALE
+from toa_localizer.tracking.motion_models import WheelOdometry
+
+# The widest that they get: of the offset, the ranges' scale and the wheels'.
+_WIDEST = np.array(
+    [0.4, UNTRIMMED_SCALE * Calibration().scale_error, WheelOdometry.rate_spreads[0]]
+)
+
+
+class RadioPriors:
+    """Sets them in the `adjustment`'s problem, and again after each round."""
+
+    def __init__(self, adjustment: PathAdjustment, progress: Callable[[], None] | None) -> None:
+        self._adjustment, self._progress = adjustment, progress
+        problem = adjustment.problem
+        spreads, index = problem.spreads, problem.values.indices()
+        is_driven = spreads.odometry.any()
+        spreads.odometry[0] = WheelOdometry.usual_spreads[0] * is_driven
+        # Multipath is the same on every round, and is easily taken for a curve. With an open
+        # height, it is also taken for delays and for a scale.
+        shrunk = rounds(problem) ** -0.5
+        spreads.radio[CURVE] *= shrunk
+        if spreads.poses[:, Z].any() and not is_driven:
+            spreads.delays[:] *= shrunk
+            spreads.radio[SCALE] *= shrunk
+        self._tailed = np.r_[index.radio[[OFFSET, SCALE]], index.odometry[0]]
+        self._usual = spreads.vector[self._tailed]
+
+    def learn(self) -> None:
+        """Most radios and wheels are trimmed, and some far off: the priors have long tails."""
+        problem = self._adjustment.problem
+        misses = (problem.values.vector - problem.means.vector)[self._tailed]
+        widened = np.minimum(np.hypot(misses, self._usual) / 2**0.5, _WIDEST)
+        problem.spreads.vector[self._tailed] = np.maximum(widened, self._usual)
+        if self._progress:
+            self._progress()

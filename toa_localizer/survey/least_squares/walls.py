@@ -1,0 +1,30 @@
+"""Takes what walls add out of a survey's ranges, where a moving tag shows them begin and end."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
+from toa_localizer.survey.least_squares.problem import Problem
+
+# Rounds of the fit. A survey starts far from its answer, so most have the convex prior.
+_ROUNDS, _CONVEX = 10, 7
+# A wall was fitted to its own ranges, so they say less about the site: it errs by this share.
+_DOUBT = 0.5
+_THICK = 1.0  # metres up to which a wall counts
+
+
+def take_out_walls(problem: Problem, progress: Callable[[], None]) -> None:
+    """Changes the `problem`'s ranges and values."""
+    if not problem.follows.any():
+        return
+    # Paths that followed the walls have made the odometry look bad.
+    adjustment = PathAdjustment(replace(problem, slip=Problem.slip), of_site=True)
+    adjustment.fit(_ROUNDS, _CONVEX, progress)
+    fitted, walls, links = adjustment.problem, adjustment.walls(), problem.links
+    problem.values.vector[:] = fitted.values.vector[: len(problem.values.vector)]
+    problem.link_error, problem.slip = fitted.link_error, fitted.slip
+    variances = links.variances + (_DOUBT * walls) ** 2
+    problem.links = replace(links, ranges=links.ranges - walls, variances=variances)
+    problem.walls = float(np.mean(np.minimum(walls, _THICK) ** 2) ** 0.5)
