@@ -38,7 +38,7 @@ from toa_localizer.tracking.odometry_check import MIRRORED
 
 # Seconds between the poses that are solved for, and between those of the filter that starts them.
 _INTERVAL, _START_INTERVAL = 0.1, 0.5
-# Rounds of the fit, those of them with the convex prior, and how often it may start again.
+# Rounds of the fit, those before them with the convex prior, and how often it may start again.
 _ROUNDS, _CONVEX, _ATTEMPTS = 7, 2, 3
 # Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
 _AROUND, _MOVING = 1.0, 0.05

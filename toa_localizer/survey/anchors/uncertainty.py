@@ -25,8 +25,6 @@ _STRETCH, _NO_WALLS = 0.012, 0.04
 # A fit takes up most of what walls add, and the more the longer the links are. So walls count as so
 # many times the excess that is left, on links of so many metres.
 _ABSORBED, _LENGTH = 3.0, 8.0
-# Walls that were taken out of the ranges count as this share of their size: some steps are missed.
-_MISSED = 0.3
 
 
 class Uncertainty:
@@ -94,13 +92,13 @@ class Uncertainty:
 
 def wall_excess(problem: Problem) -> float:
     """The metres that walls are seen to add, weighed by the length of the links."""
-    excess = hypot(lasting_excess(problem), _MISSED * problem.walls)
+    excess = hypot(lasting_excess(problem), problem.wall_error)
     return excess * float(np.median(problem.links.ranges)) / _LENGTH
 
 
 def walls_possible(problem: Problem) -> float:
     """From 0 to 1: how far the link error leaves room for walls that are not seen."""
-    return min(hypot(problem.link_error, problem.walls) / _NO_WALLS, 1.0)
+    return min(hypot(problem.link_error, problem.wall_error) / _NO_WALLS, 1.0)
 
 
 def stretch_by_walls(problem: Problem) -> float:

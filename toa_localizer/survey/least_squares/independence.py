@@ -18,6 +18,7 @@ _LEAST_SHOWN = 0.2
 # A clear link's error is at most so many metres, and an excess begins at so many times that. It
 # counts up to so many metres, as a range that is longer still is plainly blocked and does no harm.
 _CLEAR, _BEYOND, _THICK = 0.1, 1.5, 1.0
+_FEW = 3  # ranges
 _FALSE = 3.0  # metres: a range that misses by more moves nothing
 
 
@@ -84,7 +85,10 @@ def lasting_excess(problem: Problem) -> float:
     middle = np.lexsort((residuals, groups))[np.cumsum(counts) - counts + (counts - 1) // 2]
     clear = np.sqrt(min(problem.link_error, _CLEAR) ** 2 + links.variances[middle])
     excess = np.abs(residuals[middle]) - _BEYOND * clear
-    return float(np.mean(np.clip(excess * (excess < _FALSE), 0, _THICK) ** 2) ** 0.5)
+    # A stop's link stands for many ranges. In motion, it takes a few to show that an error lasts.
+    is_stop = ~np.r_[np.zeros(problem.anchor_count, bool), problem.follows][links.nearest[middle]]
+    shown = is_stop | (counts >= min(_FEW, np.median(counts)))
+    return float(np.mean(np.clip(excess * (excess < _FALSE), 0, _THICK)[shown] ** 2) ** 0.5)
 
 
 def _repeats(problem: Problem, cells: Array) -> Array:

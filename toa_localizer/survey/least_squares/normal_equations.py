@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded, lu_factor, lu_solve
+from scipy.linalg.lapack import dtbtrs
 
 from toa_localizer.arrays import Array
 
@@ -38,7 +39,7 @@ class NormalEquations:
         inner[(cuts[1:-1, None] + np.arange(width)).ravel()] = False
         index, kept = np.r_[0, np.cumsum(inner)], inner[upper.row] & inner[upper.col]
         rows, columns = index[upper.row[kept]], index[upper.col[kept]]
-        self._factor = np.zeros((width + 1, index[-1]))
+        self._factor = np.zeros((width + 1, index[-1]), order="F")
         self._factor[columns - rows, rows] = upper.data[kept]
         if banded:
             self._factor = cholesky_banded(self._factor, lower=True, check_finite=False)
@@ -47,8 +48,9 @@ class NormalEquations:
         for piece in map(slice, index[cuts[:-1]], index[cuts[1:]]):
             own = self._border[piece]
             met = np.unique(own.indices)
-            own = own[:, met]
-            reduced[np.ix_(met, met)] -= own.T @ self._solve_band(own.toarray(), piece)
+            if len(met):
+                whitened = dtbtrs(self._factor[:, piece], own[:, met].toarray("F"), uplo="L")[0]
+                reduced[np.ix_(met, met)] -= whitened.T @ whitened
         self._scales = np.abs(np.diag(reduced))[:, None] ** -0.5
         self._reduced = lu_factor(reduced * self._scales * self._scales.T) if len(reduced) else None
 
@@ -99,10 +101,10 @@ class NormalEquations:
             found[start + own] = columns[own[:, None] + np.arange(size), own[:, None]]
         return found
 
-    def _solve_band(self, right: Array, piece: slice = slice(None)) -> Array:
+    def _solve_band(self, right: Array) -> Array:
         if not right.size:
             return right
-        return cho_solve_banded((self._factor[:, piece], True), right, check_finite=False)
+        return cho_solve_banded((self._factor, True), right, check_finite=False)
 
     def _solve_border(self, right: Array) -> Array:
         if not right.size:

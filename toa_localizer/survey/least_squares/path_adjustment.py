@@ -47,14 +47,19 @@ class PathAdjustment(Descent):
         self._weigh()
 
     def fit(self, rounds: int, convex: int, each_round: Callable[[], None]) -> None:
-        """Among walls, the first so many of the `rounds` have the `convex` prior."""
-        for done in range(rounds):
-            self._lasting.convex &= done < convex
+        """So many `rounds` of descending and learning, after some `convex` ones among walls."""
+        for is_convex in [True] * convex * self._lasting.convex + [False] * rounds:
+            self._lasting.convex = is_convex
             each_round()
             self.descend(_STEPS)
             self._learn()
         each_round()
         self.descend(2 * _STEPS)
+
+    @property
+    def lasting_size(self) -> float:
+        """The lasting error of a clear link, in metres."""
+        return self._lasting.size
 
     def walls(self) -> Array:
         """(L,): the metres that obstacles have added to each range of a moving tag."""

@@ -116,7 +116,7 @@ class Problem:
     climb: float = 0.3**2  # the variance of the vertical speed, in m^2/s^2
     # The variances that odometry's position and its heading gather per metre or radian.
     slip: tuple[float, ...] = (USUAL_SLIP, USUAL_SLIP)
-    walls: float = 0.0  # the RMS of what has been taken out of the ranges for them, in metres
+    wall_error: float = 0.0  # metres by which walls that were taken out of the ranges may be wrong
 
     @property
     def anchor_count(self) -> int:

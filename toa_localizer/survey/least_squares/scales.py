@@ -18,6 +18,9 @@ _USUAL = np.array([Calibration().scale_error, WheelOdometry.usual_spreads[0]])
 _GROSS = np.array([UNTRIMMED_SCALE * _USUAL[0], WheelOdometry.rate_spreads[0]])
 # One that is off may be so by any amount, so its prior is this wide while it is fitted.
 _OPEN = 3 * _GROSS
+# Without a known length only the heights show the ranges' scale, and walls outweigh them. So it is
+# held this tightly, and stays in doubt.
+_HELD = 0.003
 # The odds that each is off.
 _ODDS = np.array([0.1, 0.05])
 _CASES = np.array([[False, False], [True, False], [False, True], [True, True]])
@@ -27,10 +30,11 @@ def open_scale(problem: Problem) -> None:
     """Allows for any scale of the ranges, and of the wheels, as far as a length is known."""
     spreads = problem.spreads
     has_length = np.isfinite(spreads.points[:, X]).sum() > 1 or spreads.odometry.any()
-    mixed = (_USUAL[0] ** 2 + _ODDS[0] * _GROSS[0] ** 2) ** 0.5
     if spreads.odometry.any():  # or else nothing would hold the site's size
         spreads.odometry[0] = _USUAL[1] if spreads.anchors[:, X].all() else _OPEN[1]
-    spreads.radio[SCALE] = _OPEN[0] if has_length else mixed
+    spreads.radio[SCALE] = _OPEN[0] if has_length else _HELD
+    if not has_length:
+        problem.scale_doubt = (_USUAL[0] ** 2 + _ODDS[0] * _GROSS[0] ** 2) ** 0.5
 
 
 def choose_scales(problem: Problem, rows: Unknowns, covariance: Array) -> None:

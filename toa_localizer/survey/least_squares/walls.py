@@ -8,11 +8,13 @@ import numpy as np
 from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
 from toa_localizer.survey.least_squares.problem import Problem
 
-# Rounds of the fit. A survey starts far from its answer, so most have the convex prior.
-_ROUNDS, _CONVEX = 10, 7
+# Rounds of the fit. Among walls a survey starts far from its answer, so it needs many convex ones.
+_ROUNDS, _CONVEX = 3, 7
 # A wall was fitted to its own ranges, so they say less about the site: it errs by this share.
 _DOUBT = 0.5
-_THICK = 1.0  # metres up to which a wall counts
+# Steps that were missed leave their walls in the clear links' lasting error. What was taken out may
+# be wrong by so many times that.
+_MISSED = 2.0
 
 
 def take_out_walls(problem: Problem, progress: Callable[[], None]) -> None:
@@ -27,4 +29,4 @@ def take_out_walls(problem: Problem, progress: Callable[[], None]) -> None:
     problem.link_error, problem.slip = fitted.link_error, fitted.slip
     variances = links.variances + (_DOUBT * walls) ** 2
     problem.links = replace(links, ranges=links.ranges - walls, variances=variances)
-    problem.walls = float(np.mean(np.minimum(walls, _THICK) ** 2) ** 0.5)
+    problem.wall_error = min(float(np.mean(walls**2)) ** 0.5, _MISSED * adjustment.lasting_size)
