@@ -1,4 +1,4 @@
-"""The cost of long recordings and of large sites, and the honesty of simulated surveys."""
+"""The cost of long recordings and of large sites, and simulated surveys and smoothing."""
 
 import os
 import sys
@@ -12,11 +12,15 @@ from estimators import with_scipy
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 
+from simulated_buildings import RobotInBuilding, SimulatedBuilding
+from simulated_robots import SimulatedRobot
+from simulated_runs import smoother_beside_filter
 from simulated_sites import SimulatedSite
 from simulated_surveys import SimulatedSurvey, SurveyOfBuilding, SurveyOfFloors, large_hall
 
 RATE, HEARD, HEIGHT = 100, 10, 0.3  # ranges a second, from so many of the nearest anchors
-SITES = {SimulatedSurvey: 70, SurveyOfBuilding: 63, SurveyOfFloors: 20}  # from seed 2000 on
+SITES = {SimulatedSurvey: 70, SurveyOfBuilding: 63, SurveyOfFloors: 20}  # from seed 3000 on
+RUNS = 40  # of each kind that are smoothed
 
 
 def record(folder: Path, seconds: int) -> None:
@@ -103,7 +107,7 @@ def surveyed(site: SimulatedSurvey) -> list[tuple[float, bool, str]]:
 
 def honesty() -> None:
     for kind, count in SITES.items():
-        sites = [kind(2000 + seed) for seed in range(count)]
+        sites = [kind(3000 + seed) for seed in range(count)]
         with Pool() as pool:
             scores = pool.map(surveyed, sites, 1)
         errors, held, verdicts = map(np.array, zip(*(anchor for own in scores for anchor in own)))
@@ -116,8 +120,20 @@ def honesty() -> None:
         report(holds, f"{kind.__name__}: {line} off (0.55 m)")
 
 
+def smoothing() -> None:
+    for kind in (SimulatedSite, SimulatedRobot, SimulatedBuilding, RobotInBuilding):
+        with Pool() as pool:
+            runs = [kind(3000 + seed) for seed in range(RUNS)]
+            ratios, coverages, misleading = np.array(pool.map(smoother_beside_filter, runs, 1)).T
+        mean, worse = np.exp(np.log(ratios).mean()), np.sum(ratios > 1.25)
+        line = f"{mean:.2f} of the filter's error, over 1.25 on {worse} of {RUNS} and at worst"
+        line += f" {ratios.max():.1f}; {coverages.mean():.0%} held, {misleading.mean():.1%} mislead"
+        report(mean < 1, f"smoothing, {kind.__name__}: {line}")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         costs(Path(scratch))
         large_sites(Path(scratch))
     honesty()
+    smoothing()

@@ -6,62 +6,14 @@ from helpers import CHI2_95, rms
 from simulated_buildings import RobotInBuilding, SimulatedBuilding
 from simulated_calibrations import SimulatedCalibration
 from simulated_robots import SimulatedRobot
+from simulated_runs import driven, located, score, smoothed, smoother_beside_filter, tracked
 from simulated_sites import SimulatedSite
 from simulated_surveys import SimulatedSurvey, SurveyOfBuilding, SurveyOfFloors
 
-from toa_localizer import Localizer, smooth
 from toa_localizer.arrays import wrap
-from toa_localizer.localizer.labelled_stops import LabelledStops
-from toa_localizer.radio.settings import Settings
-from toa_localizer.radio.site import Site
-from toa_localizer.radio.site_model import SiteModel
 
 SITES = 56  # each layout with each fault
 ROBOTS = 24  # each layout three times, and each mishap at least twice
-# By dimension: the squared standard deviations that chance exceeds once in 100,000 times.
-RULED_OUT = {2: 23.03, 3: 25.9}
-
-
-def tracked(site):
-    localizer = Localizer(site.anchors, height=site.height)
-    for time, ranges, place in site.drive():
-        yield from ((fix, place) for fix in localizer.add_ranges(time, ranges) if not fix.final)
-
-
-def driven(robot):
-    localizer, fixes = Localizer(robot.anchors, robot.tags, height=robot.height), []
-    for event in robot.events():
-        fixes += localizer.add_ranges(*event) if len(event) == 3 else localizer.add_odometry(*event)
-    return [(fix, robot.truth(fix.time)[0]) for fix in fixes if not fix.final]
-
-
-def smoothed(site):
-    drive = list(site.drive())
-    places = {time: place for time, _, place in drive}
-    fixes = smooth((row[:2] for row in drive), site.anchors, height=site.height)
-    return [(fix, places[fix.time]) for fix in fixes]
-
-
-def located(site):
-    groups = LabelledStops(SiteModel(Site.of(site.anchors), Settings(height=site.height)), None)
-    stops = list(site.stops())
-    for label, (rounds, _) in enumerate(stops):
-        for tick, ranges in enumerate(rounds):
-            groups.add(str(label), tick / 10, ranges, "")
-    pairs = [(fix, stops[int(label)][1]) for label, fix in groups.fixes()]
-    return [(fix, place) for fix, place in pairs if fix.position is not None]
-
-
-def score(site, poses):
-    """The site's dimension, coverage, share of misleading poses, and claimed over real error."""
-    n, pairs = 3 if site.height is None else 2, list(poses(site))
-    misses = np.array([fix.position[:n] - place[:n] for fix, place in pairs])
-    covariances = np.array([fix.covariance[:n, :n] for fix, _ in pairs])
-    squares = np.einsum("pi,pij,pj->p", misses, np.linalg.inv(covariances), misses)
-    errors, claimed = np.linalg.norm(misses, axis=1), np.trace(covariances, axis1=1, axis2=2)
-    misleading = np.mean((errors > 0.5) & (squares > RULED_OUT[n]))
-    width = (np.median(claimed) / np.mean(errors**2)) ** 0.5
-    return n, np.mean(squares < CHI2_95[n]), misleading, width
 
 
 @pytest.mark.parametrize("poses, most_misleading", [(located, 0.015), (tracked, 0.0075)])
@@ -106,6 +58,15 @@ def test_the_smoothers_ellipse_holds_the_truth():
     table = np.array([score(SimulatedSite(seed), smoothed) for seed in range(0, SITES, 3)])
     _, coverages, misleading, widths = table.T
     assert coverages.mean() > 0.92 and misleading.mean() < 0.02 and np.median(widths) < 1.8
+
+
+@pytest.mark.parametrize(
+    "kind, count, most",
+    [(SimulatedBuilding, 8, 0.75), (RobotInBuilding, 8, 0.85), (SimulatedRobot, 9, 1)],
+)
+def test_the_smoother_beats_the_filter_among_walls_and_after_mishaps(kind, count, most):
+    ratios = np.array([smoother_beside_filter(kind(seed))[0] for seed in range(count)])
+    assert np.exp(np.log(ratios).mean()) < most and np.mean(ratios > 1.25) <= 0.25
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,10 @@ def _is_walled(problem: Problem, anchor: int) -> bool:
     left = np.concatenate(
         [part - np.median(part) for part in (held[high], held[~high]) if len(part)]
     )
-    return bool(np.median(np.abs(left)) < _AS_WELL * np.median(np.abs(moved)))
+    # Walls that were fitted at the new position have left too little of its residuals.
+    return bool(
+        np.median(np.abs(left)) < _AS_WELL * max(np.median(np.abs(moved)), problem.wall_error)
+    )
 
 
 def _scatter(problem: Problem, anchors: Array, errors: Array) -> float:

@@ -98,7 +98,7 @@ def wall_excess(problem: Problem) -> float:
 
 def walls_possible(problem: Problem) -> float:
     """From 0 to 1: how far the link error leaves room for walls that are not seen."""
-    return min(hypot(problem.link_error, problem.wall_error) / _NO_WALLS, 1.0)
+    return min(problem.link_error / _NO_WALLS, 1.0)
 
 
 def stretch_by_walls(problem: Problem) -> float:

@@ -59,7 +59,8 @@ class Adjustment(Descent):
             self._learn_motion(Leverages(self._equations(), self._jacobian))
         residuals = (problem.residuals() / np.sqrt(self._shown))[some]
         weights = (self.weights * self._shown)[some] * (some.step or 1)
-        sizes = np.clip(problem.link_error * _FACTORS, *_SIZES)
+        # Walls were taken out as they were fitted, so the residuals do not show their error.
+        sizes = np.clip(np.maximum(problem.link_error * _FACTORS, problem.wall_error), *_SIZES)
         trials = [self._mixture(size, some).explain(residuals) for size in sizes]
         prior = _PRIOR_RESIDUALS * (np.log(sizes) + (_USUAL_SIZE / sizes) ** 2 / 2)
         best = int(np.argmax([weights @ trial.log_densities for trial in trials] - prior))

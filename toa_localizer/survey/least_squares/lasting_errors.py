@@ -21,7 +21,8 @@ _FIRST, _USUAL, _SIZES, _WORTH = 0.03, 0.07, (0.02, 30.0), 3.0
 _PULL = 0.05
 # It ignores a link that starts out short by more than so many metres plus so many noises.
 _FALSE, _FALSE_NOISES = 1.5, 10.0
-_START_SPAN = 2  # an error starts at the median of so many residuals to either side
+_SPAN = 2  # an error lasts if it is in the median of so many ranges to either side
+_THICKEST = 5.0  # metres that walls add at most
 
 
 def novelty(ways: Array, steps: Array | float = 0.0) -> Array:
@@ -50,7 +51,7 @@ class LastingErrors:
 
     def start(self, vector: Array, residuals: Array) -> None:
         """Puts the errors in `vector` where the `residuals` (L,) are."""
-        errors = vector[self._columns] = self._series.median(residuals, -_START_SPAN, _START_SPAN)
+        errors = vector[self._columns] = self._series.median(residuals, -_SPAN, _SPAN)
         self._sound = errors > -_FALSE - _FALSE_NOISES * self._series.variances**0.5
 
     def weigh(self, ways: Array, residuals: Array, drifts: Array) -> None:
@@ -93,9 +94,14 @@ class LastingErrors:
         self.shares = counts / counts.sum()
 
     def walls(self, vector: Array) -> Array:
-        """(L,): the metres of each error that obstacles are expected to have added."""
-        errors = vector[self._columns]
-        return errors.clip(0) * self._mixture.explain(errors).kinds[:, LONG].sum(axis=1)
+        """(L,): the metres of each error that obstacles are expected to have added.
+
+        An excess that does not last, or that is too long for walls, is a false range.
+        """
+        errors, series = vector[self._columns], self._series
+        walls = np.minimum(errors, series.median(errors, -_SPAN, _SPAN)).clip(0)
+        walls *= (errors < _THICKEST) & ~series.is_alone
+        return walls * self._mixture.explain(errors).kinds[:, LONG].sum(axis=1)
 
     def _levels(self, errors: Array) -> tuple[Array, Array]:
         """The cost (L,) of each error by itself, and its weight."""

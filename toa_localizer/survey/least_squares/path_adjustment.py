@@ -63,8 +63,7 @@ class PathAdjustment(Descent):
 
     def walls(self) -> Array:
         """(L,): the metres that obstacles have added to each range of a moving tag."""
-        series = self._series
-        return series.unsorted(self._lasting.walls(self.problem.values.vector) * ~series.is_alone)
+        return self._series.unsorted(self._lasting.walls(self.problem.values.vector))
 
     def log_densities(self, values: Unknowns) -> Array:
         """(L,): of each range's whole error, as if it had no neighbours."""
