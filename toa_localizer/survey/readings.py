@@ -84,7 +84,16 @@ class Readings:
     def columns(self) -> dict[str, Array]:
         table = np.array(self._rows).reshape(-1, len(_COLUMNS))
         kinds = (float, int, int, int, float, float, bool)
-        return {name: own.astype(kind) for name, own, kind in zip(_COLUMNS, table.T, kinds)}
+        rows: dict[str, Array] = {
+            name: own.astype(kind) for name, own, kind in zip(_COLUMNS, table.T, kinds)
+        }
+        # A link is found stuck only after some repeats. In hindsight, it was so from the first.
+        order = np.lexsort((rows["anchor"], rows["radio"]))
+        keys = np.array([rows[name][order] for name in ("radio", "anchor", "range")])
+        is_new = np.diff(keys, prepend=np.nan).any(axis=0)
+        runs = np.cumsum(is_new)
+        rows["stuck"][order] |= ~is_new & (np.bincount(runs, rows["stuck"][order]) > 0)[runs]
+        return rows
 
     def odometry_at(self, times: Array, run: int) -> Array:
         """(N, 4): x, y, yaw and the way travelled; NaN where the odometry is silent."""

@@ -35,12 +35,13 @@ class RadioPriors:
             spreads.radio[SCALE] *= shrunk
         self._tailed = np.r_[index.radio[[OFFSET, SCALE]], index.odometry[0]]
         self._usual = spreads.vector[self._tailed]
+        self._widest = _WIDEST * [1, is_driven, 1]  # only odometry shows a scale beyond doubt
 
     def learn(self) -> None:
         """Most radios and wheels are trimmed, and some far off: the priors have long tails."""
         problem = self._adjustment.problem
         misses = (problem.values.vector - problem.means.vector)[self._tailed]
-        widened = np.minimum(np.hypot(misses, self._usual) / 2**0.5, _WIDEST)
+        widened = np.minimum(np.hypot(misses, self._usual) / 2**0.5, self._widest)
         problem.spreads.vector[self._tailed] = np.maximum(widened, self._usual)
         if self._progress:
             self._progress()

@@ -52,7 +52,9 @@ def choose_scales(problem: Problem, rows: Unknowns, covariance: Array) -> None:
     inverse = np.linalg.inv(covariance[np.ix_(index, index)])
     # What the measurements say without a prior, and then with each case's.
     information, pull = inverse - np.diag(present[own] ** -2), inverse @ misses
-    cases = _CASES[~_CASES[:, ~own].any(axis=1)]
+    # If both were off, and no length is known, nothing would hold the site's size.
+    is_free = bool(own.all() and np.isinf(spreads.points[:, X]).all())
+    cases = _CASES[~_CASES[:, ~own].any(axis=1) & ~(is_free & _CASES.all(axis=1))]
     priors = np.where(cases, _GROSS, _USUAL)[:, own]
     totals = information + priors[:, None] ** -2 * np.eye(len(index))
     found = np.linalg.inv(totals) @ pull
@@ -62,7 +64,7 @@ def choose_scales(problem: Problem, rows: Unknowns, covariance: Array) -> None:
     present[own] = np.where(cases[best], _OPEN, _USUAL)[own]
     spreads.radio[SCALE], spreads.odometry[0] = present
     problem.scale_doubt = float(weights @ (found[:, 0] - found[best, 0]) ** 2) ** 0.5
-    if own.all() and np.isinf(spreads.points[:, X]).all():
+    if is_free:
         miss = np.linalg.solve(information + np.diag(present**-2), pull)[0]
         _rescale(x, means.radio[SCALE] + miss)
         means.radio[OFFSET] = x.radio[SCALE] * PIVOT  # such an error begins at no distance
