@@ -19,7 +19,7 @@ from simulated_sites import SimulatedSite
 from simulated_surveys import SimulatedSurvey, SurveyOfBuilding, SurveyOfFloors, large_hall
 
 RATE, HEARD, HEIGHT = 100, 10, 0.3  # ranges a second, from so many of the nearest anchors
-SITES = {SimulatedSurvey: 70, SurveyOfBuilding: 63, SurveyOfFloors: 20}  # from seed 3000 on
+SITES = {SimulatedSurvey: 70, SurveyOfBuilding: 63, SurveyOfFloors: 20}  # from seed 4000 on
 RUNS = 40  # of each kind that are smoothed
 
 
@@ -107,7 +107,7 @@ def surveyed(site: SimulatedSurvey) -> list[tuple[float, bool, str]]:
 
 def honesty() -> None:
     for kind, count in SITES.items():
-        sites = [kind(3000 + seed) for seed in range(count)]
+        sites = [kind(4000 + seed) for seed in range(count)]
         with Pool() as pool:
             scores = pool.map(surveyed, sites, 1)
         errors, held, verdicts = map(np.array, zip(*(anchor for own in scores for anchor in own)))
@@ -123,7 +123,7 @@ def honesty() -> None:
 def smoothing() -> None:
     for kind in (SimulatedSite, SimulatedRobot, SimulatedBuilding, RobotInBuilding):
         with Pool() as pool:
-            runs = [kind(3000 + seed) for seed in range(RUNS)]
+            runs = [kind(4000 + seed) for seed in range(RUNS)]
             ratios, coverages, misleading = np.array(pool.map(smoother_beside_filter, runs, 1)).T
         mean, worse = np.exp(np.log(ratios).mean()), np.sum(ratios > 1.25)
         line = f"{mean:.2f} of the filter's error, over 1.25 on {worse} of {RUNS} and at worst"

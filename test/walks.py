@@ -2,6 +2,7 @@
 
 import numpy as np
 from helpers import HALL, HEIGHT, points, standing, write_csv
+from simulated_buildings import crosses
 
 PLACES = np.random.default_rng(0).uniform([1, 1], [9, 7], (14, 2))
 HEIGHTS = {name: place[2] for name, place in HALL.items()}
@@ -28,6 +29,17 @@ def along(path, anchors=HALL, arm=0j, offsets=0.0, noise=0.03, seed=0):
     ranges = np.linalg.norm(tag[:, None, : table.shape[1]] - table, axis=2) + offsets
     ranges += noise * np.random.default_rng(seed).normal(size=ranges.shape)
     return [(t, dict(zip(anchors, row))) for t, row in zip(path[:, 0].tolist(), ranges.tolist())]
+
+
+def behind_walls(ranges, path):
+    """Two walls cross the hall. Each adds 0.8 m to the links that pass it."""
+    walls = np.array([(3.5, 3.5 + 5j), (6 + 5.5j, 10.5 + 5.5j)])
+    ends = (own @ [1, 1j] for own in (path[:, 1:3], points(HALL)[:, :2]))
+    added = 0.8 * crosses(*ends, walls).sum(axis=2)
+    return [
+        (time, {name: own[name] + wall for name, wall in zip(HALL, row)})
+        for (time, own), row in zip(ranges, added.tolist())
+    ]
 
 
 def odometry_of(path):

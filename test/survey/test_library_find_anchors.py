@@ -5,7 +5,17 @@ import numpy as np
 import pytest
 from helpers import HALL, HEIGHT, ROOM, distances, error, standing, stops_of
 from simulated_surveys import SurveyOfBuilding, SurveyOfFloors, large_hall
-from walks import HEIGHTS, PLACES, along, at_stops, loops, misses, odometry_of, straight
+from walks import (
+    HEIGHTS,
+    PLACES,
+    along,
+    at_stops,
+    behind_walls,
+    loops,
+    misses,
+    odometry_of,
+    straight,
+)
 
 from toa_localizer import Localizer, LocalizerError, find_anchors
 from toa_localizer.radio.site import Site
@@ -204,6 +214,27 @@ def test_an_added_anchor_inherits_the_sites_error_and_unheard_ones_stay_whole():
     assert misses(survey.positions).max() < 0.15 and not survey.doubts
     assert min(site.position_errors.values()) > 0.25 and site.position_errors["F"] == 0.3
     assert site.noises["F"] == 0.04 and site.offsets["F"] - site.offsets["A1"] > 0.1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"odometry": odometry_of(loops())}, {"truth": loops()[:, :4]}],
+    ids=["walk", "drive", "known path"],
+)
+def test_walls_that_begin_and_end_are_not_taken_for_geometry(options):
+    survey = find_anchors(behind_walls(along(loops()), loops()), HEIGHTS, height=HEIGHT, **options)
+    assert misses(survey.positions, laid=True).max() < 0.2 and not survey.doubts
+
+
+def test_among_walls_measured_anchors_stay_and_a_mistyped_one_is_corrected():
+    given = HALL | {"A3": tuple(np.add(HALL["A3"], (0, 2, 0)))}
+    survey = find_anchors(behind_walls(along(loops()), loops()), given, height=HEIGHT)
+    assert np.delete(misses(survey.positions), 2).max() < 1e-6 < misses(survey.positions)[2] < 0.3
+
+
+def test_walls_do_not_make_both_the_radios_and_the_wheels_scale_gross():
+    site = SurveyOfBuilding(3009)
+    assert max(error for error, *_ in site.score(site.run())) < 0.5
 
 
 def racks(seed):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from helpers import HALL, HEIGHT, error, feed, holds, rms, standing
-from walks import along, loops, odometry_of
+from walks import along, behind_walls, loops, odometry_of
 
 from toa_localizer import GeometryError, Localizer, LocalizerError, smooth
 
@@ -94,3 +94,41 @@ def test_mirrored_odometry_is_not_used():
 def test_odometry_on_another_clock_gives_no_poses_of_its_own():
     fixes = smooth(along(PATH), HALL, odometry=odometry_of(PATH) + [1000, 0, 0, 0], height=HEIGHT)
     assert [fix.time for fix in fixes] == PATH[:, 0].tolist()
+
+
+@pytest.mark.parametrize("odometry", [None, odometry_of(PATH)], ids=["walk", "drive"])
+def test_walls_do_not_bend_the_path(odometry):
+    fixes = smooth(behind_walls(along(PATH), PATH), HALL, odometry=odometry, height=HEIGHT)
+    assert errors(fixes).max() < 0.15
+
+
+def test_among_walls_a_burst_of_short_ranges_does_not_drag_the_path():
+    ranges = behind_walls(along(PATH), PATH)
+    ranges = [(t, own | {"A1": own["A1"] - 4 * (4 < t < 6)}) for t, own in ranges]
+    assert errors(smooth(ranges, HALL, height=HEIGHT)).max() < 0.15
+
+
+def test_ranges_that_are_sent_again_do_not_stop_the_path():
+    ranges = along(PATH)
+    ranges = [(t, ranges[50][1] if 10 < t < 14 else own) for t, own in ranges]
+    assert errors(smooth(ranges, HALL, odometry=odometry_of(PATH), height=HEIGHT)).max() < 0.1
+
+
+def test_a_gyros_heading_is_trusted_across_a_gap_though_the_wheels_slip():
+    path = loops(150)
+    odometry, random = odometry_of(path), np.random.default_rng(0)
+    odometry[:, 1:3] += np.cumsum(random.normal(0, 0.01, (len(path), 2)), axis=0)
+    ranges = [row for row in along(path) if not 60 < row[0] < 100]
+    fixes = smooth(ranges, HALL, odometry=odometry, height=HEIGHT)
+    middle = next(fix for fix in fixes if fix.time >= 80)
+    assert middle.yaw_variance**0.5 < 0.02 and holds(middle, path[400, 1:3])
+
+
+def test_a_tag_just_below_flat_anchors_is_no_worse_off_than_with_the_filter():
+    level, path = {name: (x, y, 0.9) for name, (x, y, _) in HALL.items()}, loops(60)
+    ranges = along(path, level, offsets=0.1, noise=0.08)
+    ours, theirs = (
+        rms([fix.position[2] - HEIGHT for fix in fixes if fix.time > 2])
+        for fixes in (smooth(ranges, level), feed(Localizer(level), ranges))
+    )
+    assert ours < theirs

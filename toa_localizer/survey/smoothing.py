@@ -22,17 +22,17 @@ from toa_localizer.radio.state import POSITION, XY, YAW, Z, free_axes
 from toa_localizer.survey.formulation import Formulation, formulate
 from toa_localizer.survey.headings import start_headings
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH
-from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
 from toa_localizer.survey.least_squares.problem import Problem
-from toa_localizer.survey.least_squares.radio_priors import RadioPriors
-from toa_localizer.survey.path_covariance import (
+from toa_localizer.survey.paths.covariance import (
     DOUBTS,
     PathCovariances,
     allow_for_the_other_side,
     at_least,
     floors,
 )
-from toa_localizer.survey.path_start import restart_strays, start_path
+from toa_localizer.survey.paths.path_adjustment import PathAdjustment
+from toa_localizer.survey.paths.radio_priors import RadioPriors
+from toa_localizer.survey.paths.start import restart_strays, start_path
 from toa_localizer.survey.readings import Readings
 from toa_localizer.tracking.odometry_check import MIRRORED
 

@@ -19,7 +19,7 @@ from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.floors import delay_links_through_floors
 from toa_localizer.survey.least_squares.hyperparameters import learn_priors
 from toa_localizer.survey.least_squares.problem import Problem
-from toa_localizer.survey.least_squares.walls import take_out_walls
+from toa_localizer.survey.paths.walls import take_out_walls
 
 ROUNDS = 6
 # Odometry of fewer metres than this does not start a survey.

@@ -77,7 +77,7 @@ class Surveyor:
         heard = np.isin(np.arange(len(ids)), np.r_[links.anchors, links.nearest])
         _check_count(heard.sum())
         is_flat = bool(np.isnan(given[:, Z]).all() and not form.problem.spreads.anchors[:, Z].any())
-        axes, placed = slice(2 if is_flat else 3), np.isfinite(given[:, X])
+        axes = slice(2 if is_flat else 3)
         doubts = {
             name: _APART if own else _UNHEARD
             for name, own in zip(ids[~joined].tolist(), heard[~joined])
@@ -102,28 +102,28 @@ class Surveyor:
         in_doubt = sum(name in doubts for name in ids[heard].tolist())
         if _MOST_IN_DOUBT * in_doubt > heard.sum() or heard.sum() - in_doubt < FEWEST_ANCHORS:
             return survey
-        found = np.array(names)[~is_open].tolist()
-        positions = {name: survey.positions[name].round(4) for name in found}
-        errors = {name: survey.error(name) for name in found}
-        for name, position in zip(ids[placed & ~heard].tolist(), given[placed & ~heard, axes]):
-            if np.isfinite(position).all():  # it is in another part of the site
-                positions[name] = position
-                del doubts[name]
-        if unheard := list(positions)[len(found) :]:
-            some = " ".join(unheard[:_NAMED]) + " and more" * (len(unheard) > _NAMED)
-            survey = replace(survey, notes=(*notes, _ELSEWHERE.format(some)))
-        for name in np.array(names)[verdict.kept].tolist():
-            errors.pop(name, None)
-        site = Site.of({name: positions[name] for name in ids.tolist() if name in positions})
-        stated = {n: e for n, e in self._known.position_errors.items() if n in positions}
-        site = replace(
-            site,
-            offsets=self._offsets(),
-            noises=self._known.noises,
-            position_errors=stated | errors,
-        )
+        # An anchor that was given and not heard is in another part of the site.
+        unheard = ~heard & np.isfinite(given[:, axes]).all(axis=1)
+        elsewhere = dict(zip(ids[unheard].tolist(), given[unheard, axes]))
+        site = self._site(survey, np.array(names), ~is_open, verdict.kept, elsewhere)
         site = with_radio_errors(site, problem, names, form.noises[joined], surveyed=True)
-        return replace(survey, anchors=site)
+        if elsewhere:
+            some = " ".join(list(elsewhere)[:_NAMED]) + " and more" * (len(elsewhere) > _NAMED)
+            notes.append(_ELSEWHERE.format(some))
+        doubts = {name: cause for name, cause in doubts.items() if name not in elsewhere}
+        return replace(survey, anchors=site, doubts=doubts, notes=tuple(notes))
+
+    def _site(
+        self, survey: Survey, names: Array, found: Array, kept: Array, elsewhere: dict[str, Array]
+    ) -> Site:
+        """The `found` (M,) anchors and those `elsewhere`. Those `kept` (M,) get no new error."""
+        known = self._known
+        positions = {name: survey.positions[name].round(4) for name in names[found].tolist()}
+        positions |= elsewhere
+        errors = {name: own for name, own in known.position_errors.items() if name in positions}
+        errors |= {name: survey.error(name) for name in names[found & ~kept].tolist()}
+        site = Site.of({name: positions[name] for name in self.site.ids if name in positions})
+        return replace(site, offsets=self._offsets(), noises=known.noises, position_errors=errors)
 
     def _offsets(self) -> dict[str, float]:
         """The given offsets. A new anchor is like those that have a position."""

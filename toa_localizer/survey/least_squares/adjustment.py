@@ -6,6 +6,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.radio.link_errors import USUAL_LINKS, USUAL_SHARES, LinkErrors, shares_given
 from toa_localizer.survey.least_squares.descent import Descent
 from toa_localizer.survey.least_squares.independence import independence
+from toa_localizer.survey.least_squares.motion import loosen_path
 from toa_localizer.survey.least_squares.problem import Problem, Unknowns, Weighted
 from toa_localizer.survey.least_squares.variance_components import Leverages
 
@@ -41,6 +42,8 @@ class Adjustment(Descent):
 
     def _weigh(self) -> None:
         problem = self.problem
+        if self._of_site:
+            loosen_path(problem)
         weights, self._shown = independence(problem, self._of_site)
         self._errors = self._mixture(problem.link_error, slice(None))
         self._temper(weights)

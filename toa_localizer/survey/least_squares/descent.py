@@ -10,7 +10,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
 from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.state import POSE_SIZE, XY, YAW, X, Y, Z
-from toa_localizer.survey.least_squares.motion import acceleration_rows, agility, odometry_rows
+from toa_localizer.survey.least_squares.motion import acceleration_rows, odometry_rows
 from toa_localizer.survey.least_squares.normal_equations import NormalEquations
 from toa_localizer.survey.least_squares.problem import Problem, Rows, Unknowns, Weighted
 from toa_localizer.survey.least_squares.variance_components import Leverages, variance_factor
@@ -47,8 +47,6 @@ class Descent(ABC):
         self._column = np.full(len(free), len(self._free), np.int32)  # the fixed share a last one
         self._column[self._free] = np.arange(len(self._free))
         self._tilt = np.zeros(len(free))  # the gradient of a further cost, which is linear
-        if of_site and problem.follows.any():
-            problem.acceleration = agility(problem), problem.acceleration[1]
 
     @abstractmethod
     def _error_cost(self, values: Unknowns) -> float:
@@ -165,7 +163,7 @@ class Descent(ABC):
 
         factors = factor("smooth", X, Y), factor("smooth", Z, taken=held)
         level, climb = np.clip(np.multiply(problem.acceleration, factors), *_ACCELERATIONS).tolist()
-        problem.acceleration = agility(problem) if self._of_site else level, climb
+        problem.acceleration = level, climb
         factors = factor("driven", X, Y), factor("driven", YAW) ** _STRIDE
         problem.slip = tuple(np.clip(np.multiply(problem.slip, factors), *_SLIPS).tolist())
 

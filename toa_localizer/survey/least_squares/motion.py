@@ -14,15 +14,18 @@ _TURNING = 1.0
 _STRAY, _LEAST_AGILITY = 0.15, 0.1
 
 
-def agility(problem: Problem) -> float:
-    """The horizontal noise of the acceleration while a site is fitted.
+def loosen_path(problem: Problem) -> None:
+    """Sets the horizontal noise of the acceleration for the fit of a site.
 
     It just ties the ranges together. A smaller site has gentler paths, so a prior that really
     held them would shrink it.
     """
+    if not problem.follows.any():
+        return
     seconds = np.diff(problem.times, prepend=0)[problem.follows]
     rounds = min(len(problem.links.ranges) / 3, len(problem.times)) / len(problem.times)
-    return max(3 * _STRAY**2 / (float(np.median(seconds)) / rounds) ** 3, _LEAST_AGILITY)
+    agility = max(3 * _STRAY**2 / (float(np.median(seconds)) / rounds) ** 3, _LEAST_AGILITY)
+    problem.acceleration = agility, problem.acceleration[1]
 
 
 def steps_with_odometry(problem: Problem) -> Array:

@@ -9,7 +9,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.gaussians import normalized
 from toa_localizer.radio.error_model import UNTRIMMED_SCALE, Calibration
 from toa_localizer.radio.range_model import PIVOT
-from toa_localizer.radio.state import X
+from toa_localizer.radio.state import X, Z
 from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, Problem, Unknowns
 from toa_localizer.tracking.motion_models import WheelOdometry
 
@@ -18,8 +18,8 @@ _USUAL = np.array([Calibration().scale_error, WheelOdometry.usual_spreads[0]])
 _GROSS = np.array([UNTRIMMED_SCALE * _USUAL[0], WheelOdometry.rate_spreads[0]])
 # One that is off may be so by any amount, so its prior is this wide while it is fitted.
 _OPEN = 3 * _GROSS
-# Without a known length only the heights show the ranges' scale, and walls outweigh them. So it is
-# held this tightly, and stays in doubt.
+# Without a known length only differences of height show the ranges' scale. If the tag's height is
+# open too, the scale is held this tightly, and stays in doubt.
 _HELD = 0.003
 # The odds that each is off.
 _ODDS = np.array([0.1, 0.05])
@@ -32,9 +32,10 @@ def open_scale(problem: Problem) -> None:
     has_length = np.isfinite(spreads.points[:, X]).sum() > 1 or spreads.odometry.any()
     if spreads.odometry.any():  # or else nothing would hold the site's size
         spreads.odometry[0] = _USUAL[1] if spreads.anchors[:, X].all() else _OPEN[1]
-    spreads.radio[SCALE] = _OPEN[0] if has_length else _HELD
-    if not has_length:
-        problem.scale_doubt = (_USUAL[0] ** 2 + _ODDS[0] * _GROSS[0] ** 2) ** 0.5
+    mixed = (_USUAL[0] ** 2 + _ODDS[0] * _GROSS[0] ** 2) ** 0.5
+    spreads.radio[SCALE] = _OPEN[0] if has_length else mixed
+    if not has_length and spreads.poses[:, Z].any():
+        spreads.radio[SCALE], problem.scale_doubt = _HELD, mixed
 
 
 def choose_scales(problem: Problem, rows: Unknowns, covariance: Array) -> None:

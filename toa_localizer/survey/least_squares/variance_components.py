@@ -9,7 +9,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.survey.least_squares.normal_equations import NormalEquations
 from toa_localizer.survey.least_squares.problem import Rows
 
-_PROBES, _FINE_PROBES = 4, 16  # random vectors that estimate a trace, and a move
+_PROBES = 4  # random vectors that estimate a trace
 _MOST = 10.0  # by which a variance changes in a round
 
 
@@ -22,25 +22,14 @@ class Leverages:
         self._equations, self._jacobian = equations, jacobian
         self._random = np.random.default_rng(0)
 
-    def __call__(self, weights: Array, rows: Rows) -> Array:
-        """(R,)."""
+    def __call__(self, weights: Array, rows: Rows, through: Array | None = None) -> Array:
+        """(R,): by all free unknowns, or only `through` those of this mask."""
         if not len(weights):
             return weights
-        J, probes, steps = self._probed(weights, rows, _PROBES)
-        return (probes * (J @ steps)).mean(axis=1)
-
-    def moves(self, weights: Array, rows: Rows, columns: Array) -> Array:
-        """(R, K): how far an error of each row moves its own unknowns, in `columns` (R, K)."""
-        _, probes, steps = self._probed(weights, rows, _FINE_PROBES)
-        steps = np.pad(steps, ((0, 1), (0, 0)))
-        return np.array([(steps[own] * probes).mean(axis=1) * weights**0.5 for own in columns.T]).T
-
-    def _probed(
-        self, weights: Array, rows: Rows, count: int
-    ) -> tuple[sparse.csr_matrix, Array, Array]:
         J = self._jacobian(weights, rows)[:, :-1]
-        probes = self._random.choice([-1.0, 1.0], (len(weights), count))
-        return J, probes, self._equations.solve(J.T @ probes)
+        probes = self._random.choice([-1.0, 1.0], (len(weights), _PROBES))
+        steps = self._equations.solve(J.T @ probes)
+        return (probes * (J @ (steps if through is None else steps * through[:, None]))).mean(1)
 
 
 def variance_factor(

@@ -12,12 +12,18 @@ from toa_localizer.radio.link_errors import CLEAR, USUAL_SHARES, LinkErrors
 from toa_localizer.radio.state import POSE_SIZE, POSITION, YAW, Z
 from toa_localizer.survey.least_squares.descent import Descent
 from toa_localizer.survey.least_squares.independence import rounds
-from toa_localizer.survey.least_squares.lasting_errors import LastingErrors, novelty
-from toa_localizer.survey.least_squares.link_series import LinkSeries
-from toa_localizer.survey.least_squares.motion import climb_rows
-from toa_localizer.survey.least_squares.problem import Problem, Rows, Unknowns, Weighted
+from toa_localizer.survey.least_squares.motion import climb_rows, loosen_path
+from toa_localizer.survey.least_squares.problem import (
+    CURVE,
+    SCALE,
+    Problem,
+    Rows,
+    Unknowns,
+    Weighted,
+)
 from toa_localizer.survey.least_squares.variance_components import Leverages, variance_factor
-from toa_localizer.survey.least_squares.volume import volume_gradient
+from toa_localizer.survey.paths.lasting_errors import LastingErrors, novelty
+from toa_localizer.survey.paths.link_series import LinkSeries
 
 # The quick multipath changes over so many metres. Its size in metres is at first, usually and at
 # least this, and the usual one is worth so many residuals.
@@ -41,6 +47,8 @@ class PathAdjustment(Descent):
         super().__init__(problem, of_site, band)
         self._repeats = max(rounds(problem) / 2, 1.0) if of_site else 1.0
         self._rounds = self._repeats if problem.spreads.odometry.any() else 1.0
+        # Half of a link's error is its anchor's, which all tags on a body share.
+        self._repeats *= (1 + series.tags) / 2
         ranges, residuals = problem.links.ranges[series.order], problem.residuals()[series.order]
         self._lasting, self._quick = LastingErrors(series, columns, ranges, self._repeats), _FIRST
         self._lasting.start(problem.values.vector, residuals)
@@ -49,12 +57,9 @@ class PathAdjustment(Descent):
     def fit(self, rounds: int, convex: int, each_round: Callable[[], None]) -> None:
         """So many `rounds` of descending and learning, after some `convex` ones among walls."""
         for is_convex in [True] * convex * self._lasting.convex + [False] * rounds:
-            self._lasting.convex = is_convex
-            each_round()
-            self.descend(_STEPS)
+            self._round(is_convex, each_round, _STEPS)
             self._learn()
-        each_round()
-        self.descend(2 * _STEPS)
+        self._round(False, each_round, 2 * _STEPS)
 
     @property
     def lasting_size(self) -> float:
@@ -71,6 +76,13 @@ class PathAdjustment(Descent):
         variances = self._variances + self._lasting.size**2
         errors = LinkErrors(variances, size, problem.shares, problem.links.ranges)
         return errors.explain(problem.residuals(values)).log_densities
+
+    def _round(self, is_convex: bool, prepare: Callable[[], None], steps: int) -> None:
+        self._lasting.convex = is_convex
+        if self._of_site and not is_convex:  # until then, a loose path would follow the steps
+            loosen_path(self.problem)
+        prepare()
+        self.descend(steps)
 
     def _error_cost(self, values: Unknowns) -> float:
         quick = self._errors.explain(self.problem.residuals(values) - values.lasting)
@@ -122,10 +134,7 @@ class PathAdjustment(Descent):
         self._quick = max(learned, self._quick**2 / 4, _LEAST**2) ** 0.5
         self._lasting.learn(self.problem.values.vector, leverages)
         if not self._of_site:
-            points = self.problem.links.nearest
-            moves = leverages.moves(weights, rows, self._column[self._index.points[points, :YAW]])
-            tempers = self._tempers[points - self.problem.anchor_count, None]
-            self._tilt = volume_gradient(self.problem, tempers * moves)
+            self._hold_size(leverages(weights, rows, np.isin(self._free, self._index.poses)))
         self._weigh()
 
     def _learn_climb(self, leverages: Leverages) -> None:
@@ -137,3 +146,16 @@ class PathAdjustment(Descent):
         self._learn_motion(leverages, news)
         climb = problem.climb * (factor * problem.acceleration[1] / before) ** 0.5
         problem.climb = float(np.clip(climb, *_CLIMBS))
+
+    def _hold_size(self, followed: Array) -> None:
+        """A smaller path is smoother, so the best fit would make the ranges read too long.
+
+        Integrating over the poses cancels that. By Laplace's approximation, it adds the logarithm
+        of each range's slope to the cost, times the share (L,) of its error that poses `followed`.
+        """
+        problem, terms = self.problem, [SCALE, CURVE]
+        distances = problem.predicted().distances
+        by_terms = np.array([np.ones(len(distances)), 1 / (1 + distances)])
+        shares = followed * self._tempers[problem.links.nearest - problem.anchor_count]
+        slopes = 1 + problem.values.radio[terms] @ by_terms
+        self._tilt[self._index.radio[terms]] = by_terms @ (shares / slopes)

@@ -7,8 +7,8 @@ import numpy as np
 from toa_localizer.radio.error_model import UNTRIMMED_SCALE, Calibration
 from toa_localizer.radio.state import Z
 from toa_localizer.survey.least_squares.independence import rounds
-from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
 from toa_localizer.survey.least_squares.problem import CURVE, OFFSET, SCALE
+from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 from toa_localizer.tracking.motion_models import WheelOdometry
 
 # The widest that they get: of the offset, the ranges' scale and the wheels'.

@@ -7,8 +7,8 @@ from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.unseen_errors import unseen_covariance
-from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
 from toa_localizer.survey.least_squares.problem import Problem
+from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 
 # Only the filter weighs rivals and follows errors that last, which hindsight does little against.
 # So a pose has at least this share of the least covariance among so many of its fixes to each side.

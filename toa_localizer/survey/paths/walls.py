@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
 from toa_localizer.survey.least_squares.problem import Problem
+from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 
 # Rounds of the fit. Among walls a survey starts far from its answer, so it needs many convex ones.
 _ROUNDS, _CONVEX = 3, 7
@@ -21,8 +21,9 @@ def take_out_walls(problem: Problem, progress: Callable[[], None]) -> None:
     """Changes the `problem`'s ranges and values."""
     if not problem.follows.any():
         return
-    # Paths that followed the walls have made the odometry look bad.
-    adjustment = PathAdjustment(replace(problem, slip=Problem.slip), of_site=True)
+    # So far the path has followed the walls, which made its motion look rough.
+    usual = replace(problem, slip=Problem.slip, acceleration=Problem.acceleration)
+    adjustment = PathAdjustment(usual, of_site=True)
     adjustment.fit(_ROUNDS, _CONVEX, progress)
     fitted, walls, links = adjustment.problem, adjustment.walls(), problem.links
     problem.values.vector[:] = fitted.values.vector[: len(problem.values.vector)]

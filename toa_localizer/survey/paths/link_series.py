@@ -32,6 +32,8 @@ class LinkSeries:
         firsts, series = np.nonzero(self.begins)[0], np.cumsum(self.begins) - 1
         self._first, self._last = firsts[series], np.r_[firsts[1:], len(order)][series] - 1
         self.is_alone = self._first == self._last
+        bodies, _, radios = keys[:, firsts]
+        self.tags = len(np.unique([bodies, radios], axis=1).T) / len(np.unique(bodies))  # on a body
         lags = np.diff(self.places, prepend=0)
         usual = float(np.median(lags[~self.begins])) if len(firsts) < len(order) else 0.0
         # The ranges that are tied to the one before.

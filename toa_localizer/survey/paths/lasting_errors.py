@@ -9,9 +9,9 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.radio.link_errors import CLEAR, LONG, USUAL_LINKS, USUAL_SHARES, LinkErrors
-from toa_localizer.survey.least_squares.link_series import LinkSeries
 from toa_localizer.survey.least_squares.problem import Rows, Weighted
 from toa_localizer.survey.least_squares.variance_components import Leverages, variance_factor
+from toa_localizer.survey.paths.link_series import LinkSeries
 
 _LENGTH = 4.0  # metres over which the error stays much the same
 # Its size on a clear link in metres: at first among walls, usually, and its limits. The usual one

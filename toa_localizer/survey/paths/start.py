@@ -7,8 +7,8 @@ from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, free_axes
 from toa_localizer.survey.headings import start_headings
-from toa_localizer.survey.least_squares.path_adjustment import PathAdjustment
 from toa_localizer.survey.least_squares.problem import Problem
+from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 from toa_localizer.tracking.odometry_check import MIRRORED
 
 # The path has strayed if, within so many seconds of a pose, the filter's explains the ranges better

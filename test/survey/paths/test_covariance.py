@@ -5,7 +5,7 @@ from helpers import HALL
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.survey.path_covariance import allow_for_the_other_side
+from toa_localizer.survey.paths.covariance import allow_for_the_other_side
 
 
 def height(z, error):

@@ -1,0 +1,1 @@
+"""Paths with each link's lasting error: for the smoother, and for the walls in a survey."""
