@@ -83,6 +83,7 @@ class Descent(ABC):
                 damping = max(10 * damping, 1e-3)
             else:
                 break
+            del matrix  # before the next is made
             x.vector[:], cost, damping = trial, new, damping / 10 * (damping > 1e-5)
             if fall < _SETTLED:
                 break
@@ -193,11 +194,17 @@ class Descent(ABC):
         """The information matrix and minus the cost's gradient, in the free unknowns."""
         problem, priors = self.problem, self.prior_weights().vector[self._free]
         parts = [*self._error_rows(), *self._weighted_motion().values()]
-        J = sparse.vstack([self._jacobian(*part) for part in parts if len(part[0])], format="csr")
         misses = np.concatenate([np.sqrt(weights) * rows.residuals for weights, rows in parts])
-        matrix = (J.T.tocsr() @ J)[:-1, :-1] + sparse.diags(priors + UNSEEN**-2, format="csr")
-        gradient = priors * (problem.means.vector - problem.values.vector)[self._free]
-        return matrix, gradient + (J.T @ misses)[:-1] - self._tilt[self._free]
+        blocks = [self._jacobian(*part) for part in parts if len(part[0])]
+        blocks.append(sparse.diags(np.r_[priors + UNSEEN**-2, 0.0] ** 0.5, format="csr"))
+        J = sparse.vstack(blocks, format="csr")
+        del parts, blocks  # an hour's are hundreds of megabytes
+        matrix, size = J.T.tocsr() @ J, len(self._free)
+        matrix.resize(size, size)
+        gradient = (J.T @ np.r_[misses, np.zeros(size + 1)])[:-1] - self._tilt[self._free]
+        return matrix, gradient + priors * (problem.means.vector - problem.values.vector)[
+            self._free
+        ]
 
     def _equations(self, whole: bool = False) -> NormalEquations:
         return self._factored(self._linearized()[0], whole=whole)
@@ -208,6 +215,6 @@ class Descent(ABC):
         diagonal = matrix.diagonal()
         added = 1e-12 * diagonal + damping * np.minimum(diagonal, np.median(diagonal))
         try:
-            return NormalEquations(matrix + sparse.diags(added, format="csr"), self._banded, whole)
+            return NormalEquations(matrix, self._banded, whole, added)
         except ValueError:  # not positive definite, or not finite
             raise GeometryError("the ranges fit no geometry: check their unit and ids") from None

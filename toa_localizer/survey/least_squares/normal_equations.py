@@ -4,6 +4,7 @@ Time and memory grow in proportion to the poses, also for their covariances. On 
 band is cut into pieces, each of which meets only the few anchors that were heard there.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from toa_localizer.arrays import Array
 
 # Blocks of about this many unknowns are large enough for numpy's calls not to count.
 _BLOCK = 48
-_COLUMNS = 16  # of the border that are solved for at once
+_ROWS, _COLUMNS = 20_000, 16  # of the band and of the border that are copied at once
 # A piece of the band has at least so many unknowns. There is a cut for every so many of the border,
 # or fewer if the band is wider than that.
 _PIECE, _BORDER_PER_CUT = 600, 16
@@ -24,32 +25,45 @@ _PIECE, _BORDER_PER_CUT = 600, 16
 class NormalEquations:
     """The factors of a symmetric `matrix` whose first `banded` unknowns are the poses'.
 
-    `pose_covariances` needs the band `whole`.
+    It has `added` on its diagonal. `pose_covariances` needs the band `whole`.
     """
 
-    def __init__(self, matrix: sparse.csr_matrix, banded: int, whole: bool = False) -> None:
-        size, upper = matrix.shape[0], sparse.triu(matrix[:banded, :banded], format="coo")
-        width, self._site = int((upper.col - upper.row).max(initial=0)), size - banded
-        pieces = (
-            1 if whole else max(min(banded // _PIECE, self._site // max(_BORDER_PER_CUT, width)), 1)
-        )
-        cuts = np.linspace(0, banded, pieces + 1).astype(int)
+    def __init__(
+        self,
+        matrix: sparse.csr_matrix,
+        banded: int,
+        whole: bool = False,
+        added: Array | None = None,
+    ) -> None:
+        size = matrix.shape[0]
+        added = np.zeros(size) if added is None else added
+        width = max((int(lags.max(initial=0)) for _, lags, _ in _band(matrix, banded)), default=0)
+        self._site = size - banded
+        most = min(banded // _PIECE, self._site // max(_BORDER_PER_CUT, width))
+        cuts = np.linspace(0, banded, 2 if whole else max(most, 1) + 1).astype(int)
         # The unknowns at each cut join the border, so that no two pieces touch.
         self._inner = inner = np.arange(size) < banded
         inner[(cuts[1:-1, None] + np.arange(width)).ravel()] = False
-        index, kept = np.r_[0, np.cumsum(inner)], inner[upper.row] & inner[upper.col]
-        rows, columns = index[upper.row[kept]], index[upper.col[kept]]
+        index = np.r_[0, np.cumsum(inner)]
         self._factor = np.zeros((width + 1, index[-1]), order="F")
-        self._factor[columns - rows, rows] = upper.data[kept]
+        for rows, lags, values in _band(matrix, banded):
+            kept = inner[rows] & inner[rows + lags]
+            self._factor[lags[kept], index[rows[kept]]] = values[kept]
+        self._factor[0] += added[inner]
         if banded:
-            self._factor = cholesky_banded(self._factor, lower=True, check_finite=False)
+            self._factor = cholesky_banded(
+                self._factor, overwrite_ab=True, lower=True, check_finite=False
+            )
         outer = matrix[np.nonzero(~inner)[0]]
-        self._border, reduced = outer[:, inner].T.tocsr(), outer[:, ~inner].toarray()
+        self._border = outer[:, inner].T.tocsr()
+        reduced = outer[:, ~inner].toarray() + np.diag(added[~inner])
+        del outer
         for piece in map(slice, index[cuts[:-1]], index[cuts[1:]]):
             own = self._border[piece]
             met = np.unique(own.indices)
             if len(met):
-                whitened = dtbtrs(self._factor[:, piece], own[:, met].toarray("F"), uplo="L")[0]
+                dense = own[:, met].toarray("F")
+                whitened = dtbtrs(self._factor[:, piece], dense, uplo="L", overwrite_b=True)[0]
                 reduced[np.ix_(met, met)] -= whitened.T @ whitened
         self._scales = np.abs(np.diag(reduced))[:, None] ** -0.5
         self._reduced = lu_factor(reduced * self._scales * self._scales.T) if len(reduced) else None
@@ -111,3 +125,13 @@ class NormalEquations:
             return right
         scales = self._scales if right.ndim == 2 else self._scales[:, 0]
         return scales * lu_solve(self._reduced, scales * right)
+
+
+def _band(matrix: sparse.csr_matrix, banded: int) -> Iterator[tuple[Array, Array, Array]]:
+    """Some of the band's entries at a time: rows, distances right of the diagonal, and values."""
+    for first in range(0, banded, _ROWS):
+        bounds = matrix.indptr[first : min(first + _ROWS, banded) + 1]
+        rows = first + np.arange(len(bounds) - 1).repeat(np.diff(bounds))
+        columns, values = (own[bounds[0] : bounds[-1]] for own in (matrix.indices, matrix.data))
+        kept = (columns >= rows) & (columns < banded)
+        yield rows[kept], (columns - rows)[kept], values[kept]
