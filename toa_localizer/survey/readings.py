@@ -14,7 +14,7 @@ from toa_localizer.radio.repeats import STUCK, Repeats
 from toa_localizer.radio.site import MAX_ANCHORS
 from toa_localizer.tracking.odometry import Odometry
 
-# The problem takes about 1 kB a range.
+# The problem takes about 2 kB a range.
 MAX_RANGES = 5_000_000
 # Seconds. Odometry that is silent for longer is not interpolated.
 _ODOMETRY_GAP = 5.0
