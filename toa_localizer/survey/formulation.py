@@ -14,6 +14,7 @@ from toa_localizer.radio.site import Site
 from toa_localizer.radio.state import XY, YAW, Z
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.problem import Links, Problem, Unknowns
+from toa_localizer.survey.paths.link_series import bend_noises
 from toa_localizer.survey.readings import Path, Readings
 from toa_localizer.tracking.motion_models import WheelOdometry
 
@@ -27,8 +28,8 @@ _DISTURBED_ERROR = 0.3
 _QUIETEST, _LOUDEST = 0.005, 10.0
 # A link with this many times its anchor's usual variance was disturbed, and does not show noise.
 _LOUD = 10.0
-# The median of n normal ranges has pi / 2n of their variance; their MAD is 0.6745 deviations.
-_MEDIAN_VARIANCE, _MAD = 1.57, 0.6745
+# The median of n normal ranges has pi / 2n of their variance.
+_MEDIAN_VARIANCE = 1.57
 # Metres by which the delays of two tags differ.
 _TAG_DELAY = 0.1
 # A tag of unknown height is about so many metres below the anchors, give or take so many. So many
@@ -198,13 +199,11 @@ def _noises(rows: dict[str, Array], standing: Array, count: int) -> Array:
     order, starts = _runs(rows["anchor"], rows["radio"], series, rows["time"])
     found: list[list[tuple[float, float]]] = [[] for _ in range(count)]
     for own in np.split(order, starts[1:]):
-        values, times = rows["range"][own], rows["time"][own]
         if standing[own[0]] and len(own) > 1:
-            found[rows["anchor"][own[0]]].append((values.var(ddof=1), len(own) - 1))
+            found[rows["anchor"][own[0]]].append((rows["range"][own].var(ddof=1), len(own) - 1))
         elif len(own) > 4:
-            late = (np.diff(times)[:-1] + 1e-9) / (times[2:] - times[:-2] + 2e-9)
-            bends = values[1:-1] - (1 - late) * values[:-2] - late * values[2:]
-            size = np.median(np.abs(bends) / np.sqrt(1 + late**2 + (1 - late) ** 2)) / _MAD
+            three = np.array([own[:-2], own[1:-1], own[2:]])
+            size = np.median(bend_noises(rows["range"][three], rows["time"][three]))
             found[rows["anchor"][own[0]]].append((size**2, len(own) - 2))
     noises = np.zeros(count)
     for anchor, pairs in enumerate(found):

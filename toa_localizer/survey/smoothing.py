@@ -99,7 +99,7 @@ class Smoother:
         start = form.problem
         for _ in range(_ATTEMPTS):
             adjustment = PathAdjustment(start)
-            adjustment.fit(_ROUNDS, _CONVEX, RadioPriors(adjustment, progress).learn)
+            adjustment.fit(_ROUNDS, _CONVEX, RadioPriors(adjustment.problem, progress).learn)
             if (again := restart_strays(adjustment, start)) is None:
                 break
             start = again

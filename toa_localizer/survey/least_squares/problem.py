@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, sums_between
 from toa_localizer.radio.link_errors import USUAL_SHARES
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.state import POSE_SIZE, X, Y
@@ -177,6 +177,12 @@ class Problem:
         """For each pose, the first on its path within so many `seconds`, and one past the last."""
         clock = np.cumsum(np.where(self.follows, np.diff(self.times, prepend=0), 2 * seconds))
         return np.searchsorted(clock, clock - seconds), np.searchsorted(clock, clock + seconds)
+
+    def totals_within(self, seconds: float, values: Array) -> tuple[Array, Array]:
+        """For each pose, the sum of the ranges' `values` (L,) within `seconds`, and their count."""
+        poses, around = self.links.nearest - self.anchor_count, self.poses_within(seconds)
+        sums, counts = (np.bincount(poses, own, len(self.times)) for own in (values, None))
+        return sums_between(sums, *around), sums_between(counts, *around)
 
     def poses_of_ranges(self, values: Unknowns | None = None) -> Array:
         """(L, 4): where the body was at each."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from toa_localizer.arrays import Array, sums_between
+from toa_localizer.arrays import Array
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site_model import SiteModel
@@ -10,7 +10,7 @@ from toa_localizer.radio.unseen_errors import unseen_covariance
 from toa_localizer.survey.least_squares.problem import Problem
 from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 
-# Only the filter weighs rivals and follows errors that last, which hindsight does little against.
+# Only the filter weighs rival places, and hindsight does little against errors that last.
 # So a pose has at least this share of the least covariance among so many of its fixes to each side.
 _FILTERS_SHARE, _NEAR = 0.5, 2
 DOUBTS = ("ambiguous", "ranges do not fit")
@@ -39,11 +39,9 @@ class PathCovariances:
 
 def _variance_factors(problem: Problem) -> Array:
     """(N,), at least 1: multipath is worse in some places than on the site as a whole."""
-    links, around = problem.links, problem.poses_within(_LOCAL)
-    usual = links.variances + problem.link_error**2
+    usual = problem.links.variances + problem.link_error**2
     squares = np.minimum(problem.residuals() ** 2 / usual, _CLIPPED**2)
-    poses, size = links.nearest - problem.anchor_count, len(problem.times)
-    sums, counts = (sums_between(np.bincount(poses, own, size), *around) for own in (squares, None))
+    sums, counts = problem.totals_within(_LOCAL, squares)
     return np.maximum(sums / np.maximum(counts, 1), 1.0)
 
 

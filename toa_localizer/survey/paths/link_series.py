@@ -16,6 +16,13 @@ _PLAIN = 0.2  # metres of a step that no multipath makes
 _LAGS, _LONGEST_LAG = 3.0, 25.0
 
 
+def bend_noises(ranges: Array, times: Array) -> Array:
+    """How each three `ranges` (3, L) at `times` (3, L) bend. The median of this is their noise."""
+    late = (times[1] - times[0] + 1e-9) / (times[2] - times[0] + 2e-9)
+    bends = ranges[1] - (1 - late) * ranges[0] - late * ranges[2]
+    return np.abs(bends) / np.sqrt(1 + late**2 + (1 - late) ** 2) / _MAD
+
+
 class LinkSeries:
     """The ranges of `problem`. All arrays (L,) here are in their new `order`."""
 
@@ -91,7 +98,5 @@ class LinkSeries:
         """From how the ranges bend. An obstacle makes a link noisier."""
         own = np.arange(len(ranges))
         before, after = np.maximum(own - 1, self._first), np.minimum(own + 1, self._last)
-        late = (times - times[before] + 1e-9) / (times[after] - times[before] + 2e-9)
-        bends = ranges - (1 - late) * ranges[before] - late * ranges[after]
-        sizes = np.abs(bends) / np.sqrt(1 + late**2 + (1 - late) ** 2)
-        return self.median(sizes, -_NOISE_SPAN, _NOISE_SPAN) / _MAD
+        three = np.array([before, own, after])
+        return self.median(bend_noises(ranges[three], times[three]), -_NOISE_SPAN, _NOISE_SPAN)

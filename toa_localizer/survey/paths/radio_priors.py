@@ -7,8 +7,7 @@ import numpy as np
 from toa_localizer.radio.error_model import UNTRIMMED_SCALE, Calibration
 from toa_localizer.radio.state import Z
 from toa_localizer.survey.least_squares.independence import rounds
-from toa_localizer.survey.least_squares.problem import CURVE, OFFSET, SCALE
-from toa_localizer.survey.paths.path_adjustment import PathAdjustment
+from toa_localizer.survey.least_squares.problem import CURVE, OFFSET, SCALE, Problem
 from toa_localizer.tracking.motion_models import WheelOdometry
 
 # The widest that they get: of the offset, the ranges' scale and the wheels'.
@@ -18,11 +17,10 @@ _WIDEST = np.array(
 
 
 class RadioPriors:
-    """Sets them in the `adjustment`'s problem, and again after each round."""
+    """Sets them in the `problem`, and again after each round."""
 
-    def __init__(self, adjustment: PathAdjustment, progress: Callable[[], None] | None) -> None:
-        self._adjustment, self._progress = adjustment, progress
-        problem = adjustment.problem
+    def __init__(self, problem: Problem, progress: Callable[[], None] | None) -> None:
+        self._problem, self._progress = problem, progress
         spreads, index = problem.spreads, problem.values.indices()
         is_driven = spreads.odometry.any()
         spreads.odometry[0] = WheelOdometry.usual_spreads[0] * is_driven
@@ -39,7 +37,7 @@ class RadioPriors:
 
     def learn(self) -> None:
         """Most radios and wheels are trimmed, and some far off: the priors have long tails."""
-        problem = self._adjustment.problem
+        problem = self._problem
         misses = (problem.values.vector - problem.means.vector)[self._tailed]
         widened = np.minimum(np.hypot(misses, self._usual) / 2**0.5, self._widest)
         problem.spreads.vector[self._tailed] = np.maximum(widened, self._usual)

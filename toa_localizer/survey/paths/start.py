@@ -38,9 +38,7 @@ def restart_strays(adjustment: PathAdjustment, start: Problem) -> Problem | None
     filtered = problem.copy().values
     filtered.poses[:, POSITION] = start.values.poses[:, POSITION]
     gains = adjustment.log_densities(filtered) - adjustment.log_densities(problem.values)
-    poses, size = problem.links.nearest - problem.anchor_count, len(problem.times)
-    around = problem.poses_within(_WINDOW)
-    gain, count = (sums_between(np.bincount(poses, own, size), *around) for own in (gains, None))
+    gain, count = problem.totals_within(_WINDOW, gains)
     worse = gain > _BETTER * (count + _FEW)
     strayed = (sums_between(worse, *problem.poses_within(2 * _WINDOW)) > 0) & driven
     if not strayed.any():
