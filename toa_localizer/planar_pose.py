@@ -14,6 +14,10 @@ class Pose(NamedTuple):
         """Where `step`, given in this pose's frame, ends."""
         return Pose(self.place + step.place * rect(1, self.yaw), self.yaw + step.yaw)
 
+    def frame_of(self, reported: "Pose") -> "Pose":
+        """The origin of the frame in which this pose is `reported`."""
+        return self.then(reported.to(Pose()))
+
     def to(self, other: "Pose") -> "Pose":
         """`other` in this pose's frame."""
         return Pose((other.place - self.place) * rect(1, -self.yaw), other.yaw - self.yaw)

@@ -218,3 +218,12 @@ def test_no_output_overwrites_an_input_or_a_folder(tmp_path, site, stops):
     assert "would overwrite" in command("convert", stops, "-o", tmp_path, "--format", "mcap").err
     assert "something else" in command("convert", stops, "-o", tmp_path / "photos").err
     assert stops.read_text() == before and (tmp_path / "photos" / "a.jpg").exists()
+
+
+def test_an_initial_yaw_is_used_until_the_drive_overrules_it(site, driven):
+    ranges, odometry = driven
+    result = command("track", ranges, *site, "--odom", odometry, "--initial-yaw=-2")
+    plain = command("track", ranges, *site, "--odom", odometry).rows
+    assert float(result.rows[5]["yaw"]) == -2 and not plain[5]["yaw"]
+    assert result.rows[-1] == plain[-1] and "the ranges have overruled it" in result.err
+    assert "only --odom" in command("locate", ranges, *site, "--initial-yaw=1").err

@@ -43,6 +43,8 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
     kind, found, placed = StopFinder if final else Localizer, False, False
     localizer = kind(inputs.site, inputs.tags, **asdict(inputs.settings))
     events = inputs.with_progress(inputs.recording.events(inputs.site.index, odometry))
+    if inputs.settings.initial_yaw is not None and not odometry:
+        log.warning("the initial yaw is not used, as only --odom could carry it on")
 
     def fixes() -> Iterator[Fix]:
         for event in events:
@@ -76,6 +78,8 @@ def report_health(health: Diagnostics, odometry: str) -> None:
         log.warning("time jumped back %d times, and each started a new run", health.rewinds)
     if odometry and health.tags and health.tags[0].odometry not in ("in use", "none", "refused"):
         log.warning("odometry at the end: %s", health.tags[0].odometry)
+    if health.tags and health.tags[0].heading_note:
+        log.warning("%s", health.tags[0].heading_note)
 
 
 def write_fixes(

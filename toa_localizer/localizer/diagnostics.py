@@ -32,6 +32,8 @@ class TagReport:
     anchors: tuple[AnchorReport, ...]
     odometry: str  # none, not in time with the ranges, heading unknown, refused, or in use
     state: str = "starting"  # or moving, standing or lost
+    heading: str = "unknown"  # or given, remembered or measured
+    heading_note: str = ""  # what was wrong with the last given or remembered one
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ def tag_report(body: RigidBody) -> TagReport:
         name = body.model.site.ids[anchor]
         reports.append(AnchorReport(name, state, rate, latest.noise, latest.value, residual))
     machine = body.machine
-    return TagReport(body.name, machine.why, tuple(reports), _odometry(body), machine.state.value)
+    states = _odometry(body), machine.state.value, body.heading_source or "unknown"
+    return TagReport(body.name, machine.why, tuple(reports), *states, body.prior.note)
 
 
 def _odometry(body: RigidBody) -> str:
@@ -73,4 +76,6 @@ def _odometry(body: RigidBody) -> str:
         return "refused"
     if body.odometry.time == float("-inf"):
         return "none"
-    return "heading unknown" if body.odometry.at(body.links.time) else "not in time with the ranges"
+    if not body.odometry.at(body.links.time):
+        return "not in time with the ranges"
+    return "in use" if body.prior.source else "heading unknown"

@@ -16,14 +16,14 @@ _CONTRADICTION = 5.0
 
 def contradict(stop: PoseEstimate, track: PoseEstimate) -> bool:
     """Whether the two estimates are too far apart to be of one place."""
-    stop = _with_heading(stop, track)
+    stop = _turned_like(stop, track)
     apart, covariance = (stop.state - track.state)[XY], (stop.covariance + track.covariance)[XY, XY]
     return bool(mahalanobis_squared(apart, covariance) > _CONTRADICTION**2)
 
 
 def fuse(stop: PoseEstimate, track: PoseEstimate, planar: bool) -> PoseEstimate:
     """The two estimates' covariance intersection, which allows for the link errors they share."""
-    stop = _with_heading(stop, track)
+    stop = _turned_like(stop, track)
     axes = np.r_[free_axes(planar), YAW] if track.has_yaw else np.r_[free_axes(planar)]
     block = np.ix_(axes, axes)
     sizes = np.array([np.trace(own.covariance[XY, XY]) for own in (track, stop)]) ** 2
@@ -40,15 +40,20 @@ def fuse(stop: PoseEstimate, track: PoseEstimate, planar: bool) -> PoseEstimate:
     return replace(stop, state=state, covariance=covariance)
 
 
-def _with_heading(stop: PoseEstimate, track: PoseEstimate) -> PoseEstimate:
+def _turned_like(stop: PoseEstimate, track: PoseEstimate) -> PoseEstimate:
     """The robot's pose, if the stop located only its tag, and the track has a heading."""
     if stop.has_yaw or not track.has_yaw:
         return stop
-    arm = stop.lever_arm * rect(1, track.state[YAW])
-    state, covariance = stop.state.copy(), stop.covariance.copy()
+    return with_heading(stop, track.state[YAW], track.covariance[YAW, YAW])
+
+
+def with_heading(tag: PoseEstimate, yaw: float, variance: float) -> PoseEstimate:
+    """The robot's pose, from that of its `tag` and a `yaw` of this `variance`."""
+    arm = tag.lever_arm * rect(1, yaw)
+    state, covariance = tag.state.copy(), tag.covariance.copy()
     state[XY] -= arm.real, arm.imag
-    state[YAW] = track.state[YAW]
+    state[YAW] = yaw
     covariance[YAW, :] = covariance[:, YAW] = 0.0
     swing: Array = np.array([arm.imag, -arm.real, 0.0, 1.0])  # the pose's derivative by the yaw
-    covariance[POSE, POSE] += track.covariance[YAW, YAW] * np.outer(swing, swing)
-    return replace(stop, state=state, covariance=covariance, has_yaw=True, lever_arm=0j)
+    covariance[POSE, POSE] += variance * np.outer(swing, swing)
+    return replace(tag, state=state, covariance=covariance, has_yaw=True, lever_arm=0j)

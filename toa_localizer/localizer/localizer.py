@@ -1,17 +1,22 @@
 """`Localizer`: time-stamped ranges in, fixes out. It reads no clock and does no I/O."""
 
 from collections.abc import Iterable, Mapping
-from math import isfinite
+from math import inf, isfinite
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from toa_localizer.arrays import as_floats
+from toa_localizer.errors import LocalizerError
+from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
+from toa_localizer.localizer.heading_prior import GIVEN_VARIANCE, Heading, HeadingPrior
 from toa_localizer.localizer.intake import REWIND, Intake, Ranges
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.localizer.state_machine import BodyState
 from toa_localizer.planar_pose import Pose
+from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
@@ -47,6 +52,7 @@ class Localizer:
         self._bodies: dict[str, RigidBody] = {}
         self._rewinds = self._bad_odometry = 0
         self._without_pose: dict[str, float] = {}  # of the bodies that have been replaced
+        self._start_run()
 
     def add_ranges(self, time: float, ranges: Ranges, tag: str = "") -> list[Fix]:
         """Takes ranges measured at `time`, and returns the fixes that they bring, oldest first.
@@ -71,15 +77,36 @@ class Localizer:
         if not (isfinite(time) and abs(x) + abs(y) + abs(yaw) < _MAX_ODOMETRY):
             self._bad_odometry += 1
             return []
-        if not self._bodies:
-            return []
-        body, fixes = next(iter(self._bodies.values())), list[Fix]()
-        time = round(time, _TIME_DIGITS)
-        if time < body.odometry.time - REWIND:
-            fixes, body = self._rewind(body)
-        if time <= body.odometry.time:
+        body, fixes, time = self._robot, list[Fix](), round(time, _TIME_DIGITS)
+        if time < self._prior.odometry.time - REWIND:
+            if body:
+                fixes, body = self._rewind(body)
+            else:
+                self._prior.restart_odometry()
+        if time <= self._prior.odometry.time:
             return fixes
-        return fixes + body.add_odometry(time, Pose(complex(x, y), yaw))
+        if body:
+            return fixes + body.add_odometry(time, Pose(complex(x, y), yaw))
+        self._prior.add_odometry(time, Pose(complex(x, y), yaw))
+        return []
+
+    def set_heading(
+        self, yaw: float, variance: float | None = None, time: float | None = None
+    ) -> None:
+        """Says which way the robot faces, in radians: now, or at a recent `time`.
+
+        Odometry carries the heading on. The ranges give the position, and replace the heading once
+        the robot has driven far enough to show it. The default `variance` is that of 15 degrees.
+        """
+        angle, spread = as_floats([yaw, variance or GIVEN_VARIANCE], "a heading").tolist()
+        if not (isfinite(angle) and 0 < spread < MAX_YAW_VARIANCE):
+            limit = f"a variance from 0 to {MAX_YAW_VARIANCE:g}"
+            raise LocalizerError(f"a heading needs a finite yaw and {limit}, not {yaw}, {variance}")
+        odometry, robot = self._prior.odometry, None
+        if isfinite(odometry.time):
+            robot = odometry.at(min(inf if time is None else time, odometry.time)) or odometry.latest
+        heading = Heading("given", angle, spread, robot)
+        (self._robot.set_heading if self._robot else self._prior.give)(heading)
 
     def finish(self) -> list[Fix]:
         """Ends the run: returns the stops that are under way. The next range starts afresh."""
@@ -97,6 +124,18 @@ class Localizer:
         without_pose = _summed(self._without_pose, self._bodies.values())
         return Diagnostics(reports, received, dropped, intake.hints(), self._rewinds, without_pose)
 
+    @property
+    def _robot(self) -> RigidBody | None:
+        """The first body, which has the odometry."""
+        return next(iter(self._bodies.values()), None)
+
+    def _start_run(self) -> None:
+        """Makes what the first body starts from. Its odometry may come before its ranges."""
+        self._prior = HeadingPrior(self._model)
+        self._belief: RadioBelief | None = None
+        if (yaw := self._model.settings.initial_yaw) is not None:
+            self._prior.give(Heading("given", yaw, GIVEN_VARIANCE))
+
     def _rewind(self, body: RigidBody) -> tuple[list[Fix], RigidBody]:
         self._rewinds += 1
         return body.finish(), self._new_body(body.name)
@@ -104,8 +143,12 @@ class Localizer:
     def _new_body(self, name: str) -> RigidBody:
         if name in self._bodies:
             self._without_pose = _summed(self._without_pose, [self._bodies[name]])
-        body = RigidBody(self._model, name, self._intake.lever_arms, self._GIVES_POSES)
-        self._bodies[name] = body
+        if self._robot and self._robot.name == name:
+            self._start_run()
+        is_robot = not self._robot or self._robot.name == name
+        prior, belief = (self._prior, self._belief) if is_robot else (None, None)
+        parts = self._model, name, self._intake.lever_arms, self._GIVES_POSES
+        body = self._bodies[name] = RigidBody(*parts, prior=prior, belief=belief)
         return body
 
 

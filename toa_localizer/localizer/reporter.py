@@ -62,8 +62,7 @@ class Reporter:
         own = "position", "covariance", "anchor_states"
         fields = fields | {name: fields[name].copy() for name in own}
         fields.update(time=time, start=min(start, time), ranges=count, moving=stop is None)
-        if fields["yaw"] is not None and (here := self._odometry.at(time)):
-            pose = Pose(complex(*fields["position"][XY]), fields["yaw"])
-            place, yaw = pose.then(here.to(self._odometry.origin()))
+        if fields["yaw"] is not None and (here := self._odometry.reported_at(time)):
+            place, yaw = Pose(complex(*fields["position"][XY]), fields["yaw"]).frame_of(here)
             fields["odom_origin"] = place.real, place.imag, wrap(yaw)
         return Fix(**fields)

@@ -4,18 +4,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, wrap
 from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix, fix_of
 from toa_localizer.localizer.fusion import contradict, fuse
+from toa_localizer.localizer.heading_prior import Heading, HeadingPrior, PastPose
 from toa_localizer.localizer.link_set import SENT_AGAIN, LinkSet
 from toa_localizer.localizer.open_stop import OpenStop
 from toa_localizer.localizer.reporter import Reporter, Throttle
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.measurement import Measurement
@@ -31,7 +33,7 @@ class RigidBody:
     """A body whose tags are at `lever_arms` (tags, 3). Each sensor's input must be in order.
 
     Without `poses`, it gives only stops. It moves by the `free` motion model, or by the one that
-    `driven` makes of its odometry.
+    `driven` makes of its odometry. It may start from a `prior` heading, and a `belief` about the site.
     """
 
     def __init__(
@@ -42,9 +44,14 @@ class RigidBody:
         poses: bool = True,
         free: MotionModel | None = None,
         driven: Callable[[Odometry], MotionModel] = WheelOdometry,
+        prior: HeadingPrior | None = None,
+        belief: RadioBelief | None = None,
     ) -> None:
         self.model, self.name, self._lever_arms, self._gives_poses = model, name, lever_arms, poses
-        self.links, self.odometry, self.knowledge = LinkSet(model), Odometry(), SiteKnowledge(model)
+        self.links, self.knowledge = LinkSet(model), SiteKnowledge(model, belief)
+        self.prior = prior or HeadingPrior(model)
+        self.prior.restart_odometry()  # the body's path begins with its first range
+        self.odometry = self.prior.odometry
         motions = free or ConstantVelocity(model.planar), driven(self.odometry)
         self.tracks = TrackManager(self.knowledge, lever_arms, self.odometry, motions)
         self.machine = StateMachine(model.settings, self.odometry)
@@ -52,7 +59,17 @@ class RigidBody:
         self.latest: PoseEstimate | None = None  # of the latest running fix
         self._reporter = Reporter(model, name, self.odometry)
         self._steps = Throttle(min(1 / model.settings.pose_rate, _STEP))
-        self._now = self._measured = -inf  # the times of the last step, and the last measurement
+        self.time = self._measured = -inf  # of the last step, and of the last measurement
+        self.borne_out = -inf  # the time of the last ranges that could check the pose, and agreed
+
+    @property
+    def heading_source(self) -> str:
+        """Whether the heading is measured, given or remembered; "" if there is none."""
+        tracker, fit = self.tracks.tracker, self.stop.fit
+        if self.tracks.odometry_check.may_be_mirrored:
+            return ""
+        is_measured = (tracker and tracker.has_yaw) or (fit and fit.has_yaw)
+        return "measured" if is_measured else self.prior.source
 
     def add(self, time: float, tag: int, anchor: int, value: float, variance: float) -> None:
         """Takes one range. `tag` and `anchor` are indices, and an unknown `variance` is 0."""
@@ -62,28 +79,53 @@ class RigidBody:
 
     def add_odometry(self, time: float, reported: Pose) -> list[Fix]:
         """Takes one pose of odometry, and returns the fixes that it brings."""
-        self.odometry.add(time, reported)
+        self.prior.add_odometry(time, reported)
         self.machine.watch_odometry(time)
         alone = self.tracks.uses_odometry and time - self.links.time > _SILENCE
         return self._ended_stop() + (self.step(time) if alone else [])
 
     def add_measurement(self, measurement: Measurement) -> None:
         """Takes what another sensor has measured since the last step, or just before it."""
-        self._measured = self._now
+        self._measured = self.time
         self.tracks.correct(measurement)
+
+    def set_heading(self, heading: Heading) -> None:
+        """Takes a user's `heading`, unless the ranges show a better one.
+
+        One tag cannot see the robot being turned by hand, so there the user has the last word.
+        """
+        if self.tracks.uses_odometry and (past := self.past_pose()):
+            yaw, variance = heading.carried_to(self.odometry.origin().then(past.odometry))
+            several_tags = len({link.tag for link in self.links.active()}) > 1
+            if several_tags or wrap(yaw - past.pose.yaw) ** 2 < variance:
+                return
+            self.tracks.clear()
+            self.stop = self._new_stop()
+        self.prior.give(heading)
+
+    def past_pose(self) -> PastPose | None:
+        """The latest pose as a later start can use it, if it has a heading and odometry."""
+        tracker = self.tracks.tracker
+        if not (tracker and self.tracks.uses_odometry):
+            return self.prior.last_pose()
+        robot = self.odometry.at(tracker.filter.time)
+        return self.prior.as_past(self.tracks.estimate(), robot) if robot else None
 
     def step(self, time: float) -> list[Fix]:
         """The fixes that are due at `time`: a stop that has just ended, then the running pose."""
         if not self._steps.is_due(time):
             return []
-        self.machine.wait(max(time - self._now, 0.0))
-        time = self._now = max(time, self._now)
+        self.machine.wait(max(time - self.time, 0.0))
+        time = self.time = max(time, self.time)
         links = self.links.usable(time)
         fixes = self._watch_ranges(time, links)
         stands = self.machine.stands(links)
+        self._remember_if_silent(time)
         self._track(time, links, stands)
         tracker = self.tracks.tracker
         self._decide(time, links, stands and not (tracker and tracker.filter.is_moving()))
+        self._check_heading(time)
+        self._check_support(links)
         carried = self._carried(links)
         if self._gives_poses and self._reporter.is_due(time):
             fixes += self._pose(time, links, carried)
@@ -120,7 +162,8 @@ class RigidBody:
         details = stop.window.details(self.name)
         if (estimate := stop.finish()) is None:
             return Fix(None, None, stop.why, **details)
-        return fix_of(self.model, self._checked(estimate), self.faults(), **details)
+        estimate = self._checked(self.prior.turned(estimate, stop.window.end))
+        return fix_of(self.model, estimate, self.faults(), **details)
 
     def _track(self, time: float, links: Sequence[Link], stands: bool) -> None:
         """Steps the trackers.
@@ -153,9 +196,36 @@ class RigidBody:
             no_track=tracks.why_not(links),
         )
 
+    def _remember_if_silent(self, time: float) -> None:
+        """Keeps the pose as the odometry falls silent, for the heading to come back with it."""
+        if self.tracks.uses_odometry and not self.odometry.at(time) and (past := self.past_pose()):
+            self.prior.remember(past)
+
+    def _check_heading(self, time: float) -> None:
+        """Checks a given or remembered heading against the ranges, until they show their own."""
+        prior, tracks = self.prior, self.tracks
+        if not ((prior.heading or prior.past) and (robot := self.odometry.at(time))):
+            return
+        if tracks.uses_odometry:
+            prior.hand_over(robot, tracks.estimate())
+        elif not tracks.odometry_check.is_usable:
+            prior.end()
+        elif self.machine.state is BodyState.MOVING:
+            prior.check(time, robot, tracks.estimate())
+        elif self.machine.state is BodyState.STANDING and self.stop.fit:
+            prior.check(time, robot, self.stop.fit)
+
+    def _check_support(self, links: Sequence[Link]) -> None:
+        """Notes when ranges bear the pose out. That takes two anchors, and news from them."""
+        tracker, stands = self.tracks.tracker, self.machine.state is BodyState.STANDING
+        if self.machine.why or self.links.sent_again or len({link.anchor for link in links}) < 2:
+            return
+        if stands or not (tracker and tracker.is_coasting(links)):
+            self.borne_out = self.links.time
+
     def _carried(self, links: Sequence[Link]) -> PoseEstimate | None:
         """At a stop, the tracker's pose, if other sensors than the radio have gone into it."""
-        driven, measured = self.tracks.uses_odometry, self._now - self._measured <= _SILENCE
+        driven, measured = self.tracks.uses_odometry, self.time - self._measured <= _SILENCE
         if self.machine.state is not BodyState.STANDING or not (driven or measured):
             return None
         carried = self.tracks.estimate(links) if self.tracks.tracker else None
@@ -185,5 +255,5 @@ class RigidBody:
             estimate = replace(estimate, notes=(ODOMETRY_ALONE,))
         elif self.links.sent_again:
             estimate = replace(estimate, notes=(SENT_AGAIN, *estimate.notes))
-        self.latest = estimate = self._checked(estimate)
+        self.latest = estimate = self._checked(self.prior.turned(estimate, time))
         return [self._reporter.fix(time, estimate, self.faults(), window)]

@@ -99,6 +99,12 @@ class Settings(SettingGroup):
         "m",
         bounds=(-1e4, 1e4),
     )
+    initial_yaw: float | None = setting(
+        None,
+        "The robot's heading at the start, if known. Odometry carries it until ranges show it.",
+        "rad",
+        bounds=(-6.3, 6.3),
+    )
     side: str = setting(
         "below",
         "The tag's side of anchors that lie near one plane, when the height is not set.",

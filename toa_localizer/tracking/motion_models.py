@@ -127,6 +127,14 @@ class WheelOdometry(MotionModel):
         return x[:, None, POSE] + changes, by_core
 
 
+def drift_variances(step: Pose) -> tuple[float, float]:
+    """The variances of the length and the turn of a `step` by wheels that nothing has checked."""
+    distance, turn = abs(step.place), abs(step.yaw)
+    by_size, by_turn, by_metre, _ = WheelOdometry.rate_spreads.tolist()
+    slip = float(np.median(_SLIP)) * (distance + turn)
+    return slip + (by_size * distance) ** 2, slip + (by_turn * turn) ** 2 + (by_metre * distance) ** 2
+
+
 def identities(count: int) -> Array:
     """The Jacobians F of a step that changes nothing."""
     return np.tile(np.eye(CORE_SIZE), (count, 1, 1))

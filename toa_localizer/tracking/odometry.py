@@ -42,7 +42,15 @@ class Odometry:
 
     def origin(self) -> Pose:
         """The origin of the frame that the robot reports in, on the continuous path."""
-        return self.latest.then(self._reported.to(Pose()))
+        return self.latest.frame_of(self._reported)
+
+    def reported_at(self, time: float) -> Pose | None:
+        """The pose at `time` in the frame that the robot now reports in; None if it is silent."""
+        return (pose := self.at(time)) and self.origin().to(pose)
+
+    def rebase(self, reported: Pose) -> None:
+        """Takes the next poses in another frame, in which the latest one is `reported`."""
+        self._reported = reported
 
     def add(self, time: float, reported: Pose) -> None:
         """Takes the pose that the robot reports at `time`, which must be later than the last."""

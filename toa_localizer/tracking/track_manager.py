@@ -91,6 +91,11 @@ class TrackManager:
         self._bank.start(trackers, [answer.weight for answer in answers])
         self._check = ConsistencyCheck(free_axes(self._model.planar), time, fit)
 
+    def clear(self) -> None:
+        """Drops the trackers and all that speaks for their heading. The next ranges start anew."""
+        self._bank.keep([False] * len(self._bank.trackers))
+        self._heading.clear()
+
     def why_not(self, links: Sequence[Link]) -> str:
         """Why there is no pose, or "". One that no fit and no anchor bears out is none."""
         if self.tracker is None:

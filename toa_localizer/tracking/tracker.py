@@ -85,6 +85,10 @@ class Tracker:
         thick = BLOCKED * self.multipath.link_error
         return [k for k in links if k in off or (k in states and states[k].wall > thick)]
 
+    def is_coasting(self, links: Sequence[Link]) -> bool:
+        """Whether the latest ranges of most `links` have missed the pose."""
+        return 2 * len(self.links.disagreeing(links, 1)) > len(links)
+
     def estimate(self, active: Sequence[Link], anchors: Array, rival: bool = False) -> PoseEstimate:
         """The present pose among `anchors` (M, 3), with the state of each of the `active` links.
 
@@ -113,7 +117,7 @@ class Tracker:
             residuals={k.anchor: states[k].residual if k in states else 0.0 for k in active},
             blocked=blocked,
             left_out=left_out,
-            notes=(_COASTING,) * (2 * len(self.links.disagreeing(active, 1)) > len(active)),
+            notes=(_COASTING,) * self.is_coasting(active),
             lever_arm=self.lever_arm,
         )
 
