@@ -10,21 +10,20 @@ from launch import LaunchDescription
 
 left_to_launch = run_path(str(Path(__file__).with_name("interrupts.py")))["left_to_launch"]
 with left_to_launch():
-    from toa_localizer.ros.launching import Arguments, add_localizer, description, given
+    from toa_localizer.ros.launching import (
+        SERIAL,
+        Arguments,
+        add_localizer,
+        add_serial_driver,
+        description,
+    )
     from toa_localizer.ros.processes import Processes
-
-SERIAL = {
-    "port": ("", "A serial port, such as /dev/ttyACM0, for the driver to read."),
-    "baud": ("", "The port's speed."),
-    "command": ("", "What makes the device print its ranges, such as lec."),
-}
 
 
 @left_to_launch()
 def setup(arguments: Arguments, processes: Processes) -> None:
     add_localizer(arguments, processes)
-    if arguments["port"]:
-        processes.add_ours("serial_node", given(arguments, SERIAL), None)
+    add_serial_driver(arguments, processes)
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -57,3 +57,59 @@ def test_a_node_gets_the_sections_that_match_its_name(tmp_path, node, frame):
 @pytest.mark.parametrize("node", ["/toa_localizer", "/robot/toa_localizer"])
 def test_our_configurations_match_a_node_in_any_namespace(name, tf, node):
     assert parameters_of(ROOT / "config" / f"{name}.yaml", node)["tf"] == tf
+
+
+def test_a_file_that_ros2_param_dump_wrote(tmp_path):
+    text = """/robot/toa_localizer:
+  ros__parameters:
+    height: null
+    sigma: 'null'
+    pose_rate: 5.0
+    qos_overrides:
+      /tf: {publisher: {depth: 100}}
+    start_type_description_service: true
+    use_sim_time: false
+"""
+    assert read_parameters(saved(tmp_path, text)) == {"height": None, "sigma": None, "pose_rate": 5}
+
+
+def test_other_nodes_parameters_under_a_wildcard_are_left_to_them(tmp_path, caplog):
+    text = "/**:\n  ros__parameters: {mode: mapping, target_frame: base, height: 1}\n"
+    assert read_parameters(saved(tmp_path, text)) == {"height": 1.0}
+    assert "ignoring the unknown parameter 'mode': did you mean model?" in caplog.text
+
+
+@pytest.mark.parametrize("section, name", [("/**", "hieght"), ("toa_localizer", "mode")])
+def test_a_slip_of_the_hand_is_an_error(tmp_path, section, name):
+    with pytest.raises(LocalizerError, match=f"{name}.*did you mean"):
+        read_parameters(saved(tmp_path, f"{section}:\n  ros__parameters: {{{name}: 1}}\n"))
+
+
+def test_amcls_names_are_understood_and_ours_win(tmp_path):
+    text = """amcl:
+  ros__parameters:
+    alpha1: 0.2
+    base_frame_id: base_footprint
+    odom_frame_id: /odom
+    global_frame_id: world
+    set_initial_pose: true
+    initial_pose: {x: 1.0, y: 2.0, yaw: -1.5}
+    tf_broadcast: False
+    transform_tolerance: 0.5
+toa_localizer:
+  ros__parameters: {map_frame: site}
+"""
+    assert parameters_of(saved(tmp_path, text), "/amcl", "/toa_localizer") == {
+        "base_frame": "base_footprint",
+        "odom_frame": "odom",
+        "map_frame": "site",
+        "initial_yaw": "-1.5",
+        "tf": "tags",
+        "transform_tolerance": "0.5",
+    }
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", "/robot")
+    values = read_parameters(saved(tmp_path, "anchors: ~/a.yaml\ntopic: ~/ranges\n"))
+    assert values == {"anchors": "/robot/a.yaml", "topic": "~/ranges"}

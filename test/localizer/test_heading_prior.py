@@ -150,5 +150,5 @@ def test_a_bad_heading_is_refused(heading):
 
 
 def test_degrees_are_not_taken_for_radians():
-    with pytest.raises(LocalizerError, match="initial_yaw must be a number from .* rad"):
+    with pytest.raises(LocalizerError, match=r"initial_yaw must be a number from .* rad"):
         Localizer(HALL, initial_yaw=90)

@@ -2,22 +2,42 @@
 
 import os
 import re
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.range_fields import RangeFields
+from toa_localizer.formats.records import log
 from toa_localizer.formats.text.yaml_file import load_yaml
-from toa_localizer.radio.settings import SettingGroup, Settings, reject_unknown, setting
+from toa_localizer.radio.settings import (
+    SettingGroup,
+    Settings,
+    SettingSpec,
+    reject_unknown,
+    setting,
+)
 
 NODE_NAME = "toa_localizer"
 
 
 @dataclass(frozen=True)
 class NodeSettings(SettingGroup):
-    anchors: str = setting("", "The anchors file, YAML or CSV.")
-    tags: str = setting("", "A file that places tags on one robot, whose pose is then reported.")
+    anchors: str = setting("", "The anchors file, YAML or CSV.", is_path=True)
+    tags: str = setting(
+        "", "A file that places tags on one robot, whose pose is then reported.", is_path=True
+    )
+    state_file: str = setting(
+        "",
+        "Where the node keeps its pose and what it has learned, for the next start.",
+        is_path=True,
+    )
     map_frame: str = setting("map", "The frame of the anchors.")
+    odom_frame: str = setting("", "The frame of the odometry; otherwise the topic's, or `odom`.")
+    base_frame: str = setting(
+        "", "The robot's frame. With it and no tags file, the tags' places are looked up in TF."
+    )
     tag_frame: str = setting(
         "uwb_tag", "The frame of the first tag, or of the robot; further tags append their id."
     )
@@ -30,18 +50,73 @@ class NodeSettings(SettingGroup):
     transform_tolerance: float = setting(
         1.0, "How far ahead map to odom is dated.", "s", bounds=(0.0, 60.0)
     )
+    transform_timeout: float = setting(
+        10.0,
+        "How long map to odom outlasts the last usable ranges; 0 sends it for ever.",
+        "s",
+        bounds=(0.0, 86400.0),
+    )
+    as_amcl: bool = setting(False, "Whether to offer AMCL's topic and services too.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("map_frame", "tag_frame"):
-            if not re.fullmatch(r"[^\s/]\S*", getattr(self, name)):
+        optional = [name for name in ("odom_frame", "base_frame") if getattr(self, name)]
+        frames = {name: getattr(self, name) for name in ("map_frame", "tag_frame", *optional)}
+        for name, frame in frames.items():
+            if not re.fullmatch(r"[^\s/]\S*", frame):
                 raise LocalizerError(f"{name} must be a name without spaces or a leading slash")
         if self.map_frame == self.tag_frame:
             raise LocalizerError("map_frame and tag_frame must differ")
+        if self.base_frame and self.base_frame in (self.map_frame, self.odom_frame):
+            raise LocalizerError("base_frame must differ from map_frame and odom_frame")
 
 
 GROUPS = (NodeSettings, Settings, RangeFields)
 SPECS = {name: spec for group in GROUPS for name, spec in group.specs().items()}
+# AMCL's parameters that are ours under another name, and all of its names that we know.
+_RENAMED = {
+    "global_frame_id": "map_frame",
+    "odom_frame_id": "odom_frame",
+    "base_frame_id": "base_frame",
+}
+_AMCL = [*_RENAMED, "tf_broadcast", "set_initial_pose"]
+_AMCL += [f"initial_pose.{axis}" for axis in ("x", "y", "z", "yaw")]
+_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+def with_amcl_names(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` with AMCL's parameters turned into ours. Where both are set, ours win."""
+
+    def is_on(name: str, default: bool) -> bool:
+        return bool(SettingSpec(default, "").check(name, values.get(name)))
+
+    ours: dict[str, Any] = {
+        own: str(values[name]).lstrip("/") for name, own in _RENAMED.items() if values.get(name)
+    }
+    if is_on("set_initial_pose", False):  # the ranges give the position
+        yaw = SPECS["initial_yaw"].check("initial_pose.yaw", values.get("initial_pose.yaw"))
+        ours["initial_yaw"] = yaw or 0.0
+    if not is_on("tf_broadcast", True):
+        ours["tf"] = "tags"
+    return ours | {name: value for name, value in values.items() if name not in _AMCL}
+
+
+def unknown_names(names: Iterable[str], known: Collection[str], own: Collection[str]) -> list[str]:
+    """A warning for each of the `names` that is not `known`, or an error if it is surely a slip.
+
+    That takes a near miss in the node's `own` section, or swapped letters. Any other name may be
+    meant for another node, as `mode` or `target_frame` under `/**`.
+    """
+    warnings = []
+    for name in names:
+        if name in known or name in _OF_ROS or "." in name:
+            continue
+        close = get_close_matches(name, known, 1, 0.8)
+        if close and (name in own or sorted(name) == sorted(close[0])):
+            reject_unknown({name: None}, close, "parameter")
+        hint = f": did you mean {close[0]}?" if close else ""
+        warnings.append(f"ignoring the unknown parameter {name!r}{hint}")
+    return warnings
 
 
 def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -50,30 +125,49 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         if not isinstance(document, dict):
             raise LocalizerError("expected lines such as `height: 0.3`")
-        sections = _sections(document, "")
+        sections = _sections(document, "") or {"": _flattened(document)}
         ours = [name for name in sections if name.split("/")[-1] in ("**", "*", NODE_NAME)]
         if len(sections) > 1 and not ours:
             raise LocalizerError(f"none of its nodes is named {NODE_NAME}")
-        values: dict[str, Any] = {} if sections else dict(document)
+        values: dict[str, Any] = {}
         for name in sorted(ours or sections, key=lambda name: not name.endswith("*")):
-            shared = name.endswith("*") and len(sections) > 1
-            values |= {k: v for k, v in sections[name].items() if k in SPECS or not shared}
-        values = {k: v for k, v in values.items() if k not in ("use_sim_time", "qos_overrides")}
-        reject_unknown(values, list(SPECS), "parameter")
+            section = with_amcl_names(sections[name])
+            if not name.endswith("*"):
+                own = {key: None for key in section if key.partition(".")[0] not in _OF_ROS}
+                reject_unknown(own, list(SPECS), "parameter")
+            elif len(sections) == 1:
+                for warning in unknown_names(section, SPECS, ()):
+                    log.warning("%s: %s", path, warning)
+            values |= {key: value for key, value in section.items() if key in SPECS}
         return {name: SPECS[name].check(name, value) for name, value in values.items()}
     except LocalizerError as error:
         raise LocalizerError(f"{path}: {error}") from None
 
 
-def parameters_of(path: str | os.PathLike[str], node: str) -> dict[str, str]:
-    """What ROS gives to the node of this full name, unchecked: a later section wins."""
-    document = load_yaml(path)
+def parameters_of(path: str | os.PathLike[str], *nodes: str) -> dict[str, str]:
+    """Our parameters among those that ROS gives to the `nodes`, as text. A later section wins."""
     values: dict[str, str] = {}
+    for node in nodes:
+        sections = _sections_for(path, node).values()
+        given = {key: value for section in sections for key, value in section.items() if value}
+        values |= {k: str(v) for k, v in with_amcl_names(given).items() if k in SPECS}
+    return values
+
+
+def names_meant_for(path: str | os.PathLike[str], node: str) -> set[str]:
+    """The parameters of those sections that name the `node`, and are not for any node."""
+    sections = _sections_for(path, node)
+    return {key for name in sections if not name.endswith("*") for key in sections[name]}
+
+
+def _sections_for(path: str | os.PathLike[str], node: str) -> dict[str, dict[str, Any]]:
+    """The sections that match the full name of a `node`."""
+    document, found = load_yaml(path, repeats=True), {}
     for name, section in _sections(document if isinstance(document, dict) else {}, "").items():
         pattern = re.escape(re.sub("/+", "/", name)).replace(r"/\*\*", r"(/\w+)*")
         if re.fullmatch(pattern.replace(r"/\*", r"/\w+"), node):
-            values |= {k: v for k, v in section.items() if k in SPECS and isinstance(v, str)}
-    return values
+            found[name] = section
+    return found
 
 
 def _sections(document: dict[str, Any], name: str) -> dict[str, dict[str, Any]]:
@@ -81,9 +175,20 @@ def _sections(document: dict[str, Any], name: str) -> dict[str, dict[str, Any]]:
     sections = {}
     for key, value in document.items():
         if key == "ros__parameters" and isinstance(value, dict | None):
-            sections[name] = value or {}
+            sections[name] = _flattened(value or {})
         elif key == "ros_parameters":
             raise LocalizerError("ros_parameters needs two underscores: ros__parameters")
         elif isinstance(value, dict):
             sections |= _sections(value, f"{name}/{key}")
     return sections
+
+
+def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:
+    """With nested names joined by dots, as ROS has them."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        is_group = isinstance(value, dict) and key not in SPECS
+        flat |= (
+            {f"{key}.{k}": v for k, v in _flattened(value).items()} if is_group else {key: value}
+        )
+    return flat

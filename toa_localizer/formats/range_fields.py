@@ -27,33 +27,57 @@ class RangeFields(SettingGroup):
         "", "The ranges' unit, where the format leaves it open.", choices=("m", "cm", "mm")
     )
     tag: str = setting("", "Use this tag's ranges only. Ranges without a tag are taken as its.")
+    variance_field: str = setting("", "The field of the range's variance.")
+    sigma_field: str = setting("", "The field of the range's standard deviation.")
 
 
 OWN_TYPE = "toa_localizer/msg/RangeArray"
+_PATHS = [name for name in RangeFields.specs() if name.endswith("_field")]
 
 
-def _preset(anchor: str, value: str, tag: str = "", valid: str = "", unit: str = "") -> RangeFields:
-    return RangeFields("", anchor, value, tag, valid, unit)
+def _preset(anchor: str, value: str, tag: str = "", unit: str = "", **others: str) -> RangeFields:
+    paths = {f"{role}_field": path for role, path in others.items()}
+    return RangeFields(anchor_field=anchor, range_field=value, tag_field=tag, unit=unit, **paths)
 
 
-# By the type's name without its package, which forks rename.
+# By the type's name without its package, which forks rename. docs/radios.md names the sources.
 _NOOPLOOP = _preset("nodes[].id", "nodes[].dis", "id")
+# Each in the spelling of ROS 2, and of ROS 1. Pozyx's firmware writes the tag as the origin.
+_GTEC = (
+    _preset("anchor_id", "range", "tag_id", "mm", variance="error_estimation"),
+    _preset("anchorId", "range", "tagId", "mm", variance="errorEstimation"),
+)
+_POZYX = (
+    _preset("destination_id", "range", "origin_id", "mm"),
+    _preset("destinationId", "range", "originId", "mm"),
+)
 _PRESETS = (
-    ("RangeArray", _preset("ranges[].anchor", "ranges[].range", "tag")),
+    (
+        "RangeArray",
+        _preset("ranges[].anchor", "ranges[].range", "tag", variance="ranges[].variance"),
+    ),
     ("RangeArray", _preset("", "ranges[]", valid="valid[]")),
     ("LinktrackNodeframe2", _NOOPLOOP),
     ("LinktrackNodeframe3", _NOOPLOOP),
     ("LinktrackNodeframe5", _NOOPLOOP),
     ("LinktrackAnchorframe0", _preset("", "nodes[].dis_arr[]", "nodes[].id")),
     ("LinktrackTagframe0", _preset("", "dis_arr[]", "id")),
-    ("Ranging", _preset("anchor_id", "range", "tag_id", unit="mm")),
-    ("Ranging", _preset("anchorId", "range", "tagId", unit="mm")),
-    ("RangeStamped", _preset("to_id", "range", "from_id")),
-    ("ObservationRangeBeacon", _preset("sensed_data[].id", "sensed_data[].range")),
-    ("UWBMultiRange", _preset("ranges[].anchor_id", "ranges[].range")),
+    *(
+        (name, own)
+        for name in ("Ranging", "DWRanging", "GenericRanging", "UWBRanging")
+        for own in _GTEC
+    ),
+    *((name, own) for name in ("PozyxRanging", "PozyxRangingWithCir") for own in _POZYX),
+    ("RangeStamped", _preset("to_id", "range", "from_id", variance="covariance")),
+    (
+        "ObservationRangeBeacon",
+        _preset("sensed_data[].id", "sensed_data[].range", sigma="sensor_std_range"),
+    ),
+    ("UWBMultiRange", _preset("ranges[].anchor_id", "ranges[].range", sigma="ranges[].std_dev")),
+    ("UWBRange", _preset("anchor_id", "range", sigma="std_dev")),
     ("BeaconDistance", _preset("address_beacon", "distance_m", "address_hedge")),
-    ("UwbRange", _preset("responder_id", "distance", "requester_id")),
-    ("Range", _preset("", "range")),
+    ("UwbRange", _preset("responder_id", "distance", "requester_id", sigma="distance_err")),
+    ("Range", _preset("", "range", variance="variance")),
     ("Float64", _preset("", "data")),
     ("Float32", _preset("", "data")),
 )
@@ -62,6 +86,8 @@ _GUESSES = {
     "range": r"(range|distance|dist)(_(m|cm|mm))?",
     "tag": r"(tag|requester)_?(id)?",
     "valid": r"(is_)?valid",
+    "variance": r"((range|distance)_?)?variance",
+    "sigma": r"((range|distance)_?)?(sigma|std(_?dev)?)",
 }
 
 
@@ -82,8 +108,10 @@ def fields_for(msgtype: str, paths: Sequence[str], given: RangeFields) -> RangeF
             for path in (known.anchor_field, known.tag_field)
         )
         known = RangeFields(tag_field=tag, anchor_field=anchor)
+    if given.variance_field or given.sigma_field:
+        known = replace(known, variance_field="", sigma_field="")
     chosen = {}
-    for key in ("anchor_field", "range_field", "tag_field", "valid_field"):
+    for key in _PATHS:
         path = getattr(given, key)
         if path and path not in paths:
             raise LocalizerError(f"{msgtype} has no field {path!r}: it has {listed(paths)}")
@@ -119,4 +147,6 @@ def _guessed(paths: Sequence[str]) -> RangeFields:
         return RangeFields()
     suffix = found["range"].rpartition("_")[2].lower()
     unit = suffix if suffix in ("cm", "mm") else ""
-    return _preset(found["anchor"], found["range"], found["tag"], found["valid"], unit)
+    for role in ("variance", "sigma"):  # elsewhere in the message, it may be of something else
+        found[role] *= found[role].rpartition(".")[0] == found["range"].rpartition(".")[0]
+    return _preset(found.pop("anchor"), found.pop("range"), unit=unit, **found)

@@ -104,7 +104,9 @@ class Localizer:
             raise LocalizerError(f"a heading needs a finite yaw and {limit}, not {yaw}, {variance}")
         odometry, robot = self._prior.odometry, None
         if isfinite(odometry.time):
-            robot = odometry.at(min(inf if time is None else time, odometry.time)) or odometry.latest
+            robot = (
+                odometry.at(min(inf if time is None else time, odometry.time)) or odometry.latest
+            )
         heading = Heading("given", angle, spread, robot)
         (self._robot.set_heading if self._robot else self._prior.give)(heading)
 

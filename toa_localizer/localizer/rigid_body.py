@@ -33,7 +33,7 @@ class RigidBody:
     """A body whose tags are at `lever_arms` (tags, 3). Each sensor's input must be in order.
 
     Without `poses`, it gives only stops. It moves by the `free` motion model, or by the one that
-    `driven` makes of its odometry. It may start from a `prior` heading, and a `belief` about the site.
+    `driven` makes of its odometry. It may start from a `prior` heading and the site's `belief`.
     """
 
     def __init__(

@@ -1,5 +1,6 @@
 """Every setting, declared once. ROS parameters, `--config` and the reference page follow."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
@@ -21,10 +22,12 @@ class SettingSpec:
     unit: str = ""
     bounds: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
+    is_path: bool = False  # no shell expands the ~ in `anchors:=~/a.yaml`, or in a file
 
     def check(self, name: str, value: Any) -> Any:
         """`value` in the setting's type."""
-        if value is None or (self.bounds and isinstance(value, str) and not value):
+        # `ros2 param dump` writes an unset number as null, which ROS reads back as text.
+        if value is None or (self.bounds and isinstance(value, str) and value in ("", "null")):
             return self.default
         if self.bounds:
             low, high = self.bounds
@@ -42,7 +45,7 @@ class SettingSpec:
         value = str(value).strip().lower() if self.choices else value
         if self.choices and value not in (self.default, *self.choices):
             raise LocalizerError(f"{name} must be one of {', '.join(self.choices)}, not {value!r}")
-        return str(value)
+        return os.path.expanduser(str(value)) if self.is_path else str(value)
 
 
 def _number(value: Any) -> float | None:

@@ -27,6 +27,14 @@ from toa_localizer.ros.processes import Processes
 
 Arguments = dict[str, str]
 log = get_logger(NODE_NAME)
+SERIAL = {
+    "port": ("", "A serial port, such as /dev/ttyACM0, for the driver to read."),
+    "baud": ("", "The port's speed."),
+    "command": ("", "What makes the device print its ranges, such as lec."),
+}
+# The arguments that name a file. No shell expands the ~ in `anchors:=~/a.yaml`.
+_PATHS = {"params", "params_file", "bag", "map", "odom"}
+_PATHS |= {name for name, spec in SPECS.items() if spec.is_path}
 
 
 def config_file(name: str) -> str:
@@ -52,6 +60,7 @@ def description(
 
     def actions(context: Any) -> list[Any]:
         arguments = _values(context, {name: default for name, (default, _) in declared.items()})
+        arguments |= {n: _expanded(text) for n, text in arguments.items() if n in _PATHS}
         scope = context.launch_configurations
         try:
             namespace = _namespace(scope.get("ros_namespace", ""), arguments["namespace"])
@@ -99,6 +108,11 @@ def _passed_names(context: Any) -> set[str]:
     return set(context.launch_configurations)
 
 
+def _expanded(path: str) -> str:
+    """ROS gives `~/odom` a meaning too, so a ~ is the home folder only where that has the file."""
+    return at_home if os.path.exists(at_home := os.path.expanduser(path)) else path
+
+
 def _namespace(pushed: str, passed: str) -> str:
     namespace = resolved(pushed, "").rstrip("/")
     if not namespace.endswith(f"/{passed}"):  # Nav2's files both push a namespace and pass it
@@ -133,6 +147,13 @@ def add_localizer(arguments: Arguments, processes: Processes, **overrides: str) 
             _add_rviz(arguments, processes)
         except LocalizerError as error:
             log.warning(f"going on without rviz: {error}")
+
+
+def add_serial_driver(arguments: Arguments, processes: Processes) -> None:
+    """The serial driver, if a port is named."""
+    if arguments["port"]:
+        anchors = in_effect(arguments, processes.namespace).get("anchors", "")
+        processes.add_ours("serial_node", given(arguments, SERIAL) | {"anchors": anchors}, None)
 
 
 def _add_rviz(arguments: Arguments, processes: Processes) -> None:

@@ -17,8 +17,8 @@ from toa_localizer.ros.conversions import stamp
 from toa_localizer.ros.source import SourceNode
 
 _SPECS = {
-    "recording": SettingSpec("", "A table, a serial log or a bag."),
-    "odom": SettingSpec("", "The odometry: a table, or a topic of the bag."),
+    "recording": SettingSpec("", "A table, a serial log or a bag.", is_path=True),
+    "odom": SettingSpec("", "The odometry: a table, or a topic of the bag.", is_path=True),
     "find_odom": SettingSpec(False, "Whether to play the bag's topic `odom`, if odom is not set."),
     "anchors": SPECS["anchors"],
     "pace": SettingSpec(

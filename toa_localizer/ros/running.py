@@ -5,7 +5,7 @@ import re
 import signal
 import sys
 from collections.abc import Callable, Mapping
-from difflib import get_close_matches
+from contextlib import suppress
 from typing import Any
 
 import rclpy
@@ -17,7 +17,8 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.radio.settings import SettingSpec, reject_unknown
+from toa_localizer.formats.parameters import names_meant_for, unknown_names, with_amcl_names
+from toa_localizer.radio.settings import SettingSpec
 
 _ENDINGS = (signal.SIGINT, signal.SIGTERM)
 
@@ -35,12 +36,9 @@ class BaseNode(Node):
         self.done = False
         self._said: set[str] = set()
         given = {key: item.value for key, item in self.get_parameters_by_prefix("").items()}
-        for key in given.keys() - specs.keys():
-            # A shared file may hold other nodes' parameters, so only a near miss is an error.
-            if get_close_matches(key, specs, 1, 0.8):
-                reject_unknown({key: None}, list(specs), "parameter")
-            if key not in ("use_sim_time", "start_type_description_service") and "." not in key:
-                self.warn_once(f"ignoring the unknown parameter {key!r}")
+        given = with_amcl_names(given) if "map_frame" in specs else given
+        for warning in unknown_names(given, specs, _own_section(self.get_fully_qualified_name())):
+            self.warn_once(warning)
         self.values = {key: spec.check(key, given.get(key)) for key, spec in specs.items()}
         for key, spec in specs.items():
             self._describe(key, spec)
@@ -74,6 +72,16 @@ class BaseNode(Node):
         if self.has_parameter(key):
             self.undeclare_parameter(key)
         self.declare_parameter(key, value, descriptor, ignore_override=True)
+
+
+def _own_section(node: str) -> set[str]:
+    """The names that the parameter files give to this `node` alone. rclpy does not tell."""
+    names = set()
+    for option, path in zip(sys.argv, sys.argv[1:]):
+        if option == "--params-file":
+            with suppress(LocalizerError):  # ROS has read the file, so it is good enough
+                names |= names_meant_for(path, node)
+    return names
 
 
 def _launch_arguments() -> list[Parameter]:

@@ -132,7 +132,8 @@ def drift_variances(step: Pose) -> tuple[float, float]:
     distance, turn = abs(step.place), abs(step.yaw)
     by_size, by_turn, by_metre, _ = WheelOdometry.rate_spreads.tolist()
     slip = float(np.median(_SLIP)) * (distance + turn)
-    return slip + (by_size * distance) ** 2, slip + (by_turn * turn) ** 2 + (by_metre * distance) ** 2
+    turned = (by_turn * turn) ** 2 + (by_metre * distance) ** 2
+    return slip + (by_size * distance) ** 2, slip + turned
 
 
 def identities(count: int) -> Array:

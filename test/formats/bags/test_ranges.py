@@ -4,47 +4,56 @@ from contextlib import closing
 import numpy as np
 import pytest
 from bags import typestore, write_bag
+from drivers import Drivers
 from helpers import HALL, ROOT, anchors_csv, command
 
 from toa_localizer.formats.bags.message_types import OWN_DEFINITIONS
+from toa_localizer.formats.range_fields import _PRESETS, RangeFields
+from toa_localizer.formats.recording import Recording
 
 NODE = {"d/msg/Node": "uint8 id\nfloat32 dis"}
-# For each driver: its definitions, its fields for anchors 1 and 2 at 3.1 m and 4.2 m, and the tag.
+RANGING = "int16 anchor_id\nint16 tag_id\nint32 range"
+PAIRS = [(1, 3.1), (2, 4.2)]
+NODES = [{"id": 7, "nodes": [{"id": a, "dis": r} for a, r in PAIRS]}]
+GTEC = [{"anchor_id": a, "tag_id": 7, "range": round(1000 * r)} for a, r in PAIRS]
+POZYX = [{"origin_id": 7, "destination_id": a, "range": round(1000 * r)} for a, r in PAIRS]
+UWB = [{"anchor_id": str(a), "range": r, "std_dev": 0.25} for a, r in PAIRS]
+BEACONS = [{"id": a, "range": r} for a, r in [(-1, 9.0), *PAIRS]]
+# For each type: its messages of those ranges, their tag, and the variance if it has one.
 DRIVERS = {
-    "LinktrackNodeframe2": ("uint8 id\nNode[] nodes", [(7, [(1, 3.1), (2, 4.2)])], "7"),
-    "LinktrackNodeframe5": ("uint32 id\nNode[] nodes", [(7, [(1, 3.1), (2, 4.2)])], "7"),
-    "PozyxRanging": ("int16 anchorId\nint16 tagId\nint32 range", [(1, 7, 3100), (2, 7, 4200)], "7"),
-    "UwbRange": (
-        "uint8 requester_id\nuint8 responder_id\nuint8 antenna\nfloat32 distance",
-        [(7, 1, 1, 3.1), (7, 2, 1, 4.2)],
-        "7",
-    ),
-    "LinktrackTagframe0": (
-        "uint8 id\nfloat32[4] dis_arr",
-        [(7, np.float32([0, 3.1, 4.2, 0]))],
-        "7",
-    ),
-    "Ranging": ("int16 anchor_id\nint16 tag_id\nint32 range", [(1, 7, 3100), (2, 7, 4200)], "7"),
+    "LinktrackNodeframe2": (NODES, "7", 0),
+    "LinktrackNodeframe3": (NODES, "7", 0),
+    "LinktrackNodeframe5": (NODES, "7", 0),
+    "LinktrackTagframe0": ([{"id": 7, "dis_arr": [0, 3.1, 4.2]}], "7", 0),
+    "LinktrackAnchorframe0": ([{"nodes": [{"id": 7, "dis_arr": [0, 3.1, 4.2]}]}], "7", 0),
+    "Ranging": ([{**row, "error_estimation": 0.0625} for row in GTEC], "7", 0.0625),
+    "UWBRanging": ([{**row, "error_estimation": 0.0625} for row in GTEC], "7", 0.0625),
+    "GenericRanging": (GTEC, "7", 0),
+    "DWRanging": (GTEC, "7", 0),
+    "PozyxRanging": (POZYX, "7", 0),
+    "PozyxRangingWithCir": (POZYX, "7", 0),
     "RangeStamped": (
-        "uint16 from_id\nuint16 to_id\nfloat64 range",
-        [(7, 1, 3.1), (7, 2, 4.2)],
+        [{"from_id": 7, "to_id": a, "range": r, "covariance": 0.0625} for a, r in PAIRS],
         "7",
+        0.0625,
+    ),
+    "UwbRange": (
+        [
+            {"requester_id": 7, "responder_id": a, "distance": r, "distance_err": 0.25}
+            for a, r in PAIRS
+        ],
+        "7",
+        0.0625,
     ),
     "BeaconDistance": (
-        "uint8 address_hedge\nuint8 address_beacon\nfloat64 distance_m",
-        [(7, 1, 3.1), (7, 2, 4.2)],
+        [{"address_hedge": 7, "address_beacon": a, "distance_m": r} for a, r in PAIRS],
         "7",
+        0,
     ),
-    "RangeArray": (
-        "float32[3] ranges\nbool[3] valid",
-        [(np.float32([9, 3.1, 4.2]), np.arange(3) > 0)],
-        "",
-    ),
-    "Unheard": ("int32 anchorId\nfloat32 distance_cm", [(1, 310.0), (2, 420.0)], ""),
-}
-ARRAYS = {
-    "ObservationRangeBeacon": ("sensed_data", "int32 id", [(-1, 9.0), (1, 3.1), (2, 4.2)]),
-    "UWBMultiRange": ("ranges", "string anchor_id", [("1", 3.1), ("2", 4.2)]),
+    "RangeArray": ([{"ranges": [9, 3.1, 4.2], "valid": [False, True, True]}], "", 0),
+    "ObservationRangeBeacon": ([{"sensed_data": BEACONS, "sensor_std_range": 0.25}], "", 0.0625),
+    "UWBMultiRange": ([{"ranges": UWB}], "", 0.0625),
+    "UWBRange": (UWB, "", 0.0625),
 }
 
 
@@ -64,20 +73,42 @@ def driver_bag(path, name, definition, rows, storage="sqlite3", item=NODE):
     )
 
 
+def known_bag(path, name, rows, storage="sqlite3"):
+    drivers = Drivers(storage == "ros1")
+    messages = [("/uwb", 2.0, drivers.make(name, **row)) for row in rows]
+    return write_bag(path, drivers.store, messages, storage)
+
+
+def ranges_in(bag, **fields):
+    with Recording(str(bag), RangeFields(**fields)) as recording:
+        return [(m.tag, *item) for m in recording.ranges(None) for item in m.ranges]
+
+
 @pytest.mark.parametrize("storage", ["sqlite3", "mcap", "ros1"])
 @pytest.mark.parametrize("name", DRIVERS)
 def test_known_types_need_no_settings(tmp_path, name, storage):
-    definition, rows, tag = DRIVERS[name]
-    bag = driver_bag(tmp_path / "bag", name, definition, rows, storage)
-    assert converted(bag) == [(tag, "1", "3.1"), (tag, "2", "4.2")]
+    rows, tag, variance = DRIVERS[name]
+    bag = known_bag(tmp_path / "bag", name, rows, storage)
+    assert ranges_in(bag) == [(tag, "1", 3.1, variance), (tag, "2", 4.2, variance)]
 
 
-@pytest.mark.parametrize("name", ARRAYS)
-def test_known_types_with_arrays(tmp_path, name):
-    field, identity, items = ARRAYS[name]
-    item = {"d/msg/Node": f"{identity}\nfloat64 range"}
-    bag = driver_bag(tmp_path / "bag", name, f"Node[] {field}", [(items,)], item=item)
-    assert converted(bag) == [("", "1", "3.1"), ("", "2", "4.2")]
+def test_every_preset_of_a_drivers_type_is_tested():
+    assert {name for name, _ in _PRESETS} == {*DRIVERS, "Range", "Float32", "Float64"}
+
+
+@pytest.mark.parametrize(
+    "field, value, named",
+    [
+        ("float32 sigma", 25.0, {}),
+        ("float32 range_variance", 625.0, {}),
+        ("uint8 spread", 25, {"sigma_field": "spread"}),
+        ("float32 spread", 625.0, {"variance_field": "spread"}),
+    ],
+)
+def test_a_plainly_named_type_has_its_noise_in_its_unit(tmp_path, field, value, named):
+    definition = f"int32 anchorId\nfloat32 distance_cm\n{field}"
+    bag = driver_bag(tmp_path / "bag", "Unheard", definition, [(1, 310.0, value), (2, 420.0, 0)])
+    assert ranges_in(bag, **named) == [("", "1", 3.1, 0.0625), ("", "2", 4.2, 0.0)]
 
 
 @pytest.mark.parametrize("options", [[], ["--range-field", "nodes[].dis_arr[]"]])
@@ -91,14 +122,14 @@ def test_an_array_within_an_array(tmp_path, options):
 
 
 def test_two_antennas_are_two_tags(tmp_path):
-    bag = driver_bag(
-        tmp_path / "bag", "UwbRange", DRIVERS["UwbRange"][0], [(7, 1, 0, 3.1), (7, 1, 1, 3.4)]
-    )
+    link = {"requester_id": 7, "responder_id": 1}
+    rows = [{**link, "antenna": k, "distance": r} for k, r in enumerate((3.1, 3.4))]
+    bag = known_bag(tmp_path / "bag", "UwbRange", rows)
     assert converted(bag) == [("7_0", "1", "3.1"), ("7_1", "1", "3.4")]
 
 
 def test_a_unit_that_is_assumed_is_named(tmp_path):
-    bag = driver_bag(tmp_path / "bag", "PozyxRanging", *DRIVERS["PozyxRanging"][:2])
+    bag = driver_bag(tmp_path / "bag", "Unheard", RANGING, [(1, 7, 3100)])
     assert command("convert", bag).err.count("read as millimetres") == 1
     assert converted(bag, "--unit", "cm")[0][2] == "31.0"
 
@@ -148,14 +179,13 @@ def test_one_topic_an_anchor(tmp_path, topic):
 
 
 def test_a_bag_without_definitions_takes_them_from_the_sourced_driver(tmp_path, monkeypatch):
-    definition, rows, _ = DRIVERS["Ranging"]
-    bag = driver_bag(tmp_path / "bag", "Ranging", definition, rows)
+    bag = driver_bag(tmp_path / "bag", "Ranging", RANGING, [(1, 7, 3100), (2, 7, 4200)])
     with closing(sqlite3.connect(bag / "bag.db3")) as database, database:
         database.execute("DROP TABLE message_definitions")
         database.execute("UPDATE schema SET schema_version = 3")
     assert "source the driver's workspace" in command("convert", bag).err
     (tmp_path / "share/d/msg").mkdir(parents=True)
-    (tmp_path / "share/d/msg/Ranging.msg").write_text(definition)
+    (tmp_path / "share/d/msg/Ranging.msg").write_text(RANGING)
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
     assert len(converted(bag)) == 2
 
@@ -172,7 +202,7 @@ def test_a_bag_without_definitions_takes_them_from_the_sourced_driver(tmp_path, 
     ],
 )
 def test_a_truncated_bag_gives_what_it_holds(tmp_path, storage, compression):
-    store = typestore({"d/msg/Ranging": DRIVERS["Ranging"][0]}, storage == "ros1")
+    store = typestore({"d/msg/Ranging": RANGING}, storage == "ros1")
     kind, count = store.types["d/msg/Ranging"], 12_000 if compression == "ZSTD" else 3000
     messages = [("/uwb", 1 + n / 100, kind(n % 4, 7, 1000 + n)) for n in range(count)]
     bag = write_bag(tmp_path / "bag", store, messages, storage, compression)

@@ -103,13 +103,16 @@ class BagRanges:
 
 def _describe(findings: Findings, channels: list[Channel], fields: RangeFields) -> None:
     slots = "[]" in fields.range_field
+    others = {
+        role: getattr(fields, f"{role}_field") for role in ("tag", "valid", "variance", "sigma")
+    }
     findings.used |= {
         "topic": ", ".join(channel.topic for channel in channels) + f" ({channels[0].msgtype})",
         "time": "the header's stamp, or else the time of recording",
         "anchor": fields.anchor_field
         or ("by each range's index" if slots else "the topic or frame"),
         "range": fields.range_field,
-        **{role: path for role in ("tag", "valid") if (path := getattr(fields, f"{role}_field"))},
+        **{role: path for role, path in others.items() if path},
         "unit": fields.unit or "m",
     }
 

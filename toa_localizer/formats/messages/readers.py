@@ -52,9 +52,10 @@ def reader_for(
         ranges = [(r.anchor, r.range / divisor, r.variance / divisor**2) for r in message.ranges]
         return [RangeMessage(stamp_of(message, arrival), message.tag or origin.tag, ranges)]
 
-    paths = (fields.anchor_field, fields.tag_field, fields.valid_field)
+    noise = fields.variance_field or fields.sigma_field
+    paths = (fields.anchor_field, fields.tag_field, fields.valid_field, noise)
     values, slots = _getter(fields.range_field), "[]" in fields.range_field and not paths[0]
-    anchors, tags, flags = (_getter(path) if path else None for path in paths)
+    anchors, tags, flags, noises = (_getter(path) if path else None for path in paths)
     antennas: set[int] | None = set() if has_antennas(msgtype) else None
 
     def metres(value: Any) -> float:
@@ -64,6 +65,16 @@ def reader_for(
         findings.say("whole numbers are read as millimetres: set the unit for another")
         return int(value) / LENGTHS["mm"]
 
+    def variance(spread: Any, value: Any) -> float:
+        """It is in the range's unit, but a fraction beside whole millimetres is in metres."""
+        if not spread:
+            return 0.0
+        unit = divisor
+        if isinstance(value, Integral):
+            unit = LENGTHS[fields.unit or "mm"] if isinstance(spread, Integral) else 1.0
+        own = min(_decimal(spread), 1e18)
+        return (own / unit**2 if fields.variance_field else (own / unit) ** 2) if own > 0 else 0.0
+
     def read(message: Any, arrival: float) -> list[RangeMessage]:
         frame = getattr(getattr(message, "header", None), "frame_id", "")
         names = anchors(message) if anchors else None if slots else origin.anchor or frame or topic
@@ -72,18 +83,20 @@ def reader_for(
         if antennas is not None:  # two on one requester are two tags
             antennas.add(antenna := getattr(message, "antenna", 0))
             suffix = f"_{antenna}" * (len(antennas) > 1)
-        for value, name, owner, valid in _items(values(message), *columns):
+        spreads = noises(message) if noises else 0.0
+        for value, name, owner, valid, spread in _items(values(message), *columns, spreads):
             # Drivers leave unused slots at zero, and an anchor that they cannot name is -1.
             if name != -1 and (value or not slots):
                 tag = _text(owner) + suffix
                 own = by_tag.get(tag) or by_tag.setdefault(tag, RangeMessage(time, tag, []))
                 if valid:
-                    own.ranges.append((_text(name), metres(value), 0.0))
+                    own.ranges.append((_text(name), metres(value), variance(spread, value)))
                 else:
                     by_tag[tag] = own._replace(failed=(*own.failed, _text(name)))
         return list(by_tag.values())
 
-    return read_own if msgtype == OWN_TYPE and fields.range_field == "ranges[].range" else read
+    as_defined = (fields.range_field, noise) == ("ranges[].range", "ranges[].variance")
+    return read_own if msgtype == OWN_TYPE and as_defined else read
 
 
 def _getter(path: str) -> Callable[[Any], Any]:

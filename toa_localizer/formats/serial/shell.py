@@ -14,7 +14,9 @@ class Shell:
     """Is told what the device prints, and says what to type. Times are in seconds."""
 
     def __init__(self, command: str, now: float) -> None:
-        self._line = command.encode() + b"\r"
+        # AT commands end with CR LF, and their modules have no shell to open.
+        self._is_at = command.upper().startswith("AT")
+        self._line = command.encode() + (b"\r\n" if self._is_at else b"\r")
         self._printed, self._open = b"", False
         self._steps, self._due = self._attempts(), now + SILENCE
 
@@ -38,7 +40,7 @@ class Shell:
             # The command comes first: in an open shell, a bare Enter may repeat the last one.
             self._printed, self._open = b"", False
             yield self._line, 1.5
-            if not self._open:
+            if not (self._open or self._is_at):
                 # Two Enters within a second open the shell. A sleeping module misses the first.
                 for _ in range(3):
                     yield b"" if self._open else b"\r", 0.3

@@ -202,7 +202,7 @@ class Layouts:
         beside = [c for c in columns if _place(c) == _place(own) and (alone or not by_name)]
         found: dict[str, Any] = {}
         for role in ("valid", "variance", "sigma"):
-            name = self._fields.valid_field if role == "valid" else ""
+            name = getattr(self._fields, f"{role}_field")
             claims = self._claims(beside, role)
             found[role] = (
                 table.find(role, name) if alone and not claims else table.only(claims, role)

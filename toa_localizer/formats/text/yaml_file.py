@@ -18,17 +18,17 @@ _QUOTES = {0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'", 0x2013: "-"}
 _TIGHT = re.compile(r"(\w:(?=[\[{])|(?:^|[\s,{])(?:[xyz]|[a-z_]{4,}):(?=[-+.\w]))")
 
 
-def load_yaml(path: str | os.PathLike[str]) -> Any:
+def load_yaml(path: str | os.PathLike[str], repeats: bool = False) -> Any:
     with TextFile(path) as file:
-        return yaml_of(file)
+        return parse_yaml(file, file.name, repeats)
 
 
 def yaml_of(file: TextFile) -> Any:
     return parse_yaml(file, file.name)
 
 
-def parse_yaml(numbered: Iterable[Line], name: str) -> Any:
-    """Dictionaries, lists, text and None."""
+def parse_yaml(numbered: Iterable[Line], name: str, repeats: bool = False) -> Any:
+    """Dictionaries, lists, text and None. With `repeats` a key may recur, and the last wins."""
     lines: list[str] = []
     size = 0
     for number, line in numbered:
@@ -40,7 +40,7 @@ def parse_yaml(numbered: Iterable[Line], name: str) -> Any:
         lines.append(line if '"' in line or "'" in line else _TIGHT.sub(r"\1 ", line))
     try:
         events = yaml.parse("\n".join(lines), _LOADER)
-        builder = _Builder(events)
+        builder = _Builder(events, repeats)
         documents = [builder.node(next(events), 0) for e in events if _starts_document(e)]
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -64,8 +64,8 @@ def _refuse(event: Any, problem: str) -> yaml.YAMLError:
 class _Builder:
     """Builds values from parser events, within limits that aliases cannot get round."""
 
-    def __init__(self, events: Iterator[Any]) -> None:
-        self._events, self._nodes = events, 0
+    def __init__(self, events: Iterator[Any], repeats: bool) -> None:
+        self._events, self._repeats, self._nodes = events, repeats, 0
         self._named: dict[str, tuple[Any, int]] = {}
 
     def node(self, event: Any, depth: int) -> Any:
@@ -100,7 +100,7 @@ class _Builder:
         own: dict[str, Any] = {}
         for event in self._until_end():
             key = self.node(event, depth)
-            if not isinstance(key, str) or key in own:
+            if not isinstance(key, str) or (key in own and not self._repeats):
                 twice = isinstance(key, str)
                 raise _refuse(event, f"{key!r} is listed twice" if twice else "a key must be text")
             own[key] = self.node(next(self._events), depth)
