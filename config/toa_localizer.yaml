@@ -5,6 +5,8 @@
     # The site. Paths are relative to the folder that you start in.
     anchors: ""
     tags: ""                    # Places tags on one robot, whose pose is then reported.
+    state_file: ""              # Keeps the pose and what was learned for the next start.
+    # initial_yaw: 0.0          # The robot's heading at the start, in radians.
     # height: 0.3               # The tag's z. Set it whenever you know it.
     side: below                 # Without a height: the tag's side of anchors in one plane.
 
@@ -14,6 +16,8 @@
     range_field: ""             # Such as nodes[].dis
     tag_field: ""
     valid_field: ""
+    variance_field: ""
+    sigma_field: ""
     unit: ""                    # m, cm or mm.
     tag: ""                     # Use this tag only.
 
@@ -29,6 +33,10 @@
 
     # Frames.
     map_frame: map
+    odom_frame: ""              # Empty is the odometry's own.
+    base_frame: ""              # With it and no tags file, the tags' places come from the URDF.
     tag_frame: uwb_tag
     tf: odom                    # odom: the tags' frames and map -> odom. Or tags, or none.
     transform_tolerance: 1.0    # Seconds by which map -> odom is dated ahead.
+    transform_timeout: 10.0     # Seconds without usable ranges until it stops; 0 never stops it.
+    as_amcl: false              # Offers amcl_pose and AMCL's services too.

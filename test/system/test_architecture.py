@@ -60,7 +60,7 @@ def test_the_modules_beside_the_folders_import_none_of_them():
 
 def test_only_the_nodes_import_rclpy():
     users = [p for p in PACKAGE.rglob("*.py") if any(n.startswith("rclpy") for n in imports_of(p))]
-    assert {path.parent.name for path in users} == {"ros"}
+    assert {path.relative_to(PACKAGE).parts[0] for path in users} == {"ros"}
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=name_of)

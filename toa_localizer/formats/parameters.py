@@ -109,7 +109,7 @@ def unknown_names(names: Iterable[str], known: Collection[str], own: Collection[
     """
     warnings = []
     for name in names:
-        if name in known or name in _OF_ROS or "." in name:
+        if name in known or name in (*_OF_ROS, *_AMCL) or "." in name:
             continue
         close = get_close_matches(name, known, 1, 0.8)
         if close and (name in own or sorted(name) == sorted(close[0])):

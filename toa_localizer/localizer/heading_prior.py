@@ -42,7 +42,7 @@ class PastPose:
     pose: Pose
     covariance: Array  # (2, 2) of its place
     yaw_variance: float
-    odometry: Pose
+    odometry: Pose | None  # None if that was another odometry than today's
     turning: bool  # whether it was, so that it may have gone on
 
 
@@ -162,9 +162,9 @@ class HeadingPrior:
     def _recall(self, time: float, robot: Pose, tag: PoseEstimate, past: PastPose) -> None:
         """Either the odometry has gone on since `past`, or it is a new one and the robot stood."""
         reported = self.odometry.origin().to(robot)
-        step = past.odometry.to(reported)
         is_new = max(abs(reported.place), abs(wrap(reported.yaw))) < _ZERO
-        steps = [] if is_new or abs(step.place) > _BRIDGED else [Pose(step.place, wrap(step.yaw))]
+        steps = [past.odometry.to(reported)] if past.odometry and not is_new else []
+        steps = [Pose(place, wrap(yaw)) for place, yaw in steps if abs(place) <= _BRIDGED]
         seen = self._sighting(robot, tag)
         for step in steps + [Pose()] * (not past.turning):
             pose, (along, turn) = past.pose.then(step), drift_variances(step)

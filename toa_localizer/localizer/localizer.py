@@ -74,7 +74,7 @@ class Localizer:
 
     def add_odometry(self, time: float, x: float, y: float, yaw: float) -> list[Fix]:
         """Takes the robot's pose in its odometry frame. Without `tags`, the first tag is on it."""
-        if not (isfinite(time) and abs(x) + abs(y) + abs(yaw) < _MAX_ODOMETRY):
+        if not is_odometry(time, x, y, yaw):
             self._bad_odometry += 1
             return []
         body, fixes, time = self._robot, list[Fix](), round(time, _TIME_DIGITS)
@@ -152,6 +152,10 @@ class Localizer:
         parts = self._model, name, self._intake.lever_arms, self._GIVES_POSES
         body = self._bodies[name] = RigidBody(*parts, prior=prior, belief=belief)
         return body
+
+
+def is_odometry(time: float, x: float, y: float, yaw: float) -> bool:
+    return isfinite(time) and abs(x) + abs(y) + abs(yaw) < _MAX_ODOMETRY
 
 
 def _summed(earlier: Mapping[str, float], bodies: Iterable[RigidBody]) -> dict[str, float]:

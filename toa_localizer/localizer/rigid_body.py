@@ -94,7 +94,7 @@ class RigidBody:
 
         One tag cannot see the robot being turned by hand, so there the user has the last word.
         """
-        if self.tracks.uses_odometry and (past := self.past_pose()):
+        if self.tracks.uses_odometry and (past := self.past_pose()) and past.odometry:
             yaw, variance = heading.carried_to(self.odometry.origin().then(past.odometry))
             several_tags = len({link.tag for link in self.links.active()}) > 1
             if several_tags or wrap(yaw - past.pose.yaw) ** 2 < variance:

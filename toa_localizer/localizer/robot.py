@@ -1,11 +1,14 @@
 """What a running robot needs beside poses: whether to rely on them, and a memory for restarts."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import NamedTuple
 
+from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading_prior import Heading, PastPose
-from toa_localizer.localizer.localizer import Localizer
+from toa_localizer.localizer.localizer import Localizer, is_odometry
+from toa_localizer.localizer.odometry_sources import OdometrySources
 from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.site_model import SiteModel
@@ -17,6 +20,7 @@ class Memory:
 
     belief: RadioBelief | None = None  # what the site has taught
     pose: PastPose | None = None  # the last one with a heading
+    reports: Mapping[str, Pose] = field(default_factory=dict)  # of each odometry, at that pose
     given: Heading | None = None  # one that still waits for ranges or odometry
 
 
@@ -31,28 +35,59 @@ class Footing(NamedTuple):
 class RobotLocalizer(Localizer):
     """A `Localizer` that can be asked about its first body, which is the one with the odometry."""
 
+    def reset(self) -> None:
+        super().reset()
+        self.sources = OdometrySources()
+        self._recalled: Mapping[str, Pose] = {}
+
     @property
     def model(self) -> SiteModel:
         return self._model
+
+    def add_odometry_of(self, source: str, time: float, reported: Pose) -> list[Fix]:
+        """As `add_odometry`, for one of the `OdometrySources`."""
+        numbers = time, reported.place.real, reported.place.imag, reported.yaw
+        if is_odometry(*numbers):
+            if not self.sources.add(source, time, reported):
+                return []
+            if self.sources.paths[source] is not self.sources.followed:
+                self._follow(source)
+        return self.add_odometry(*numbers)
 
     def footing(self) -> Footing:
         body = self._robot
         return Footing(bool(body.heading_source), body.time, body.borne_out) if body else Footing()
 
-    def memory(self) -> Memory:
+    def memory(self, for_other_tags: bool = False) -> Memory:
+        """With other places for the tags the pose moves, so only its heading is handed on."""
         body, prior = self._robot, self._prior
         pose = body.past_pose() if body else prior.past
         given = None if prior.source else prior.detached()
-        return Memory(body.knowledge.belief if body else self._belief, pose, given)
+        belief = body.knowledge.belief if body else self._belief
+        if for_other_tags and pose and self.footing().has_heading:
+            assert body
+            source = "given" if body.heading_source == "given" else "remembered"
+            return Memory(belief, given=Heading(source, pose.pose.yaw, pose.yaw_variance))
+        return Memory(belief, pose, self._reports(pose) if pose else {}, given)
 
     def recall(self, memory: Memory) -> None:
-        """Starts from `memory`. It must come before the first range."""
-        self._belief = memory.belief
+        """Starts from `memory`. It must come before the first range and the first odometry."""
+        self._belief, self._recalled = memory.belief, memory.reports
         if memory.given:
             self._prior.give(memory.given)
         if memory.pose:
             self._prior.remember(memory.pose)
 
-    def change_odometry(self, reported: Pose) -> None:
-        """Goes on with another odometry, which `reported` this at the time of the last pose."""
-        self._prior.odometry.rebase(reported)
+    def _reports(self, past: PastPose) -> Mapping[str, Pose]:
+        if not self.sources.followed:
+            return self._recalled
+        return self.sources.reports(past.odometry) if past.odometry else {}
+
+    def _follow(self, source: str) -> None:
+        """Goes on in the frame of another source."""
+        prior, path = self._prior, self.sources.paths[source]
+        if prior.past:
+            prior.past = replace(prior.past, odometry=self._reports(prior.past).get(source))
+        if reported := path.reported_at(prior.odometry.time):
+            prior.odometry.rebase(reported)
+        self.sources.followed = path

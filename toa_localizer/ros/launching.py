@@ -61,10 +61,9 @@ def description(
     def actions(context: Any) -> list[Any]:
         arguments = _values(context, {name: default for name, (default, _) in declared.items()})
         arguments |= {n: _expanded(text) for n, text in arguments.items() if n in _PATHS}
-        scope = context.launch_configurations
+        pushed = context.launch_configurations.get("ros_namespace", "")
         try:
-            namespace = _namespace(scope.get("ros_namespace", ""), arguments["namespace"])
-            processes = Processes(namespace, bool(scope.get("launch-prefix")))
+            processes = Processes(_namespace(pushed, arguments["namespace"]), context)
             setup(arguments, processes)
         except LocalizerError as error:  # to raise it would end the including file's launch too
             log.error(str(error))
@@ -132,16 +131,24 @@ def in_effect(arguments: Arguments, namespace: str) -> Arguments:
     return (parameters_of(file, node) if file else {}) | given(arguments, SPECS)
 
 
-def add_localizer(arguments: Arguments, processes: Processes, **overrides: str) -> None:
-    """The localizer, whose end is the end of all our processes, and rviz if it was asked for."""
+def add_localizer(
+    arguments: Arguments,
+    processes: Processes,
+    options: Mapping[str, Any] | None = None,
+    **overrides: str,
+) -> None:
+    """The localizer, whose end is the end of all our processes, and rviz if it was asked for.
+
+    `options` are those of launch's `Node`, and `overrides` are parameters.
+    """
     file, values = arguments["params"], given(arguments, SPECS) | overrides
     if file and not os.path.isfile(file):
         raise LocalizerError(f"params: there is no file {file}")
     if arguments["use_sim_time"]:
         values["use_sim_time"] = "true" if is_true(arguments["use_sim_time"]) else "false"
     remappings = [("odom", arguments["odom"] or "odom")]
-    options = {"name": NODE_NAME, "parameters": [file] * bool(file), "remappings": remappings}
-    processes.add_ours("localizer_node", values, 0.0, **options)
+    node = {"name": NODE_NAME, "parameters": [file] * bool(file), "remappings": remappings}
+    processes.add_ours("localizer_node", values, 0.0, **node, **(options or {}))
     if is_true(arguments["rviz"]):
         try:
             _add_rviz(arguments, processes)
@@ -158,8 +165,7 @@ def add_serial_driver(arguments: Arguments, processes: Processes) -> None:
 
 def _add_rviz(arguments: Arguments, processes: Processes) -> None:
     if "rviz2" not in get_packages_with_prefixes():
-        distro = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
-        raise LocalizerError(f"it is not installed: run `sudo apt install ros-{distro}-rviz2`")
+        raise LocalizerError(install_hint("rviz2"))
     values = in_effect(arguments, processes.namespace)
     if not values.get("anchors"):
         raise LocalizerError("no anchors file is named")
@@ -175,6 +181,12 @@ def _add_rviz(arguments: Arguments, processes: Processes) -> None:
     sim_time = arguments["use_sim_time"]
     clock = [{"use_sim_time": is_true(sim_time)}] if sim_time else []
     processes.add_node("rviz2", "rviz2", ["-d", file.name, "-f", frame], parameters=clock)
+
+
+def install_hint(*packages: str) -> str:
+    distro = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
+    names = " ".join(f"ros-{distro}-{name.replace('_', '-')}" for name in packages)
+    return f"it is not installed: run `sudo apt install {names}`"
 
 
 def is_true(text: str) -> bool:

@@ -1,97 +1,143 @@
 """The localizer node: ranges and odometry in; poses, TF, markers and diagnostics out."""
 
-from collections import deque
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from time import sleep
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
-from visualization_msgs.msg import MarkerArray
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.messages.readers import odometry_of
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import RangeMessage
-from toa_localizer.formats.site_file import read_site, read_tags
-from toa_localizer.formats.writers import as_name
+from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.localizer.localizer import Localizer
+from toa_localizer.localizer.robot import Memory, RobotLocalizer
 from toa_localizer.radio.ids import TagFilter
 from toa_localizer.radio.settings import Settings
-from toa_localizer.ros.conversions import header, pose_message
-from toa_localizer.ros.frames import Frames
-from toa_localizer.ros.markers import markers
-from toa_localizer.ros.range_topics import DEEP, RangeTopics
+from toa_localizer.radio.site import Site
+from toa_localizer.ros.conversions import header
+from toa_localizer.ros.frames.listener import Listener
+from toa_localizer.ros.frames.map_to_odom import PERIOD, MapToOdom
+from toa_localizer.ros.frames.mounts import Mounts
+from toa_localizer.ros.frames.odometry_input import OdometryInput
+from toa_localizer.ros.frames.sender import Sender
+from toa_localizer.ros.navigation.amcl import AmclInterface
+from toa_localizer.ros.navigation.initial_pose import take_initial_pose
+from toa_localizer.ros.navigation.state_keeper import StateKeeper
+from toa_localizer.ros.outputs import Outputs
+from toa_localizer.ros.range_topics import RangeTopics
 from toa_localizer.ros.running import BaseNode
-from toa_localizer.ros.status import statuses
+from toa_localizer.ros.status import state_status, statuses, transform_status
 
 _SILENCE = 3.0  # seconds without a range before diagnostics say so
-_SHOWN_STOPS = 200
+Tags = Mapping[str, Any] | None
 
 
 class LocalizerNode(BaseNode):
     def __init__(self) -> None:
         super().__init__(NODE_NAME, SPECS)
-        self._settings, fields = NodeSettings.among(self.values), RangeFields.among(self.values)
-        if not self._settings.anchors:
+        settings = self._settings = NodeSettings.among(self.values)
+        if not settings.anchors:
             raise LocalizerError("the parameter anchors must name the anchors file")
-        self._site = read_site(self._settings.anchors)
-        tags = read_tags(self._settings.tags) if self._settings.tags else None
-        self._localizer = Localizer(self._site, tags, **asdict(Settings.among(self.values)))
+        site, self._tags = self._read_files()
+        self._localizer = RobotLocalizer(site, self._tags, **asdict(Settings.among(self.values)))
+        self._state = StateKeeper(settings) if settings.state_file else None
+        if self._state:
+            self._localizer.recall(self._state.load(self._localizer.model))
+        fields = RangeFields.among(self.values)
         self._wanted, self._heard = TagFilter(fields.tag), 0.0
         self._primary: str | None = None  # the tag of ~/pose
-        self._poses: dict[str, Fix] = {}
-        self._stops: deque[Fix] = deque(maxlen=_SHOWN_STOPS)
-        self._outputs: dict[str, tuple[Any, Any]] = {}
-        self._output("~")
-        self._heading = self.create_publisher(PoseWithCovarianceStamped, "~/heading", 100)
-        self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
+        self._outputs = Outputs(self, settings.map_frame)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._frames = Frames(self, self._settings)
         # rclpy serves subscriptions in this order, which is the command's for messages of one time.
-        self.create_subscription(Odometry, "odom", self._on_odometry, DEEP)
-        self._topics = RangeTopics(self, fields, self._site.index, self._on_ranges)
+        tf = self._listener = Listener(self, settings)
+        self._odometry = OdometryInput(self, settings, tf, lambda: self._localizer, self._publish)
+        self._topics = RangeTopics(self, fields, site.index, self._on_ranges)
+        self._mounts = Mounts(settings, tf.tree) if settings.base_frame and not self._tags else None
+        self._sender = Sender(self, settings, tf, self._odometry)
+        self._transform = MapToOdom(self, settings, self._sender, self._odometry)
+        self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial, 10)
         self.create_service(Trigger, "~/reset", self._on_reset)
-        self.every(0.2, self._show)
+        self.create_service(Trigger, "~/reload", self._on_reload)
+        self._amcl = (
+            AmclInterface(self, self._forget_pose, self._on_initial) if settings.as_amcl else None
+        )
+        if settings.tf == "odom" or settings.as_amcl:
+            self.every(PERIOD, lambda: self._transform.tick(self._localizer.footing()))
+        self.every(0.2, lambda: self._outputs.show(self._localizer))
         self.every(1.0, self._report)
-        self.get_logger().info(f"{len(self._site.ids)} anchors; listening on {self._topics.name}")
+        self.get_logger().info(f"{len(site.ids)} anchors; listening on {self._topics.name}")
 
     def finish(self) -> None:
+        if self._state:
+            self._state.close(self._localizer)
+            self._say(self._state.note, self._state.problem)
         if stops := self._localizer.finish():
             self._publish(stops)
             sleep(0.1)  # DDS sends in the background
 
-    def _on_ranges(self, message: RangeMessage) -> None:
-        if (tag := self._wanted.name(message.tag)) is not None:
+    def _read_files(self) -> tuple[Site, Tags]:
+        anchors, tags = self._settings.anchors, self._settings.tags
+        return read_site(anchors), read_tags(tags) if tags else None
+
+    def _start_over(self, memory: Memory, tags: Tags, site: Site | None = None) -> None:
+        """Goes on with a new localizer that knows only `memory`. The initial heading is past."""
+        settings = replace(Settings.among(self.values), initial_yaw=None)
+        localizer = RobotLocalizer(site or self._localizer.model.site, tags, **asdict(settings))
+        localizer.recall(memory)
+        self._publish(self._localizer.finish())
+        self._localizer, self._tags, self._primary = localizer, tags, None
+        self._transform.reset()
+        self._outputs.clear()
+        if self._state:
+            self._state.save(localizer, at_once=True)
+
+    def _on_ranges(self, message: RangeMessage, frame: str) -> None:
+        tag = self._wanted.name(message.tag)
+        if self._mounts and tag is not None:
+            tag = self._mounts.key_of(tag, frame)
+            if self._mounts.places and self._mounts.places != self._tags:
+                self._start_over(self._localizer.memory(for_other_tags=True), self._mounts.places)
+        if tag is not None:
             self._heard = self.now()
             self._publish(self._localizer.add_ranges(message.time, message.ranges, tag))
 
-    def _on_odometry(self, message: Odometry) -> None:
-        odometry = odometry_of(message, self.now())
-        self._frames.on_odometry(message, odometry.time)
-        self._publish(self._localizer.add_odometry(*odometry))
+    def _on_initial(self, message: PoseWithCovarianceStamped) -> None:
+        frame, fix = self._settings.map_frame, self._outputs.poses.get(self._primary or "")
+        try:
+            self._say(take_initial_pose(message, frame, self._listener.tree, self._localizer, fix))
+        except LocalizerError as error:
+            self._say(f"ignoring the initial pose: {error}")
+        if self._amcl and fix:
+            self._amcl.ask()
 
-    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._publish(self._localizer.finish())
-        self._localizer.reset()
-        self._frames.reset()
-        self._poses.clear()
-        self._stops.clear()
-        self._primary = None
-        response.success, response.message = True, "starting afresh"
-        return response
+    def _forget_pose(self) -> None:
+        self._start_over(Memory(self._localizer.memory().belief), self._tags)
 
-    def _output(self, space: str) -> tuple[Any, Any]:
-        if space not in self._outputs:
-            self._outputs[space] = (
-                self.create_publisher(PoseWithCovarianceStamped, f"{space}/pose", 100),
-                self.create_publisher(PoseWithCovarianceStamped, f"{space}/stop_pose", 100),
-            )
-        return self._outputs[space]
+    def _on_reset(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+        self._start_over(Memory(), self._tags)
+        return Trigger.Response(success=True, message="starting afresh")
+
+    def _on_reload(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+        try:
+            site, tags = self._read_files()
+            if site_yaml(site) != site_yaml(self._localizer.model.site):
+                memory = replace(self._localizer.memory(), belief=None)
+                self._start_over(memory, tags or self._tags, site)
+                self._topics.change_anchors(site.index)
+            elif tags and tags != self._tags:
+                self._start_over(self._localizer.memory(for_other_tags=True), tags)
+            else:
+                return Trigger.Response(success=True, message="the files have not changed")
+        except LocalizerError as error:
+            self.get_logger().warning(text := f"going on with the old files: {error}")
+            return Trigger.Response(success=False, message=text)
+        self.get_logger().info(text := f"reloaded, with {len(site.ids)} anchors")
+        return Trigger.Response(success=True, message=text)
 
     def _publish(self, fixes: list[Fix]) -> None:
         for fix in fixes:
@@ -100,34 +146,43 @@ class LocalizerNode(BaseNode):
                 continue
             if self._primary is None:  # the first tag heard, which is the one with the odometry
                 self._primary = self._localizer.diagnostics().tags[0].tag
-            primary, message = fix.tag == self._primary, pose_message(fix, self._settings.map_frame)
-            for space in ["~"] * primary + [f"~/tag_{as_name(fix.tag)}"] * bool(fix.tag):
-                self._output(space)[fix.final].publish(message)
-            if fix.final:
-                self._stops.append(fix)
-            else:
-                self._poses[fix.tag] = fix
-                self._frames.on_fix(fix, primary)
-                if primary and fix.yaw is not None:
-                    self._heading.publish(message)
+            message = self._outputs.publish(fix, primary := fix.tag == self._primary)
+            if not fix.final:
+                self._sender.send_leaves(fix, primary)
+            if primary and not fix.final:
+                self._transform.on_fix(fix)
+                if self._amcl:
+                    self._amcl.on_pose(message, fix.yaw is not None and not self._transform.why_not)
 
-    def _show(self) -> None:
-        if self._markers.get_subscription_count():
-            frame, reports = self._settings.map_frame, self._localizer.diagnostics().tags
-            self._markers.publish(markers(frame, self._site, self._poses, reports, self._stops))
+    def _say(self, *warnings: str) -> None:
+        for text in filter(None, warnings):
+            self.warn_once(text)
 
     def _report(self) -> None:
-        health, silence = self._localizer.diagnostics(), self._topics.problem
-        if not health.received:
+        """Saves the state, and sends the diagnostics. What is new in them goes to the log too."""
+        name = self.get_fully_qualified_name() if self.get_namespace() != "/" else self.get_name()
+        health = self._localizer.diagnostics()
+        hints = *self._odometry.problems(), *(self._mounts.problems if self._mounts else ())
+        health = replace(health, hints=health.hints + hints)
+        self._say(*health.hints, *(report.heading_note for report in health.tags))
+        self._say(*(f"no pose: {report.why}" for report in health.tags if report.why))
+        site, silence = self._localizer.model.site, self._silence(health.received)
+        found: list[DiagnosticStatus] = statuses(name, site, health, self._outputs.poses, silence)
+        settings, transform = self._settings, self._transform
+        if settings.tf == "odom" and (settings.as_amcl or self._odometry.frames.odom):
+            found.append(transform_status(name, transform.why_not, transform.was_sent, health))
+        if state := self._state:
+            state.save(self._localizer)
+            self._say(state.note, state.problem)
+            found.append(state_status(name, state.path, state.problem, state.note))
+        self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=found))
+
+    def _silence(self, received: int) -> str:
+        """Why no ranges come, or ""."""
+        if not received:
             others = ", ".join(sorted(self._wanted.others))
             nothing = f"only tags {others}" if others else "no ranges yet"
-            silence = silence or f"no pose: {nothing} on {self._topics.name}"
-        elif self.now() - self._heard > _SILENCE:
-            silence = f"no ranges for {self.now() - self._heard:.0f} s"
-        for hint in health.hints:
-            self.warn_once(hint)
-        for report in health.tags:
-            if report.why:
-                self.warn_once(f"no pose: {report.why}")
-        found = statuses(self.get_name(), self._site, health, self._poses, silence)
-        self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=found))
+            return self._topics.problem or f"no pose: {nothing} on {self._topics.name}"
+        if self.now() - self._heard > _SILENCE:
+            return f"no ranges for {self.now() - self._heard:.0f} s"
+        return self._topics.problem

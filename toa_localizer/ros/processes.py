@@ -27,22 +27,24 @@ sys.exit(main())"""
 class Processes:
     """`actions` starts them. `ends` is how many seconds after a process's end the rest follow."""
 
-    def __init__(self, namespace: str, users_prefix: bool) -> None:
-        self.namespace = namespace  # in full, and "" for the root
+    def __init__(self, namespace: str, context: Any) -> None:
+        self.namespace, self.context = namespace, context  # the first in full, and "" for the root
+        self.remappings: list[tuple[str, str]] = []  # of all nodes
         self._running: dict[Any, int] = {}  # the process ids of our Python programs
         self.actions: list[Any] = [RegisterEventHandler(OnShutdown(on_shutdown=self._interrupt))]
-        self._users_prefix = users_prefix
+        self._users_prefix = bool(context.launch_configurations.get("launch-prefix"))
 
     def add_ours(
         self, executable: str, values: Mapping[str, str], ends: float | None, **options: Any
     ) -> None:
-        options |= self._options(ends)
+        options |= self._options(None if options.get("respawn") else ends)
         words = [f"--set={name}={text}" for name, text in values.items()]
         self.add_node("toa_localizer", executable, words, exec_name=executable, **options)
         self._watch(self.actions[-1])
 
     def add_node(self, package: str, executable: str, words: list[str], **options: Any) -> None:
         options |= {"namespace": self.namespace or None, "arguments": words}
+        options["remappings"] = [*self.remappings, *options.get("remappings", ())]
         self.actions.append(Node(package=package, executable=executable, **options))
 
     def add_ros2(self, words: list[str], ends: float | None) -> None:

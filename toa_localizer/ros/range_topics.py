@@ -8,7 +8,13 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.messages.readers import ANTENNAS_SHOWN, Reader, has_antennas, reader_for
+from toa_localizer.formats.messages.readers import (
+    ANTENNAS_SHOWN,
+    Reader,
+    frame_of,
+    has_antennas,
+    reader_for,
+)
 from toa_localizer.formats.messages.topics import is_pattern, matching, origins, resolved
 from toa_localizer.formats.range_fields import (
     OWN_TYPE,
@@ -26,14 +32,17 @@ DEEP = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class RangeTopics:
-    """Follows the graph, so that a driver may start before the node or after it."""
+    """Follows the graph, so that a driver may start before the node or after it.
+
+    `take` gets each message's ranges, and its frame.
+    """
 
     def __init__(
         self,
         node: BaseNode,
         fields: RangeFields,
         anchors: IdIndex,
-        take: Callable[[RangeMessage], None],
+        take: Callable[[RangeMessage, str], None],
     ) -> None:
         self._node, self._fields, self._anchors, self._take = node, fields, anchors, take
         self.name = fields.topic or "ranges"
@@ -52,6 +61,10 @@ class RangeTopics:
                 self._follow({self.name: OWN_TYPE})  # at once, so that no early range is lost
         self._look()
         node.every(0.5, self._look)
+
+    def change_anchors(self, anchors: IdIndex) -> None:
+        self._anchors = anchors
+        self._follow(self._types)
 
     def _look(self) -> None:
         topics = [self.name]
@@ -97,8 +110,9 @@ class RangeTopics:
                 read(*held[-1])
                 patience -= 1
             while held and not patience:
-                for record in read(*held.pop(0)):
-                    self._take(record)
+                oldest, arrival = held.pop(0)
+                for record in read(oldest, arrival):
+                    self._take(record, frame_of(oldest))
 
         return self._node.create_subscription(kind, topic, on_message, DEEP)
 

@@ -8,8 +8,8 @@ from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.records import OdometryMessage, RangeMessage
 from toa_localizer.formats.site_file import read_site
 from toa_localizer.radio.settings import SettingSpec
-from toa_localizer.ros.broadcaster import broadcaster
 from toa_localizer.ros.conversions import header, point, transform, turn
+from toa_localizer.ros.frames.broadcaster import broadcaster
 from toa_localizer.ros.source import SourceNode
 from toa_localizer.simulation.robot import Scenario, simulate
 

@@ -8,7 +8,8 @@ from toa_localizer.localizer.diagnostics import AnchorReport, Diagnostics, TagRe
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site import Site
 
-_LEVELS = {"ok": DiagnosticStatus.OK, "silent": DiagnosticStatus.STALE}
+# On a large site most anchors are out of reach. An aggregator takes some STALE ones for an ERROR.
+_LEVELS = {"ok": DiagnosticStatus.OK, "silent": DiagnosticStatus.OK}
 
 
 def statuses(
@@ -28,6 +29,27 @@ def statuses(
         heard = {anchor.anchor: anchor for anchor in report.anchors}
         found += [_anchor_status(f"{title} anchor {a}", heard.get(a)) for a in site.ids]
     return found
+
+
+def transform_status(
+    name: str, why_not: str, was_sent: bool, health: Diagnostics
+) -> DiagnosticStatus:
+    """Of map -> odom. It is an error only once the robot may have relied on it."""
+    heading, note = (
+        (health.tags[0].heading, health.tags[0].heading_note) if health.tags else ("unknown", "")
+    )
+    values = {"heading": heading, "last trouble with the heading": note}
+    if not why_not:
+        return _status(f"{name}: transform", DiagnosticStatus.OK, "ok", values)
+    level = DiagnosticStatus.ERROR if was_sent else DiagnosticStatus.WARN
+    cause = f" ({note})" if note and heading == "unknown" else ""
+    return _status(f"{name}: transform", level, f"not sent: {why_not}{cause}", values)
+
+
+def state_status(name: str, path: str, problem: str, note: str) -> DiagnosticStatus:
+    """Of the state file. A `note` on the start is no lasting `problem`."""
+    level = DiagnosticStatus.WARN if problem else DiagnosticStatus.OK
+    return _status(f"{name}: state file", level, problem or note or "ok", {"path": path})
 
 
 def _status(name: str, level: bytes, text: str, values: Mapping[str, object]) -> DiagnosticStatus:
@@ -52,7 +74,7 @@ def _pose_status(name: str, report: TagReport, fix: Fix | None, silence: str) ->
 
 def _anchor_status(name: str, report: AnchorReport | None) -> DiagnosticStatus:
     if report is None:
-        return _status(name, DiagnosticStatus.STALE, "never heard", {})
+        return _status(name, DiagnosticStatus.OK, "never heard", {})
     values = {
         "rate (Hz)": f"{report.rate:.3g}",
         "noise (m)": f"{report.noise:.3f}",

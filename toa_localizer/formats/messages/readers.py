@@ -26,6 +26,11 @@ def stamp_of(message: Any, arrival: float) -> float:
     return round(stamp.sec + stamp.nanosec / 1e9, 6)
 
 
+def frame_of(message: Any) -> str:
+    """The header's frame, or "" where there is none."""
+    return str(getattr(getattr(message, "header", None), "frame_id", ""))
+
+
 def nanoseconds_of(time: float) -> int:
     """`time` as a stamp. Zero would mean none, and ROS has no times before it or after 2038."""
     return min(max(round(time * 1e6) * 1000, 1), (2**31 - 1) * 10**9)
@@ -76,7 +81,7 @@ def reader_for(
         return (own / unit**2 if fields.variance_field else (own / unit) ** 2) if own > 0 else 0.0
 
     def read(message: Any, arrival: float) -> list[RangeMessage]:
-        frame = getattr(getattr(message, "header", None), "frame_id", "")
+        frame = frame_of(message)
         names = anchors(message) if anchors else None if slots else origin.anchor or frame or topic
         columns = names, tags(message) if tags else origin.tag, flags(message) if flags else True
         time, by_tag, suffix = stamp_of(message, arrival), dict[str, RangeMessage](), ""

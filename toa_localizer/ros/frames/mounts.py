@@ -1,0 +1,57 @@
+"""The tags' places on the robot, from the static transforms of its URDF."""
+
+from time import monotonic
+
+from toa_localizer.formats.messages.transform_tree import TransformTree, Vector
+from toa_localizer.formats.parameters import NodeSettings
+from toa_localizer.formats.writers import as_name
+from toa_localizer.radio.site import MAX_TAGS
+
+_PATIENCE = 3.0  # seconds after the start in which /tf_static may still be on its way
+
+
+class Mounts:
+    """Looks up each tag that is heard. `places` is what a tags file would hold."""
+
+    def __init__(self, settings: NodeSettings, tree: TransformTree) -> None:
+        self._settings, self._tree = settings, tree
+        self.places: dict[str, Vector] = {}
+        self.frames: dict[str, str] = {}  # by tag, of those that were found
+        self.problems: list[str] = []
+        self._heard: dict[str, str] = {}  # the frame of each tag's first message
+        self._keys: dict[str, str] = {}  # of `places`, by tag, whose own id may be empty
+        self._due, self._known = monotonic() + _PATIENCE, (0, 0, False)
+
+    def key_of(self, tag: str, frame: str) -> str | None:
+        """The key in `places` of a `tag` whose message is in `frame`; None if it has no place."""
+        if len(self._heard) < MAX_TAGS:
+            self._heard.setdefault(tag, frame.lstrip("/"))
+        is_late = monotonic() > self._due
+        if self._known != (known := (self._tree.changes, len(self._heard), is_late)):
+            self._known = known
+            self._look(is_late)
+        return self._keys.get(tag)
+
+    def _look(self, is_late: bool) -> None:
+        base, found, self.frames = self._settings.base_frame, {}, {}
+        for tag in self._heard:
+            for frame in self._choices(tag):
+                mount = self._tree.between(base, frame, rigid=True)
+                if mount and frame != base and frame not in self.frames.values():
+                    found[tag], self.frames[tag] = mount.shift, frame
+                    break
+        missing = [tag for tag in self._heard if is_late and tag not in found]
+        if missing and not found:
+            found[missing[0]] = 0.0, 0.0, 0.0
+        self.problems = [self._problem(tag, tag in found) for tag in missing]
+        self._keys = {tag: str(index) for index, tag in enumerate(found)}
+        self.places = dict(zip(self._keys.values(), found.values()))
+
+    def _choices(self, tag: str) -> list[str]:
+        frame = self._settings.tag_frame
+        return [f"{frame}_{as_name(tag)}"] * bool(tag) + [frame, self._heard[tag]]
+
+    def _problem(self, tag: str, is_used: bool) -> str:
+        base, name = self._settings.base_frame, f"tag {tag[:64]!r}" if tag else "the tag"
+        effect = f"is taken to be at {base}" if is_used else "is left out"
+        return f"{name} {effect}: no static transform leads from {base} to {self._choices(tag)[0]}"

@@ -1,0 +1,1 @@
+"""What the node does in AMCL's place: its names, the initial pose, and the state file."""
