@@ -53,9 +53,9 @@ class Probe:
         self.until(lambda: reports)
         return process
 
-    def collect(self, kind, topic):
+    def collect(self, kind, topic, qos=5000):
         messages = []
-        self.node.create_subscription(kind, topic, messages.append, 5000)
+        self.node.create_subscription(kind, topic, messages.append, qos)
         return messages
 
     def publisher(self, kind, topic, qos=100):
@@ -105,3 +105,10 @@ def probe(rclpy, tmp_path):
     own = Probe(rclpy, tmp_path)
     yield own
     own.close()
+
+
+@pytest.fixture
+def robot(probe):
+    from wheeled_robot import WheeledRobot
+
+    return WheeledRobot(probe)

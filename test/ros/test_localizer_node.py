@@ -183,6 +183,19 @@ def test_launch_arguments_stay_text_and_win_over_any_section_of_a_file(probe):
     assert clock.bool_value and rate.double_value == 5
 
 
+def test_a_dumped_file_and_other_nodes_parameters_do_not_stop_the_start(probe):
+    file = probe.folder / "dump.yaml"
+    file.write_text(
+        "/toa_localizer:\n  ros__parameters:\n"
+        "    sigma: null\n    pose_rate: 5.0\n    start_type_description_service: true\n"
+    )
+    node = probe.localizer("--ros-args", "--params-file", file, "--", mode="a", target_frame="b")
+    names = ["sigma", "pose_rate"]
+    sigma, rate = probe.call(GetParameters, "/toa_localizer/get_parameters", names=names).values
+    assert (sigma.type, rate.double_value) == (0, 5)
+    assert "ignoring the unknown parameter 'mode': did you mean model?" in probe.interrupt(node)
+
+
 @pytest.mark.parametrize("name", ["localizer", "simulator", "player", "serial"])
 def test_ctrl_c_while_a_node_imports_is_a_clean_end(probe, name):
     node = probe.start(name)
@@ -353,9 +366,12 @@ def test_parameters_have_descriptions_and_bounds(probe):
         ({"pose_rate": -1.0}, "pose_rate must be a number from"),
         ({"hieght": 1.0}, "did you mean height"),
         ({"topic": "no spaces"}, "not a valid topic name"),
+        ({"state_file": "/"}, "state_file must name a file"),
+        ({"state_file": "anchors.csv"}, "state_file needs a file of its own"),
     ],
 )
-def test_a_bad_start_is_one_line(probe, parameters, cause):
+def test_a_bad_start_is_one_line(probe, monkeypatch, parameters, cause):
+    monkeypatch.chdir(probe.folder)
     process = probe.start("localizer", **{"anchors": anchors_csv(probe.folder), **parameters})
     (line,) = process.communicate(timeout=30)[1].splitlines()
     assert process.returncode == 1 and cause in line

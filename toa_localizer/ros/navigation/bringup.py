@@ -1,4 +1,4 @@
-"""What the launch file needs to take the place of Nav2's: its parameter file, and its map server."""
+"""What the launch file needs to stand in for Nav2's: its parameter file, and its map server."""
 
 import os
 from collections.abc import Mapping

@@ -1,0 +1,119 @@
+"""map -> odom through the real node: right, or not there."""
+
+import pytest
+
+pytest.importorskip(
+    "toa_localizer.msg", reason="needs ROS 2 and the built package: see scripts/test"
+)
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from helpers import HEIGHT
+from wheeled_robot import START, is_near, pose_of
+
+
+@pytest.mark.parametrize("odometry", [{"topic", "tf"}, {"tf"}, {"topic"}], ids="+".join)
+def test_the_pose_that_nav2_composes_is_right_while_topic_and_tf_drift_apart(robot, odometry):
+    robot.sends = {"ranges", *odometry}
+    robot.start()
+    ekf_origin = robot.ekf
+    robot.go(1)
+    robot.go(24, speed=0.8, turn_rate=0.4)
+    assert abs(ekf_origin.to(robot.ekf).place - robot.wheels.place) > 1.0
+    misses = robot.misses()
+    print(f"at most {max(misses):.3f} m over {len(misses)} ticks")
+    assert len(misses) > 380 and max(misses) < 0.2
+    assert robot.transforms()[-1][1].shift[2] == pytest.approx(HEIGHT)
+
+
+def test_tf_takes_over_from_a_topic_that_is_silent_while_the_robot_stands(robot):
+    robot.start()
+    for _ in range(2):
+        robot.sends.add("topic")
+        robot.go(4, speed=0.6, turn_rate=0.3)
+        robot.sends.remove("topic")
+        robot.go(4)
+        assert is_near(robot.composed(), robot.truth)
+    assert max(robot.misses()) < 0.2
+
+
+def test_a_topic_in_a_frame_of_its_own_does_not_name_the_transform(robot):
+    robot.frame = "wheel_odom"
+    robot.start(initial_yaw=START.yaw)
+    robot.go(2)
+    assert is_near(robot.composed(), robot.truth)
+
+
+def test_odometry_in_the_maps_own_frame_is_named(robot, probe):
+    robot.frame, robot.sends = "map", {"ranges", "topic"}
+    node = robot.start(initial_yaw=START.yaw)
+    robot.go(1)
+    assert "the map's own frame" in robot.status("ranges").message and not robot.transforms()
+    assert "the odometry is in the map's own frame" in probe.interrupt(node)
+
+
+def test_two_tags_take_their_places_from_the_urdf_and_give_the_heading_at_once(robot, probe):
+    robot.tags = {"front": (0.5, 0.1, 0.8), "7": (-0.3, -0.1, 0.8)}
+    robot.mount(
+        mast=("base_link", (0.1, 0.0, 0.8)),
+        uwb_tag_front=("mast", (0.4, 0.1, 0.0)),
+        uwb_tag_7=("mast", (-0.4, -0.1, 0.0)),
+    )
+    node = robot.start(base_frame="base_link", height=0)
+    robot.go(3)
+    assert is_near(robot.composed(), robot.truth) and is_near(pose_of(robot.poses[-1]), START)
+    assert "WARN" not in probe.interrupt(node)
+
+
+def test_a_tag_without_a_place_is_named_until_the_urdf_comes(robot, probe):
+    robot.tags = {"": (0.6, 0.0, 0.0)}
+    robot.start(base_frame="base_link", height=0, initial_yaw=START.yaw)
+    probe.spin(2)  # it gives the URDF three seconds
+    robot.go(2)
+    hint = (
+        "the tag is taken to be at base_link: no static transform leads from base_link to uwb_tag"
+    )
+    assert robot.status("ranges").message == hint
+    robot.mount(uwb_tag=("base_link", robot.tags[""]))
+    robot.go(3)
+    assert is_near(robot.composed(), robot.truth) and robot.status("ranges").message == "ok"
+
+
+@pytest.mark.parametrize("left", [{"topic", "tf"}, set()], ids=["the radio", "all input"])
+def test_it_goes_stale_without_ranges_and_comes_back(robot, left):
+    robot.start()
+    robot.go(4, speed=0.6)
+    robot.go(2)
+    assert robot.status("transform").level == DiagnosticStatus.OK
+    robot.sends, died = left, robot.time
+    robot.go(13)
+    assert robot.transforms()[-1][0] - 1 - died == pytest.approx(10, abs=0.7)
+    status = robot.status("transform")
+    assert status.level == DiagnosticStatus.ERROR
+    assert status.message == "not sent: no usable ranges for over 10 s"
+    robot.sends = {"ranges", "topic", "tf"}
+    robot.poses.clear()
+    robot.go(2)
+    assert is_near(robot.composed(), robot.truth) and robot.status("transform").message == "ok"
+
+
+def test_a_timeout_of_zero_sends_it_for_ever(robot):
+    robot.start(transform_timeout=0)
+    robot.go(4, speed=0.6)
+    robot.sends = set()
+    robot.go(13)
+    assert robot.is_placed()
+
+
+def test_it_stops_as_the_robot_is_carried_off_and_comes_back_as_it_drives(robot):
+    robot.start()
+    robot.go(4, speed=0.6)
+    robot.go(2)
+    lifted = robot.time
+    robot.go(4, carried=-0.7 + 0.7j)
+    robot.truth = robot.truth._replace(yaw=-2.0)
+    robot.go(3)
+    assert lifted < robot.transforms()[-1][0] - 1 < lifted + 1.5
+    status = robot.status("transform")
+    assert status.level == DiagnosticStatus.ERROR and "the heading is lost" in status.message
+    robot.go(4, speed=0.6)
+    assert is_near(robot.composed(), robot.truth, 0.2)
