@@ -31,6 +31,26 @@ install(PROGRAMS ${programs} DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/entry/toa-localizer DESTINATION bin)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # One test for each file of the nodes' tests, and for each other folder or file.
+  set(tests ${CMAKE_CURRENT_SOURCE_DIR}/test)
+  file(GLOB_RECURSE parts RELATIVE ${tests} CONFIGURE_DEPENDS test/test_*.py)
+  list(TRANSFORM parts REPLACE "^ros/" "ros:")
+  list(TRANSFORM parts REPLACE "/.*" "")
+  list(TRANSFORM parts REPLACE ":" "/")
+  list(REMOVE_DUPLICATES parts)
+  foreach(part ${parts})
+    string(REGEX REPLACE "test_|\\.py$" "" name ${part})
+    string(REPLACE "/" "_" name ${name})
+    ament_add_pytest_test(${name} ${tests}/${part} TIMEOUT 1800 WORKING_DIRECTORY ${tests}
+      ENV OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 TOA_PACKAGE_IS_BUILT=1)
+    if(name MATCHES "^ros_")
+      set_tests_properties(${name} PROPERTIES RESOURCE_LOCK dds)
+    endif()
+  endforeach()
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
 

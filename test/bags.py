@@ -1,5 +1,9 @@
 """Bags of any message type, written with rosbags."""
 
+import pytest
+
+pytest.importorskip("rosbags")
+
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 

@@ -11,6 +11,17 @@ def own_cache(tmp_path_factory):
         yield
 
 
+def pytest_sessionfinish(session, exitstatus):
+    """colcon runs files singly, and one that is skipped whole has not failed."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if (
+        exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED
+        and reporter
+        and "skipped" in reporter.stats
+    ):
+        session.exitstatus = pytest.ExitCode.OK
+
+
 if find_spec("hypothesis"):
     from hypothesis import HealthCheck, settings
 

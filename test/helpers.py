@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import sys
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
@@ -114,4 +115,6 @@ def command(*arguments, patience=np.inf):
     out, err = io.StringIO(), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err), patch.object(progress, "PATIENCE", patience):
         status = main([str(argument) for argument in arguments])
+    if "needs the package rosbags" in err.getvalue() and "rosbags" not in sys.modules:
+        pytest.importorskip("rosbags")
     return Result(status, out.getvalue(), err.getvalue())

@@ -35,7 +35,7 @@ without_ros() {
   env -u AMENT_PREFIX_PATH PYTHONPATH="$root" "$workspace/$1/bin/python" "${@:2}"
 }
 
-# Keeps DDS on 127.0.0.1, so that a test or a demo never meets a real robot.
+# Keeps DDS on 127.0.0.1, so that the demo never meets a real robot. The tests see to it too.
 confine_dds() {
   export FASTDDS_DEFAULT_PROFILES_FILE=$root/config/dds-loopback.xml
   case ${ROS_DISTRO:-} in
@@ -70,7 +70,7 @@ build() {
   local out=$workspace/$ros-$1
   quietly "Building $(basename "$2") ($1)" python3 -m colcon --log-base "$out/log" build \
     --base-paths "$2" --build-base "$out/build" --install-base "$out/install" "${@:3}" \
-    --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$workspace/$ros/bin/python3"
+    --cmake-args "-DPython3_EXECUTABLE=$workspace/$ros/bin/python3"
   set +u
   # shellcheck disable=SC1091
   source "$out/install/local_setup.bash"
@@ -85,5 +85,6 @@ build_package() {
   rm -rf "$copy"
   mkdir -p "$copy"
   cp -a "$root"/{package.xml,CMakeLists.txt,setup.py,setup.cfg,msg,launch,config,scripts,toa_localizer} "$copy"
+  cp -a "$root"/{pyproject.toml,test} "$copy"
   build "$1" "$copy" "${@:2}"
 }

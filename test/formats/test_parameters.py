@@ -1,4 +1,5 @@
 import pytest
+import yaml
 from helpers import ROOT
 
 from toa_localizer import LocalizerError
@@ -113,3 +114,8 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", "/robot")
     values = read_parameters(saved(tmp_path, "anchors: ~/a.yaml\ntopic: ~/ranges\n"))
     assert values == {"anchors": "/robot/a.yaml", "topic": "~/ranges"}
+
+
+def test_the_ekf_has_one_configuration_under_both_names():
+    sections = yaml.safe_load((ROOT / "config" / "robot_localization.yaml").read_text())
+    assert sections["/**/ekf_filter_node_map"] == sections["/**/ekf_filter_node"]

@@ -4,6 +4,7 @@ The folder `b868276` holds that release's example files, and what its `calibrate
 wrote for a simulated tag at (3, 2.5, 0.3). Never edit them: a new release gets a new folder.
 """
 
+import json
 from dataclasses import asdict
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.records import OdometryMessage
 from toa_localizer.formats.site_file import read_site, read_tags
+from toa_localizer.formats.state_file import read_state
+from toa_localizer.localizer.robot import RobotLocalizer
 
 STORED = Path(__file__).parent / "b868276"
 every_bag = pytest.mark.parametrize("bag", ["bag_sqlite3", "bag_mcap"])
@@ -60,3 +63,13 @@ def test_together_they_still_locate_the_tag(bag):
     options = ["--config", STORED / "parameters.yaml", "--anchors", STORED / "calibrated.yaml"]
     (place,) = command("locate", STORED / bag, *options, "--height", 0.3).numbers("x", "y")
     assert place == pytest.approx((3, 2.5), abs=0.04)
+
+
+def test_a_state_file_of_format_1():
+    """It is of the simulated robot at its third stop."""
+    path, model = STORED.with_name("state-1.json"), RobotLocalizer(HALL, height=0.3).model
+    memory, written = read_state(path, model), json.loads(path.read_text())["state"]
+    assert memory.pose.pose.place == pytest.approx(7.5 + 5.6j, abs=0.1)
+    assert memory.reports.keys() == {"topic", "tf"}
+    assert memory.belief.means.tolist() == written["learned"]["means"]
+    assert len(memory.belief.sightings) == len(written["learned"]["sightings"]) > 0

@@ -6,10 +6,33 @@ import signal
 import subprocess
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 from helpers import HEIGHT, ROOT
+
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of a message's fields
+if os.environ.get("TOA_PACKAGE_IS_BUILT"):  # by colcon, so a failing import is no reason to skip
+    import_module("toa_localizer.msg")
+
+
+def confine_dds():
+    """Keeps this process and those it starts on 127.0.0.1, away from the usual domains."""
+    others = "ROS_LOCALHOST_ONLY ROS_DISCOVERY_SERVER ROS_STATIC_PEERS FASTDDS_BUILTIN_TRANSPORTS"
+    for name in [*others.split(), "FASTRTPS_DEFAULT_PROFILES_FILE"]:
+        os.environ.pop(name, None)
+    profile = str(ROOT / "config" / "dds-loopback.xml")
+    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    is_kilted = any(Path(prefix, "share", "fastdds", "cmake").is_dir() for prefix in prefixes)
+    if not is_kilted or os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy"):
+        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = profile
+    os.environ.update(
+        FASTDDS_DEFAULT_PROFILES_FILE=profile,
+        ROS_AUTOMATIC_DISCOVERY_RANGE="SYSTEM_DEFAULT",
+        RMW_IMPLEMENTATION="rmw_fastrtps_cpp",
+        ROS_DOMAIN_ID=str(30 + os.getpid() % 60),
+    )
 
 
 @pytest.fixture(scope="session")
@@ -18,8 +41,7 @@ def rclpy():
     pytest.importorskip(
         "toa_localizer.msg", reason="the package is not built: scripts/test builds it"
     )
-    if os.environ.get("FASTDDS_DEFAULT_PROFILES_FILE") != str(ROOT / "config" / "dds-loopback.xml"):
-        pytest.skip("DDS is not confined to loopback: scripts/test does that")
+    confine_dds()
     module.init()
     yield module
     module.shutdown()

@@ -120,7 +120,9 @@ def test_a_restart_keeps_the_heading_unless_the_robot_or_the_anchors_have_moved(
     robot.go(4)
     probe.until(lambda: file.exists() and robot.status("state file").message == "ok")
     probe.spin(1.2)
-    node.kill()  # as when the power fails
+    running = file.read_bytes()
+    probe.interrupt(node)
+    file.write_bytes(running)  # as when the power fails
     learned = json.loads(file.read_text())["state"]["learned"]
     robot.wheels = robot.ekf = Pose()
     node = robot.start(state_file=file)

@@ -9,10 +9,12 @@ import pytest
 pytest.importorskip("ros2launch", reason="needs the real ros2 launch, which the wheels lack")
 
 from ament_index_python.packages import get_packages_with_prefixes
-from bags import typestore, write_bag
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from helpers import HALL, anchors_csv, command, drive, ranges_csv, standing
+from lifecycle_msgs.srv import GetState
+from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import GetParameters
+from wheeled_robot import LATCHED, START, WheeledRobot, is_near
 
 PARENT = """
 from ament_index_python.packages import get_package_share_directory
@@ -46,7 +48,7 @@ def launch(probe):
     started = []
 
     def start(name, **arguments):
-        words = ["toa_localizer", f"{name}.launch.py"]
+        words = ["toa_localizer", name if name.endswith(".py") else f"{name}.launch.py"]
         if "(" in name:  # the actions of a file that includes ours
             words = [probe.folder / "robot.launch.py"]
             words[0].write_text(PARENT % name)
@@ -160,6 +162,8 @@ def test_rviz_gets_the_parameter_files_frame_or_is_done_without(probe, launch, m
 
 
 def test_a_bag_of_a_driver_that_is_not_installed_gives_poses(probe, launch):
+    from bags import typestore, write_bag
+
     store = typestore({"d/msg/Far": "string anchor_id\nfloat64 range"})
     rounds, kind = standing(HALL, (3, 2.5), 1, 3), store.types["d/msg/Far"]
     messages = [("/ranges", t, kind(*item)) for t, ranges in rounds for item in ranges.items()]
@@ -194,3 +198,56 @@ def test_ctrl_c_is_clean_at_any_moment(probe, launch, after, delay):
     probe.spin(delay)
     os.killpg(process.pid, signal.SIGINT)
     assert "ERROR" not in log_of(probe, process)
+
+
+NAV2_PARAMETERS = """
+amcl:
+  ros__parameters:
+    alpha1: 0.2
+    base_frame_id: base_link
+    set_initial_pose: true
+    initial_pose: {x: 0.0, y: 0.0, yaw: 0.4}
+toa_localizer:
+  ros__parameters:
+    anchors: $(env HOME)/anchors.csv
+    height: 0
+map_server:
+  ros__parameters:
+    topic_name: floor
+"""
+
+
+@pytest.mark.parametrize("space", ["", "/r1"])
+def test_in_the_place_of_nav2s_localization(probe, launch, monkeypatch, space):
+    monkeypatch.setenv("HOME", str(anchors_csv(probe.folder).parent))
+    (probe.folder / "nav2.yaml").write_text(NAV2_PARAMETERS)
+    (probe.folder / "map.pgm").write_bytes(b"P5 3 2 255\n" + b"\xfe" * 6)
+    (probe.folder / "map.yaml").write_text(
+        "{image: map.pgm, resolution: 1.0, origin: [0, 0, 0], negate: 0,"
+        " occupied_thresh: 0.65, free_thresh: 0.2}"
+    )
+    robot, own = WheeledRobot(probe, space), {"namespace": space[1:]} if space else {}
+    robot.tags = {"": (0.4, 0.0, 0.3)}
+    robot.mount(uwb_tag=("base_link", robot.tags[""]))
+    files = {"params_file": "~/nav2.yaml", "map": "~/map.yaml"}
+    launch("localization_launch.py", use_sim_time="true", **files, **own)
+    assert probe.call(GetState, f"{space}/amcl/get_state").current_state.label == "active"
+    robot.connect()
+    robot.go(2)
+    assert is_near(robot.composed(), START)
+    if "nav2_map_server" in get_packages_with_prefixes():
+        maps = probe.collect(OccupancyGrid, f"{space}/floor", LATCHED)
+        assert probe.until(lambda: maps)[0].info.width == 3
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("toa_localizer: {ros__parameters: {hieght: 1}}", "did you mean height"),
+        ("toa_localizer: {ros__parameters: {anchors: $(var none)}}", "'none' does not exist"),
+        ("amcl: [", "params_file"),
+    ],
+)
+def test_a_bad_params_file_is_one_line(probe, launch, text, cause):
+    (file := probe.folder / "nav2.yaml").write_text(text)
+    assert cause in log_of(probe, launch("localization_launch.py", params_file=file))

@@ -29,9 +29,10 @@ def test_the_ekf_follows_a_robot_that_starts_turned_to_the_map(probe, start, shi
     )
     config = ["--ros-args", "--params-file", ROOT / "config" / "robot_localization.yaml"]
     ekf = f"{get_package_prefix('robot_localization')}/lib/robot_localization/ekf_node"
-    probe.processes.append(subprocess.Popen([ekf, *config, "-r", "__node:=ekf_filter_node"]))
+    names = ["-r", "__node:=ekf_filter_node_map", "-r", "odometry/filtered:=odometry/global"]
+    probe.processes.append(subprocess.Popen([ekf, *config, *names]))
     truths = probe.collect(PoseStamped, "/truth")
-    filtered = probe.collect(Odometry, "/odometry/filtered")
+    filtered = probe.collect(Odometry, "/odometry/global")
     probe.localizer(*config, "--", anchors=site)
     simulator = probe.start("simulator", anchors=anchors_csv(probe.folder), stops=4)
     probe.until(lambda: simulator.poll() == 0, 90)

@@ -45,3 +45,12 @@ def test_package_xml_has_all_that_the_launch_files_start():
     started = set(re.findall(r'add_node\("(\w+)"', source))
     declared = set(re.findall(r"<exec_depend>(\S+)<", (ROOT / "package.xml").read_text()))
     assert "rviz2" in started and started | {"ros2launch"} <= declared
+
+
+def test_colcons_command_gives_way_to_pipxs_if_it_lacks_rosbags(tmp_path):
+    entry, other = ROOT / "scripts" / "entry" / "toa-localizer", tmp_path / "toa-localizer"
+    other.write_text('#!/bin/sh\necho "pipx $1 $PYTHONPATH"\n')
+    other.chmod(0o755)
+    options = {"env": {"PATH": f"{entry.parent}:{tmp_path}", "PYTHONPATH": str(ROOT)}}
+    assert run(sys.executable, "-S", entry, "info", **options) == "pipx info \n"
+    assert run(sys.executable, entry, "--version", **options).startswith("toa-localizer ")

@@ -105,10 +105,12 @@ def read_state(path: str | os.PathLike[str], model: SiteModel) -> Memory:
 
 
 def _state_in(document: Any, path: str | os.PathLike[str]) -> Any:
-    if document["format"] == _FORMAT and (version := document["version"]) > VERSION:
+    if document["format"] != _FORMAT or type(version := document["version"]) is not int:
+        raise ValueError
+    if version > VERSION:
         problem = f"its format version {version} is newer than {VERSION}: upgrade toa_localizer"
         raise NewerStateError(f"{path}: {problem}")
-    if document["format"] != _FORMAT or document["checksum"] != _checksum(document["state"]):
+    if version != VERSION or document["checksum"] != _checksum(document["state"]):
         raise ValueError
     return document["state"]
 

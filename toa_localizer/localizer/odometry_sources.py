@@ -7,7 +7,9 @@ from toa_localizer.planar_pose import Pose
 from toa_localizer.tracking.odometry import Odometry
 
 TOPIC, TF = "topic", "tf"
-_SILENCE = 0.5  # seconds of TF without a message on the topic, after which TF takes over
+# TF takes over once the topic has missed two messages, but within these seconds: a path cannot be
+# carried on for long.
+_MISSED, _SOONEST, _LATEST = 2.5, 0.1, 0.5
 
 
 class OdometrySources:
@@ -20,6 +22,7 @@ class OdometrySources:
         self.paths = {TOPIC: Odometry(), TF: Odometry()}
         self.followed: Odometry | None = None
         self._unheard = inf  # the time of TF's first pose since the topic's last
+        self._patience = _LATEST
 
     def restart(self, source: str) -> None:
         """For a source whose next poses are in another frame, or of another point on the robot."""
@@ -32,11 +35,13 @@ class OdometrySources:
         path = self.paths[source]
         if time <= path.time:
             return False
+        if source == TOPIC:
+            self._patience = min(max(_MISSED * (time - path.time), _SOONEST), _LATEST)
         path.add(time, reported)
         self._unheard = inf if source == TOPIC else min(self._unheard, time)
         if path is self.followed:
             return True
-        if source == TF and time - self._unheard < _SILENCE:
+        if source == TF and time - self._unheard < self._patience:
             return False
         # While the old path lasts, the change waits until the new one can be joined to it.
         old = self.followed
