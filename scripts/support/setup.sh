@@ -70,7 +70,7 @@ build() {
   local out=$workspace/$ros-$1
   quietly "Building $(basename "$2") ($1)" python3 -m colcon --log-base "$out/log" build \
     --base-paths "$2" --build-base "$out/build" --install-base "$out/install" "${@:3}" \
-    --cmake-args "-DPython3_EXECUTABLE=$workspace/$ros/bin/python3"
+    --cmake-args -DBUILD_TESTING=ON "-DPython3_EXECUTABLE=$workspace/$ros/bin/python3"
   set +u
   # shellcheck disable=SC1091
   source "$out/install/local_setup.bash"

@@ -141,14 +141,14 @@ def test_a_restart_keeps_the_heading_unless_the_robot_or_the_anchors_have_moved(
     file.write_bytes(saved)
     robot.start(state_file=file, anchors=anchors_csv(probe.folder, {**HALL, "A2": (10, 0.3, 2)}))
     assert "the anchors have changed since it was saved (A2)" in robot.status("state file").message
-    assert file.with_name("state.json.old").read_bytes() == saved
-    assert sorted(path.name for path in file.parent.iterdir()) == ["state.json", "state.json.old"]
+    assert file.with_name("state.old.json").read_bytes() == saved
+    assert sorted(path.name for path in file.parent.iterdir()) == ["state.json", "state.old.json"]
 
 
 @pytest.mark.parametrize(
     "text, cause, kept",
     [
-        ('{"format": "toa_localizer state", "vers', "it is damaged", "state.json.old"),
+        ('{"format": "toa_localizer state", "vers', "it is damaged", "state.old.json"),
         ('{"format": "toa_localizer state", "version": 2}', "version 2 is newer", "state.json"),
     ],
     ids=["damaged", "newer"],

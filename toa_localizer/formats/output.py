@@ -60,9 +60,7 @@ def replacing(name: str | os.PathLike[str], is_result: bool = True) -> Iterator[
             if path.is_file() and new.is_file():
                 shutil.copymode(path, new)
             if path.exists() and not _is_dispensable(path, new):
-                kept = next(own for own in _spare_names(path) if not os.path.lexists(own))
-                path.rename(kept)
-                log.warning("%s was there already, and is kept as %s", name, kept.name)
+                log.warning("%s was there already, and is kept as %s", name, set_aside(path))
             elif path.is_dir():
                 path.rename(Path(scratch, f"old {path.name}"))
             new.replace(path)
@@ -70,6 +68,13 @@ def replacing(name: str | os.PathLike[str], is_result: bool = True) -> Iterator[
                 remember(path)
     except OSError as error:
         raise LocalizerError(f"{name}: cannot write it: {error.strerror or error}") from None
+
+
+def set_aside(path: Path) -> str:
+    """Renames `path` to the first free one of NAME.old, NAME.old2 and so on, and returns that."""
+    kept = next(own for own in _spare_names(path) if not os.path.lexists(own))
+    path.rename(kept)
+    return kept.name
 
 
 def check_replaceable(name: str, is_bag: bool) -> None:

@@ -3,9 +3,11 @@
 import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from math import inf
+from pathlib import Path
 from time import monotonic
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.output import set_aside
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.formats.state_file import (
     DamagedStateError,
@@ -46,10 +48,10 @@ class StateKeeper:
             try:
                 return read_state(self.path, model) if os.path.exists(self.path) else Memory()
             except (DamagedStateError, OtherSiteError) as error:
-                self.note = f"starting afresh: {error}. It is kept as {self.path}.old"
-                os.replace(os.path.realpath(self.path), f"{self.path}.old")
+                kept = set_aside(Path(self.path).resolve())
+                self.note = f"starting afresh: {error}. It is kept as {kept}"
         except (LocalizerError, OSError) as error:
-            self._may_write, self.note = False, ""
+            self._may_write = False
             self.problem = f"starting afresh, and saving nothing: {error}"
         return Memory()
 
