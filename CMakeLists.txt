@@ -45,9 +45,6 @@ if(BUILD_TESTING)
     string(REPLACE "/" "_" name ${name})
     ament_add_pytest_test(${name} ${tests}/${part} TIMEOUT 1800 WORKING_DIRECTORY ${tests}
       ENV OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 TOA_PACKAGE_IS_BUILT=1)
-    if(name MATCHES "^ros_")
-      set_tests_properties(${name} PROPERTIES RESOURCE_LOCK dds)
-    endif()
   endforeach()
 endif()
 

@@ -3,9 +3,11 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -17,7 +19,17 @@ if os.environ.get("TOA_PACKAGE_IS_BUILT"):  # by colcon, so a failing import is 
     import_module("toa_localizer.msg")
 
 
-def confine_dds():
+def claim_domain(claim):
+    """A domain that no other run of these tests is in, while the socket `claim` is open."""
+    for step in range(60):
+        domain = 30 + (os.getpid() + step) % 60
+        with suppress(OSError):
+            claim.bind(f"\0toa_localizer tests in domain {domain}")
+            return domain
+    pytest.fail("every domain is taken")
+
+
+def confine_dds(domain):
     """Keeps this process and those it starts on 127.0.0.1, away from the usual domains."""
     others = "ROS_LOCALHOST_ONLY ROS_DISCOVERY_SERVER ROS_STATIC_PEERS FASTDDS_BUILTIN_TRANSPORTS"
     for name in [*others.split(), "FASTRTPS_DEFAULT_PROFILES_FILE"]:
@@ -31,7 +43,7 @@ def confine_dds():
         FASTDDS_DEFAULT_PROFILES_FILE=profile,
         ROS_AUTOMATIC_DISCOVERY_RANGE="SYSTEM_DEFAULT",
         RMW_IMPLEMENTATION="rmw_fastrtps_cpp",
-        ROS_DOMAIN_ID=str(30 + os.getpid() % 60),
+        ROS_DOMAIN_ID=str(domain),
     )
 
 
@@ -41,10 +53,11 @@ def rclpy():
     pytest.importorskip(
         "toa_localizer.msg", reason="the package is not built: scripts/test builds it"
     )
-    confine_dds()
-    module.init()
-    yield module
-    module.shutdown()
+    with socket.socket(socket.AF_UNIX) as claim:
+        confine_dds(claim_domain(claim))
+        module.init()
+        yield module
+        module.shutdown()
 
 
 class Probe:
