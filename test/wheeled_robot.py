@@ -147,7 +147,9 @@ class WheeledRobot:
         if "tf" in self.sends:
             place, yaw = self.ekf
             link = transform(self.time, "odom", "base_link", [place.real, place.imag], yaw)
-            self._out["tf"].publish(TFMessage(transforms=[link]))
+            wheel = transform(self.time, "base_link", "wheel", [0.0, 0.2], 0.0)
+            for own in (link, wheel, wheel):  # /tf is a robot's busiest topic
+                self._out["tf"].publish(TFMessage(transforms=[own]))
         if "topic" in self.sends:
             message = Odometry(header=header(self.time, self.frame), child_frame_id="base_link")
             message.pose.pose = initial_pose(self.wheels).pose.pose

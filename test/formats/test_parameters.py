@@ -114,6 +114,8 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", "/robot")
     values = read_parameters(saved(tmp_path, "anchors: ~/a.yaml\ntopic: ~/ranges\n"))
     assert values == {"anchors": "/robot/a.yaml", "topic": "~/ranges"}
+    file = saved(tmp_path, "/**: {ros__parameters: {anchors: ~/a.yaml, topic: ~/ranges}}")
+    assert parameters_of(file, "/toa_localizer") == values
 
 
 def test_the_ekf_has_one_configuration_under_both_names():

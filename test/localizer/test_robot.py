@@ -96,3 +96,21 @@ def test_odometry_that_is_not_finite_is_counted_and_does_no_harm():
     localizer.add_odometry_of(TF, END.time + 0.05, Pose(np.nan))
     assert localizer.diagnostics().dropped == {"odometry that is not finite": 1}
     assert np.isfinite([*localizer.memory().reports[TF]]).all()
+
+
+def test_a_short_jump_back_in_time_starts_a_new_run_at_once():
+    localizer = driven()[0]
+    report(localizer, END.time - 3, END.odometry, [TOPIC])
+    assert localizer.diagnostics().rewinds == 1 and not localizer.footing().has_heading
+
+
+def test_a_topic_that_lags_behind_tf_is_not_followed_until_it_has_caught_up():
+    localizer = RobotLocalizer(HALL, height=HEIGHT)
+    sources, ahead = localizer.sources, MOMENTS[:130]
+    for m in ahead:
+        report(localizer, m.time, m.odometry, [TF])
+    for m in ahead[-40:]:
+        report(localizer, m.time, m.odometry, [TOPIC])
+        if m.time < ahead[-1].time - 0.15:
+            assert sources.followed is sources.paths[TF]
+    assert sources.followed is sources.paths[TOPIC] and not localizer.diagnostics().rewinds

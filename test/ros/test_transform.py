@@ -1,5 +1,7 @@
 """map -> odom through the real node: right, or not there."""
 
+import signal
+
 import pytest
 
 pytest.importorskip(
@@ -10,8 +12,12 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from helpers import HEIGHT
 from wheeled_robot import START, is_near, pose_of
 
+from toa_localizer.formats.messages.readers import stamp_of
 
-@pytest.mark.parametrize("odometry", [{"topic", "tf"}, {"tf"}, {"topic"}], ids="+".join)
+
+@pytest.mark.parametrize(
+    "odometry", [{"topic", "tf"}, {"tf"}, {"topic"}], ids=["both", "tf", "topic"]
+)
 def test_the_pose_that_nav2_composes_is_right_while_topic_and_tf_drift_apart(robot, odometry):
     robot.sends = {"ranges", *odometry}
     robot.start()
@@ -23,6 +29,21 @@ def test_the_pose_that_nav2_composes_is_right_while_topic_and_tf_drift_apart(rob
     print(f"at most {max(misses):.3f} m over {len(misses)} ticks")
     assert len(misses) > 380 and max(misses) < 0.2
     assert robot.transforms()[-1][1].shift[2] == pytest.approx(HEIGHT)
+
+
+@pytest.mark.parametrize("odometry", [{"topic", "tf"}, {"tf"}], ids=["topic+tf", "tf"])
+def test_tf_does_not_fall_behind_the_ranges_when_the_node_has_to_catch_up(robot, odometry):
+    robot.sends = {"ranges", *odometry}
+    node = robot.start()
+    robot.go(4, speed=0.8, turn_rate=0.4)
+    node.send_signal(signal.SIGSTOP)
+    try:
+        robot.go(0.9, speed=0.8, turn_rate=0.4)
+    finally:
+        node.send_signal(signal.SIGCONT)
+    robot.probe.until(lambda: stamp_of(robot.poses[-1], 0) == robot.time)
+    robot.probe.spin(0.2)
+    assert is_near(pose_of(robot.poses[-1]), robot.truth) and is_near(robot.composed(), robot.truth)
 
 
 def test_tf_takes_over_from_a_topic_that_is_silent_while_the_robot_stands(robot):

@@ -151,7 +151,7 @@ def parameters_of(path: str | os.PathLike[str], *nodes: str) -> dict[str, str]:
         sections = _sections_for(path, node).values()
         given = {key: value for section in sections for key, value in section.items() if value}
         values |= {k: str(v) for k, v in with_amcl_names(given).items() if k in SPECS}
-    return values
+    return {k: os.path.expanduser(v) if SPECS[k].is_path else v for k, v in values.items()}
 
 
 def names_meant_for(path: str | os.PathLike[str], node: str) -> set[str]:

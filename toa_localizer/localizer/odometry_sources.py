@@ -31,6 +31,8 @@ class OdometrySources:
     def add(self, source: str, time: float, reported: Pose) -> bool:
         """Takes a pose, and says whether the filter should have it."""
         if time < self.paths[source].time - REWIND:
+            if self.paths[source] is self.followed:
+                self.followed = None
             self.restart(source)
         path = self.paths[source]
         if time <= path.time:
@@ -45,7 +47,7 @@ class OdometrySources:
             return False
         # While the old path lasts, the change waits until the new one can be joined to it.
         old = self.followed
-        return not (old and old.at(time)) or bool(path.at(old.time))
+        return not (old and old.at(time)) or bool(time > old.time - _SOONEST and path.at(old.time))
 
     def reports(self, reported: Pose) -> dict[str, Pose]:
         """A pose that the followed source has `reported`, in the frame of each that is known."""

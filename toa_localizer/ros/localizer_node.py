@@ -104,6 +104,7 @@ class LocalizerNode(BaseNode):
                 self._start_over(self._localizer.memory(for_other_tags=True), self._mounts.places)
         if tag is not None:
             self._heard = self.now()
+            self._odometry.catch_up(message.time)
             self._publish(self._localizer.add_ranges(message.time, message.ranges, tag))
 
     def _on_initial(self, message: PoseWithCovarianceStamped) -> None:

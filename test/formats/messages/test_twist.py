@@ -2,9 +2,7 @@ from math import cos, sin
 
 import pytest
 from helpers import command
-from rosbags.rosbag2 import Reader
 
-from toa_localizer.formats.bags.message_types import own_typestore
 from toa_localizer.formats.messages.twist import UNKNOWN, Twists
 from toa_localizer.formats.records import OdometryMessage
 
@@ -39,6 +37,10 @@ def test_a_converted_bag_has_them(tmp_path):
     rows = [",".join(map(str, pose)) for pose in CIRCLE]
     (tmp_path / "o.csv").write_text("\n".join(["time,x,y,yaw", *rows]))
     command("convert", tmp_path / "r.csv", "--odom", tmp_path / "o.csv", "-o", tmp_path / "bag")
+    from rosbags.rosbag2 import Reader
+
+    from toa_localizer.formats.bags.message_types import own_typestore
+
     with Reader(tmp_path / "bag") as reader:
         connection, _, data = list(reader.messages())[-1]
     twist = own_typestore().deserialize_cdr(data, connection.msgtype).twist

@@ -19,6 +19,7 @@ _WATCHED = 10_000  # frames of other nodes, and transforms of our own that may y
 # Seconds after another node's last transform until the frame is ours again. They vary, so that of
 # two localizers that have given way to each other, one goes on.
 _QUIET = (3.0, 6.0)
+_DEPTH = 100  # messages, as tf2's own listener queues
 
 
 class Listener:
@@ -30,11 +31,28 @@ class Listener:
         self._map_frame = settings.map_frame
         self._taken: dict[str, float] = {}  # until when, of frames that others place in the map
         self._own: dict[tuple[Any, ...], None] = {}  # what we have sent, oldest first
+        self._moves: Any = None
         if settings.tf != "none" or settings.base_frame or settings.odom_frame:
             latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-            hasty = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+            hasty = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
             node.create_subscription(TFMessage, "/tf_static", partial(self._on_tf, True), latched)
-            node.create_subscription(TFMessage, "/tf", partial(self._on_tf, False), hasty)
+            self._moves = node.create_subscription(
+                TFMessage, "/tf", partial(self._on_tf, False), hasty
+            )
+
+    def read_until(self, is_enough: Callable[[], bool]) -> None:
+        """Takes waiting messages out of turn.
+
+        rclpy serves each topic one message in turn, so on a busy node /tf would fall behind.
+        """
+        for _ in range(_DEPTH):
+            if is_enough():
+                return
+            with self._moves.handle:
+                taken = self._moves.handle.take_message(TFMessage, False)
+            if taken is None:
+                return
+            self._on_tf(False, taken[0])
 
     def expect(self, transforms: list[TransformStamped]) -> None:
         """Notes `transforms` as our own, for they will come back."""

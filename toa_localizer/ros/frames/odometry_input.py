@@ -30,7 +30,7 @@ class OdometryInput:
         publish: Callable[[list[Fix]], None],
     ) -> None:
         self._node, self._settings, self._tree = node, settings, listener.tree
-        self._localizer, self._publish = localizer, publish
+        self._listener, self._localizer, self._publish = listener, localizer, publish
         self.frames = self.of_topic = OdometryFrames()
         self.lead = 0.0  # seconds by which its stamps are ahead of the node's clock
         self._to_base: Transform | None = None  # from the topic's child frame, if that is another
@@ -41,6 +41,11 @@ class OdometryInput:
         self._usual = [f"{space}/odom"] * bool(space) + ["odom"] * (not (space and shared))
         listener.on_moves = self._on_moves
         self.topic = node.create_subscription(Odometry, "odom", self._on_message, DEEP).topic_name
+
+    def catch_up(self, time: float) -> None:
+        """Takes what TF has already sent of the odometry up to `time`."""
+        if self.frames.moving:
+            self._listener.read_until(lambda: self._localizer().sources.paths[TF].time >= time)
 
     def problems(self) -> list[str]:
         """What is wrong with the frames, once the odometry is there."""
@@ -68,6 +73,7 @@ class OdometryInput:
         self.of_topic = OdometryFrames(odom or "odom", child)
         self._look()
         time, x, y, yaw = odometry_of(message, self._node.now())
+        self.catch_up(time)
         sent = message.pose.pose
         if self._to_base and (own := Transform.of(sent.position, sent.orientation)):
             base = own.then(self._to_base)
