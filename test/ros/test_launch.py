@@ -211,6 +211,7 @@ toa_localizer:
   ros__parameters:
     anchors: $(env HOME)/anchors.csv
     height: 0
+    # tags: $(find-pkg-share not_installed)/tags.yaml
 map_server:
   ros__parameters:
     topic_name: floor
@@ -245,7 +246,7 @@ def test_in_the_place_of_nav2s_localization(probe, launch, monkeypatch, space):
     [
         ("toa_localizer: {ros__parameters: {hieght: 1}}", "did you mean height"),
         ("toa_localizer: {ros__parameters: {anchors: $(var none)}}", "'none' does not exist"),
-        ("amcl: [", "params_file"),
+        ("amcl: [", "not valid YAML"),
     ],
 )
 def test_a_bad_params_file_is_one_line(probe, launch, text, cause):

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -144,12 +144,17 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise LocalizerError(f"{path}: {error}") from None
 
 
-def parameters_of(path: str | os.PathLike[str], *nodes: str) -> dict[str, str]:
-    """Our parameters among those that ROS gives to the `nodes`, as text. A later section wins."""
+def parameters_of(
+    path: str | os.PathLike[str], *nodes: str, fill: Callable[[str], str] = str
+) -> dict[str, str]:
+    """Our parameters among those that ROS gives to the `nodes`, as text. A later section wins.
+
+    `fill` makes a launch file's substitutions in a value.
+    """
     values: dict[str, str] = {}
     for node in nodes:
         sections = _sections_for(path, node).values()
-        given = {key: value for section in sections for key, value in section.items() if value}
+        given = {k: fill(str(v)) for section in sections for k, v in section.items() if v}
         values |= {k: str(v) for k, v in with_amcl_names(given).items() if k in SPECS}
     return {k: os.path.expanduser(v) if SPECS[k].is_path else v for k, v in values.items()}
 

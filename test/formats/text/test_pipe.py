@@ -83,6 +83,8 @@ def test_each_round_gives_its_pose_before_the_next_comes(started, kind):
     ],
 )
 def test_ctrl_c_ends_the_recording_and_keeps_the_result(tmp_path, started, words, ending):
+    if words.endswith("-o out"):  # a bag
+        pytest.importorskip("rosbags")
     process = started(*words.split(), "-")
     process.stdin.write(
         ("ros_time,anchor,range\n" + text_of("table", ROUNDS) + "3.0,A1,4").encode()

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ament_index_python.packages import get_packages_with_prefixes
-from launch.substitutions import SubstitutionFailure
+from launch.frontend.parse_substitution import parse_substitution
+from launch.utilities import perform_substitutions
 from launch_ros.actions import LoadComposableNodes
 from launch_ros.descriptions import ComposableNode, ParameterFile
 
@@ -31,24 +32,27 @@ def with_nav2_parameters(arguments: Arguments, processes: Processes) -> Argument
     if file:
         if not os.path.isfile(file):
             raise LocalizerError(f"params_file: there is no file {file}")
-        source = ParameterFile(file, allow_substs=True)
-        try:
-            values |= _parameters_in(str(source.evaluate(processes.context)), processes.namespace)
-        except (LocalizerError, SubstitutionFailure, LookupError, ValueError) as error:
-            raise LocalizerError(f"params_file {file}: {error}") from None
-        finally:
-            source.cleanup()
+        values |= _parameters_in(file, processes)
     own = in_effect(arguments, processes.namespace)
     return arguments | {name: text for name, text in values.items() if name not in own}
 
 
-def _parameters_in(path: str, namespace: str) -> dict[str, str]:
+def _parameters_in(path: str, processes: Processes) -> dict[str, str]:
     """Nav2 moves a file's sections into the namespace, so they count with it and without."""
+
+    def fill(text: str) -> str:
+        try:
+            parts = parse_substitution(text) if "$(" in text else None
+            return str(perform_substitutions(processes.context, parts)) if parts else text
+        except Exception as error:  # launch and its parser raise errors of many kinds
+            raise LocalizerError(f"{path}: cannot fill in {text}: {error}") from None
+
+    namespace = processes.namespace
     amcl, ours = ([f"/{name}", resolved(name, namespace)] for name in ("amcl", NODE_NAME))
     names = set().union(*(names_meant_for(path, node) for node in ours))
     for warning in unknown_names(names, SPECS, names):
         log.warning(warning)
-    return parameters_of(path, *amcl, *ours)
+    return parameters_of(path, *amcl, *ours, fill=fill)
 
 
 def add_map_server(arguments: Arguments, processes: Processes, options: Mapping[str, Any]) -> None:
