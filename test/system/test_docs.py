@@ -8,7 +8,7 @@ from helpers import ROOT
 from toa_localizer import __version__
 from toa_localizer.formats.parameters import SPECS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("name, spec", SPECS.items(), ids=SPECS)
