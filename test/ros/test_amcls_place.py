@@ -66,6 +66,17 @@ def test_an_arrow_in_rvizs_own_frame_is_carried_on_by_the_odometry(robot):
     assert is_near(robot.composed(), robot.truth)
 
 
+def test_the_commanders_empty_pose_counts_only_at_the_origin_and_spoils_no_heading(robot, probe):
+    robot.truth = Pose(0.6 + 0.6j, 0.0)
+    node = robot.start()
+    for message, yaw in [(Pose(), 0.0), (Pose(0j, 1.0), 1.0), (Pose(), 1.0)]:
+        robot.go(0.5)
+        robot.tell(initial_pose(message))
+        robot.go(0.5)
+        assert robot.composed().yaw == pytest.approx(yaw)
+    assert "stopped sending" not in probe.interrupt(node)
+
+
 def test_amcls_names_in_a_namespace(probe):
     robot = WheeledRobot(probe, "/r1")
     remaps = ["__ns:=/r1", "/tf:=tf", "/tf_static:=tf_static"]

@@ -86,6 +86,10 @@ class HeadingPrior:
         return _TOO_VAGUE if self._is_vague and (self.heading or self.past) else self._note
 
     def give(self, heading: Heading) -> None:
+        """Takes a `heading`. In the place of one that is in use, it is in use at once."""
+        if self.source and self._checked and not heading.seen:
+            tag, robot = self._checked
+            heading = replace(heading, seen=self._sighting(robot, tag))
         self.heading, self.past, self._doubted, self._note = heading, None, inf, ""
 
     def remember(self, past: PastPose) -> None:

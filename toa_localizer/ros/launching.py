@@ -178,9 +178,14 @@ def _add_rviz(arguments: Arguments, processes: Processes) -> None:
         frame = view
     with NamedTemporaryFile("w", suffix=".rviz", dir=launch_config.log_dir, delete=False) as file:
         file.write(fitted_layout(config_file("toa_localizer.rviz"), site, frame))
-    sim_time = arguments["use_sim_time"]
-    clock = [{"use_sim_time": is_true(sim_time)}] if sim_time else []
+    clock = clock_parameters(arguments)
     processes.add_node("rviz2", "rviz2", ["-d", file.name, "-f", frame], parameters=clock)
+
+
+def clock_parameters(arguments: Arguments) -> list[dict[str, Any]]:
+    """`use_sim_time` for a node that is not ours, if it was given."""
+    text = arguments["use_sim_time"]
+    return [{"use_sim_time": is_true(text)}] if text else []
 
 
 def install_hint(*packages: str) -> str:

@@ -35,9 +35,8 @@ def transform_status(
     name: str, why_not: str, was_sent: bool, health: Diagnostics
 ) -> DiagnosticStatus:
     """Of map -> odom. It is an error only once the robot may have relied on it."""
-    heading, note = (
-        (health.tags[0].heading, health.tags[0].heading_note) if health.tags else ("unknown", "")
-    )
+    robot = health.tags[0] if health.tags else None
+    heading, note = (robot.heading, robot.heading_note) if robot else ("unknown", "")
     values = {"heading": heading, "last trouble with the heading": note}
     if not why_not:
         return _status(f"{name}: transform", DiagnosticStatus.OK, "ok", values)

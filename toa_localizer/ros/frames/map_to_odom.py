@@ -46,7 +46,7 @@ class MapToOdom:
         """Sends the transform, or notes why not."""
         before, self.why_not = self.why_not, self._doubt(footing)
         frame = self._odometry.frames.odom
-        if not (self.why_not or self._settings.tf != "odom"):
+        if self._settings.tf == "odom" and not self.why_not:
             self.why_not = self._obstacle(frame)
             if self.why_not:
                 self._node.warn_once(f"not sending the frame {frame!r}: {self.why_not}")
@@ -60,16 +60,12 @@ class MapToOdom:
                 log.info(f"sending {name}")
 
     def _doubt(self, footing: Footing) -> str:
-        timeout, now, frames = (
-            self._settings.transform_timeout,
-            self._node.now(),
-            self._odometry.frames,
-        )
+        """Why the transform cannot be relied on, or ""."""
+        timeout, now = self._settings.transform_timeout, self._node.now()
         if footing.borne_out != self._borne_out[0]:
             self._borne_out = footing.borne_out, now
-        if self._origin and (
-            self._origin[0] != frames.odom or (timeout and not footing.has_heading)
-        ):
+        frames, is_lost = self._odometry.frames, timeout and not footing.has_heading
+        if self._origin and (is_lost or self._origin[0] != frames.odom):
             self._origin = None
         if self._origin and not timeout:
             return ""
@@ -85,9 +81,8 @@ class MapToOdom:
             return f"no odometry {where} at the time of the ranges"
         if footing.has_heading:
             return "the next pose is awaited"
-        return (
-            f"the heading is {'lost' if self.was_sent else 'unknown'}: give one, or drive a metre"
-        )
+        state = "lost" if self.was_sent else "unknown"
+        return f"the heading is {state}: give one, or drive a metre"
 
     def _obstacle(self, frame: str) -> str:
         if frame == self._settings.map_frame:

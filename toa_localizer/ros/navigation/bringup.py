@@ -19,7 +19,14 @@ from toa_localizer.formats.parameters import (
     parameters_of,
     unknown_names,
 )
-from toa_localizer.ros.launching import Arguments, in_effect, install_hint, is_true, log
+from toa_localizer.ros.launching import (
+    Arguments,
+    clock_parameters,
+    in_effect,
+    install_hint,
+    is_true,
+    log,
+)
 from toa_localizer.ros.processes import Processes
 
 _DEFAULTS = {"as_amcl": "true", "base_frame": "base_link"}
@@ -62,34 +69,24 @@ def add_map_server(arguments: Arguments, processes: Processes, options: Mapping[
         return
     from nav2_common.launch import RewrittenYaml
 
-    file, namespace, sim_time = (
-        arguments["params_file"],
-        processes.namespace,
-        arguments["use_sim_time"],
-    )
+    file, namespace = arguments["params_file"], processes.namespace
     if arguments["map"] and not os.path.isfile(arguments["map"]):
         raise LocalizerError(f"map: there is no file {arguments['map']}")
-    clock = [{"use_sim_time": is_true(sim_time)}] if sim_time else []
-    frame = in_effect(arguments, namespace).get("map_frame", "map")
-    own = {"frame_id": frame} | (
-        {"yaml_filename": arguments["map"]} if arguments["map"] or not file else {}
-    )
+    own = {"frame_id": in_effect(arguments, namespace).get("map_frame", "map")}
+    if arguments["map"] or not file:
+        own["yaml_filename"] = arguments["map"]
     files = []
     if file:
         moved = RewrittenYaml(source_file=file, root_key=namespace.lstrip("/"), param_rewrites={})
         files = [ParameterFile(moved, allow_substs=True)]
     managed = {"autostart": is_true(arguments["autostart"]), "node_names": ["map_server"]}
-    nodes = [
-        ("map_server", "MapServer", "map_server", [*files, own, *clock]),
-        (
-            "lifecycle_manager",
-            "LifecycleManager",
-            "lifecycle_manager_localization",
-            [managed, *clock],
-        ),
+    nodes: list[tuple[str, str, str, list[Any]]] = [
+        ("map_server", "MapServer", "map_server", [*files, own]),
+        ("lifecycle_manager", "LifecycleManager", "lifecycle_manager_localization", [managed]),
     ]
     for program, kind, name, parameters in nodes:
-        package, node = f"nav2_{program}", {"name": name, "parameters": parameters}
+        package = f"nav2_{program}"
+        node = {"name": name, "parameters": parameters + clock_parameters(arguments)}
         if is_true(arguments["use_composition"]):
             node |= {"namespace": namespace or "/", "remappings": processes.remappings}
             parts = [ComposableNode(package=package, plugin=f"{package}::{kind}", **node)]

@@ -40,12 +40,12 @@ def take_initial_pose(
         if apart > _AGREES * sqrt(variance):
             elsewhere = f"the ranges put the robot {apart:.0f} m from there"
     # Nav2's simple commander sends an empty message again and again if it was told no pose.
-    if own == Transform() and not (time or covariance.any()) and (elsewhere or not fix):
-        raise LocalizerError(
-            "it is an empty message, and the robot is not known to be at the origin"
-        )
+    is_empty = own == Transform() and not (time or covariance.any())
+    has_heading = localizer.footing().has_heading
+    if is_empty and (elsewhere or has_heading or not fix):
+        raise LocalizerError("it is an empty message")
     # A script that is run again sends the pose that the robot had at first.
-    if elsewhere and localizer.footing().has_heading:
+    if elsewhere and has_heading:
         raise LocalizerError(f"{elsewhere}, and it has a heading")
     localizer.set_heading(pose.yaw, float(covariance[35]), time or None)
     return elsewhere and f"taking just the heading of the initial pose: {elsewhere}"
