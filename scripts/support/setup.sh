@@ -12,12 +12,13 @@ fail() {
 
 # quietly WHAT COMMAND...: shows the command's output only if it fails.
 quietly() {
-  local what=$1 log=$workspace/setup.log
+  local what=$1 log=$workspace/setup-$$.log
   shift
   mkdir -p "$workspace"
   touch "$workspace/COLCON_IGNORE"
   echo "$what ..." >&2
   "$@" >"$log" 2>&1 || { tail -n 40 "$log" >&2; fail "$what failed; all output is in $log"; }
+  rm "$log"
 }
 
 # environment NAME PYTHON REQUIREMENTS [VENV_OPTION]: makes or updates .workspace/NAME.
@@ -31,8 +32,10 @@ environment() {
 }
 
 # without_ros NAME PYTHON_ARGUMENT...: runs that environment's Python on the checkout's code.
+# It writes no bytecode there, as `build_package` may be copying the checkout.
 without_ros() {
-  env -u AMENT_PREFIX_PATH PYTHONPATH="$root" "$workspace/$1/bin/python" "${@:2}"
+  env -u AMENT_PREFIX_PATH PYTHONPATH="$root" PYTHONPYCACHEPREFIX="$workspace/bytecode" \
+    "$workspace/$1/bin/python" "${@:2}"
 }
 
 # Keeps DDS on 127.0.0.1, so that the demo never meets a real robot. The tests see to it too.
