@@ -22,7 +22,7 @@ from toa_localizer.tracking.odometry import Odometry
 # Of a heading that comes without a variance. It is what rviz says of its own arrow.
 GIVEN_VARIANCE = radians(15) ** 2
 # Standard deviations within which two places or two headings agree.
-_AGREES = 3.0
+AGREES = 3.0
 # Seconds for which the ranges may disagree about the place, until the robot counts as moved.
 _PATIENCE = 2.0
 # Odometry carries a remembered pose over so many metres at most. Further on, it fits any place.
@@ -132,7 +132,7 @@ class HeadingPrior:
         if self.heading and not self.past:
             yaw, variance = self.heading.carried_to(robot)
             miss = abs(wrap(measured.state[YAW] - yaw))
-            if miss**2 > _AGREES**2 * (variance + measured.covariance[YAW, YAW]):
+            if miss**2 > AGREES**2 * (variance + measured.covariance[YAW, YAW]):
                 off = f"{self.heading.source} heading was {degrees(miss):.0f} degrees off"
                 note = f"the {off}, and the ranges have overruled it"
         self.end(note)
@@ -204,4 +204,4 @@ class HeadingPrior:
 def _agrees(apart: complex, covariance: Array, spread: float) -> bool:
     """Whether two places may be one, given a `covariance` and a further variance on each axis."""
     miss = np.array([apart.real, apart.imag])
-    return bool(mahalanobis_squared(miss, covariance + spread * np.eye(2)) < _AGREES**2)
+    return bool(mahalanobis_squared(miss, covariance + spread * np.eye(2)) < AGREES**2)

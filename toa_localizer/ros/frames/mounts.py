@@ -16,7 +16,6 @@ class Mounts:
     def __init__(self, settings: NodeSettings, tree: TransformTree) -> None:
         self._settings, self._tree = settings, tree
         self.places: dict[str, Vector] = {}
-        self.frames: dict[str, str] = {}  # by tag, of those that were found
         self.problems: list[str] = []
         self._heard: dict[str, str] = {}  # the frame of each tag's first message
         self._keys: dict[str, str] = {}  # of `places`, by tag, whose own id may be empty
@@ -33,12 +32,14 @@ class Mounts:
         return self._keys.get(tag)
 
     def _look(self, is_late: bool) -> None:
-        base, found, self.frames = self._settings.base_frame, {}, {}
+        base, found = self._settings.base_frame, {}
+        taken = {base}
         for tag in self._heard:
             for frame in self._choices(tag):
                 mount = self._tree.between(base, frame, rigid=True)
-                if mount and frame != base and frame not in self.frames.values():
-                    found[tag], self.frames[tag] = mount.shift, frame
+                if mount and frame not in taken:
+                    found[tag] = mount.shift
+                    taken.add(frame)
                     break
         missing = [tag for tag in self._heard if is_late and tag not in found]
         if missing and not found:

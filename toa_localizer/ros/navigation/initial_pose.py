@@ -8,10 +8,10 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.messages.readers import stamp_of
 from toa_localizer.formats.messages.transform_tree import Transform, TransformTree
 from toa_localizer.localizer.fix import Fix
+from toa_localizer.localizer.heading_prior import AGREES
 from toa_localizer.localizer.robot import RobotLocalizer
 
 _CLICK_VARIANCE = 0.5**2  # on each axis, of a place that comes with less. It is what rviz says.
-_AGREES = 3.0  # standard deviations
 
 
 def take_initial_pose(
@@ -37,7 +37,7 @@ def take_initial_pose(
         variance = (
             max(_CLICK_VARIANCE, covariance[0], covariance[7]) + fix.covariance[:2, :2].trace()
         )
-        if apart > _AGREES * sqrt(variance):
+        if apart > AGREES * sqrt(variance):
             elsewhere = f"the ranges put the robot {apart:.0f} m from there"
     # Nav2's simple commander sends an empty message again and again if it was told no pose.
     is_empty = own == Transform() and not (time or covariance.any())
