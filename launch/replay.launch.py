@@ -13,6 +13,7 @@ with left_to_launch():
     from toa_localizer.errors import LocalizerError
     from toa_localizer.formats.bags.metadata import read_metadata
     from toa_localizer.formats.bags.playback import obstacle, odometry_topic, play_options
+    from toa_localizer.formats.messages.altimeter import AltimeterFields
     from toa_localizer.formats.range_fields import RangeFields
     from toa_localizer.ros.launching import (
         Arguments,
@@ -40,9 +41,9 @@ def setup(arguments: Arguments, processes: Processes) -> None:
     ends = None if is_true(arguments["rviz"]) else 1.0  # rviz keeps its last picture
     namespace, metadata = processes.namespace, read_metadata(Path(bag))
     values = in_effect(arguments, namespace)
-    if metadata and not Path(odom).is_file():
+    if metadata and not any(Path(own).is_file() for own in (odom, values.get("altimeter", ""))):
         if cause := obstacle(metadata, values.get("topic", ""), namespace):
-            log.info(f"playing only ranges and odometry, and not with ros2 bag play: {cause}")
+            log.info(f"playing only the sensors, and not with ros2 bag play: {cause}")
         else:
             found = odometry_topic(metadata.types, odom or "odom", namespace)
             if odom and not found:
@@ -51,8 +52,9 @@ def setup(arguments: Arguments, processes: Processes) -> None:
             processes.add_ros2(["bag", "play", bag, *play_options(metadata, rate, namespace)], ends)
             return
     # Our player finds the ranges itself, and publishes them as our own message.
-    unset = dict.fromkeys(RangeFields.specs(), "")
-    add_localizer(arguments | {"odom": "odom"}, processes, **unset)
+    unset = dict.fromkeys([*RangeFields.specs(), *AltimeterFields.specs()], "")
+    heights = {"altimeter": "altimeter"} if values.get("altimeter") else {}
+    add_localizer(arguments | {"odom": "odom"}, processes, **unset | heights)
     source = {name: values[name] for name in [*unset, "anchors"] if name in values}
     source |= {"recording": bag, "odom": odom, "find_odom": "true", "pace": rate, "clock": "true"}
     processes.add_ours("player_node", source, ends)

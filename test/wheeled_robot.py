@@ -19,7 +19,7 @@ from toa_localizer.arrays import wrap
 from toa_localizer.formats.messages.readers import stamp_of
 from toa_localizer.formats.messages.transform_tree import Transform
 from toa_localizer.formats.records import RangeMessage
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.ros.conversions import header, point, range_message, stamp, transform, turn
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

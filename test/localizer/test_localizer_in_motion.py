@@ -9,7 +9,7 @@ from helpers import HALL, HEIGHT, distances, drive, error, holds, rms, standing
 
 from toa_localizer import Localizer
 from toa_localizer.arrays import wrap
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 
 
 def xy(pose):

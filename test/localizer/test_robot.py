@@ -9,7 +9,7 @@ from helpers import HALL, HEIGHT, drive, standing
 from toa_localizer.arrays import wrap
 from toa_localizer.localizer.odometry_sources import TF, TOPIC
 from toa_localizer.localizer.robot import RobotLocalizer
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 
 MOMENTS = drive(stops=2, offset=0, multipath=0)
 END = MOMENTS[-1]

@@ -3,7 +3,7 @@ from helpers import HALL, standing
 from parts import new_links
 
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.settings import Settings
 from toa_localizer.tracking.odometry import Odometry
 

@@ -14,7 +14,7 @@ from lifecycle_msgs.srv import GetState
 from std_srvs.srv import Empty, Trigger
 from wheeled_robot import LATCHED, START, Estimate, WheeledRobot, initial_pose, is_near
 
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 
 AMCLS = {"set_initial_pose": True, "initial_pose": {"x": 0.0, "y": 0.0, "yaw": START.yaw}}
 

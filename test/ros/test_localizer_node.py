@@ -37,8 +37,7 @@ from visualization_msgs.msg import MarkerArray
 from toa_localizer.formats.messages.readers import odometry_of, stamp_of
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.records import RangeMessage
-from toa_localizer.formats.tables.poses import yaw_of
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose, yaw_of
 from toa_localizer.radio.site import Site
 from toa_localizer.ros.conversions import UNKNOWN_ANGLE, header, range_message, stamp, transform
 from toa_localizer.ros.markers import markers

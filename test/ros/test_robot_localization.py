@@ -16,7 +16,7 @@ from nav_msgs.msg import Odometry
 
 from toa_localizer.arrays import wrap
 from toa_localizer.formats.messages.readers import odometry_of, stamp_of
-from toa_localizer.formats.tables.poses import yaw_of
+from toa_localizer.pose import yaw_of
 
 
 @pytest.mark.parametrize("start, shift", [(pi / 2, 0), (pi, 691_000 + 5_334_000j)])

@@ -2,7 +2,7 @@ import pytest
 from helpers import HALL, distances
 from parts import hear, new_links, pose_at, site_model, starter_of
 
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.state import POSE
 from toa_localizer.tracking.heading_search import HeadingSearch
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from parts import central_differences
 
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.state import CORE_SIZE, VX, XY, YAW, X
 from toa_localizer.tracking.motion_models import ConstantVelocity, WheelOdometry
 from toa_localizer.tracking.odometry import Odometry

@@ -1,6 +1,6 @@
 import pytest
 
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.tracking.odometry import Odometry
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.tracking.odometry_check import OdometryCheck
 
 LAP = 4 * np.exp(1j * np.arange(80) / 8)

@@ -4,7 +4,7 @@ import argparse
 import os
 from importlib.util import find_spec
 
-from toa_localizer.cli.inputs import Inputs, add_odometry, add_recording
+from toa_localizer.cli.inputs import Inputs, add_recording, add_sensors
 from toa_localizer.errors import MissingPackageError, UsageError
 from toa_localizer.formats.output import check_replaceable, replacing, text_output
 from toa_localizer.formats.writers import write_ranges
@@ -14,7 +14,7 @@ _BY_SUFFIX = {".csv": "csv", ".txt": "csv", ".mcap": "mcap", ".db3": "sqlite3", 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording(parser, ["anchors"])
-    add_odometry(parser)
+    add_sensors(parser)
     text = "A CSV file, or a bag's folder. Default: CSV on standard output."
     parser.add_argument("-o", "--output", metavar="PATH", default="-", help=text)
     text = "Default: by the output's suffix; without one, a sqlite3 bag."
@@ -28,8 +28,8 @@ def run(arguments: argparse.Namespace) -> None:
     kind = arguments.format or _BY_SUFFIX.get(suffix)
     if kind is None or (kind != "csv" and output == "-"):
         raise UsageError("name the output *.csv, or name a folder for a ROS 2 bag")
-    if arguments.odom if kind == "csv" else arguments.by:
-        raise UsageError("only a bag can hold --odom, and only a CSV can hold --by")
+    if (arguments.odom or arguments.altimeter) if kind == "csv" else arguments.by:
+        raise UsageError("only a bag can hold --odom or --altimeter, and only a CSV can hold --by")
     anchors = inputs.given_site.index if inputs.given_site else None
     if kind == "csv":
         with text_output(output, is_result=False) as stream:
@@ -44,6 +44,4 @@ def run(arguments: argparse.Namespace) -> None:
 
     check_replaceable(output, is_bag=True)
     with replacing(output, is_result=False) as path:
-        write_bag(
-            path, inputs.with_progress(inputs.recording.events(anchors, arguments.odom)), kind
-        )
+        write_bag(path, inputs.events(anchors), kind)

@@ -7,13 +7,15 @@ from typing import Any, TypeVar
 
 from toa_localizer.cli.progress import with_bar
 from toa_localizer.errors import LocalizerError, UsageError
+from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.output import check_outputs
 from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameters
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
-from toa_localizer.formats.records import RecordingError, log
+from toa_localizer.formats.records import Event, RecordingError, log
 from toa_localizer.formats.site_file import read_known, read_site, read_tags
 from toa_localizer.formats.timing import Timing
+from toa_localizer.radio.ids import IdIndex
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
@@ -22,6 +24,7 @@ from toa_localizer.survey.ground_truth import Truth
 
 T = TypeVar("T")
 _OPTIONS = SPECS | Timing.specs()
+_METAVARS = {"altimeter": "FILE_OR_TOPIC", "altimeter_offset": "METRES"}
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, names: Iterable[str]) -> None:
@@ -33,7 +36,11 @@ def add_settings(parser: argparse.ArgumentParser, title: str, names: Iterable[st
         kind = "|".join(spec.choices) if 0 < len(spec.choices) < 4 else name.split("_")[-1].upper()
         choices = f" One of {', '.join(spec.choices)}." if len(spec.choices) >= 4 else ""
         text = (spec.help + choices + default).replace("%", "%%")
-        group.add_argument("--" + name.replace("_", "-"), metavar=kind, help=text)
+        option = "--" + name.replace("_", "-")
+        if isinstance(spec.default, bool):
+            group.add_argument(option, action="store_const", const=True, help=text)
+        else:
+            group.add_argument(option, metavar=_METAVARS.get(name, kind), help=text)
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:
@@ -51,9 +58,10 @@ def add_recording(parser: argparse.ArgumentParser, site: Iterable[str]) -> None:
     add_settings(parser, "where the times are", Timing.specs())
 
 
-def add_odometry(parser: argparse.ArgumentParser) -> None:
-    text = "The robot's odometry: a table of time, x, y and yaw, or a topic of the bag."
+def add_sensors(parser: argparse.ArgumentParser, *more: str) -> None:
+    text = "The robot's odometry: a table of time, x, y, yaw and perhaps z, or a topic of the bag."
     parser.add_argument("--odom", metavar="FILE_OR_TOPIC", default="", help=text)
+    add_settings(parser, "altimeter", [*AltimeterFields.specs(), *more])
 
 
 def add_truth(parser: argparse.ArgumentParser, purpose: str) -> None:
@@ -82,7 +90,8 @@ class Inputs:
         self.settings, self.fields = Settings.among(values), RangeFields.among(values)
         self._files, self._paths = NodeSettings.among(values), given.get("recording") or []
         self._truth, self._by = given.get("truth"), given.get("by", "")
-        names = [given.get(key) for key in ("config", "odom", "truth")]
+        self.odometry, self.altimeter = given.get("odom", ""), AltimeterFields.among(values)
+        names = [given.get("config"), self.odometry, self._truth, self.altimeter.altimeter]
         self._others = list(filter(None, [*names, self._files.anchors, self._files.tags]))
         check_outputs([given.get("output"), given.get("plot")], [*self._paths, *self._others])
 
@@ -112,6 +121,10 @@ class Inputs:
 
     def model(self) -> SiteModel:
         return SiteModel(self.site, self.settings)
+
+    def events(self, anchors: IdIndex | None) -> Iterator[Event]:
+        """Those of all sensors, with a progress bar."""
+        return self.with_progress(self.recording.events(anchors, self.odometry, self.altimeter))
 
     def with_progress(self, events: Iterator[T], stride: int = 64) -> Iterator[T]:
         """The recording's `events`, with a progress bar. It is closed after the last."""

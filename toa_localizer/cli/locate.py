@@ -22,7 +22,9 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.by = inputs.truth.column
     if arguments.by and arguments.odom:
         raise UsageError("--by and --odom both say where the stops are: give one of them")
-    found = poses.localized(inputs, arguments.odom, final=True)
+    if arguments.by and arguments.altimeter:
+        raise UsageError("labelled stops take no --altimeter: leave out --by, or give --height")
+    found = poses.localized(inputs, final=True)
     poses.write_fixes(arguments, inputs, _grouped(inputs, arguments.by) if arguments.by else found)
 
 

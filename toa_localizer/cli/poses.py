@@ -6,8 +6,8 @@ from dataclasses import asdict, replace
 
 from toa_localizer.cli.inputs import (
     Inputs,
-    add_odometry,
     add_recording,
+    add_sensors,
     add_settings,
     add_truth,
     no_pose,
@@ -29,8 +29,9 @@ _PLOTTED = 20_000  # fixes; longer runs are thinned evenly
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording(parser, ["anchors", "tags", "height", "side"])
-    add_settings(parser, "estimation", [n for n in Settings.specs() if n not in ("height", "side")])
-    add_odometry(parser)
+    elsewhere = "height", "side", "altimeter_offset"
+    add_settings(parser, "estimation", [name for name in Settings.specs() if name not in elsewhere])
+    add_sensors(parser, "altimeter_offset")
     add_truth(parser, "Scores the poses against true positions")
     parser.add_argument("-o", "--output", metavar="FILE", help="Default: standard output.")
     text = "Default: csv, or tum for a file named *.tum."
@@ -38,12 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="Draws anchors, poses and 95%% ellipses.")
 
 
-def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str, Fix]]:
+def localized(inputs: Inputs, final: bool) -> Iterator[tuple[str, Fix]]:
     """The finished stops if `final`, and otherwise the running poses."""
     kind, found, placed = StopFinder if final else Localizer, False, False
     localizer = kind(inputs.site, inputs.tags, **asdict(inputs.settings))
-    events = inputs.with_progress(inputs.recording.events(inputs.site.index, odometry))
-    if inputs.settings.initial_yaw is not None and not odometry:
+    events = inputs.events(inputs.site.index)
+    if inputs.settings.initial_yaw is not None and not inputs.odometry:
         log.warning("the initial yaw is not used, as only --odom could carry it on")
 
     def fixes() -> Iterator[Fix]:
@@ -51,7 +52,7 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
             if isinstance(event, RangeMessage):
                 yield from localizer.add_ranges(event.time, event.ranges, event.tag)
             else:
-                yield from localizer.add_odometry(*event)
+                yield from event.give_to(localizer)
 
     for fix in fixes():
         if fix.final == final:
@@ -62,7 +63,7 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
     for fix in localizer.finish() if final else ():
         found, placed = True, placed or fix.position is not None
         yield "", fix
-    report_health(health, odometry)
+    report_health(health, inputs)
     if not found and moved:
         rest = f"{inputs.settings.min_stop:g} s"
         raise RecordingError(f"the tag never stood for {rest}: use track, or a lower --min-stop")
@@ -72,11 +73,17 @@ def localized(inputs: Inputs, odometry: str, final: bool) -> Iterator[tuple[str,
         log.warning("%s", line)
 
 
-def report_health(health: Diagnostics, odometry: str) -> None:
+def report_health(health: Diagnostics, inputs: Inputs) -> None:
     report_dropped(health.dropped, health.hints)
     if health.rewinds:
         log.warning("time jumped back %d times, and each started a new run", health.rewinds)
-    if odometry and health.tags and health.tags[0].odometry not in ("in use", "none", "refused"):
+    if inputs.altimeter.altimeter and health.tags and health.tags[0].altimeter == "none":
+        log.warning("the altimeter is not used: it has no valid reading after the first range")
+    if (
+        inputs.odometry
+        and health.tags
+        and health.tags[0].odometry not in ("in use", "none", "refused")
+    ):
         log.warning("odometry at the end: %s", health.tags[0].odometry)
     if health.tags and health.tags[0].heading_note:
         log.warning("%s", health.tags[0].heading_note)

@@ -13,6 +13,7 @@ _ADVICE = {
     "blocked": (0.5, "move it into sight, or add an anchor there"),
 }
 _COUNTED = {"ranges do not fit": "have ranges that do not fit", ONE_ANCHOR: "rest on one anchor"}
+_SENSORS = ("odometry", "altimeter")
 # So many anchors and causes get a line each. Shorter spells without a pose are normal at a start.
 _NAMED, _BRIEF = 5, 1.0
 
@@ -24,7 +25,7 @@ class Summary:
         self._rows: Counter[str] = Counter()
         self._heard: Counter[str] = Counter()
         self._faults: Counter[tuple[str, str]] = Counter()
-        self._odometry = ""
+        self._sensors: dict[str, str] = {}  # the latest note on each
 
     def add(self, fix: Fix) -> None:
         self._heard.update(fix.anchor_states.keys())
@@ -34,14 +35,13 @@ class Summary:
             self._rows.update(text for note, text in _COUNTED.items() if note in fix.status)
             for anchor, state in fix.anchor_states.items():
                 self._faults[anchor, "blocked" if state == "left out" else state] += 1
-            notes = (note for note in fix.status.split("; ") if note.startswith("odometry "))
-            self._odometry = next(notes, self._odometry)
+            notes = {note.partition(" ")[0]: note for note in fix.status.split("; ")}
+            self._sensors |= {name: notes[name] for name in _SENSORS if name in notes}
 
     def lines(self) -> Iterator[str]:
         for problem, count in self._rows.items():
             yield f"{count} of the rows {problem}: see the column status"
-        if self._odometry:
-            yield self._odometry
+        yield from self._sensors.values()
         named = [
             (anchor, fault, count)
             for (anchor, fault), count in self._faults.most_common()

@@ -19,24 +19,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     inputs = Inputs(arguments)
-    causal = poses.localized(inputs, arguments.odom, final=False)
-    poses.write_fixes(
-        arguments, inputs, _smoothed(inputs, arguments.odom) if arguments.smooth else causal
-    )
+    causal = poses.localized(inputs, final=False)
+    poses.write_fixes(arguments, inputs, _smoothed(inputs) if arguments.smooth else causal)
 
 
-def _smoothed(inputs: Inputs, odometry: str) -> Iterator[tuple[str, Fix]]:
+def _smoothed(inputs: Inputs) -> Iterator[tuple[str, Fix]]:
     from toa_localizer.survey.smoothing import Smoother
 
     smoother = Smoother(inputs.site, inputs.tags, inputs.settings)
-    for event in inputs.with_progress(inputs.recording.events(inputs.site.index, odometry)):
+    for event in inputs.events(inputs.site.index):
         if isinstance(event, RangeMessage):
             smoother.add_ranges(event.time, event.ranges, event.tag)
         else:
-            smoother.add_odometry(*event)
+            event.give_to(smoother)
     health = smoother.filter.diagnostics()
     intake = smoother.readings.intake  # the filter has seen only some of the ranges
-    poses.report_health(replace(health, dropped=intake.dropped, hints=intake.hints()), odometry)
+    poses.report_health(replace(health, dropped=intake.dropped, hints=intake.hints()), inputs)
     with steps("smoothing") as progress:
         fixes = smoother.fixes(progress)
     if not fixes:

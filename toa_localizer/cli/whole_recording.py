@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from toa_localizer.cli.inputs import (
     Inputs,
-    add_odometry,
     add_recording,
+    add_sensors,
     add_settings,
     add_truth,
     report_dropped,
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser, settings: list[str]) -> None:
     add_recording(parser, ["anchors", "tags", "height"])
     add_settings(parser, "estimation", settings)
-    add_odometry(parser)
+    add_sensors(parser, "altimeter_offset")
     add_truth(parser, "True positions, such as a path from SLAM")
     text = (
         "Takes each value of this column as one stop. With named true points, the default is point."
@@ -51,16 +51,18 @@ def read(
             by = truth.column
         else:
             by, label = "", truth.names[0] if truth.names else "the true point"
-    if (by or label) and arguments.odom:
-        raise UsageError("the stops are labelled, so --odom has no use: leave it out")
-    recording = inputs.recording
-    events = recording.ranges(anchors, by) if by else recording.events(anchors, arguments.odom)
-    for event in inputs.with_progress(events):
+    if (by or label) and (arguments.odom or arguments.altimeter):
+        option = "--odom" if arguments.odom else "--altimeter"
+        raise UsageError(f"the stops are labelled, so {option} has no use: leave it out")
+    events = (
+        inputs.with_progress(inputs.recording.ranges(anchors, by)) if by else inputs.events(anchors)
+    )
+    for event in events:
         if isinstance(event, RangeMessage):
             stop = label or event.group or "(none)" * bool(by)
             readings.add_ranges(event.time, event.ranges, event.tag, stop)
         else:
-            readings.add_odometry(*event)
+            event.give_to(readings)
     report_dropped(readings.intake.dropped, readings.intake.hints())
     return truth
 

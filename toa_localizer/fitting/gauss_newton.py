@@ -59,6 +59,9 @@ class PoseProblem:
         self._prior_information = np.tile(np.eye(size), (len(belief.sizes), 1, 1))
         self._prior_information[:, POSE, POSE] = 0.0
         self._prior_information[:, BIAS, BIAS] = np.linalg.inv(belief.covariances)
+        if height := observations.height:
+            self._prior_means[:, Z] = height.z
+            self._prior_information[:, Z, Z] = 1 / height.variance
         self._prior_volumes = np.linalg.slogdet(belief.covariances)[1] / 2
 
     def with_ranges(self, ranges: Array) -> "PoseProblem":
@@ -76,6 +79,8 @@ class PoseProblem:
         means, prior = self._prior_means[candidates], self._prior_information[candidates]
         theta = means.copy()
         theta[:, : starts.shape[1]] = starts
+        if self.observations.height and held is None:
+            theta[:, Z] = self.observations.height.z
         damped = prior + self._damping(held)
         J = np.empty((len(theta), len(self.anchors), theta.shape[1]))
         J[..., SHARED_ERRORS] = self._shared[candidates]

@@ -1,6 +1,7 @@
 """What a fit takes: the ranges of a stop, and the one value a link to which they are reduced."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ _SHORTEST = 1e-3
 _SAME_PLACE = 1e-3
 
 
+class Height(NamedTuple):
+    """The body's z about the site's origin, as an altimeter has measured it."""
+
+    z: float
+    variance: float
+
+
 @dataclass(frozen=True)
 class StopRanges:
     """The ranges of L links during one stop, in metres."""
@@ -28,6 +36,7 @@ class StopRanges:
     counts: Array  # (L,)
     known_variances: Array  # (L,) 0 where unknown
     mean_squares: Array | None = None  # (L,) where `values` is only a sketch
+    height: Height | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,7 @@ class Observations:
     variances: Array  # (L,) of the ranges, without the link error
     noise: float = DEFAULT_NOISE  # of one range
     stop: LinkSummaries | None = None  # what the scatter of many ranges has shown about the links
+    height: Height | None = None
 
     def lowered_anchors(self) -> Array:
         """The anchors (L, 3) moved down by their tags' heights, as if all tags were at z = 0."""

@@ -44,7 +44,8 @@ def fit_stop(
     links = summarize(stop.values, stop.ordered, stop.counts, noise, known, blockable)
     arms = stop.lever_arms[stop.tags]
     seen = observe(model, stop.anchors, stop.tags, arms, links.ranges, links.variances)
-    return fit_observations(model, replace(seen, noise=links.noise, stop=links), belief, approach)
+    seen = replace(seen, noise=links.noise, stop=links, height=stop.height)
+    return fit_observations(model, seen, belief, approach)
 
 
 def fit_by_the_paper(model: SiteModel, stop: StopRanges, variances: Array | None) -> PoseEstimate:

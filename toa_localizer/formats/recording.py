@@ -1,4 +1,4 @@
-"""Any recording of ranges as one stream of messages, with its odometry merged in."""
+"""Any recording of ranges as one stream of messages, with the other sensors merged in."""
 
 import heapq
 from collections.abc import Collection, Iterator, Sequence
@@ -9,9 +9,12 @@ from pathlib import Path
 
 from toa_localizer.errors import LocalizerError, MissingPackageError
 from toa_localizer.formats.bags.storage import is_bag
+from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import (
+    AltimeterMessage,
     Block,
+    Event,
     Findings,
     OdometryMessage,
     RangeMessage,
@@ -26,13 +29,12 @@ from toa_localizer.formats.several_files import (
     labels_of,
 )
 from toa_localizer.formats.sources import BagSource, Request, TextSource
+from toa_localizer.formats.tables.altimeter import read_altimeter
 from toa_localizer.formats.tables.poses import read_odometry, read_truth
 from toa_localizer.formats.timing import Timing, in_rounds
 from toa_localizer.radio.ids import IdIndex, TagFilter
 from toa_localizer.radio.site import Site
 from toa_localizer.survey.ground_truth import Truth
-
-Event = RangeMessage | OdometryMessage
 
 
 class Recording(ExitStack):
@@ -85,16 +87,24 @@ class Recording(ExitStack):
             raise RecordingError(f"{self.name}: {problem}: give --anchors")
         return Site.of(dict(sorted(places.items())))
 
-    def events(self, anchors: IdIndex | None, odometry: str = "") -> Iterator[Event]:
-        """Ranges and odometry in order of time. `odometry` is a file, or a topic of the bag."""
-        ranges = self.ranges(anchors)
-        if not odometry:
-            return ranges
-        if not self._bags or Path(odometry).is_file():
-            return _merged(read_odometry(odometry), ranges)
-        from toa_localizer.formats.bags.ranges import bag_odometry
+    def events(
+        self, anchors: IdIndex | None, odometry: str = "", altimeter: AltimeterFields | None = None
+    ) -> Iterator[Event]:
+        """All sensors in order of time. Each of the others is a file, or a topic of the bag."""
+        streams: list[Iterator[Event]] = []
+        if odometry and self._is_topic(odometry):
+            from toa_localizer.formats.bags.ranges import bag_odometry
 
-        return _merged(chain(*(bag_odometry(bag, odometry) for bag in self._bags)), ranges)
+            streams.append(chain(*(bag_odometry(bag, odometry) for bag in self._bags)))
+        elif odometry:
+            streams.append(read_odometry(odometry))
+        if altimeter and altimeter.altimeter and self._is_topic(altimeter.altimeter):
+            from toa_localizer.formats.bags.ranges import bag_altimeter
+
+            streams.append(chain(*(bag_altimeter(bag, altimeter) for bag in self._bags)))
+        elif altimeter and altimeter.altimeter:
+            streams.append(read_altimeter(altimeter))
+        return _merged(*streams, self.ranges(anchors)) if streams else self.ranges(anchors)
 
     def ranges(self, anchors: IdIndex | None, by: str = "") -> Iterator[RangeMessage]:
         """`by` names a table's column whose cells become the messages' groups."""
@@ -139,7 +149,7 @@ class Recording(ExitStack):
 
     def truth(self, name: str, by: str) -> Truth:
         """`name` is a table, or a topic of the bag."""
-        if not self._bags or Path(name).is_file():
+        if not self._is_topic(name):
             return read_truth(name, by)
         from toa_localizer.formats.bags.truth import bag_truth
 
@@ -151,6 +161,9 @@ class Recording(ExitStack):
 
     def has_column(self, name: str) -> bool:
         return any(source.has_column(name) for source in self._texts)
+
+    def _is_topic(self, name: str) -> bool:
+        return bool(self._bags) and not Path(name).is_file()
 
     def _source(self, path: str, said: set[str]) -> TextSource | BagSource:
         findings = Findings("standard input" if path == "-" else path, said)
@@ -169,13 +182,15 @@ def _as_recording_errors() -> Iterator[None]:
         raise RecordingError(str(error)) from None
 
 
-def _merged(poses: Iterator[Event], ranges: Iterator[Event]) -> Iterator[Event]:
-    spans: dict[type, list[float]] = {OdometryMessage: [inf, -inf], RangeMessage: [inf, -inf]}
-    for event in heapq.merge(poses, ranges, key=lambda event: event.time):
+def _merged(*streams: Iterator[Event]) -> Iterator[Event]:
+    sensors = {OdometryMessage: "odometry", AltimeterMessage: "altimeter"}
+    spans = {kind: [inf, -inf] for kind in (*sensors, RangeMessage)}
+    for event in heapq.merge(*streams, key=lambda event: event.time):
         span = spans[type(event)]
         span[:] = min(span[0], event.time), max(span[1], event.time)
         yield event
-    (first, last), (start, end) = spans.values()
-    if first < inf and (last < start or end < first):
-        text = "the odometry (%.1f to %.1f s) is not in time with the ranges (%.1f to %.1f s)"
-        log.warning(f"{text}: put them on one clock", first, last, start, end)
+    *others, (start, end) = spans.values()
+    for sensor, (first, last) in zip(sensors.values(), others):
+        if first < inf and (last < start or end < first):
+            text = f"the {sensor} (%.1f to %.1f s) is not in time with the ranges (%.1f to %.1f s)"
+            log.warning(f"{text}: put them on one clock", first, last, start, end)

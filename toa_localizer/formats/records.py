@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.pose import Pose
 
 log = logging.getLogger("toa_localizer")
 _MOST_SAID = 50
+T = TypeVar("T", covariant=True)
 
 # One range: time, tag, anchor, metres (None if the radio says it failed), variance or 0, group.
 Entry = tuple[float, str, str, float | None, float, str]
@@ -29,11 +31,54 @@ class RangeMessage(NamedTuple):
     failed: tuple[str, ...] = ()  # the anchors whose ranges a driver has flagged
 
 
-class OdometryMessage(NamedTuple):
+class SensorTaker(Protocol[T]):
+    """What takes a robot's other sensors: the localizer, the smoother or a survey."""
+
+    def add_odometry(
+        self, time: float, x: float, y: float, yaw: float, z: float, *, roll: float, pitch: float
+    ) -> T: ...
+
+    def add_altimeter(self, time: float, reading: float, kind: str) -> T: ...
+
+
+class _SeenFromAbove(NamedTuple):
     time: float
     x: float
     y: float
     yaw: float
+
+
+class OdometryMessage(_SeenFromAbove):
+    """It unpacks as time, x, y and yaw. Its `pose` has z and the tilt too."""
+
+    z = roll = pitch = 0.0
+
+    @classmethod
+    def of(cls, time: float, pose: Pose) -> "OdometryMessage":
+        message = cls(time, pose.place.real, pose.place.imag, pose.yaw)
+        message.z, message.roll, message.pitch = pose.z, pose.roll, pose.pitch
+        return message
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(complex(self.x, self.y), self.yaw, self.z, self.roll, self.pitch)
+
+    def give_to(self, taker: SensorTaker[T]) -> T:
+        return taker.add_odometry(*self, self.z, roll=self.roll, pitch=self.pitch)
+
+
+class AltimeterMessage(NamedTuple):
+    """A `reading` in metres or of a pressure, or NaN if the sensor has seen nothing."""
+
+    time: float
+    reading: float
+    kind: str
+
+    def give_to(self, taker: SensorTaker[T]) -> T:
+        return taker.add_altimeter(*self)
+
+
+Event = RangeMessage | OdometryMessage | AltimeterMessage
 
 
 class Findings:

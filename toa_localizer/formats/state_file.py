@@ -15,7 +15,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.localizer.heading_prior import PastPose
 from toa_localizer.localizer.robot import Memory
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.error_model import RadioBelief, Sighting
 from toa_localizer.radio.site_model import SiteModel
 

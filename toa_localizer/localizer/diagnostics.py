@@ -34,6 +34,9 @@ class TagReport:
     state: str = "starting"  # or moving, standing or lost
     heading: str = "unknown"  # or given, remembered or measured
     heading_note: str = ""  # what was wrong with the last given or remembered one
+    altimeter: str = (
+        "none"  # or in use, over furniture, silent, not in time with the ranges, refused
+    )
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,19 @@ def tag_report(body: RigidBody) -> TagReport:
         reports.append(AnchorReport(name, state, rate, latest.noise, latest.value, residual))
     machine = body.machine
     states = _odometry(body), machine.state.value, body.heading_source or "unknown"
-    return TagReport(body.name, machine.why, tuple(reports), *states, body.prior.note)
+    return TagReport(
+        body.name, machine.why, tuple(reports), *states, body.prior.note, _altimeter(body)
+    )
+
+
+def _altimeter(body: RigidBody) -> str:
+    if not (altimeter := body.tracks.altimeter):
+        return "none"
+    if altimeter.check.note:
+        return "refused"
+    if not altimeter.is_heard(body.time):
+        return "silent" if altimeter.has_spoken else "not in time with the ranges"
+    return "over furniture" if altimeter.has_floor and altimeter.ground.level else "in use"
 
 
 def _odometry(body: RigidBody) -> str:

@@ -13,7 +13,7 @@ from toa_localizer.arrays import Array, wrap
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fusion import with_heading
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY, YAW
 from toa_localizer.tracking.motion_models import drift_variances
@@ -168,7 +168,7 @@ class HeadingPrior:
         reported = self.odometry.origin().to(robot)
         is_new = max(abs(reported.place), abs(wrap(reported.yaw))) < _ZERO
         steps = [past.odometry.to(reported)] if past.odometry and not is_new else []
-        steps = [Pose(place, wrap(yaw)) for place, yaw in steps if abs(place) <= _BRIDGED]
+        steps = [Pose(own.place, wrap(own.yaw)) for own in steps if abs(own.place) <= _BRIDGED]
         seen = self._sighting(robot, tag)
         for step in steps + [Pose()] * (not past.turning):
             pose, (along, turn) = past.pose.then(step), drift_variances(step)

@@ -43,7 +43,7 @@ class Intake:
     def __init__(self, model: Anchors, tags: Mapping[str, ArrayLike] | None) -> None:
         self.dropped: Counter[str] = Counter()
         self.lever_arms = np.zeros((1, 3))
-        self._model = model
+        self._model, self.settings = model, model.settings
         self._mounted: IdIndex | None = None
         if tags is not None:
             ids, lever_arms = points_of(tags, "tag")

@@ -15,16 +15,15 @@ from toa_localizer.localizer.heading_prior import GIVEN_VARIANCE, Heading, Headi
 from toa_localizer.localizer.intake import REWIND, Intake, Ranges
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.localizer.state_machine import BodyState
-from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.tracking.altimeter.kinds import check_altimeter
+from toa_localizer.tracking.odometry import is_odometry, reported_pose
 
 # Stamps are rounded to microseconds, so that a table and a bag of it give the same poses.
 _TIME_DIGITS = 6
-# Odometry beyond this many metres or radians is garbage, and would overflow a covariance.
-_MAX_ODOMETRY = 1e9
 
 
 class Localizer:
@@ -72,9 +71,23 @@ class Localizer:
             body.add(time, index, anchor, value, variance)
         return fixes + body.step(time)
 
-    def add_odometry(self, time: float, x: float, y: float, yaw: float) -> list[Fix]:
-        """Takes the robot's pose in its odometry frame. Without `tags`, the first tag is on it."""
-        if not is_odometry(time, x, y, yaw):
+    def add_odometry(
+        self,
+        time: float,
+        x: float,
+        y: float,
+        yaw: float,
+        z: float | None = None,
+        *,
+        roll: float = 0.0,
+        pitch: float = 0.0,
+    ) -> list[Fix]:
+        """Takes the robot's pose in its odometry frame. Without `tags`, the first tag is on it.
+
+        `z` counts once it changes, unless the height is known. `roll` and `pitch` turn the `tags`.
+        """
+        pose = reported_pose(x, y, yaw, None if self._model.planar else z, roll, pitch)
+        if not is_odometry(time, pose):
             self._bad_odometry += 1
             return []
         body, fixes, time = self._robot, list[Fix](), round(time, _TIME_DIGITS)
@@ -86,9 +99,21 @@ class Localizer:
         if time <= self._prior.odometry.time:
             return fixes
         if body:
-            return fixes + body.add_odometry(time, Pose(complex(x, y), yaw))
-        self._prior.add_odometry(time, Pose(complex(x, y), yaw))
+            return fixes + body.add_odometry(time, pose)
+        self._prior.add_odometry(time, pose)
         return []
+
+    def add_altimeter(self, time: float, reading: float, kind: str = "height") -> list[Fix]:
+        """Takes a `reading` of the robot's altimeter, which counts with the next ranges.
+
+        The `kind` is a `height` or a rangefinder's `range`, in metres, to which the setting
+        `altimeter_offset` is added, or a barometer's `altitude` or `pressure`, whose zero is
+        learned. A reading that is not finite says that the sensor has seen nothing.
+        """
+        check_altimeter(kind, self._model.settings, self._model.has_heights)
+        if not (self._robot and isfinite(time)):
+            return []
+        return self._robot.add_altimeter(round(time, _TIME_DIGITS), reading, kind)
 
     def set_heading(
         self, yaw: float, variance: float | None = None, time: float | None = None
@@ -152,10 +177,6 @@ class Localizer:
         parts = self._model, name, self._intake.lever_arms, self._GIVES_POSES
         body = self._bodies[name] = RigidBody(*parts, prior=prior, belief=belief)
         return body
-
-
-def is_odometry(time: float, x: float, y: float, yaw: float) -> bool:
-    return isfinite(time) and abs(x) + abs(y) + abs(yaw) < _MAX_ODOMETRY
 
 
 def _summed(earlier: Mapping[str, float], bodies: Iterable[RigidBody]) -> dict[str, float]:

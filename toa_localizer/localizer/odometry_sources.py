@@ -3,7 +3,7 @@
 from math import inf
 
 from toa_localizer.localizer.intake import REWIND
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.tracking.odometry import Odometry
 
 TOPIC, TF = "topic", "tf"

@@ -1,6 +1,7 @@
 """The stop that a body may be making: its window of ranges, and the fit of them so far."""
 
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
 from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.fitting.observations import Height
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.fitting.stop_fit import fit_stop
 from toa_localizer.localizer.fusion import contradict, fuse
@@ -49,6 +51,10 @@ class OpenStop:
         self._looked = (-inf, 0)  # the window's end and count at the last look
         self._fitted: Levels = {}
         self._shown: tuple[Levels, int] = {}, 0
+        self._heights = np.zeros(3)  # the count of an altimeter's, their sum and their variances'
+
+    def add_height(self, height: Height) -> None:
+        self._heights += 1.0, *height
 
     def update(self, show: bool) -> PoseEstimate | None:
         """Returns a new `fit`, if the ranges call for one. With `show`, keeps `shown` fresh too."""
@@ -99,6 +105,8 @@ class OpenStop:
 
     def _solved(self) -> PoseEstimate:
         ranges = self.window.ranges(self._lever_arms, self._links.stuck)
+        if count := self._heights[0]:
+            ranges = replace(ranges, height=Height(*(self._heights[1:] / count).tolist()))
         return fit_stop(self._model, ranges, self._knowledge.belief, self.approach)
 
 

@@ -6,7 +6,7 @@ from math import inf
 from toa_localizer.arrays import wrap
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.localizer.fix import Fix, fix_of
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY
 from toa_localizer.stops.stop_window import TIME_STEP, StopWindow
@@ -63,6 +63,6 @@ class Reporter:
         fields = fields | {name: fields[name].copy() for name in own}
         fields.update(time=time, start=min(start, time), ranges=count, moving=stop is None)
         if fields["yaw"] is not None and (here := self._odometry.reported_at(time)):
-            place, yaw = Pose(complex(*fields["position"][XY]), fields["yaw"]).frame_of(here)
-            fields["odom_origin"] = place.real, place.imag, wrap(yaw)
+            origin = Pose(complex(*fields["position"][XY]), fields["yaw"]).frame_of(here)
+            fields["odom_origin"] = origin.place.real, origin.place.imag, wrap(origin.yaw)
         return Fix(**fields)

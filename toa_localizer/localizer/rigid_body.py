@@ -5,23 +5,32 @@ from dataclasses import replace
 from math import inf
 
 from toa_localizer.arrays import Array, wrap
+from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix, fix_of
 from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.localizer.heading_prior import Heading, HeadingPrior, PastPose
+from toa_localizer.localizer.intake import REWIND
 from toa_localizer.localizer.link_set import SENT_AGAIN, LinkSet
 from toa_localizer.localizer.open_stop import OpenStop
 from toa_localizer.localizer.reporter import Reporter, Throttle
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose, tilted
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.tracking.altimeter.altimeter import Altimeter
+from toa_localizer.tracking.altimeter.kinds import BAROMETERS, NOT_BOTH, height_of
 from toa_localizer.tracking.measurement import Measurement
-from toa_localizer.tracking.motion_models import ConstantVelocity, MotionModel, WheelOdometry
+from toa_localizer.tracking.motion_models import (
+    ConstantVelocity,
+    MotionModel,
+    SpatialOdometry,
+    WheelOdometry,
+)
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.track_manager import WAIT, TrackManager
 
@@ -47,13 +56,15 @@ class RigidBody:
         prior: HeadingPrior | None = None,
         belief: RadioBelief | None = None,
     ) -> None:
-        self.model, self.name, self._lever_arms, self._gives_poses = model, name, lever_arms, poses
+        self.model, self.name, self._gives_poses = model, name, poses
+        # The body's parts share its lever arms, which follow its tilt.
+        self._mounts, self._lever_arms, self._tilt = lever_arms, lever_arms.copy(), (0.0, 0.0)
         self.links, self.knowledge = LinkSet(model), SiteKnowledge(model, belief)
         self.prior = prior or HeadingPrior(model)
         self.prior.restart_odometry()  # the body's path begins with its first range
         self.odometry = self.prior.odometry
         motions = free or ConstantVelocity(model.planar), driven(self.odometry)
-        self.tracks = TrackManager(self.knowledge, lever_arms, self.odometry, motions)
+        self.tracks = TrackManager(self.knowledge, self._lever_arms, self.odometry, motions)
         self.machine = StateMachine(model.settings, self.odometry)
         self.stop = self._new_stop()
         self.latest: PoseEstimate | None = None  # of the latest running fix
@@ -71,6 +82,14 @@ class RigidBody:
         is_measured = (tracker and tracker.has_yaw) or (fit and fit.has_yaw)
         return "measured" if is_measured else self.prior.source
 
+    @property
+    def has_height(self) -> bool:
+        """Whether z is given, or rests on another sensor than the radio."""
+        model, altimeter = self.model, self.tracks.altimeter
+        if model.planar:
+            return model.settings.height is not None
+        return self.odometry.has_climbed or bool(altimeter and altimeter.check.is_usable)
+
     def add(self, time: float, tag: int, anchor: int, value: float, variance: float) -> None:
         """Takes one range. `tag` and `anchor` are indices, and an unknown `variance` is 0."""
         self._reporter.count_range(time)
@@ -79,10 +98,27 @@ class RigidBody:
 
     def add_odometry(self, time: float, reported: Pose) -> list[Fix]:
         """Takes one pose of odometry, and returns the fixes that it brings."""
+        was_level = not self.odometry.has_climbed
         self.prior.add_odometry(time, reported)
+        if was_level and self.odometry.has_climbed:
+            self.tracks.drive_by(SpatialOdometry(self.odometry))
         self.machine.watch_odometry(time)
         alone = self.tracks.uses_odometry and time - self.links.time > _SILENCE
         return self._ended_stop() + (self.step(time) if alone else [])
+
+    def add_altimeter(self, time: float, reading: float, kind: str) -> list[Fix]:
+        """Takes one reading for the next step, and returns a stop that it ends."""
+        tracks, has_floor = self.tracks, kind not in BAROMETERS
+        if (height := height_of(reading, kind, self.odometry.at(time))) is None:
+            return []
+        if not tracks.altimeter or time < tracks.altimeter.ground.time - REWIND:
+            tracks.altimeter = Altimeter(self.model, has_floor)
+        if has_floor != tracks.altimeter.has_floor:
+            raise LocalizerError(NOT_BOTH)
+        own = tracks.altimeter.add(time, height) if time > tracks.altimeter.ground.time else None
+        if own and tracks.altimeter.is_used(time):
+            self.machine.watch_height(own)
+        return self._ended_stop()
 
     def add_measurement(self, measurement: Measurement) -> None:
         """Takes what another sensor has measured since the last step, or just before it."""
@@ -119,6 +155,7 @@ class RigidBody:
         time = self.time = max(time, self.time)
         links = self.links.usable(time)
         fixes = self._watch_ranges(time, links)
+        self._lean(time)
         stands = self.machine.stands(links)
         self._remember_if_silent(time)
         self._track(time, links, stands)
@@ -135,7 +172,8 @@ class RigidBody:
         """The stop that is under way. Ranges that never showed motion are one, however few."""
         fixes = self._watch_ranges(self.links.time, self.links.usable(self.links.time))
         machine, window = self.machine, self.stop.window
-        if window.count and (machine.is_stop(window) or not machine.has_moved):
+        never_moved = not (machine.has_moved or self.model.settings.hover)
+        if window.count and (machine.is_stop(window) or never_moved):
             fixes.append(self._final_fix(self.stop))
         return fixes
 
@@ -147,6 +185,13 @@ class RigidBody:
     def _watch_ranges(self, time: float, links: Sequence[Link]) -> list[Fix]:
         self.machine.watch_ranges(links, blind=self.links.seconds_sent_again(time) > _SILENCE)
         return self._ended_stop()
+
+    def _lean(self, time: float) -> None:
+        """Tilts the lever arms as the odometry says. Without it, the body is taken to be level."""
+        if self._tilt != (tilt := (self.odometry.at(time) or Pose())[3:]) and self._mounts.any():
+            before, self._tilt = self._lever_arms.copy(), tilt
+            self._lever_arms[:] = self.model.lever_arms(tilted(self._mounts, *tilt))
+            self.tracks.lean(before)
 
     def _ended_stop(self) -> list[Fix]:
         """If the state machine has begun a new window: the last one's fix, if it was a stop."""
@@ -171,10 +216,14 @@ class RigidBody:
         They rest at a fitted stop whose links would show a start at once. Before a window is a
         stop, ranges that stay the same may wait for a later step.
         """
+        if self.tracks.altimeter and self.tracks.altimeter.ground.time > time - _SILENCE:
+            self._measured = time
         window, radio_alone = self.stop.window, time - self._measured > _SILENCE
         resting = radio_alone and stands and self.stop.shows_motion and window.is_quiet()
         if resting or not (radio_alone and window.is_still(WAIT) and self.tracks.may_wait(time)):
             self.tracks.step(time, links, resting)
+        if height := self.tracks.height(time):
+            self.stop.add_height(height)
 
     def _decide(self, time: float, links: Sequence[Link], stands: bool) -> None:
         """Brings a stop's fit up to date, and takes the state machine's transition."""
@@ -234,9 +283,10 @@ class RigidBody:
         return carried
 
     def _checked(self, estimate: PoseEstimate) -> PoseEstimate:
-        """`estimate` with the odometry's faults. In a mirrored site a yaw means nothing."""
-        check = self.tracks.odometry_check
-        if (notes := check.notes) or check.may_be_mirrored:
+        """`estimate` with the other sensors' faults. In a mirrored site a yaw means nothing."""
+        check, altimeter = self.tracks.odometry_check, self.tracks.altimeter
+        notes = check.notes + (altimeter.check.notes if altimeter else ())
+        if notes or check.may_be_mirrored:
             has_yaw = estimate.has_yaw and not check.may_be_mirrored
             return replace(estimate, notes=notes + estimate.notes, has_yaw=has_yaw)
         return estimate

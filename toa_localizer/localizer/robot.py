@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading_prior import Heading, PastPose
-from toa_localizer.localizer.localizer import Localizer, is_odometry
+from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.localizer.odometry_sources import OdometrySources
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.tracking.odometry import is_odometry
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Footing(NamedTuple):
     has_heading: bool = False
     time: float = -inf  # of the pose
     borne_out: float = -inf  # the time of the last ranges that could check it, and agreed
+    has_height: bool = False  # whether more than the ranges speak for its z
 
 
 class RobotLocalizer(Localizer):
@@ -46,17 +48,18 @@ class RobotLocalizer(Localizer):
 
     def add_odometry_of(self, source: str, time: float, reported: Pose) -> list[Fix]:
         """As `add_odometry`, for one of the `OdometrySources`."""
-        numbers = time, reported.place.real, reported.place.imag, reported.yaw
-        if is_odometry(*numbers):
+        place, yaw, z, roll, pitch = reported
+        if is_odometry(time, reported):
             if not self.sources.add(source, time, reported):
                 return []
             if self.sources.paths[source] is not self.sources.followed:
                 self._follow(source)
-        return self.add_odometry(*numbers)
+        return self.add_odometry(time, place.real, place.imag, yaw, z, roll=roll, pitch=pitch)
 
     def footing(self) -> Footing:
-        body = self._robot
-        return Footing(bool(body.heading_source), body.time, body.borne_out) if body else Footing()
+        if not (body := self._robot):
+            return Footing()
+        return Footing(bool(body.heading_source), body.time, body.borne_out, body.has_height)
 
     def memory(self, for_other_tags: bool = False) -> Memory:
         """With other places for the tags the pose moves, so only its heading is handed on."""
@@ -89,5 +92,5 @@ class RobotLocalizer(Localizer):
         if prior.past:
             prior.past = replace(prior.past, odometry=self._reports(prior.past).get(source))
         if reported := path.reported_at(prior.odometry.time):
-            prior.odometry.rebase(reported)
+            prior.odometry.rebase(reported._replace(z=0.0) if self._model.planar else reported)
         self.sources.followed = path

@@ -7,7 +7,9 @@ from math import inf
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.settings import Settings
 from toa_localizer.stops.standstill import Standstill
+from toa_localizer.stops.steady_height import SteadyHeight
 from toa_localizer.stops.stop_window import StopWindow
+from toa_localizer.tracking.altimeter.ground import Reading
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.track_manager import BLIND
 
@@ -31,6 +33,7 @@ class StateMachine:
         self.standstill = Standstill(settings.stop_tolerance)
         self.without_pose: dict[str, float] = {}  # seconds, by cause
         self._min_stop, self._odometry = settings.min_stop, odometry
+        self._steady, self._hovers = SteadyHeight(settings.stop_tolerance), settings.hover
 
     def watch_ranges(self, links: Sequence[Link], blind: bool) -> None:
         """Ends the window if the `links` show motion, or if they are `blind` and could not."""
@@ -42,8 +45,15 @@ class StateMachine:
         if (left := self.standstill.departure(time, self._odometry.latest)) is not None:
             self.window, self.has_moved = self.window.split(left, time), True
 
+    def watch_height(self, reading: Reading) -> None:
+        """Ends the window if an altimeter's `reading` shows motion."""
+        if (left := self._steady.departure(reading.time, reading.z, reading.noise)) is not None:
+            self.window, self.has_moved = self.window.split(left, reading.time), True
+
     def is_stop(self, window: StopWindow) -> bool:
         """Whether a `window` has lasted long enough for a stop, and would have shown motion."""
+        if self._hovers:
+            return False
         return window.lasted(self._min_stop, self._odometry.at(window.end) is not None)
 
     def stands(self, links: Sequence[Link]) -> bool:

@@ -108,6 +108,12 @@ class Settings(SettingGroup):
         "rad",
         bounds=(-6.3, 6.3),
     )
+    altimeter_offset: float = setting(
+        0.0,
+        "What to add to a rangefinder's or a height's reading to get that z.",
+        "m",
+        bounds=(-1e4, 1e4),
+    )
     side: str = setting(
         "below",
         "The tag's side of anchors that lie near one plane, when the height is not set.",
@@ -141,4 +147,7 @@ class Settings(SettingGroup):
     )
     stop_tolerance: float = setting(
         0.05, "How far ranges may wander during a stop.", "m", bounds=(0.001, 10.0)
+    )
+    hover: bool = setting(
+        False, "Whether the vehicle flies. It then never stands, so no pose is held back as a stop."
     )

@@ -3,18 +3,27 @@
 from math import cos, pi, sin
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Quaternion, TransformStamped
+from geometry_msgs.msg import (
+    Point,
+    PointStamped,
+    PoseWithCovarianceStamped,
+    Quaternion,
+    TransformStamped,
+)
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import FluidPressure, Range
 from std_msgs.msg import Header
 
+from toa_localizer.formats.messages.altimeter import PRESSURE_TYPE, RANGE_TYPE, as_standard
 from toa_localizer.formats.messages.readers import nanoseconds_of
 from toa_localizer.formats.messages.twist import Twist
-from toa_localizer.formats.records import OdometryMessage, RangeMessage
+from toa_localizer.formats.records import AltimeterMessage, OdometryMessage, RangeMessage
 from toa_localizer.localizer.fix import HEIGHT_VARIANCE, Fix
 from toa_localizer.msg import RangeArray, RangeMeasurement
 
 # The variance of an angle that may be anything.
 UNKNOWN_ANGLE = pi**2 / 3
+_FLOAT32 = 3e38
 
 
 def stamp(time: float) -> Time:
@@ -63,10 +72,21 @@ def range_message(record: RangeMessage) -> RangeArray:
     return RangeArray(header=header(record.time, ""), tag=record.tag, ranges=ranges)
 
 
+def altimeter_message(record: AltimeterMessage) -> FluidPressure | Range | PointStamped:
+    (msgtype, value), own = as_standard(record), header(record.time, "")
+    if msgtype == PRESSURE_TYPE:
+        return FluidPressure(header=own, fluid_pressure=value)
+    if msgtype == RANGE_TYPE:  # whose limits, being equal, say nothing
+        return Range(
+            header=own, radiation_type=Range.INFRARED, range=min(max(value, 0.0), _FLOAT32)
+        )
+    return PointStamped(header=own, point=Point(z=value))
+
+
 def odometry_message(record: OdometryMessage, twist: Twist) -> Odometry:
     message = Odometry(header=header(record.time, "odom"), child_frame_id="base_link")
-    message.pose.pose.position = point([record.x, record.y])
-    message.pose.pose.orientation = turn(record.yaw)
+    message.pose.pose.position = point([record.x, record.y, record.z])
+    message.pose.pose.orientation = Quaternion(**dict(zip("xyzw", record.pose.quaternion)))
     rates = message.twist.twist
     rates.linear.x, rates.linear.y, rates.angular.z, message.twist.covariance = twist
     return message

@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_srvs.srv import Trigger
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import RangeMessage
@@ -29,9 +30,11 @@ from toa_localizer.ros.navigation.amcl import AmclInterface
 from toa_localizer.ros.navigation.initial_pose import take_initial_pose
 from toa_localizer.ros.navigation.state_keeper import StateKeeper
 from toa_localizer.ros.outputs import Outputs
-from toa_localizer.ros.range_topics import RangeTopics
 from toa_localizer.ros.running import BaseNode
 from toa_localizer.ros.status import state_status, statuses, transform_status
+from toa_localizer.ros.topics.altimeter import AltimeterTopic
+from toa_localizer.ros.topics.ranges import RangeTopics
+from toa_localizer.tracking.altimeter.kinds import HEIGHT, check_altimeter
 
 _SILENCE = 3.0  # seconds without a range before diagnostics say so
 Tags = Mapping[str, Any] | None
@@ -56,6 +59,14 @@ class LocalizerNode(BaseNode):
         # rclpy serves subscriptions in this order, which is the command's for messages of one time.
         tf = self._listener = Listener(self, settings)
         self._odometry = OdometryInput(self, settings, tf, lambda: self._localizer, self._publish)
+        self._altimeter = None
+        if (altimeter := AltimeterFields.among(self.values)).altimeter:
+            check_altimeter(
+                HEIGHT, self._localizer.model.settings, self._localizer.model.has_heights
+            )
+            self._altimeter = AltimeterTopic(
+                self, altimeter, lambda own: self._publish(own.give_to(self._localizer))
+            )
         self._topics = RangeTopics(self, fields, site.index, self._on_ranges)
         self._mounts = Mounts(settings, tf.tree) if settings.base_frame and not self._tags else None
         self._sender = Sender(self, settings, tf, self._odometry)
@@ -151,7 +162,7 @@ class LocalizerNode(BaseNode):
             if not fix.final:
                 self._sender.send_leaves(fix, primary)
             if primary and not fix.final:
-                self._transform.on_fix(fix)
+                self._transform.on_fix(fix, self._localizer.footing().has_height)
                 if self._amcl:
                     self._amcl.on_pose(message, fix.yaw is not None and not self._transform.why_not)
 
@@ -164,6 +175,7 @@ class LocalizerNode(BaseNode):
         name = self.get_fully_qualified_name() if self.get_namespace() != "/" else self.get_name()
         health = self._localizer.diagnostics()
         hints = *self._odometry.problems(), *(self._mounts.problems if self._mounts else ())
+        hints += (self._altimeter.problem,) if self._altimeter and self._altimeter.problem else ()
         health = replace(health, hints=health.hints + hints)
         self._say(*health.hints, *(report.heading_note for report in health.tags))
         self._say(*(f"no pose: {report.why}" for report in health.tags if report.why))

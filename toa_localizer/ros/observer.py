@@ -4,8 +4,8 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 
 from toa_localizer.formats.messages.readers import stamp_of
-from toa_localizer.formats.tables.poses import yaw_of
 from toa_localizer.localizer.fix import Fix
+from toa_localizer.pose import yaw_of
 from toa_localizer.ros.conversions import UNKNOWN_ANGLE
 from toa_localizer.ros.running import BaseNode
 

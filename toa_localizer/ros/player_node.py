@@ -8,6 +8,7 @@ from rosgraph_msgs.msg import Clock
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.playback import odometry_topic
+from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
@@ -26,6 +27,7 @@ _SPECS = {
     ),
     "clock": SettingSpec(False, "Whether to publish /clock."),
     **RangeFields.specs(),
+    **AltimeterFields.specs(),
 }
 _SHORTEST, _LONGEST = 0.004, 2.0  # seconds between messages: at pace 0, and at most
 
@@ -40,7 +42,7 @@ class PlayerNode(SourceNode):
         recording, odom = Recording(values["recording"], RangeFields.among(values)), values["odom"]
         if (odom or values["find_odom"]) and not isfile(odom):
             odom = odometry_topic(recording.topics(), odom or "odom", self.get_namespace()) or odom
-        events = recording.events(anchors, odom)
+        events = recording.events(anchors, odom, AltimeterFields.among(values))
         self._events = chain([next(events)], events)  # a bad recording stops the start
         self._time = self.create_publisher(Clock, "/clock", 10) if values["clock"] else None
 

@@ -30,7 +30,7 @@ class SimulatorNode(SourceNode):
     def steps(self) -> Iterator[float]:
         scenario, start = Scenario.among(self.values), self.now()
         for moment in simulate(self._site, scenario):
-            time, (place, yaw), truth = start + moment.time, moment.odometry, moment.truth
+            time, (place, yaw, *_), truth = start + moment.time, moment.odometry, moment.truth
             position = point([truth.place.real, truth.place.imag, scenario.height])
             pose = Pose(position=position, orientation=turn(truth.yaw))
             self._truth.publish(PoseStamped(header=header(time, "map"), pose=pose))

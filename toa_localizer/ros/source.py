@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from time import monotonic, sleep
+from typing import Any
 
 from nav_msgs.msg import Odometry
 
 from toa_localizer.formats.messages.twist import Twists
-from toa_localizer.formats.recording import Event
-from toa_localizer.formats.records import RangeMessage
+from toa_localizer.formats.records import AltimeterMessage, Event, RangeMessage
 from toa_localizer.msg import RangeArray
 from toa_localizer.radio.settings import SettingSpec
-from toa_localizer.ros.conversions import odometry_message, range_message
+from toa_localizer.ros.conversions import altimeter_message, odometry_message, range_message
 from toa_localizer.ros.running import BaseNode
 
 _TICK, _BURST = 0.005, 20  # seconds between looks at the clock, and most steps at one look
@@ -25,6 +25,7 @@ class SourceNode(BaseNode):
         super().__init__(name, specs)
         self._ranges = self.create_publisher(RangeArray, "ranges", 1000)
         self._odometry = self.create_publisher(Odometry, "odom", 1000)
+        self._altimeter: Any = None  # its type is that of the first reading
         self._twists = Twists()
         self._due: float | None = None
         self._steps = self.steps()
@@ -37,6 +38,12 @@ class SourceNode(BaseNode):
     def send(self, event: Event) -> None:
         if isinstance(event, RangeMessage):
             self._ranges.publish(range_message(event))
+        elif isinstance(event, AltimeterMessage):
+            message = altimeter_message(event)
+            self._altimeter = self._altimeter or self.create_publisher(
+                type(message), "altimeter", 1000
+            )
+            self._altimeter.publish(message)
         else:
             self._odometry.publish(odometry_message(event, self._twists.of(event)))
 

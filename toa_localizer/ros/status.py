@@ -65,6 +65,7 @@ def _pose_status(name: str, report: TagReport, fix: Fix | None, silence: str) ->
         "error (m)": f"{fix.covariance.trace() ** 0.5:.3f}",
         "heading": "unknown" if fix.yaw is None else "known",
         "odometry": report.odometry,
+        "altimeter": report.altimeter,
         "ranges in the window": fix.ranges,
     }
     text = silence or fix.status

@@ -9,7 +9,7 @@ from math import ceil, cos, exp, pi, sqrt
 import numpy as np
 
 from toa_localizer.arrays import wrap
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.settings import SettingGroup, setting
 from toa_localizer.radio.site import Site, padded
 

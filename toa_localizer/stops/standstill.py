@@ -2,7 +2,7 @@
 
 from math import inf
 
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.stops.stop_window import TIME_STEP
 
 # Shares of the stop's tolerance by which the robot has begun to move, and has left.
@@ -37,5 +37,5 @@ class Standstill:
         return self._calm_until + TIME_STEP if moved else None
 
     def _moved(self, start: Pose, end: Pose) -> float:
-        way = max(abs(end.place - start.place), abs(end.yaw - start.yaw) * _TURN_RADIUS)
+        way = max(start.to(end).distance, abs(end.yaw - start.yaw) * _TURN_RADIUS)
         return way / self._tolerance

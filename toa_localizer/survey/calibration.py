@@ -16,7 +16,7 @@ from toa_localizer.survey.anchors.advice import corrections, sensor_faults
 from toa_localizer.survey.anchors.given import judge_given, seen_from_one_side
 from toa_localizer.survey.anchors.search import connected_anchors, solve
 from toa_localizer.survey.anchors.uncertainty import Uncertainty
-from toa_localizer.survey.formulation import Formulation, at_truth, formulate, set_tag_heights
+from toa_localizer.survey.formulation import Formulation, at_truth, formulate
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.floors import delay_links_through_floors
@@ -26,6 +26,7 @@ from toa_localizer.survey.least_squares.problem import SCALE, STEEPNESS, Problem
 from toa_localizer.survey.least_squares.scales import open_scale
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
+from toa_localizer.survey.tag_heights import altimeter_faults, set_tag_heights
 from toa_localizer.survey.truth_faults import check_truth
 
 _INTERVAL = 0.2  # seconds between the poses of a path
@@ -82,6 +83,8 @@ def calibrate(
             "without truth, it takes a walk or stops all over the site: record more"
         )
     _fit(problem)
+    for fault in altimeter_faults(problem):
+        raise LocalizerError(fault)
     loudness = max(float(np.median(form.noises[joined])) / DEFAULT_NOISE, 1.0)
     if truth is None and (why := _cannot_tell(problem, names, loudness)):
         noises = {name: own for name, own in zip(names, form.noises[joined].tolist()) if own}
@@ -161,6 +164,7 @@ def _with_anchors_checked(
             positions[site.ids.index(names[k]), XY] = x.anchors[k, XY].round(4)
             errors[names[k]] = float(np.trace(covariances[k, XY, XY]) / 2) ** 0.5
     problem.values.poses[:], problem.values.anchors[wrong] = x.poses, x.anchors[wrong]
+    problem.values.knots[:] = x.knots
     problem.values.odometry[:], problem.link_error = x.odometry, loose.link_error
     return replace(site, positions=positions, position_errors=errors), notes
 

@@ -8,14 +8,17 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.link_summary import summarize
+from toa_localizer.pose import tilted
 from toa_localizer.radio.error_model import DEFAULT_NOISE
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.state import XY, YAW, Z
 from toa_localizer.survey.ground_truth import Truth
+from toa_localizer.survey.least_squares.heights import drop_heights, take_heights
 from toa_localizer.survey.least_squares.problem import Links, Problem, Unknowns
 from toa_localizer.survey.paths.link_series import bend_noises
 from toa_localizer.survey.readings import Path, Readings
+from toa_localizer.tracking.altimeter.kinds import NEEDS_HEIGHTS
 from toa_localizer.tracking.motion_models import WheelOdometry
 
 # Seconds without a range after which a path without odometry starts anew.
@@ -32,9 +35,6 @@ _LOUD = 10.0
 _MEDIAN_VARIANCE = 1.57
 # Metres by which the delays of two tags differ.
 _TAG_DELAY = 0.1
-# A tag of unknown height is about so many metres below the anchors, give or take so many. So many
-# poses of a path are at one height, and say that only once.
-_BELOW, _HEIGHT_SPREAD, _POSES_AT_ONE_HEIGHT = 1.0, 0.7, 50
 
 
 @dataclass
@@ -93,10 +93,14 @@ def formulate(
     rows["point"] = owner.copy()
     rows["point"][carried] = count + poses[: len(carried)]
     path_of, times = on[firsts], start + np.bincount(poses, moments - start) / np.bincount(poses)
-    odometry = np.full((len(times), 4), np.nan)
+    odometry, heights = np.full((len(times), 7), np.nan), np.full((len(times), 2), np.nan)
     for path, (body, label, run) in enumerate(paths):
-        if body == paths[0][0] and not label and readings.has_odometry:
-            odometry[path_of == path] = readings.odometry_at(times[path_of == path], run)
+        if body == paths[0][0] and not label:
+            own = path_of == path
+            odometry[own] = readings.odometry_at(times[own], run)
+            heights[own] = readings.altimeter.at(times[own], run)
+    if readings.altimeter and is_flat:
+        raise LocalizerError(NEEDS_HEIGHTS)
     driven = np.isfinite(odometry[:, 0] + np.roll(odometry[:, 0], 1))
     follows = (np.diff(path_of, prepend=-1) == 0) & (driven | (np.diff(times, prepend=0) < _PAUSE))
     for pose in np.nonzero(follows & (np.diff(times, prepend=0) < interval / 2))[0]:
@@ -110,9 +114,10 @@ def formulate(
     )
     turning = driven.any() or np.ptp(arms[count:, XY], axis=0).any()
     lever_arm = 0j if turning or has_yaw else complex(*arms[count, XY])
-    arms[:, XY] *= turning or has_yaw
     arms[:, Z] *= not is_flat
-    links = replace(links, lever_arms=arms[links.radios])
+    tilts = np.vstack([np.zeros((count, 2)), np.nan_to_num(odometry[:, 5:])])
+    arms = tilted(arms[links.radios], *tilts[links.nearest].T)
+    links = replace(links, lever_arms=arms * (turning or has_yaw, turning or has_yaw, not is_flat))
 
     means, spreads = (Unknowns.zeros(count, len(times), len(owners)) for _ in range(2))
     c = site.calibration
@@ -125,8 +130,11 @@ def formulate(
     spreads.points[:, :Z] = np.inf
     spreads.poses[:, YAW] = np.inf if turning else 0.0
     values = means.like(means.vector.copy())
-    unknowns = values, means, spreads, np.zeros(count)
-    problem = Problem(links, times, follows, odometry, *unknowns, c.link_error or 0.1)
+    unknowns = values, means, spreads, np.zeros(count), np.full((len(times), 3), np.nan)
+    problem = Problem(
+        links, times, follows, odometry[:, :5], *unknowns, link_error=c.link_error or 0.1
+    )
+    take_heights(problem, heights[:, 0], heights[:, 1], readings.altimeter.has_floor)
     totals = (np.bincount(links.nearest, own, len(means.points)) for own in (disturbed, None))
     unsteady = (next(totals) / np.maximum(next(totals), 1))[count:]
     return Formulation(problem, paths, path_of, noises, unsteady, lever_arm)
@@ -154,24 +162,11 @@ def at_truth(
     problem.values.poses[:] = np.nan_to_num(poses)
     problem.spreads.poses[:] = problem.spreads.odometry[:] = 0.0
     problem.odometry = np.full_like(problem.odometry, np.nan)
+    drop_heights(problem)
     notes = truth.unmatched(labels)
     if truth.times is not None and len(kept) < 0.9 * len(poses):
         notes.append(f"the truth covers only {len(kept) / len(poses):.0%} of the recording")
     return replace(form, problem=problem).with_poses(kept), notes
-
-
-def set_tag_heights(problem: Problem, height: float | None, anchors: Array) -> list[str]:
-    """Fixes the poses' z, or leaves it open below the `anchors`' z and returns a note."""
-    if height is None and len(problem.times):
-        alike = max(float(np.mean(problem.follows)) * _POSES_AT_ONE_HEIGHT, 1.0)
-        problem.spreads.poses[:, Z] = _HEIGHT_SPREAD * alike**0.5
-    guess = (
-        min(np.median(anchors) - _BELOW, max(anchors.min(), _BELOW)) if height is None else height
-    )
-    problem.values.poses[:, Z] = problem.means.poses[:, Z] = guess
-    return ["the tag's height is not known: give it for a better result"] * bool(
-        problem.spreads.poses[:, Z].any()
-    )
 
 
 def _wanted(

@@ -23,6 +23,7 @@ def find_anchors(
     tags: Mapping[str, ArrayLike] | None = None,
     *,
     odometry: ArrayLike | None = None,
+    altimeter: Iterable[tuple[Any, ...]] | None = None,
     truth: ArrayLike | Mapping[str, ArrayLike] | None = None,
     mirror: bool = False,
     **settings: Any,
@@ -31,15 +32,15 @@ def find_anchors(
 
     Each of `ranges` is (time, ranges by anchor), and may go on with the tag's id and a stop's name.
     `anchors` maps ids to what is known: a height, (x, y), or (x, y, z) with None for an unknown z.
-    `odometry` has rows of time, x, y and yaw. `truth` has rows of time, x, y and perhaps z and yaw,
-    or maps the stops' names to positions. `mirror` chooses the other of two mirror images. Of the
-    node's `settings`, `height`, `sigma` and `max_range` apply.
+    `odometry` and `altimeter` are as for `smooth`. `truth` has rows of time, x, y and perhaps z and
+    yaw, or maps the stops' names to positions. `mirror` chooses the other of two mirror images. Of
+    the node's `settings`, `height`, `altimeter_offset`, `sigma` and `max_range` apply.
     """
     from toa_localizer.survey.anchors.surveyor import Surveyor
 
     known = Known.of(anchors) if isinstance(anchors, Site) else _known(anchors or {})
     surveyor = Surveyor(known, tags, Settings.of(settings))
-    _feed(surveyor.readings.add_ranges, surveyor.readings.add_odometry, ranges, odometry, 4)
+    _feed(surveyor.readings, ranges, odometry, altimeter, 4)
     return surveyor.survey(None if truth is None else truth_of(truth), mirror)
 
 
@@ -49,18 +50,20 @@ def smooth(
     tags: Mapping[str, ArrayLike] | None = None,
     *,
     odometry: ArrayLike | None = None,
+    altimeter: Iterable[tuple[Any, ...]] | None = None,
     **settings: Any,
 ) -> list[Fix]:
     """The best path from a whole recording, with each pose's own covariance.
 
     Each of `ranges` is (time, ranges by anchor), and may go on with the tag's id. `odometry` has
-    rows of time, x, y and yaw. The rest is as for `Localizer`. Raises `GeometryError` if the ranges
-    give no pose.
+    rows of time, x, y and yaw, which may go on with z, or with z, roll and pitch. Each of
+    `altimeter` is (time, reading), and may go on with its kind. The rest is as for `Localizer`.
+    Raises `GeometryError` if the ranges give no pose.
     """
     from toa_localizer.survey.smoothing import Smoother
 
     smoother = Smoother(Site.of(anchors), tags, Settings.of(settings))
-    _feed(smoother.add_ranges, smoother.add_odometry, ranges, odometry, 3)
+    _feed(smoother, ranges, odometry, altimeter, 3)
     if fixes := smoother.fixes():
         return fixes
     health = smoother.filter.diagnostics()
@@ -79,21 +82,35 @@ def _known(anchors: Mapping[str, Any]) -> Known:
 
 
 def _feed(
-    add_ranges: Callable[..., Any],
-    add_odometry: Callable[..., Any],
+    taker: Any,
     ranges: Iterable[tuple[Any, ...]],
     odometry: ArrayLike | None,
+    altimeter: Iterable[tuple[Any, ...]] | None,
     longest: int,
 ) -> None:
     poses = np.zeros((0, 4)) if odometry is None else as_floats(odometry, "odometry")
-    if poses.ndim != 2 or poses.shape[1] != 4:
-        raise LocalizerError("odometry must have rows of time, x, y and yaw")
+    if poses.ndim != 2 or poses.shape[1] not in (4, 5, 7):
+        raise LocalizerError(
+            "odometry must have rows of time, x, y and yaw, then perhaps z, then roll and pitch"
+        )
+
+    def add_odometry(time: float, *row: float) -> None:
+        taker.add_odometry(time, *row[:4], **dict(zip(("roll", "pitch"), row[4:])))
+
+    def reading(item: Any) -> tuple[float, Callable[..., Any], Any]:
+        if not isinstance(item, tuple | list | np.ndarray) or len(item) not in (2, 3):
+            raise LocalizerError("each of the altimeter's readings must be a time, then a number")
+        time, value = as_floats(item[:2], "an altimeter's time and reading").tolist()
+        return time, taker.add_altimeter, [value, *item[2:]]
 
     def checked(item: Any) -> tuple[float, Callable[..., Any], Any]:
         if not isinstance(item, tuple | list) or not 2 <= len(item) <= longest:
             raise LocalizerError("each of the ranges must be a time, then ranges by anchor")
-        return float(as_floats(item[0], "a time")), add_ranges, [item[1], *map(str, item[2:])]
+        return float(as_floats(item[0], "a time")), taker.add_ranges, [item[1], *map(str, item[2:])]
 
     driven = ((time, add_odometry, rest) for time, *rest in poses.tolist())
-    for time, add, rest in heapq.merge(driven, map(checked, ranges), key=lambda event: event[0]):
+    heights = map(reading, () if altimeter is None else altimeter)
+    for time, add, rest in heapq.merge(
+        driven, heights, map(checked, ranges), key=lambda event: event[0]
+    ):
         add(time, *rest)

@@ -1,4 +1,4 @@
-"""A whole recording in memory: its ranges as arrays, and its odometry as one continuous path."""
+"""A whole recording in memory: its ranges as arrays, and its other sensors."""
 
 from array import array
 from math import isfinite
@@ -9,10 +9,11 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.localizer.intake import REWIND, Intake, Ranges
 from toa_localizer.localizer.labelled_stops import MAX_GROUPS
-from toa_localizer.planar_pose import Pose
 from toa_localizer.radio.repeats import STUCK, Repeats
 from toa_localizer.radio.site import MAX_ANCHORS
-from toa_localizer.tracking.odometry import Odometry
+from toa_localizer.survey.altimeter_log import AltimeterLog
+from toa_localizer.tracking.altimeter.kinds import BAROMETERS, check_altimeter, height_of
+from toa_localizer.tracking.odometry import Odometry, is_odometry, reported_pose
 
 # The problem takes about 2 kB a range.
 MAX_RANGES = 5_000_000
@@ -33,7 +34,7 @@ class Readings:
         self._latest: dict[str, tuple[float, int]] = {}  # each body's time and run
         self._links: dict[tuple[int, int], tuple[Repeats, float, float]] = {}
         self._odometry, self._driven = Odometry(), array("d")
-        self._odometry_run = 0
+        self._odometry_run, self.altimeter = 0, AltimeterLog(intake.settings.altimeter_offset)
 
     def add_ranges(
         self, time: float, ranges: Ranges, tag: str = "", label: str = ""
@@ -67,19 +68,42 @@ class Readings:
     def run_of(self, body: str) -> int:
         return self._latest[body][1]
 
-    def add_odometry(self, time: float, x: float, y: float, yaw: float) -> None:
-        if not (isfinite(time) and abs(x) + abs(y) + abs(yaw) < 1e9):
+    def add_odometry(
+        self,
+        time: float,
+        x: float,
+        y: float,
+        yaw: float,
+        z: float | None = None,
+        *,
+        roll: float = 0.0,
+        pitch: float = 0.0,
+    ) -> None:
+        is_level = self.intake.settings.height is not None
+        if not is_odometry(
+            time, pose := reported_pose(x, y, yaw, None if is_level else z, roll, pitch)
+        ):
             return
         if time < self._odometry.time - REWIND:
             self._odometry, self._odometry_run = Odometry(), self._odometry_run + 1
         if time > self._odometry.time:
-            self._odometry.add(time, Pose(complex(x, y), yaw))
-            place, heading = self._odometry.latest
-            self._driven.extend((self._odometry_run, time, place.real, place.imag, heading))
+            self._odometry.add(time, pose)
+            place, *rest = self._odometry.latest
+            self._driven.extend((self._odometry_run, time, place.real, place.imag, *rest))
+
+    def add_altimeter(self, time: float, reading: float, kind: str = "height") -> None:
+        check_altimeter(kind, self.intake.settings)
+        if (height := height_of(reading, kind, self._odometry.at(time))) is not None:
+            self.altimeter.add(time, height, kind not in BAROMETERS)
 
     @property
     def has_odometry(self) -> bool:
         return bool(self._driven)
+
+    @property
+    def climb(self) -> float:
+        """Metres between the odometry's lowest z and its highest."""
+        return float(np.ptp(np.array(self._driven)[5::8])) if self._driven else 0.0
 
     def columns(self) -> dict[str, Array]:
         table = np.array(self._rows).reshape(-1, len(_COLUMNS))
@@ -96,13 +120,14 @@ class Readings:
         return rows
 
     def odometry_at(self, times: Array, run: int) -> Array:
-        """(N, 4): x, y, yaw and the way travelled; NaN where the odometry is silent."""
-        driven = np.array(self._driven).reshape(-1, 5)
+        """(N, 7): x, y, yaw, the level way travelled, z, roll and pitch; NaN where it is silent."""
+        driven = np.array(self._driven).reshape(-1, 8)
         stamps, *pose = driven[driven[:, 0] == run, 1:].T
         if len(stamps) < 2:
-            return np.full((len(times), 4), np.nan)
+            return np.full((len(times), 7), np.nan)
         way = np.cumsum(np.hypot(*np.diff(pose[:2], prepend=np.array(pose)[:2, :1])))
-        found = np.column_stack([np.interp(times, stamps, own) for own in (*pose, way)])
+        series = *pose[:3], way, pose[3], np.unwrap(pose[4]), pose[5]
+        found = np.column_stack([np.interp(times, stamps, own) for own in series])
         after = np.clip(np.searchsorted(stamps, times), 1, len(stamps) - 1)
         gaps = stamps[after] - stamps[after - 1]
         outside = (times < stamps[0] - gaps) | (times > stamps[-1] + gaps)

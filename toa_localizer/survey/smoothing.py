@@ -21,6 +21,7 @@ from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, XY, YAW, Z, free_axes
 from toa_localizer.survey.formulation import Formulation, formulate
 from toa_localizer.survey.headings import start_headings
+from toa_localizer.survey.least_squares.heights import start_zero
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH
 from toa_localizer.survey.least_squares.problem import Problem
 from toa_localizer.survey.paths.covariance import (
@@ -42,7 +43,7 @@ _INTERVAL, _START_INTERVAL = 0.1, 0.5
 _ROUNDS, _CONVEX, _ATTEMPTS = 7, 2, 3
 # Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
 _AROUND, _MOVING = 1.0, 0.05
-_LASTING_NOTES = (*DOUBTS, "misplaced", "maybe misplaced", "stuck", "odometry")
+_LASTING_NOTES = (*DOUBTS, "misplaced", "maybe misplaced", "stuck", "odometry", "altimeter")
 
 
 class Smoother:
@@ -76,12 +77,27 @@ class Smoother:
             self._waiting[tag] = time, {}
         self._time = time
 
-    def add_odometry(self, time: float, x: float, y: float, yaw: float) -> None:
-        self.readings.add_odometry(time, x, y, yaw)
-        self._note(fixes := self.filter.add_odometry(time, x, y, yaw))
+    def add_odometry(
+        self,
+        time: float,
+        x: float,
+        y: float,
+        yaw: float,
+        z: float | None = None,
+        *,
+        roll: float = 0.0,
+        pitch: float = 0.0,
+    ) -> None:
+        z = None if self._model.planar else z
+        self.readings.add_odometry(time, x, y, yaw, z, roll=roll, pitch=pitch)
+        self._note(fixes := self.filter.add_odometry(time, x, y, yaw, z, roll=roll, pitch=pitch))
         self._coasting = next((own for own in fixes if not own.final), self._coasting)
         if (fix := self._coasting) and self._time < fix.time <= time < fix.time + _START_INTERVAL:
             self._want(fix.tag, self.readings.run_of(fix.tag), time)
+
+    def add_altimeter(self, time: float, reading: float, kind: str = "height") -> None:
+        self.filter.add_altimeter(time, reading, kind)
+        self.readings.add_altimeter(time, reading, kind)
 
     def fixes(self, progress: Callable[[], None] | None = None) -> list[Fix]:
         """The poses in order of run and time; none if the ranges give no position."""
@@ -140,6 +156,7 @@ class Smoother:
             if fixes:
                 start_path(problem, np.nonzero(form.path_of == path)[0], fixes, model)
         start_headings(problem)
+        start_zero(problem)
 
     def _path(
         self,

@@ -6,9 +6,10 @@ import numpy as np
 
 from toa_localizer.errors import GeometryError
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.planar_pose import Pose
+from toa_localizer.fitting.observations import Height
+from toa_localizer.pose import Pose
 from toa_localizer.radio.link import Link
-from toa_localizer.radio.state import POSE, XY, YAW, Z
+from toa_localizer.radio.state import POSE, YAW
 from toa_localizer.tracking.track_start import TrackStarter
 from toa_localizer.tracking.tracker import Tracker
 
@@ -31,8 +32,8 @@ class HeadingSearch:
 
     def __init__(self, starter: TrackStarter) -> None:
         self._starter, self._lever_arms = starter, starter.lever_arms
-        self._ranges: deque[tuple[Link, float, complex]] = deque(maxlen=_KEPT)
-        self._last: dict[Link, complex] = {}
+        self._ranges: deque[tuple[Link, float, Pose]] = deque(maxlen=_KEPT)
+        self._last: dict[Link, Pose] = {}
         self._fresh = 0  # ranges kept since the last fit
 
     def clear(self) -> None:
@@ -41,23 +42,23 @@ class HeadingSearch:
 
     def add(self, link: Link, robot: Pose) -> None:
         """Notes the link's latest range, taken with the odometry at `robot`."""
-        place = robot.then(Pose(complex(*self._lever_arms[link.tag, XY]))).place
-        if link not in self._last or abs(place - self._last[link]) >= _SPACING:
-            self._last[link], self._fresh = place, self._fresh + 1
-            self._ranges.append((link, link.value, place))
+        x, y, z = self._lever_arms[link.tag].tolist()
+        tag = robot.then(Pose(complex(x, y), z=z))
+        if link not in self._last or abs(tag.place - self._last[link].place) >= _SPACING:
+            self._last[link], self._fresh = tag, self._fresh + 1
+            self._ranges.append((link, link.value, tag))
 
-    def fit(self, robot: Pose) -> PoseEstimate | None:
+    def fit(self, robot: Pose, height: Height | None = None) -> PoseEstimate | None:
         """The pose with the odometry at `robot`, once the ranges show its heading."""
         if self._fresh < _FRESH:
             return None
         self._fresh = 0
-        links, values, places = zip(*self._ranges)
-        arms = (np.array(places) - robot.place) * np.exp(-1j * robot.yaw)
-        heights = self._lever_arms[[link.tag for link in links], Z]
-        lever_arms = np.column_stack([arms.real, arms.imag, heights])
+        links, values, tags = zip(*self._ranges)
+        arms = np.array([robot.to(tag).place for tag in tags])
+        lever_arms = np.column_stack([arms.real, arms.imag, [tag.z - robot.z for tag in tags]])
         variances = np.array([link.noise**2 for link in links]) + np.abs(_DRIFT * arms) ** 2
         try:
-            fit = self._starter.fit(links, lever_arms, np.array(values), variances)
+            fit = self._starter.fit(links, lever_arms, np.array(values), variances, height)
         except GeometryError:
             return None
         known = fit.consistent and fit.has_yaw and fit.covariance[YAW, YAW] < _KNOWN**2

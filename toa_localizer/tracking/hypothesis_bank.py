@@ -95,7 +95,7 @@ class HypothesisBank:
         if len(self.trackers) > 1:
             self._evidence *= kept
             self.weigh(self._log_likelihoods(heard, active))
-        if self._plane.thin:
+        if self._plane.thin and not (self._plane.flat and self.trackers[0].knows_height):
             self._mirror(self._plane)
 
     def estimate(self, active: Sequence[Link], check: ConsistencyCheck | None) -> PoseEstimate:

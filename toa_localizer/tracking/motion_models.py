@@ -1,4 +1,4 @@
-"""How the filter's state moves on: at a steady velocity, or along a wheeled robot's odometry."""
+"""How the filter's state moves on: at a steady velocity, or along the robot's odometry."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio import state
 from toa_localizer.radio.state import CORE, CORE_SIZE, HEADING_ERRORS, POSE, RATES, XY, YAW, X, Y, Z
 from toa_localizer.tracking.odometry import Odometry
@@ -19,7 +19,7 @@ _PERSISTENCE = np.array([100.0, 5.0, 1.0, 5.0, 1.0])
 # The vertical share of that noise. Most things keep their level, and turn faster than they climb.
 _CLIMB, _LEVEL_MODES = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
 # Variance that odometry gathers per metre or radian: good encoders, a usual floor, slipping wheels.
-_SLIP = np.array([0.004, 0.028, 0.2]) ** 2
+_SLIP, _USUAL_FLOOR = np.array([0.004, 0.028, 0.2]) ** 2, 1
 # Metres that wheels scrub sideways in a turn of one radian.
 SCRUB = 0.1
 # Variance per second of a robot that stands: it may be nudged, so its last pose does not bind it.
@@ -119,19 +119,39 @@ class WheelOdometry(MotionModel):
         return F, Q
 
     def poses_at(self, x: Array, reading: Any, now: float, times: Array) -> tuple[Array, Array]:
-        places, yaws = zip(*(reading.to(self.reading(time) or reading) for time in times))
-        moves = np.exp(1j * x[:, YAW, None]) * places
+        steps = [reading.to(self.reading(time) or reading) for time in times]
+        moves = np.exp(1j * x[:, YAW, None]) * [step.place for step in steps]
         by_core = np.tile(_BY_POSE, (*moves.shape, 1, 1))
         by_core[..., X, YAW], by_core[..., Y, YAW] = -moves.imag, moves.real
-        changes = np.stack([moves.real, moves.imag, 0 * moves.real, 0 * moves.real + yaws], axis=2)
-        return x[:, None, POSE] + changes, by_core
+        poses = x[:, None, POSE] + [(0.0, 0.0, step.z, step.yaw) for step in steps]
+        poses[..., X] += moves.real
+        poses[..., Y] += moves.imag
+        return poses, by_core
+
+
+class SpatialOdometry(WheelOdometry):
+    """Follows odometry that measures its z too, as cameras, lidars and legs do.
+
+    Its last mode is that of wheels whose z runs away, as it does where a filter sums up an IMU.
+    """
+
+    modes = len(_SLIP) + 1
+
+    def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
+        rise, is_level = end.z - start.z, modes == len(_SLIP)
+        floors = np.where(is_level, _USUAL_FLOOR, modes)
+        F, Q = super().step(x, floors, start, end, dt)
+        F[:, Z, state.DISTANCE_ERROR] = rise * ~is_level
+        x[:, Z] += F[:, Z, state.DISTANCE_ERROR] * (1 + x[:, state.DISTANCE_ERROR])
+        Q[:, _POSE, _POSE] += (_SLIP[floors] * abs(rise))[:, None]
+        return F, Q
 
 
 def drift_variances(step: Pose) -> tuple[float, float]:
     """The variances of the length and the turn of a `step` by wheels that nothing has checked."""
     distance, turn = abs(step.place), abs(step.yaw)
     by_size, by_turn, by_metre, _ = WheelOdometry.rate_spreads.tolist()
-    slip = float(np.median(_SLIP)) * (distance + turn)
+    slip = float(_SLIP[_USUAL_FLOOR]) * (distance + turn)
     turned = (by_turn * turn) ** 2 + (by_metre * distance) ** 2
     return slip + (by_size * distance) ** 2, slip + turned
 

@@ -1,10 +1,10 @@
 """The robot's odometry as one continuous path that can be asked for any recent moment."""
 
 from bisect import bisect_right
-from math import inf
+from math import inf, isfinite
 
 from toa_localizer.arrays import wrap
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 
 # Late ranges need this many seconds of the past. The count bounds memory, and is checked in steps.
 _KEPT_SECONDS, _KEPT_POSES, _TRIMMED_EVERY = 5.0, 4096, 64
@@ -17,6 +17,24 @@ _SPEED_SECONDS, _MAX_SPANS = 0.05, 4.0
 # No robot departs from a steady motion by more than 1 g (m/s^2) or a turn a second (rad/s). Its
 # odometry may still jitter by this much, in metres or radians.
 _MAX_ACCELERATION, _MAX_TURN_RATE, _JITTER = 10.0, 6.0, 0.3
+# Odometry whose z has changed by so many metres measures it. That of wheels stays the same.
+CLIMBED = 0.02
+# Odometry beyond this many metres or radians is garbage, and would overflow a covariance.
+_MAX_ODOMETRY = 1e9
+
+
+def is_odometry(time: float, pose: Pose) -> bool:
+    sizes = (abs(own) for own in (pose.place.real, pose.place.imag, *pose[1:]))
+    return isfinite(time) and sum(sizes) < _MAX_ODOMETRY
+
+
+def reported_pose(
+    x: float, y: float, yaw: float, z: float | None, roll: float, pitch: float
+) -> Pose:
+    """What a caller has given. Planar odometry may fill what it does not know with NaN."""
+    return Pose(
+        complex(x, y), yaw, *(own if isfinite(own) else 0.0 for own in (z or 0.0, roll, pitch))
+    )
 
 
 class Odometry:
@@ -30,6 +48,7 @@ class Odometry:
         self._poses: list[Pose] = []
         self._reported = Pose()
         self._unbridged: Pose | None = None  # where the last step led, if it was bridged
+        self._first_z, self.has_climbed = 0.0, False
 
     @property
     def time(self) -> float:
@@ -57,7 +76,7 @@ class Odometry:
         pose = reported
         if self._times:
             step = self._reported.to(reported)
-            step = Pose(step.place, wrap(step.yaw))
+            step = step._replace(yaw=wrap(step.yaw))
             pose, expected = self.latest.then(step), self.at(time)
             unbridged, self._unbridged = self._unbridged, None
             seconds = time - self.time
@@ -65,8 +84,11 @@ class Odometry:
                 if unbridged:
                     pose = unbridged.then(step)
                 else:
-                    self._unbridged, pose = pose, expected
+                    self._unbridged, pose = pose, Pose(*expected[:3], pose.roll, pose.pitch)
+        else:
+            self._first_z = pose.z
         self._reported = reported
+        self.has_climbed |= abs(pose.z - self._first_z) > CLIMBED
         self._times.append(time)
         self._poses.append(pose)
         if len(self._times) % _TRIMMED_EVERY == 0:
@@ -87,13 +109,15 @@ class Odometry:
         if time > times[-1]:
             first = max(min(first, bisect_right(times, times[-1] - _SPEED_SECONDS) - 1), 0)
         share = min(max((time - times[first]) / (times[index] - times[first]), 0.0), _MAX_SPANS)
-        (p, a), (q, b) = self._poses[first], self._poses[index]
-        return Pose(p + share * (q - p), a + share * (b - a))
+        (p, a, z, roll, pitch), (q, b, top, *tilt) = self._poses[first], self._poses[index]
+        lean = min(share, 1.0)  # a tilt swings back, so it is not carried on
+        roll, pitch = roll + lean * wrap(tilt[0] - roll), pitch + lean * (tilt[1] - pitch)
+        return Pose(p + share * (q - p), a + share * (b - a), z + share * (top - z), roll, pitch)
 
 
 def _leaps(surprise: Pose, seconds: float) -> bool:
     """Whether no robot departs by `surprise` from a steady motion, or from rest, in `seconds`."""
     return (
-        abs(surprise.place) > _JITTER + _MAX_ACCELERATION * seconds**2 / 2
+        surprise.distance > _JITTER + _MAX_ACCELERATION * seconds**2 / 2
         or abs(surprise.yaw) > _JITTER + _MAX_TURN_RATE * seconds
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.gaussians import student_cost
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.state import XY
 
 MIRRORED = (

@@ -1,6 +1,7 @@
 """Runs a body's trackers, step by step: predict, start or check, correct, find the heading."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,13 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
 from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
 from toa_localizer.fitting.mixture import PLAUSIBLE
+from toa_localizer.fitting.observations import Height
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.state import XY, free_axes
+from toa_localizer.tracking.altimeter.altimeter import Altimeter
+from toa_localizer.tracking.altimeter.ground import Reading
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
 from toa_localizer.tracking.heading_search import HeadingSearch, knows_heading
 from toa_localizer.tracking.hypothesis_bank import PROVEN, HypothesisBank
@@ -46,6 +50,7 @@ class TrackManager:
         self._bank = HypothesisBank(self._model, lever_arms)
         self._heading, self.odometry_check = HeadingSearch(self._starter), OdometryCheck()
         self._failure, self._heard = "waiting for new ranges", 0.0  # when ranges last came
+        self.altimeter: Altimeter | None = None
 
     @property
     def tracker(self) -> Tracker | None:
@@ -62,10 +67,12 @@ class TrackManager:
         heard = [link for link in links if link.pending]
         self._predict(time, resting)
         self._heard = time if heard or resting else self._heard
+        readings = self.altimeter.catch_up(time) if self.altimeter else []
         if not resting:
             try:
                 if heard:
-                    self._start_or_check(time, links)
+                    self._fit(time, links)
+                self._use_altimeter(time, readings)
                 if heard and self.tracker:
                     self._bank.correct(time, heard, links)
                 self._keep([is_bounded(tracker.position()[1]) for tracker in self._bank.trackers])
@@ -81,6 +88,22 @@ class TrackManager:
     def correct(self, measurement: Measurement) -> None:
         """Corrects each tracker by a `measurement` of another sensor than the radio."""
         self._bank.weigh([tracker.filter.correct(measurement) for tracker in self._bank.trackers])
+
+    def height(self, time: float) -> Height | None:
+        """The body's z, if the altimeter gives it."""
+        return self.altimeter.height(time) if self.altimeter else None
+
+    def lean(self, before: Array) -> None:
+        """For a body whose tilt has changed its lever arms from those `before`."""
+        for tracker in self._bank.trackers:
+            tracker.lean(before, self._lever_arms)
+
+    def drive_by(self, motion: MotionModel) -> None:
+        """Follows the odometry by another `motion` model from now on."""
+        for tracker in self._bank.trackers:
+            if tracker.filter.motion is self._driven:
+                tracker.filter.use(motion)
+        self._driven = motion
 
     def restart(self, time: float, fit: PoseEstimate) -> None:
         """Replaces the trackers by one for each of the answers of `fit`."""
@@ -108,6 +131,8 @@ class TrackManager:
     def may_wait(self, time: float) -> bool:
         """Whether the geometry is so good that ranges which stay the same may wait for a step."""
         if not self.tracker or time - self.tracker.filter.time >= WAIT or self._odometry.at(time):
+            return False
+        if self._model.settings.hover:
             return False
         spread = self.tracker.position()[1][XY, XY].trace()
         return bool(spread < (_SHARP * self._model.prior.link_error) ** 2)
@@ -137,13 +162,30 @@ class TrackManager:
         if not all(kept):
             self._bank.keep([kept[0] and alive for alive in kept])
 
+    def _fit(self, time: float, links: Sequence[Link]) -> None:
+        """Runs the fits that are due. Each takes long, so two share a step only at a start."""
+        best, altimeter = self.tracker, self.altimeter
+        is_due = not best or self._check.take_turn(time, best, links)
+        if altimeter and not (best and is_due) and altimeter.take_turn(time):
+            with suppress(GeometryError):
+                altimeter.compare(self._starter.fit_latest(time, links))
+        if is_due:
+            self._start_or_check(time, links)
+
+    def _use_altimeter(self, time: float, readings: Sequence[Reading]) -> None:
+        altimeter, trackers = self.altimeter, self._bank.trackers
+        for tracker in trackers:
+            tracker.knows_height = bool(
+                altimeter and altimeter.has_floor and altimeter.is_used(time)
+            )
+        if altimeter and readings and altimeter.is_used(time):
+            altimeter.correct([tracker.filter for tracker in trackers], readings)
+
     def _start_or_check(self, time: float, links: Sequence[Link]) -> None:
-        """Fits the latest ranges alone, to start the first tracker or to check the best one."""
+        """Fits the latest ranges, to start the first tracker or to check the best one."""
         best = self.tracker
-        if best and not self._check.take_turn(time, best, links):
-            return
         try:
-            fit = self._starter.fit_latest(time, links)
+            fit = self._starter.fit_latest(time, links, self.height(time))
         except GeometryError as error:
             self._failure = str(error)
             return
@@ -166,7 +208,7 @@ class TrackManager:
             return
         for link in heard:
             self._heading.add(link, self._odometry.at(link.time) or here)
-        if fit := self._heading.fit(here):
+        if fit := self._heading.fit(here, self.height(time)):
             self.restart(time, fit)
             for tracker in self._bank.trackers:
                 tracker.follow_odometry(self._driven)

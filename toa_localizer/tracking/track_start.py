@@ -8,7 +8,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer, PoseEstimate
-from toa_localizer.fitting.observations import observe
+from toa_localizer.fitting.observations import Height, observe
 from toa_localizer.fitting.radio_fit import fit_observations
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.error_model import DEFAULT_NOISE
@@ -34,17 +34,28 @@ class TrackStarter:
         self._model, self.lever_arms, self._knowledge = knowledge.model, lever_arms, knowledge
         self._motion, self._noise = motion, DEFAULT_NOISE
 
-    def fit_latest(self, time: float, links: Sequence[Link]) -> PoseEstimate:
+    def fit_latest(
+        self, time: float, links: Sequence[Link], height: Height | None = None
+    ) -> PoseEstimate:
         """Fits each link's latest range as if taken at `time`, or raises `GeometryError`."""
         values, noises, ages = np.array([(k.value, k.noise, time - k.news) for k in links]).T
         variances = noises**2 + np.minimum(ages * _AGEING, _MAX_AGEING) ** 2
         self._noise = median(noises.tolist())
-        return self.fit(links, self.lever_arms[[link.tag for link in links]], values, variances)
+        arms = self.lever_arms[[link.tag for link in links]]
+        return self.fit(links, arms, values, variances, height)
 
-    def fit(self, links: Sequence[Link], arms: Array, ranges: Array, errors: Array) -> PoseEstimate:
+    def fit(
+        self,
+        links: Sequence[Link],
+        arms: Array,
+        ranges: Array,
+        errors: Array,
+        height: Height | None = None,
+    ) -> PoseEstimate:
         """Fits `ranges` (L,) of variances `errors`, taken at `arms` (L, 3) in the body's frame."""
         anchors, tags = np.array([(link.anchor, link.tag) for link in links]).T
-        seen = replace(observe(self._model, anchors, tags, arms, ranges, errors), noise=self._noise)
+        seen = observe(self._model, anchors, tags, arms, ranges, errors)
+        seen = replace(seen, noise=self._noise, height=height)
         return fit_observations(self._model, seen, self._knowledge.belief)
 
     def tracker(self, time: float, fit: PoseEstimate, answer: Answer) -> Tracker:

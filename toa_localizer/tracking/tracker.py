@@ -15,8 +15,9 @@ from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.link_errors import BLOCKED, blocked_and_left_out
 from toa_localizer.radio.range_model import PIVOT
-from toa_localizer.radio.state import BIAS, CORE, POSE_AND_BIAS, POSITION, YAW, Z, free_axes
+from toa_localizer.radio.state import BIAS, CORE, POSE_AND_BIAS, POSITION, XY, YAW, Z, free_axes
 from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
+from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR
 from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.link_monitor import LinkMonitor
 from toa_localizer.tracking.measurement import LastingError
@@ -45,6 +46,7 @@ class Tracker:
     lever_arm: complex  # that point on the body: without a heading, it follows a tag
     born: float
     unseen: float = 0.0  # the link error of which a part looks like a displacement
+    knows_height: bool = False  # whether an altimeter has given it
     _surroundings: tuple[object, ...] = ()  # what `_adapt` last saw
     _active: Sequence[Link] = ()
 
@@ -67,13 +69,20 @@ class Tracker:
 
     def correct(self, heard: Sequence[Link], active: Sequence[Link], anchors: Array) -> None:
         """The correction step, by the links just `heard`. The `active` ones lead to `anchors`."""
-        if self._surroundings != (self.knowledge.lessons, self.filter.motion, *active):
+        if self._surroundings != self._circumstances(active):
             self._adapt(active)
         before = self.filter.means[:, CORE].copy()
         for first in range(0, len(heard), SLOTS // 4):  # a link has up to four errors
             self._correct(heard[first : first + SLOTS // 4])
         keys = [link.anchor for link in active] if self.multipath.delay else []
         carry_covariance(self.filter, before, anchors, keys)
+
+    def lean(self, before: Array, lever_arms: Array) -> None:
+        """Takes the tags' `lever_arms` (tags, 3) on a body whose tilt has changed from `before`."""
+        self.lever_arms = lever_arms * (self.has_yaw, self.has_yaw, 1.0)
+        moved = {complex(*old): complex(*new) for old, new in zip(before[:, XY], lever_arms[:, XY])}
+        if not self.has_yaw:
+            self.lever_arm = moved.get(self.lever_arm, self.lever_arm)
 
     def position(self) -> tuple[Array, Array]:
         """The position (3,) and the filter's own covariance of it."""
@@ -135,13 +144,18 @@ class Tracker:
             states = [self.links.states[link] for link in links]
             own.jump(walls, [s.wall_ended for s in states], [s.new_wall for s in states])
 
+    def _circumstances(self, active: Sequence[Link]) -> tuple[object, ...]:
+        return self.knowledge.lessons, self.filter.motion, self.knows_height, *active
+
     def _adapt(self, active: Sequence[Link]) -> None:
         """Takes up what the site has taught, and drops the errors of links that are gone."""
         knowledge, own, noise = self.knowledge, self.filter, median(k.noise for k in active)
-        self._surroundings, self._active = (knowledge.lessons, own.motion, *active), tuple(active)
+        self._surroundings, self._active = self._circumstances(active), tuple(active)
         radios, distance = knowledge.belief.summary(noise), median(k.value for k in active)
         self.links.usual_range = distance
         self.unseen = site_error(radios, self.multipath.nominal, distance) if radios.size else 0.0
-        if own.planar or not own.motion.has_velocity:  # or else a delay looks like height
+        # Where only the ranges give the height, a delay looks like a change of it.
+        if own.planar or self.knows_height or not own.motion.has_velocity:
             self.multipath.allow_for_delays(noise)
-        own.keep({_SCALE} | {key for error in self.multipath.errors(active) for key in error.keys})
+        errors = *self.multipath.errors(active), FLOOR, AIR
+        own.keep({_SCALE} | {key for error in errors for key in error.keys})

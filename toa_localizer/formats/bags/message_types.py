@@ -9,6 +9,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.playback import installed
 from toa_localizer.formats.bags.storage import Channel
+from toa_localizer.formats.messages.altimeter import POINT_TYPE, PRESSURE_TYPE, RANGE_TYPE
 from toa_localizer.formats.range_fields import OWN_TYPE
 
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
@@ -20,9 +21,10 @@ OWN_DEFINITIONS = {
 
 
 def own_typestore() -> Any:
-    """The standard types and ours."""
+    """The standard types that we write, and ours."""
     store = get_typestore(Stores.EMPTY)
-    store.register(_types(Channel("", OWN_TYPE, "")) | _types(Channel("", ODOMETRY_TYPE, "")))
+    for msgtype in (OWN_TYPE, ODOMETRY_TYPE, PRESSURE_TYPE, RANGE_TYPE, POINT_TYPE):
+        store.register(_types(Channel("", msgtype, "")))
     return store
 
 

@@ -1,4 +1,4 @@
-"""Finds the ranges and the odometry in a bag."""
+"""Finds the ranges, the odometry and the altimeter in a bag."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.bag import Bag
 from toa_localizer.formats.bags.message_types import ODOMETRY_TYPE, BagType
 from toa_localizer.formats.bags.storage import Channel
+from toa_localizer.formats.messages.altimeter import AltimeterFields, altimeter_reader
 from toa_localizer.formats.messages.readers import (
     ANTENNAS_SHOWN,
     Reader,
@@ -18,7 +19,14 @@ from toa_localizer.formats.messages.readers import (
 )
 from toa_localizer.formats.messages.topics import matching, origins
 from toa_localizer.formats.range_fields import RangeFields, fields_for, listed, names_anchors
-from toa_localizer.formats.records import Findings, OdometryMessage, RangeMessage, Skipped, silenced
+from toa_localizer.formats.records import (
+    AltimeterMessage,
+    Findings,
+    OdometryMessage,
+    RangeMessage,
+    Skipped,
+    silenced,
+)
 from toa_localizer.radio.ids import IdIndex
 
 _NO_RANGES = ("rosgraph_msgs", "rcl_interfaces", "tf2_msgs", "tf", "diagnostic_msgs", "nav_msgs")
@@ -129,6 +137,21 @@ def bag_odometry(bag: Bag, topic: str) -> Iterator[OdometryMessage]:
     return decoded(bag, {c: (BagType(c, bag.ros1), odometry_of) for c in chosen})
 
 
+def bag_altimeter(bag: Bag, fields: AltimeterFields) -> Iterator[AltimeterMessage]:
+    chosen = [c for c in bag.counts if c.topic.lstrip("/") == fields.altimeter.lstrip("/")]
+    if not chosen:
+        others = ", ".join(sorted({channel.topic for channel in bag.counts})[:40])
+        problem = (
+            f"{fields.altimeter!r} is neither a file nor a topic of the bag, which has {others}"
+        )
+        raise LocalizerError(f"{bag.path}: {problem}")
+    kinds = {channel: BagType(channel, bag.ros1) for channel in chosen}
+    return decoded(
+        bag,
+        {c: (kind, altimeter_reader(c.msgtype, kind.paths, fields)) for c, kind in kinds.items()},
+    )
+
+
 def _has_siblings(channel: Channel, channels: Any) -> bool:
     """Whether there are as many topics of the channel's type as a position needs anchors."""
     return sum(other.msgtype == channel.msgtype for other in channels) >= 3
@@ -142,6 +165,8 @@ def decoded(
         kind, read = readers[channel]
         try:
             result = read(kind.decode(data), time)
+        except LocalizerError:
+            raise
         except Exception as error:  # damaged data makes rosbags raise errors of many kinds
             skipped.add(f"{channel.topic} at {time:.3f} s ({type(error).__name__})")
             continue

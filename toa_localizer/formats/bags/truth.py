@@ -10,7 +10,7 @@ from toa_localizer.formats.bags.bag import Bag
 from toa_localizer.formats.bags.message_types import BagType
 from toa_localizer.formats.bags.ranges import decoded
 from toa_localizer.formats.messages.readers import stamp_of
-from toa_localizer.formats.tables.poses import yaw_of
+from toa_localizer.pose import yaw_of
 from toa_localizer.survey.ground_truth import Truth
 
 _TYPES = (

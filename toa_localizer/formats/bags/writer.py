@@ -1,7 +1,6 @@
 """Writes a ROS 2 bag of our messages."""
 
 from collections.abc import Iterable
-from math import cos, sin
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +8,15 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from toa_localizer.formats.bags.message_types import ODOMETRY_TYPE, own_typestore
+from toa_localizer.formats.messages.altimeter import PRESSURE_TYPE, RANGE_TYPE, as_standard
 from toa_localizer.formats.messages.readers import nanoseconds_of
 from toa_localizer.formats.messages.twist import Twist, Twists
 from toa_localizer.formats.range_fields import OWN_TYPE
-from toa_localizer.formats.records import OdometryMessage, RangeMessage
+from toa_localizer.formats.records import AltimeterMessage, Event, OdometryMessage, RangeMessage
 
 
-def write_bag(path: Path, events: Iterable[RangeMessage | OdometryMessage], storage: str) -> None:
-    """Writes /ranges and /odom into the new folder `path`. `storage` is sqlite3 or mcap."""
+def write_bag(path: Path, events: Iterable[Event], storage: str) -> None:
+    """Writes /ranges, /odom and /altimeter into the new folder `path`, as sqlite3 or mcap."""
     store = own_typestore()
     types = {name.rpartition("/")[2]: kind for name, kind in store.types.items()}
     connections: dict[str, Any] = {}
@@ -30,6 +30,9 @@ def write_bag(path: Path, events: Iterable[RangeMessage | OdometryMessage], stor
                 topic, msgtype = "/ranges", OWN_TYPE
                 ranges = [types["RangeMeasurement"](*entry) for entry in event.ranges]
                 message = types["RangeArray"](types["Header"](time, ""), event.tag, ranges)
+            elif isinstance(event, AltimeterMessage):
+                topic, (msgtype, value) = "/altimeter", as_standard(event)
+                message = _altimeter(types, types["Header"](time, ""), msgtype, value)
             else:
                 topic, msgtype = "/odom", ODOMETRY_TYPE
                 message = _odometry(types, time, event, twists.of(event))
@@ -39,9 +42,17 @@ def write_bag(path: Path, events: Iterable[RangeMessage | OdometryMessage], stor
             writer.write(connections[topic], recorded, store.serialize_cdr(message, msgtype))
 
 
+def _altimeter(types: dict[str, Any], header: Any, msgtype: str, value: float) -> Any:
+    if msgtype == PRESSURE_TYPE:
+        return types["FluidPressure"](header, value, 0.0)
+    if msgtype == RANGE_TYPE:
+        return types["Range"](header, types["Range"].INFRARED, 0.0, 0.0, np.inf, value)
+    return types["PointStamped"](header, types["Point"](0.0, 0.0, value))
+
+
 def _odometry(types: dict[str, Any], time: Any, event: OdometryMessage, twist: Twist) -> Any:
-    turn = types["Quaternion"](0.0, 0.0, sin(event.yaw / 2), cos(event.yaw / 2))
-    pose = types["Pose"](types["Point"](event.x, event.y, 0.0), turn)
+    turn = types["Quaternion"](*event.pose.quaternion)
+    pose = types["Pose"](types["Point"](event.x, event.y, event.z), turn)
     linear = types["Vector3"](twist.forward, twist.left, 0.0)
     angular = types["Vector3"](0.0, 0.0, twist.turn)
     return types["Odometry"](

@@ -11,8 +11,9 @@ import numpy as np
 from toa_localizer.formats.messages.topics import Origin
 from toa_localizer.formats.range_fields import OWN_TYPE, RangeFields
 from toa_localizer.formats.records import Findings, OdometryMessage, RangeMessage
-from toa_localizer.formats.tables.poses import yaw_of
 from toa_localizer.formats.text.quantities import LENGTHS
+from toa_localizer.pose import tilt_of, yaw_of
+from toa_localizer.tracking.odometry import reported_pose
 
 Reader = Callable[[Any, float], list[RangeMessage]]  # (message, time of arrival)
 ANTENNAS_SHOWN = 16
@@ -39,7 +40,9 @@ def nanoseconds_of(time: float) -> int:
 def odometry_of(message: Any, arrival: float) -> OdometryMessage:
     """For a `nav_msgs/Odometry`."""
     p, q = message.pose.pose.position, message.pose.pose.orientation
-    return OdometryMessage(stamp_of(message, arrival), p.x, p.y, yaw_of(q.x, q.y, q.z, q.w))
+    turn = q.x, q.y, q.z, q.w
+    pose = reported_pose(p.x, p.y, yaw_of(*turn), p.z, *tilt_of(*turn))
+    return OdometryMessage.of(stamp_of(message, arrival), pose)
 
 
 def has_antennas(msgtype: str) -> bool:
@@ -59,8 +62,8 @@ def reader_for(
 
     noise = fields.variance_field or fields.sigma_field
     paths = (fields.anchor_field, fields.tag_field, fields.valid_field, noise)
-    values, slots = _getter(fields.range_field), "[]" in fields.range_field and not paths[0]
-    anchors, tags, flags, noises = (_getter(path) if path else None for path in paths)
+    values, slots = getter(fields.range_field), "[]" in fields.range_field and not paths[0]
+    anchors, tags, flags, noises = (getter(path) if path else None for path in paths)
     antennas: set[int] | None = set() if has_antennas(msgtype) else None
 
     def metres(value: Any) -> float:
@@ -104,13 +107,13 @@ def reader_for(
     return read_own if msgtype == OWN_TYPE and as_defined else read
 
 
-def _getter(path: str) -> Callable[[Any], Any]:
+def getter(path: str) -> Callable[[Any], Any]:
     """Returns a message's value at a path such as `nodes[].dis`, with a list for each array."""
     array, brackets, rest = path.partition("[]")
     get = attrgetter(array)
     if not brackets:
         return get
-    inner = _getter(rest.lstrip(".")) if rest else lambda item: item
+    inner = getter(rest.lstrip(".")) if rest else lambda item: item
     return lambda message: [inner(item) for item in get(message)]
 
 

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from math import hypot, isfinite
 from typing import Any, NamedTuple
 
-from toa_localizer.formats.tables.poses import yaw_of
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose, tilt_of, yaw_of
 
 # So many frames are kept, and a chain has at most so many links, whatever is published.
 _MOST_FRAMES, _DEEPEST = 10_000, 100
@@ -31,8 +30,10 @@ class Transform(NamedTuple):
         return cls((p.x, p.y, p.z), (q.x / size, q.y / size, q.z / size, q.w / size))
 
     @property
-    def planar(self) -> Pose:
-        return Pose(complex(*self.shift[:2]), yaw_of(*self.turn))
+    def pose(self) -> Pose:
+        return Pose(
+            complex(*self.shift[:2]), yaw_of(*self.turn), self.shift[2], *tilt_of(*self.turn)
+        )
 
     def then(self, step: "Transform") -> "Transform":
         """Where `step`, given in this transform's child frame, ends."""

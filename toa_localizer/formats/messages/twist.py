@@ -6,7 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.formats.records import OdometryMessage
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 
 # A filter takes a variance of zero as certainty, so what is not known gets this one.
 UNKNOWN = 1e6

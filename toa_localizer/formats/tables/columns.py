@@ -32,8 +32,12 @@ _NAMES = {
     "latitude": "lat latitude",
     "longitude": "lon lng long longitude",
     "yaw": "yaw | theta heading psi",
+    "roll": "roll",
+    "pitch": "pitch",
     **{f"q{axis}": f"q{axis} orientation{axis} rotation{axis}" for axis in "xyzw"},
     "offset": "offset",
+    "altimeter": "z height range distance dist currentdistance | altitude alt baroalt"
+    " | pressure fluidpressure",
 }
 _ROLES = {role: [set(own.split()) for own in names.split("|")] for role, names in _NAMES.items()}
 _BRACKETED = re.compile(r"(.*?)\s*[\[({]\s*(?:in )?(?!\d+\])([^\[\](){}]*?)\s*[\])}]")

@@ -1,9 +1,10 @@
 """Tables of poses: odometry, and the truth. Either may be a TUM file, or our own output."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
-from math import atan2, isnan, nan, pi
+from math import isnan, nan, pi
+from typing import Any
 
 import numpy as np
 
@@ -20,16 +21,14 @@ from toa_localizer.formats.tables.yaw_unit import yaw_factor
 from toa_localizer.formats.text.quantities import ANGLES
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.localizer.intake import REWIND
+from toa_localizer.pose import tilt_of, yaw_of
 from toa_localizer.survey.ground_truth import Truth
+from toa_localizer.tracking.odometry import reported_pose
 
 # Odometry is judged, and sorted if need be, by so many rows.
 MAX_UNSORTED = 200_000
 # A pose of our own output whose window is so many seconds long was there all that time.
 _STOOD = 1.0
-
-
-def yaw_of(x: float, y: float, z: float, w: float) -> float:
-    return atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def read_odometry(path: str | os.PathLike[str]) -> Iterator[OdometryMessage]:
@@ -41,27 +40,40 @@ def read_odometry(path: str | os.PathLike[str]) -> Iterator[OdometryMessage]:
             times, place, yaws = clock.find(), places(table), _yaws(table)
             if times is None or yaws is None:
                 raise table.error("odometry needs the columns time, x, y and yaw")
-            blank = _blank(table)
-            return Reader(lambda r: [] if blank(r) else [(times.one(r), *place(r)[:2], yaws(r))])
+            blank, tilts = _blank(table), _tilts(table)
+            return Reader(
+                lambda r: (
+                    [] if blank(r) else [(times.one(r), *[*place(r), 0.0][:3], yaws(r), *tilts(r))]
+                )
+            )
 
         rows = chain.from_iterable(table.read(plan))
-        held = islice(rows, MAX_UNSORTED if os.path.isfile(path) else 250)
-        first = np.fromiter(chain.from_iterable(held), float).reshape(-1, 4)
-        if not len(first):
-            raise LocalizerError(f"{file.name} holds no odometry")
-        if _is_unsorted(first[:, 0]):
-            if next(rows, None):
-                limit = f"more rows than the limit of {MAX_UNSORTED} for odometry out of order"
-                raise LocalizerError(f"{file.name}: {limit}: sort them by time")
-            table.findings.say("the rows are not in order of time, and were sorted")
-            first = first[np.argsort(first[:, 0], kind="stable")]
-        _check_rounding(table, first[:, 0])
-        factor, fixed = _factor(table, first[:, 1:3], first[:, 3]), np.isnan(first[:, 3]).all()
+        first = first_rows(table, rows, 7, os.path.isfile(path), "odometry")
+        factor, fixed = _factor(table, first[:, 1:3], first[:, 4]), np.isnan(first[:, 4]).all()
         if fixed:
             table.findings.say("it has no heading, so the robot is taken to keep one")
-        for time, x, y, yaw in chain(map(np.ndarray.tolist, first), rows):
+        for time, x, y, z, yaw, roll, pitch in chain(map(np.ndarray.tolist, first), rows):
             if fixed or not isnan(yaw):
-                yield OdometryMessage(time, x, y, 0.0 if fixed else factor * yaw)
+                turn = 0.0 if fixed else factor * yaw
+                yield OdometryMessage.of(
+                    time, reported_pose(x, y, turn, z, factor * roll, factor * pitch)
+                )
+
+
+def first_rows(table: Table, rows: Iterator[Any], width: int, is_file: bool, sensor: str) -> Array:
+    """Takes the first of a `sensor`'s `rows`, which begin with their time, and sorts them."""
+    held, name = islice(rows, MAX_UNSORTED if is_file else 250), table.file.name
+    first = np.fromiter(chain.from_iterable(held), float).reshape(-1, width)
+    if not len(first):
+        raise LocalizerError(f"{name} holds no {sensor}")
+    if _is_unsorted(first[:, 0]):
+        if next(rows, None):
+            limit = f"more rows than the limit of {MAX_UNSORTED} for {sensor} out of order"
+            raise LocalizerError(f"{name}: {limit}: sort them by time")
+        table.findings.say("the rows are not in order of time, and were sorted")
+        first = first[np.argsort(first[:, 0], kind="stable")]
+    _check_rounding(table, first[:, 0])
+    return first
 
 
 def read_truth(path: str | os.PathLike[str], by: str = "") -> Truth:
@@ -134,11 +146,28 @@ def _has_quaternion(table: Table) -> bool:
 
 def _yaws(table: Table) -> Numbers | None:
     """Reads the yaw, or NaN."""
-    if _has_quaternion(table):
-        parts = [table.numbers(c, {}) for axis in "xyzw" if (c := table.find("q" + axis))]
+    if parts := _quaternion(table):
         return lambda row: yaw_of(*(part(row) for part in parts))
     column = table.find("yaw")
     return table.numbers(column, ANGLES) if column else None
+
+
+def _tilts(table: Table) -> Callable[[Row], tuple[float, ...]]:
+    """Reads the roll and the pitch. They have the yaw's unit, unless each has its own."""
+    if parts := _quaternion(table):
+        return lambda row: tilt_of(*(part(row) for part in parts))
+    yaw, *columns = (table.find(role) for role in ("yaw", "roll", "pitch"))
+    if not (yaw and columns[0] and columns[1]):
+        return lambda _: (0.0, 0.0)
+    if not yaw.unit and any(own.unit not in ("", "rad") for own in filter(None, columns)):
+        raise table.error(f"give the unit of {yaw.name} too")
+    angles = [table.numbers(c, ANGLES, c.unit or yaw.unit) for c in filter(None, columns)]
+    return lambda row: tuple(angle(row) for angle in angles)
+
+
+def _quaternion(table: Table) -> list[Numbers]:
+    axes = "xyzw" * _has_quaternion(table)
+    return [table.numbers(column, {}) for axis in axes if (column := table.find("q" + axis))]
 
 
 def _factor(table: Table, path: Array, yaws: Array) -> float:

@@ -6,7 +6,7 @@ from toa_localizer.arrays import wrap
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import Footing
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.ros.conversions import transform
 from toa_localizer.ros.frames.odometry_input import OdometryInput
 from toa_localizer.ros.frames.sender import Sender
@@ -30,14 +30,14 @@ class MapToOdom:
         self._origin: tuple[str, list[float], float] | None = None  # the frame, its place and yaw
         self._sent = -inf
 
-    def on_fix(self, fix: Fix) -> None:
-        """Takes a running pose of the robot."""
+    def on_fix(self, fix: Fix, has_height: bool) -> None:
+        """Takes a running pose of the robot, which may be said to have a height."""
         assert fix.position is not None
         if fix.yaw is not None and (reported := self._odometry.reported_at(fix.time)):
             x, y, *z = fix.position.tolist()
-            place, yaw = Pose(complex(x, y), fix.yaw).frame_of(reported[0])
+            place, yaw, lift, *_ = Pose(complex(x, y), fix.yaw, *z).frame_of(reported)
             # A height that only the ranges give is too rough to lift a robot's costmaps by.
-            lift = z[0] - reported[1] if z and self._node.values["height"] is not None else 0.0
+            lift = lift if has_height else 0.0
             self._origin = self._odometry.frames.odom, [place.real, place.imag, lift], wrap(yaw)
         elif self._settings.transform_timeout:
             self._origin = None

@@ -12,10 +12,10 @@ from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.odometry_sources import TF, TOPIC
 from toa_localizer.localizer.robot import RobotLocalizer
-from toa_localizer.planar_pose import Pose
+from toa_localizer.pose import Pose
 from toa_localizer.ros.frames.listener import Listener
-from toa_localizer.ros.range_topics import DEEP
 from toa_localizer.ros.running import BaseNode
+from toa_localizer.ros.topics.types import DEEP
 
 
 class OdometryInput:
@@ -34,7 +34,6 @@ class OdometryInput:
         self.frames = self.of_topic = OdometryFrames()
         self.lead = 0.0  # seconds by which its stamps are ahead of the node's clock
         self._to_base: Transform | None = None  # from the topic's child frame, if that is another
-        self._heights = {TOPIC: 0.0, TF: 0.0}
         self._known: tuple[int, OdometryFrames] | None = None  # what `frames` was worked out from
         # Where robots share /tf, a plain `odom` is not that of one in a namespace.
         space, shared = node.get_namespace().strip("/"), node.resolve_topic_name("/tf") == "/tf"
@@ -57,29 +56,27 @@ class OdometryInput:
             problems.append(f"the odometry is in the map's own frame {frames.odom!r}: rename one")
         return problems
 
-    def reported_at(self, time: float) -> tuple[Pose, float] | None:
-        """The robot's pose and z in the odometry's frame: as TF has them, or else the topic."""
+    def reported_at(self, time: float) -> Pose | None:
+        """The robot's pose in the odometry's frame: as TF has them, or else the topic."""
         self._look()
         frames = self.frames
         if frames.in_tf and not frames.moving:
             fixed = self._tree.between(frames.odom, frames.base)
-            return fixed and (fixed.planar, fixed.shift[2])
+            return fixed and fixed.pose
         source = TF if frames.in_tf else TOPIC
-        pose = self._localizer().sources.paths[source].reported_at(time)
-        return pose and (pose, self._heights[source])
+        return self._localizer().sources.paths[source].reported_at(time)
 
     def _on_message(self, message: Odometry) -> None:
         odom, child = message.header.frame_id.lstrip("/"), message.child_frame_id.lstrip("/")
         self.of_topic = OdometryFrames(odom or "odom", child)
         self._look()
-        time, x, y, yaw = odometry_of(message, self._node.now())
-        self.catch_up(time)
+        record = odometry_of(message, self._node.now())
+        self.catch_up(record.time)
         sent = message.pose.pose
         if self._to_base and (own := Transform.of(sent.position, sent.orientation)):
-            base = own.then(self._to_base)
-            self._take(TOPIC, time, base.planar, base.shift[2])
+            self._take(TOPIC, record.time, own.then(self._to_base).pose)
         else:
-            self._take(TOPIC, time, Pose(complex(x, y), yaw), sent.position.z)
+            self._take(TOPIC, record.time, record.pose)
 
     def _on_moves(self, transforms: list[TransformStamped]) -> None:
         self._look()
@@ -87,10 +84,9 @@ class OdometryInput:
         for item in transforms:
             is_ours = moving and item.child_frame_id.lstrip("/") == moving
             if is_ours and (found := self._tree.between(odom, base)):
-                self._take(TF, stamp_of(item, self._node.now()), found.planar, found.shift[2])
+                self._take(TF, stamp_of(item, self._node.now()), found.pose)
 
-    def _take(self, source: str, time: float, pose: Pose, z: float) -> None:
-        self._heights[source] = z if abs(z) < 1e9 else 0.0
+    def _take(self, source: str, time: float, pose: Pose) -> None:
         if (source == TF) == bool(self.frames.moving):
             self.lead = time - self._node.now()
         self._publish(self._localizer().add_odometry_of(source, time, pose))

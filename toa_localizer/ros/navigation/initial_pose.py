@@ -30,7 +30,7 @@ def take_initial_pose(
         raise LocalizerError("its position is not finite, or its quaternion is no rotation")
     if not (origin := tree.between(map_frame, frame, rigid=True)):
         raise LocalizerError(f"its frame {frame!r} is not {map_frame!r}, nor fixed to it")
-    pose, covariance = origin.then(own).planar, message.pose.covariance
+    pose, covariance = origin.then(own).pose, message.pose.covariance
     time, elsewhere = stamp_of(message, 0.0), ""
     if fix and fix.position is not None and fix.covariance is not None:
         apart = abs(pose.place - complex(*fix.position[:2]))

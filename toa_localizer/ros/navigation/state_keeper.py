@@ -82,5 +82,5 @@ def _cells_of(memory: Memory) -> list[int]:
     if not memory.pose:
         return []
     poses = memory.pose.pose, *memory.reports.values()
-    numbers = (number for place, yaw in poses for number in (place.real, place.imag, yaw))
+    numbers = (number for place, yaw, *_ in poses for number in (place.real, place.imag, yaw))
     return [memory.pose.turning, *(round(number / _CELL) for number in numbers)]

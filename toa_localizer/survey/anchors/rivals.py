@@ -1,7 +1,8 @@
 """Looks for the best of all answers, and keeps those that fit nearly as well.
 
 Ranges allow an anchor to be mirrored in the line that it was heard from, and a part of a site to
-be folded over a line through two anchors. Both are tried.
+be folded over a line through two anchors. An anchor of unknown height may also be as far below
+the tag as above it. All are tried.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +13,7 @@ from operator import itemgetter
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.radio.state import Z
 from toa_localizer.survey.anchors.alignment import alignments, main_line, mirrored_in
 from toa_localizer.survey.anchors.multilateration import level_table, multilaterate, range_table
 from toa_localizer.survey.anchors.starts import LOOSE, laid_on_given, reseat, seat_anchors
@@ -138,6 +140,15 @@ class Rivals:
             change = replace(best, values=best.values.like(best.values.vector.copy()))
             change.values.move(np.array(points), new)
             yield laid_on_given(change, may_mirror=True) if len(points) > 1 else change
+        tags = best.values.poses[:, Z]
+        if (best.spreads.knots.any() or best.odometry_climbs) and np.ptp(tags) > _SAME:
+            (free,) = np.nonzero(best.spreads.anchors[:, Z])
+            for anchors in [free, *free]:
+                change = replace(best, values=best.values.like(best.values.vector.copy()))
+                change.values.anchors[anchors, Z] = (
+                    2 * tags.mean() - best.values.anchors[anchors, Z]
+                )
+                yield change
 
 
 def _by_ranges_alone(problem: Problem) -> bool:

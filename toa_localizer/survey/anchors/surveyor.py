@@ -25,16 +25,19 @@ from toa_localizer.survey.anchors.knowledge import Known, OpenSite
 from toa_localizer.survey.anchors.result import SURE, Survey
 from toa_localizer.survey.anchors.search import Solution, connected_anchors, solve
 from toa_localizer.survey.anchors.uncertainty import Uncertainty
-from toa_localizer.survey.formulation import Formulation, at_truth, formulate, set_tag_heights
+from toa_localizer.survey.formulation import Formulation, at_truth, formulate
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.floors import floor_levels
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH, open_radios
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
+from toa_localizer.survey.tag_heights import altimeter_faults, set_tag_heights
 
 _INTERVAL = 0.2  # seconds between the poses of a path
 # Metres. An anchor of unknown height is about so far above the tag, and this far from that.
 _ABOVE, _HEIGHT_SPREAD = 1.5, 1.0
+# Odometry that climbs so many metres shows on which side of the tag the anchors are.
+_CLIMB = 0.5
 # An anchor is in doubt if its error in the site's shape, or its way to another answer, is more than
 # so many metres and link errors. It is left out if its error is more than so many times that.
 _DOUBT, _DOUBT_IN_LINK_ERRORS, _LEFT_OUT = 0.5, 2.0, 3.0
@@ -92,6 +95,7 @@ class Surveyor:
         limit = max(_DOUBT, _DOUBT_IN_LINK_ERRORS * problem.link_error)
         trusted, causes, is_open = _trusted(solution, limit)
         notes += [*corrections(problem, verdict.misplaced, names), *sensor_faults(problem, names)]
+        notes += altimeter_faults(problem)
         notes += [_KEPT.format(verdict.kept.sum())] * bool(verdict.kept.any())
         notes += settle_frame(problem, names, trusted, mirror)
         doubts |= {name: cause for name, cause in zip(names, causes) if cause}
@@ -142,6 +146,9 @@ class Surveyor:
         has_z, placed = np.isfinite(given[:, Z]), np.isfinite(given[:, X])
         has_levels = height is not None or (truth is not None and truth.positions.shape[1] == 3)
         is_flat = not has_z.any() and (placed.any() or not has_levels or bool(owners))
+        is_flat &= not (
+            self.readings.altimeter or (self.readings.climb > _CLIMB and not placed.any())
+        )
         radios = Site(tuple(ids), np.zeros((len(ids), 2)), self._offsets(), {}, known.calibration)
         form = formulate(
             self.readings, radios, _INTERVAL, is_flat, owners, has_yaw=truth is not None

@@ -10,6 +10,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
 from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.state import POSE_SIZE, XY, YAW, X, Y, Z
+from toa_localizer.survey.least_squares.heights import height_rows
 from toa_localizer.survey.least_squares.motion import acceleration_rows, odometry_rows
 from toa_localizer.survey.least_squares.normal_equations import NormalEquations
 from toa_localizer.survey.least_squares.problem import Problem, Rows, Unknowns, Weighted
@@ -138,13 +139,15 @@ class Descent(ABC):
         self._tempers = (sums / (np.bincount(points, None, count) + 1e-3))[problem.anchor_count :]
 
     def _motion(self, values: Unknowns) -> dict[tuple[str, int], Weighted]:
-        """By kind and axis: the accelerations and the odometry's misses."""
+        """By kind and axis: the accelerations, and the misses of the odometry and the altimeter."""
         parts: dict[tuple[str, int], Weighted] = {}
         if self.problem.follows.any():
             for axis, driven in enumerate(odometry_rows(self.problem, values)):
                 poses, rows = acceleration_rows(self.problem, values, axis)
                 parts["smooth", axis] = self._tempers[poses], rows
                 parts["driven", axis] = np.full(len(driven.residuals), 1 / self._rounds), driven
+        for part, rows in enumerate(height_rows(self.problem, values)):
+            parts["altimeter", part] = np.ones(len(rows.residuals)), rows
         return parts
 
     def _weighted_motion(self) -> dict[tuple[str, int], Weighted]:
@@ -165,8 +168,9 @@ class Descent(ABC):
         factors = factor("smooth", X, Y), factor("smooth", Z, taken=held)
         level, climb = np.clip(np.multiply(problem.acceleration, factors), *_ACCELERATIONS).tolist()
         problem.acceleration = level, climb
-        factors = factor("driven", X, Y), factor("driven", YAW) ** _STRIDE
-        problem.slip = tuple(np.clip(np.multiply(problem.slip, factors), *_SLIPS).tolist())
+        upward = factor("driven", Z) if problem.odometry_climbs else 1.0
+        slips = factor("driven", X, Y), factor("driven", YAW) ** _STRIDE, upward
+        problem.slip = tuple(np.clip(np.multiply(problem.slip, slips), *_SLIPS).tolist())
 
     def _range_rows(self) -> Rows:
         links, index, predicted = self.problem.links, self._index, self.problem.predicted()

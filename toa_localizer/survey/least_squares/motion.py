@@ -69,7 +69,11 @@ def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
     (ends,) = np.nonzero(steps_with_odometry(problem))
     start, change = problem.odometry[ends - 1], problem.odometry[ends] - problem.odometry[ends - 1]
     step = (change[:, 0] + 1j * change[:, 1]) * np.exp(-1j * start[:, 2])
-    turn, way = change[:, 2], change[:, 3]
+    turn, rise = (
+        change[:, 2],
+        change[:, 4] * (problem.spreads.poses[ends, Z] > 0) * problem.odometry_climbs,
+    )
+    way = np.hypot(change[:, 3], rise)
     seconds = problem.times[ends] - problem.times[ends - 1]
     rolling = seconds * (way + np.abs(turn) > ROLLING * seconds)
     causes = np.column_stack([turn, step.real, rolling])  # of each of the heading's errors
@@ -81,16 +85,20 @@ def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
     creep = CREEP * seconds
     sideways = np.sqrt(problem.slip[0] * (way + SCRUB * np.abs(turn)) + creep)
     by_heading = np.column_stack([ones, 0 * ones, causes / 2]) * -1j * moved[:, None]
-    by_heading[:, 1], size = -nominal, 1.0
+    by_heading[:, 1], size, by_scale = -nominal, 1.0, 0 * by_heading.real
+    by_scale[:, 1], upward = -rise, sideways
+    if rise.any():  # or else it is of wheels, which say nothing of their z's error
+        upward = np.sqrt(problem.slip[2] * way + creep)
     if problem.spreads.anchors[:, X].all():
         # Slip is in the odometry's own metres, or else a smaller site would always fit better.
         size += values.odometry[0]
         by_heading[:, 1] = -(gone[:, X] + 1j * gone[:, Y]) / size
+        by_scale[:, 1] = -gone[:, Z] / size * rise.any()
     rows = []
     for axis, miss, slopes, spread in (
         (X, moved.real, by_heading.real, size * sideways),
         (Y, moved.imag, by_heading.imag, size * sideways),
-        (Z, 0.0, 0 * by_heading.real, sideways),
+        (Z, rise * (1 + values.odometry[0]), by_scale, upward * (size if rise.any() else 1.0)),
         (
             YAW,
             turn + error,

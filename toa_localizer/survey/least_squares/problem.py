@@ -10,10 +10,12 @@ from toa_localizer.arrays import Array, sums_between
 from toa_localizer.radio.link_errors import USUAL_SHARES
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.state import POSE_SIZE, X, Y
+from toa_localizer.tracking.odometry import CLIMBED
 
 # The radios' common terms: `range_model`'s bias, then its steepness.
 OFFSET, SCALE, CURVE, STEEPNESS = range(4)
 _RADIO_TERMS = _ODOMETRY_TERMS = 4
+KNOTS = 64  # the most that an altimeter's zero has
 USUAL_SLIP = 0.028**2
 
 
@@ -33,13 +35,13 @@ class Unknowns:
 
     `points` (M + N, 4) holds x, y, z and yaw of the M `anchors`, and then of the N `poses`.
     `delays` has each anchor's and then each tag's own offset, and last what a floor adds.
-    `odometry` has its errors in the order of `radio/state`. Where each range has a `lasting` error
-    of its own, those come last.
+    `odometry` has its errors in the order of `radio/state`. `knots` has an altimeter's zero.
+    Where each range has a `lasting` error of its own, those come last.
     """
 
     def __init__(self, vector: Array, anchors: int, poses: int, lasting: int = 0) -> None:
-        ends = np.cumsum([(anchors + poses) * POSE_SIZE, _RADIO_TERMS, _ODOMETRY_TERMS])
-        points, self.radio, self.odometry, self.delays, self.lasting = np.split(
+        ends = np.cumsum([(anchors + poses) * POSE_SIZE, _RADIO_TERMS, _ODOMETRY_TERMS, KNOTS])
+        points, self.radio, self.odometry, self.knots, self.delays, self.lasting = np.split(
             vector, [*ends, len(vector) - lasting]
         )
         self.vector, self.points = vector, points.reshape(-1, POSE_SIZE)
@@ -48,7 +50,7 @@ class Unknowns:
     @classmethod
     def zeros(cls, anchors: int, poses: int, tags: int) -> "Unknowns":
         size = (anchors + poses) * POSE_SIZE + _RADIO_TERMS + _ODOMETRY_TERMS + anchors + tags
-        return cls(np.zeros(size + 1), anchors, poses)
+        return cls(np.zeros(size + KNOTS + 1), anchors, poses)
 
     def like(self, vector: Array) -> "Unknowns":
         return Unknowns(vector, len(self.anchors), len(self.poses), len(self.lasting))
@@ -102,11 +104,13 @@ class Problem:
     links: Links
     times: Array  # (N,) of the poses
     follows: Array  # (N,) whether a pose continues the path of the one before it
-    odometry: Array  # (N, 4) x, y, yaw and the way travelled in the odometry's frame, or NaN
+    odometry: Array  # (N, 5) x, y, yaw, the level way travelled and z in its own frame, or NaN
     values: Unknowns
     means: Unknowns
     spreads: Unknowns
     stated: Array  # (M,) the errors that a file states for given positions, and else 0
+    heights: Array  # (N, 3) an altimeter's z or NaN, its noise, and the place among the knots
+    knot_drift: float = 0.0  # metres from one knot to the next, for a barometer
     # These are learned from the residuals.
     link_error: float = 0.1  # of a clear link, in metres
     shares: Array = field(default_factory=USUAL_SHARES.copy)  # of the kinds of link
@@ -114,8 +118,8 @@ class Problem:
     regional: float = 0.0  # metres of a link's error that last over a region, beyond its multipath
     scale_doubt: float = 0.0  # about the ranges' scale, beyond what its prior allows for
     climb: float = 0.3**2  # the variance of the vertical speed, in m^2/s^2
-    # The variances that odometry's position and its heading gather per metre or radian.
-    slip: tuple[float, ...] = (USUAL_SLIP, USUAL_SLIP)
+    # The variances that odometry's position, its heading and its z gather per metre or radian.
+    slip: tuple[float, ...] = (USUAL_SLIP, USUAL_SLIP, USUAL_SLIP)
     wall_error: float = 0.0  # metres by which walls that were taken out of the ranges may be wrong
 
     @property
@@ -125,6 +129,12 @@ class Problem:
     @property
     def has_known_path(self) -> bool:
         return not self.spreads.poses[:, X].all()
+
+    @property
+    def odometry_climbs(self) -> bool:
+        """Whether the odometry measures its z."""
+        heights = self.odometry[np.isfinite(self.odometry[:, 4]), 4]
+        return len(heights) > 0 and bool(np.ptp(heights) > CLIMBED)
 
     def copy(self) -> "Problem":
         other = copy(self)
@@ -157,7 +167,7 @@ class Problem:
         }
         follows = np.diff(runs, prepend=-1) == 0
         paths = {"times": self.times[kept], "follows": follows, "odometry": self.odometry[kept]}
-        return replace(self, links=links, **paths, **parts)
+        return replace(self, links=links, heights=self.heights[kept], **paths, **parts)
 
     def with_anchors(self, kept: Array) -> "Problem":
         """The problem without the anchors that are not `kept` (M,), and without their ranges."""

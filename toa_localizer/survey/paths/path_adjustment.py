@@ -99,7 +99,8 @@ class PathAdjustment(Descent):
         return weights, Rows(residuals, columns, slopes)
 
     def _motion(self, values: Unknowns) -> dict[tuple[str, int], Weighted]:
-        if parts := super()._motion(values):
+        parts = super()._motion(values)
+        if self.problem.follows.any():
             poses, news, rows = climb_rows(self.problem, values)
             parts["speed", Z] = news * self._tempers[poses], rows
         return parts

@@ -5,10 +5,12 @@ import numpy as np
 from toa_localizer.arrays import Array, sums_between
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import POSITION, free_axes
+from toa_localizer.radio.state import POSITION, Z, free_axes
 from toa_localizer.survey.headings import start_headings
+from toa_localizer.survey.least_squares.heights import drop_heights
 from toa_localizer.survey.least_squares.problem import Problem
 from toa_localizer.survey.paths.path_adjustment import PathAdjustment
+from toa_localizer.tracking.altimeter.height_check import REFUSED
 from toa_localizer.tracking.odometry_check import MIRRORED
 
 # The path has strayed if, within so many seconds of a pose, the filter's explains the ranges better
@@ -25,6 +27,14 @@ def start_path(problem: Problem, poses: Array, fixes: list[Fix], model: SiteMode
         problem.values.poses[poses, axis] = np.interp(times, moments, own)
     if MIRRORED in fixes[-1].status:
         problem.odometry[poses] = np.nan
+    if not problem.knot_drift:
+        problem.heights[poses, 0] -= model.origin[Z]
+    refused = np.array([REFUSED in fix.status for fix in fixes])
+    if refused.any():  # it takes the filter a while to find that
+        drop_heights(
+            problem,
+            poses[np.interp(times, moments, refused) > 0] if refused.mean() < 0.5 else poses,
+        )
 
 
 def restart_strays(adjustment: PathAdjustment, start: Problem) -> Problem | None:

@@ -1,11 +1,7 @@
 """Subscribes to ranges in whatever message type their driver publishes."""
 
-import re
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
-
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.messages.readers import (
@@ -26,9 +22,7 @@ from toa_localizer.formats.range_fields import (
 from toa_localizer.formats.records import Findings, RangeMessage
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.ros.running import BaseNode
-
-# Best effort hears every driver, and the depth rides out a slow fix.
-DEEP = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+from toa_localizer.ros.topics.types import DEEP, imported, paths_of, topic_named
 
 
 class RangeTopics:
@@ -53,10 +47,7 @@ class RangeTopics:
         if is_pattern(self.name):
             self.name = resolved(self.name, node.get_namespace())
         else:
-            try:
-                self.name = node.resolve_topic_name(self.name)
-            except Exception:  # rclpy has no common base for its errors
-                raise LocalizerError(f"topic {self.name!r} is not a valid topic name") from None
+            self.name = topic_named(node, self.name)
             if not (fields.range_field or fields.anchor_field):
                 self._follow({self.name: OWN_TYPE})  # at once, so that no early range is lost
         self._look()
@@ -117,27 +108,9 @@ class RangeTopics:
         return self._node.create_subscription(kind, topic, on_message, DEEP)
 
     def _understood(self, msgtype: str) -> tuple[Any, RangeFields]:
-        kind = _imported(msgtype)
-        paths = _paths(kind)
+        kind = imported(msgtype)
+        paths = paths_of(kind)
         fields = fields_for(msgtype, paths, self._fields)
         if fields is None:
             raise LocalizerError(f"set range_field and anchor_field: {msgtype} has {listed(paths)}")
         return kind, fields
-
-
-def _imported(msgtype: str) -> Any:
-    package, *_, name = msgtype.split("/")
-    try:
-        return getattr(import_module(f"{package}.msg"), name)
-    except (ImportError, AttributeError):
-        raise LocalizerError(f"cannot import {msgtype}: source the driver's workspace") from None
-
-
-def _paths(kind: Any) -> list[str]:
-    """The paths of the type's numbers and texts."""
-    paths = []
-    for name, description in kind.get_fields_and_field_types().items():
-        name += "[]" * ("[" in description or description.startswith("sequence"))
-        nested = re.search(r"\w+/\w+", description)
-        paths += [f"{name}.{path}" for path in _paths(_imported(nested[0]))] if nested else [name]
-    return paths

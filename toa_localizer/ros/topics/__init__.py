@@ -1,0 +1,1 @@
+"""The sensors' topics, whose message types are found at run time."""

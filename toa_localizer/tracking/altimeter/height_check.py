@@ -1,0 +1,96 @@
+"""Checks an altimeter against fits of the ranges alone, to find a wrong offset or unit."""
+
+from collections import deque
+
+import numpy as np
+
+from toa_localizer.arrays import Array
+from toa_localizer.fitting.estimate import PoseEstimate
+from toa_localizer.radio.anchor_plane import AnchorPlane
+from toa_localizer.radio.state import Z
+
+REFUSED = "altimeter is not used"
+# The latest so many fits are compared.
+_FITS = 15
+# They share their errors, so the altimeter is refuted if it usually misses them by so many standard
+# deviations. One fit alone takes twice that. It is believed again below the second number.
+_REFUTED, _BORNE_OUT = 2.0, 1.0
+# Metres that a reading of one may stand for. Feet and a wrong sign are slips only where the height
+# has changed, as else they look like an offset.
+_UNITS = {"centimetres": 0.01, "millimetres": 0.001}
+_SLIPS = {"feet": 0.3048, "metres downwards": -1.0}
+
+
+class HeightCheck:
+    """For readings to which `zero` is added to give z. If it is None, only their changes count.
+
+    `note` says why the altimeter is not to be used, or is "".
+    """
+
+    def __init__(self, zero: float | None) -> None:
+        self._zero, self.note = zero, ""
+        # The altimeter's z, the ground's level, and the fit's z, that of its image and its error.
+        self._fits: deque[tuple[float, ...]] = deque(maxlen=_FITS)
+
+    @property
+    def is_usable(self) -> bool:
+        return bool(self._fits) and not self.note
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the status says about the altimeter."""
+        return (self.note,) * bool(self.note)
+
+    def add(self, z: float, level: float, fit: PoseEstimate, plane: AnchorPlane) -> bool:
+        """Compares a `z` from ground at a `level` with a `fit` among anchors near a `plane`.
+
+        Returns whether that ground has turned out to be the floor.
+        """
+        image = plane.mirrored(fit.state) if plane.flat else fit.state
+        self._fits.append((z, level, fit.state[Z], image[Z], fit.covariance[Z, Z] ** 0.5))
+        heights, levels, *_, errors = np.array(self._fits).T
+        miss = self._miss(heights)
+        if miss > _REFUTED * (1 + 1 / len(heights)):
+            if level and self._zero is not None and self._miss(heights - levels) < _BORNE_OUT:
+                self._fits = deque(((a - b, 0.0, *rest) for a, b, *rest in self._fits), _FITS)
+                self.note = ""
+                return True
+            self.note = self.note or self._cause(heights - levels)
+        elif miss < _BORNE_OUT and (
+            self._zero is not None or _spread(heights, errors) > _BORNE_OUT
+        ):
+            self.note = ""
+        return False
+
+    def _misses(self, heights: Array) -> Array:
+        """Metres by which `heights` are above the fits, or above their images if nearer."""
+        both = heights - np.array(self._fits).T[2:4]
+        if self._zero is None:
+            both -= np.median(both, axis=1, keepdims=True)
+            return min(both, key=lambda own: np.median(np.abs(own)))
+        return np.where(np.abs(both[0]) <= np.abs(both[1]), *both)
+
+    def _miss(self, heights: Array) -> float:
+        """The usual one, in standard deviations."""
+        return float(np.median(np.abs(self._misses(heights)) / np.array(self._fits)[:, -1]))
+
+    def _cause(self, heights: Array) -> str:
+        zero, errors = self._zero or 0.0, np.array(self._fits)[:, -1]
+        units = _UNITS | (_SLIPS if _spread(heights, errors) > _BORNE_OUT else {})
+        misses = {name: self._miss(zero + own * (heights - zero)) for name, own in units.items()}
+        offset = float(np.median(self._misses(heights)))
+        is_large = (
+            self._zero is None or np.median(np.abs(heights - zero)) > 1 / _UNITS["centimetres"] / 10
+        )
+        unit = min(misses, key=lambda name: misses[name])
+        if misses[unit] < _REFUTED and (is_large or unit in _SLIPS):
+            return f"{REFUSED}, as it seems to read {unit}: set its unit"
+        if self._zero is None:
+            return f"{REFUSED}, as the ranges do not follow it: check its unit"
+        amount = f"{abs(offset):.1f} m too {'high' if offset > 0 else 'low'}"
+        return f"{REFUSED}, as it reads {amount}: check its offset and its unit"
+
+
+def _spread(heights: Array, errors: Array) -> float:
+    """By how many of the `errors` the `heights` usually differ from their middle."""
+    return float(np.median(np.abs(heights - np.median(heights)) / errors))
