@@ -41,6 +41,12 @@ def setup(arguments: Arguments, processes: Processes) -> None:
     ends = None if is_true(arguments["rviz"]) else 1.0  # rviz keeps its last picture
     namespace, metadata = processes.namespace, read_metadata(Path(bag))
     values = in_effect(arguments, namespace)
+    # A vehicle's parameter file must not make a replay feed that vehicle.
+    feed = (
+        {"mavlink": "", "ground_check": "false", "hover": "true"}
+        if values.get("mavlink") and not arguments["mavlink"]
+        else {}
+    )
     if metadata and not any(Path(own).is_file() for own in (odom, values.get("altimeter", ""))):
         if cause := obstacle(metadata, values.get("topic", ""), namespace):
             log.info(f"playing only the sensors, and not with ros2 bag play: {cause}")
@@ -48,13 +54,13 @@ def setup(arguments: Arguments, processes: Processes) -> None:
             found = odometry_topic(metadata.types, odom or "odom", namespace)
             if odom and not found:
                 log.warning(f"{bag} has no odometry on {odom}")
-            add_localizer(arguments | {"odom": found or odom}, processes)
+            add_localizer(arguments | {"odom": found or odom}, processes, **feed)
             processes.add_ros2(["bag", "play", bag, *play_options(metadata, rate, namespace)], ends)
             return
     # Our player finds the ranges itself, and publishes them as our own message.
     unset = dict.fromkeys([*RangeFields.specs(), *AltimeterFields.specs()], "")
     heights = {"altimeter": "altimeter"} if values.get("altimeter") else {}
-    add_localizer(arguments | {"odom": "odom"}, processes, **unset | heights)
+    add_localizer(arguments | {"odom": "odom"}, processes, **unset | heights | feed)
     source = {name: values[name] for name in [*unset, "anchors"] if name in values}
     source |= {"recording": bag, "odom": odom, "find_odom": "true", "pace": rate, "clock": "true"}
     processes.add_ours("player_node", source, ends)

@@ -17,6 +17,7 @@ LAYERS = [
     {"localizer"},
     {"survey"},
     {"simulation"},
+    {"flight"},
     {"formats"},
     {"cli", "ros"},
 ]

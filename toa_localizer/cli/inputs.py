@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from toa_localizer.cli.progress import with_bar
 from toa_localizer.errors import LocalizerError, UsageError
+from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.output import check_outputs
 from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameters
@@ -24,7 +25,12 @@ from toa_localizer.survey.ground_truth import Truth
 
 T = TypeVar("T")
 _OPTIONS = SPECS | Timing.specs()
-_METAVARS = {"altimeter": "FILE_OR_TOPIC", "altimeter_offset": "METRES"}
+_METAVARS = {
+    "mavlink": "udp:HOST:PORT|DEVICE[:BAUD]",
+    "bearing": "DEGREES",
+    "altimeter": "FILE_OR_TOPIC",
+    "altimeter_offset": "METRES",
+}
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, names: Iterable[str]) -> None:
@@ -84,6 +90,15 @@ class Inputs:
         except LocalizerError as error:
             raise UsageError(str(error)) from None
         values = (read_parameters(arguments.config) if arguments.config else {}) | options
+        # A command that replays a vehicle's parameter file must not feed that vehicle.
+        values |= {"hover": True} if options.get("mavlink") else {}
+        values |= {name: options.get(name) for name in ("mavlink", "ground_check")}
+        try:
+            self.flight = FlightSettings.among(
+                values if options.keys() & FlightSettings.specs() else {}
+            )
+        except LocalizerError as error:
+            raise UsageError(str(error)) from None
         self.given = {
             name: own for name, own in values.items() if own is not None and name in SPECS
         }

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 
+from toa_localizer.cli.feeding import Feeding
 from toa_localizer.cli.inputs import (
     Inputs,
     add_recording,
@@ -39,7 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="Draws anchors, poses and 95%% ellipses.")
 
 
-def localized(inputs: Inputs, final: bool) -> Iterator[tuple[str, Fix]]:
+def localized(
+    inputs: Inputs, final: bool, feeding: Feeding | None = None
+) -> Iterator[tuple[str, Fix]]:
     """The finished stops if `final`, and otherwise the running poses."""
     kind, found, placed = StopFinder if final else Localizer, False, False
     localizer = kind(inputs.site, inputs.tags, **asdict(inputs.settings))
@@ -48,13 +51,15 @@ def localized(inputs: Inputs, final: bool) -> Iterator[tuple[str, Fix]]:
         log.warning("the initial yaw is not used, as only --odom could carry it on")
 
     def fixes() -> Iterator[Fix]:
-        for event in events:
+        for event in feeding.events(events) if feeding else events:
             if isinstance(event, RangeMessage):
                 yield from localizer.add_ranges(event.time, event.ranges, event.tag)
             else:
                 yield from event.give_to(localizer)
 
     for fix in fixes():
+        if feeding:
+            feeding.send(fix)
         if fix.final == final:
             found, placed = True, placed or fix.position is not None
             yield "", fix

@@ -2,11 +2,15 @@
 
 import argparse
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 
 from toa_localizer.cli import poses
-from toa_localizer.cli.inputs import Inputs, no_pose
+from toa_localizer.cli.feeding import Feeding
+from toa_localizer.cli.inputs import Inputs, add_settings, no_pose
 from toa_localizer.cli.progress import steps
+from toa_localizer.errors import UsageError
+from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.localizer.fix import Fix
 
@@ -15,12 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     poses.add_arguments(parser)
     text = "Gives each pose the ranges after it as well as those before it."
     parser.add_argument("--smooth", action="store_true", help=text)
+    add_settings(parser, "flight controller", FlightSettings.specs())
 
 
 def run(arguments: argparse.Namespace) -> None:
     inputs = Inputs(arguments)
-    causal = poses.localized(inputs, final=False)
-    poses.write_fixes(arguments, inputs, _smoothed(inputs) if arguments.smooth else causal)
+    if arguments.smooth and inputs.flight.mavlink:
+        raise UsageError("--smooth waits for the recording's end, so it cannot feed --mavlink")
+    with Feeding(inputs) if inputs.flight.mavlink else nullcontext() as feeding:
+        causal = poses.localized(inputs, False, feeding)
+        poses.write_fixes(arguments, inputs, _smoothed(inputs) if arguments.smooth else causal)
 
 
 def _smoothed(inputs: Inputs) -> Iterator[tuple[str, Fix]]:

@@ -14,6 +14,7 @@ from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, POSE, X, Y, Z
 
 NO_POSITION = "the ranges fit no position: check their unit and the anchors"
+AMBIGUOUS = "ambiguous: another position fits as well"
 # Square radians. A heading less certain than this wraps around, and has no normal distribution.
 MAX_YAW_VARIANCE = 1.0
 # Square metres. Once a position is less certain than a kilometre, rounding takes over.
@@ -60,7 +61,7 @@ class PoseEstimate:
 
 def geometry_notes(doubt: float, plane: AnchorPlane, covariance: Array) -> tuple[str, ...]:
     """The notes for a pose whose rivals have the probability `doubt`, among anchors in `plane`."""
-    notes = ["ambiguous: another position fits as well"] * (doubt > PLAUSIBLE)
+    notes = [AMBIGUOUS] * (doubt > PLAUSIBLE)
     if plane.flat and covariance[Z, Z] > _WEAK_HEIGHT**2:
         notes.append("weak height: set height if it is known")
     return tuple(notes)

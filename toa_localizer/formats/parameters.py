@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import log
@@ -72,7 +73,7 @@ class NodeSettings(SettingGroup):
             raise LocalizerError("base_frame must differ from map_frame and odom_frame")
 
 
-GROUPS = (NodeSettings, Settings, RangeFields, AltimeterFields)
+GROUPS = (NodeSettings, Settings, RangeFields, AltimeterFields, FlightSettings)
 SPECS = {name: spec for group in GROUPS for name, spec in group.specs().items()}
 # AMCL's parameters that are ours under another name, and all of its names that we know.
 _RENAMED = {

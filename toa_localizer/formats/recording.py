@@ -70,6 +70,13 @@ class Recording(ExitStack):
     def is_piped(self) -> bool:
         return any(source.file.pipe for source in self._texts)
 
+    def age(self) -> float | None:
+        """Seconds since the latest ranges that were read arrived, if they are from a live radio."""
+        return min(
+            (own.file.pipe.age for own in self._texts if own.file.pipe and own.file.is_live),
+            default=None,
+        )
+
     def progress(self) -> float | None:
         """The share that has been read, if the size is known."""
         shares = [source.progress() for source in self.sources]

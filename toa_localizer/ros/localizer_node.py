@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_srvs.srv import Trigger
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings
 from toa_localizer.formats.range_fields import RangeFields
@@ -27,6 +28,7 @@ from toa_localizer.ros.frames.mounts import Mounts
 from toa_localizer.ros.frames.odometry_input import OdometryInput
 from toa_localizer.ros.frames.sender import Sender
 from toa_localizer.ros.navigation.amcl import AmclInterface
+from toa_localizer.ros.navigation.flight import FlightOutputs
 from toa_localizer.ros.navigation.initial_pose import take_initial_pose
 from toa_localizer.ros.navigation.state_keeper import StateKeeper
 from toa_localizer.ros.outputs import Outputs
@@ -46,6 +48,8 @@ class LocalizerNode(BaseNode):
         settings = self._settings = NodeSettings.among(self.values)
         if not settings.anchors:
             raise LocalizerError("the parameter anchors must name the anchors file")
+        flight = FlightSettings.among(self.values)
+        self.values["hover"] |= bool(flight.mavlink)
         site, self._tags = self._read_files()
         self._localizer = RobotLocalizer(site, self._tags, **asdict(Settings.among(self.values)))
         self._state = StateKeeper(settings) if settings.state_file else None
@@ -55,6 +59,7 @@ class LocalizerNode(BaseNode):
         self._wanted, self._heard = TagFilter(fields.tag), 0.0
         self._primary: str | None = None  # the tag of ~/pose
         self._outputs = Outputs(self, settings.map_frame)
+        self._flight = FlightOutputs(self, flight, settings, site)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # rclpy serves subscriptions in this order, which is the command's for messages of one time.
         tf = self._listener = Listener(self, settings)
@@ -84,6 +89,7 @@ class LocalizerNode(BaseNode):
         self.get_logger().info(f"{len(site.ids)} anchors; listening on {self._topics.name}")
 
     def finish(self) -> None:
+        self._flight.close()
         if self._state:
             self._state.close(self._localizer)
             self._say(self._state.note, self._state.problem)
@@ -101,9 +107,11 @@ class LocalizerNode(BaseNode):
         localizer = RobotLocalizer(site or self._localizer.model.site, tags, **asdict(settings))
         localizer.recall(memory)
         self._publish(self._localizer.finish())
+        has_moved = bool(site) or tags != self._tags
         self._localizer, self._tags, self._primary = localizer, tags, None
         self._transform.reset()
         self._outputs.clear()
+        self._flight.start_over(has_moved)
         if self._state:
             self._state.save(localizer, at_once=True)
 
@@ -156,12 +164,14 @@ class LocalizerNode(BaseNode):
             if fix.position is None:
                 self.warn_once(f"a stop gave no pose: {fix.status}")
                 continue
+            self._flight.feed(fix, self._heard)
             if self._primary is None:  # the first tag heard, which is the one with the odometry
                 self._primary = self._localizer.diagnostics().tags[0].tag
             message = self._outputs.publish(fix, primary := fix.tag == self._primary)
             if not fix.final:
                 self._sender.send_leaves(fix, primary)
             if primary and not fix.final:
+                self._flight.publish(fix, self._odometry.frames.base * bool(self._tags))
                 self._transform.on_fix(fix, self._localizer.footing().has_height)
                 if self._amcl:
                     self._amcl.on_pose(message, fix.yaw is not None and not self._transform.why_not)
@@ -184,6 +194,7 @@ class LocalizerNode(BaseNode):
         settings, transform = self._settings, self._transform
         if settings.tf == "odom" and (settings.as_amcl or self._odometry.frames.odom):
             found.append(transform_status(name, transform.why_not, transform.was_sent, health))
+        found += self._flight.statuses(name)
         if state := self._state:
             state.save(self._localizer)
             self._say(state.note, state.problem)

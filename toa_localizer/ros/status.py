@@ -1,6 +1,6 @@
 """The localizer's health as `/diagnostics`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
@@ -49,6 +49,14 @@ def state_status(name: str, path: str, problem: str, note: str) -> DiagnosticSta
     """Of the state file. A `note` on the start is no lasting `problem`."""
     level = DiagnosticStatus.WARN if problem else DiagnosticStatus.OK
     return _status(f"{name}: state file", level, problem or note or "ok", {"path": path})
+
+
+def feed_status(
+    name: str, problems: Sequence[str], figures: Mapping[str, float]
+) -> DiagnosticStatus:
+    """Of the feed to a flight controller."""
+    level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
+    return _status(f"{name}: mavlink", level, "; ".join(problems) or "ok", figures)
 
 
 def _status(name: str, level: bytes, text: str, values: Mapping[str, object]) -> DiagnosticStatus:

@@ -19,7 +19,7 @@ _PERSISTENCE = np.array([100.0, 5.0, 1.0, 5.0, 1.0])
 # The vertical share of that noise. Most things keep their level, and turn faster than they climb.
 _CLIMB, _LEVEL_MODES = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
 # Variance that odometry gathers per metre or radian: good encoders, a usual floor, slipping wheels.
-_SLIP, _USUAL_FLOOR = np.array([0.004, 0.028, 0.2]) ** 2, 1
+_SLIP = np.array([0.004, 0.028, 0.2]) ** 2
 # Metres that wheels scrub sideways in a turn of one radian.
 SCRUB = 0.1
 # Variance per second of a robot that stands: it may be nudged, so its last pose does not bind it.
@@ -130,20 +130,13 @@ class WheelOdometry(MotionModel):
 
 
 class SpatialOdometry(WheelOdometry):
-    """Follows odometry that measures its z too, as cameras, lidars and legs do.
-
-    Its last mode is that of wheels whose z runs away, as it does where a filter sums up an IMU.
-    """
-
-    modes = len(_SLIP) + 1
+    """Follows odometry that measures its z too, as cameras, lidars and legs do."""
 
     def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
-        rise, is_level = end.z - start.z, modes == len(_SLIP)
-        floors = np.where(is_level, _USUAL_FLOOR, modes)
-        F, Q = super().step(x, floors, start, end, dt)
-        F[:, Z, state.DISTANCE_ERROR] = rise * ~is_level
-        x[:, Z] += F[:, Z, state.DISTANCE_ERROR] * (1 + x[:, state.DISTANCE_ERROR])
-        Q[:, _POSE, _POSE] += (_SLIP[floors] * abs(rise))[:, None]
+        F, Q = super().step(x, modes, start, end, dt)
+        F[:, Z, state.DISTANCE_ERROR] = rise = end.z - start.z
+        x[:, Z] += rise * (1 + x[:, state.DISTANCE_ERROR])
+        Q[:, _POSE, _POSE] += (_SLIP[modes] * abs(rise))[:, None]
         return F, Q
 
 
@@ -151,7 +144,7 @@ def drift_variances(step: Pose) -> tuple[float, float]:
     """The variances of the length and the turn of a `step` by wheels that nothing has checked."""
     distance, turn = abs(step.place), abs(step.yaw)
     by_size, by_turn, by_metre, _ = WheelOdometry.rate_spreads.tolist()
-    slip = float(_SLIP[_USUAL_FLOOR]) * (distance + turn)
+    slip = float(np.median(_SLIP)) * (distance + turn)
     turned = (by_turn * turn) ** 2 + (by_metre * distance) ** 2
     return slip + (by_size * distance) ** 2, slip + turned
 

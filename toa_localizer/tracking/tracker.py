@@ -30,7 +30,7 @@ from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement
 _UNPINNED = 10.0
 # The key of a gross error in the ranges' scale, which most radios do not have.
 _SCALE = "scale"
-_COASTING = "most ranges miss the track: it is a prediction"
+COASTING = "most ranges miss the track: it is a prediction"
 
 
 @dataclass(eq=False)
@@ -57,7 +57,7 @@ class Tracker:
     def follow_odometry(self, motion: MotionModel) -> None:
         """Moves by `motion` from now on. It measures the ranges' scale, so that is left freer."""
         self.filter.use(motion)
-        self.filter.covariances[:, POSITION, POSITION] *= _UNPINNED
+        self.filter.covariances[:, XY, XY] *= _UNPINNED
         _, error, _ = np.diag(self.knowledge.model.prior.covariances[NOMINAL]) ** 0.5
         gross = LastingError([_SCALE], (UNTRIMMED_SCALE * error) ** 2, usual=(error / 3) ** 2)
         self.filter.loosen(gross, BIAS, np.array([PIVOT, 1.0, 0.0]))
@@ -126,7 +126,7 @@ class Tracker:
             residuals={k.anchor: states[k].residual if k in states else 0.0 for k in active},
             blocked=blocked,
             left_out=left_out,
-            notes=(_COASTING,) * self.is_coasting(active),
+            notes=(COASTING,) * self.is_coasting(active),
             lever_arm=self.lever_arm,
         )
 

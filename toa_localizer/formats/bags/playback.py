@@ -41,7 +41,10 @@ def obstacle(metadata: Metadata, topic: str, namespace: str) -> str:
 
 def play_options(metadata: Metadata, rate: str, namespace: str) -> list[str]:
     """All topics but the localizer's own results, which would mix with its new ones."""
-    ours = re.escape(resolved(NODE_NAME, namespace)) + "/(markers|heading|(tag_.*/)?(stop_)?pose)"
+    ours = (
+        re.escape(resolved(NODE_NAME, namespace))
+        + "/(markers|heading|enu_pose|fix|(tag_.*/)?(stop_)?pose)"
+    )
     topics = [name for name in metadata.types if not re.fullmatch(ours, name)]
     clock = [] if "/clock" in topics else ["--clock"]  # a simulator's bag brings its own
     chosen = ["--topics", *topics] if len(topics) < len(metadata.types) else []

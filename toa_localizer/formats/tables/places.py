@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Callable
-from math import cos, hypot, isfinite, isnan, nan, radians, sin
+from math import isfinite, isnan, nan, radians
 
 from toa_localizer.formats.tables.columns import Column, candidates
 from toa_localizer.formats.tables.table import Row, Table
 from toa_localizer.formats.text.quantities import ANGLES, LENGTHS
+from toa_localizer.geodesy import Geodetic
 
-# WGS 84: the equator's radius in metres, and the square of the eccentricity.
-_RADIUS, _ECCENTRICITY = 6378137.0, 6.69437999014e-3
 _HEIGHTLIKE = re.compile(r"height|alt|elev|höhe|hoehe|level|^z|z$")
 Place = Callable[[Row], list[float]]
 
@@ -48,7 +47,7 @@ def places(table: Table, local: bool = False, partial: bool = False) -> Place:
                 origin.extend(values[:2])
                 where = "metres east and north of the first anchor"
                 table.findings.say(f"latitude and longitude are turned into {where}")
-            values[:2] = _east_and_north(*values[:2], *origin)
+            values[:2] = Geodetic(*origin).to(Geodetic(*values[:2]))[:2].tolist()
         if partial:
             return values
         if not (columns[2] and row[columns[2].index].strip()):
@@ -81,17 +80,3 @@ def _degrees(table: Table, column: Column) -> Callable[[Row], float]:
         return angle
 
     return checked
-
-
-def _east_and_north(latitude: float, longitude: float, *origin: float) -> list[float]:
-    """In the plane that touches the earth at the `origin`. Angles are in radians."""
-    (radius, up), (first_radius, first_up) = _on_the_meridian(latitude), _on_the_meridian(origin[0])
-    turn = longitude - origin[1]
-    outward = radius * cos(turn) - first_radius
-    return [radius * sin(turn), (up - first_up) * cos(origin[0]) - outward * sin(origin[0])]
-
-
-def _on_the_meridian(latitude: float) -> tuple[float, float]:
-    """The distances from the earth's axis and from the equator's plane."""
-    normal = _RADIUS / hypot(cos(latitude), (1 - _ECCENTRICITY) ** 0.5 * sin(latitude))
-    return normal * cos(latitude), normal * (1 - _ECCENTRICITY) * sin(latitude)

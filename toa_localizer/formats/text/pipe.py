@@ -30,6 +30,7 @@ class Pipe(io.RawIOBase):
 
     def __init__(self, descriptor: int) -> None:
         self.arrival, self.was_cut = 0.0, False
+        self._epoch = time.time() - time.monotonic()
         self._queue: Queue[tuple[float, bytes | OSError]] = Queue(_QUEUED)
         self._taken: deque[tuple[float, bytes | OSError]] = deque()
         self._is_live: bool | None = None
@@ -41,6 +42,11 @@ class Pipe(io.RawIOBase):
     def is_live(self) -> bool:
         """Whether the bytes come as a radio makes them. It is known after the first read."""
         return bool(self._is_live)
+
+    @property
+    def age(self) -> float:
+        """Seconds since the `arrival`."""
+        return self._epoch + time.monotonic() - self.arrival
 
     def is_idle(self, patience: float) -> bool:
         """Whether nothing more comes within so many seconds."""
@@ -94,7 +100,7 @@ class Pipe(io.RawIOBase):
         return False
 
     def _receive(self, descriptor: int) -> None:
-        epoch = time.time() - time.monotonic()
+        epoch = self._epoch
         try:
             while data := os.read(descriptor, CHUNK):
                 self._queue.put((epoch + time.monotonic(), data))

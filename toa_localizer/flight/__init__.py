@@ -1,0 +1,1 @@
+"""The pose for a flight controller: in its frames, over MAVLink, and checked on the ground."""
