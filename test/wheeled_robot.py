@@ -28,7 +28,7 @@ Estimate = PoseWithCovarianceStamped
 
 
 def pose_of(message):
-    return Transform.of(message.pose.pose.position, message.pose.pose.orientation).planar
+    return Transform.of(message.pose.pose.position, message.pose.pose.orientation).pose
 
 
 def is_near(pose, truth, metres=0.1, radians=0.1):
@@ -93,7 +93,7 @@ class WheeledRobot:
         """Drives, or is `carried` at that velocity. Its wheels err, and its EKF hardly does."""
         step = Pose(speed * TICK * rect(1, turn_rate * TICK / 2), turn_rate * TICK)
         for count in range(1, round(seconds / TICK) + 1):
-            self.time, (place, yaw) = round(self.time + TICK, 6), self.truth.then(step)
+            self.time, (place, yaw, *_) = round(self.time + TICK, 6), self.truth.then(step)
             self.truth = Pose(place + carried * TICK, yaw)
             self.wheels = self.wheels.then(Pose(1.02 * step.place, 1.06 * step.yaw))
             self.ekf = self.ekf.then(Pose(step.place, 0.995 * step.yaw))
@@ -122,14 +122,14 @@ class WheeledRobot:
     def composed(self):
         """The robot's pose in the map as TF gives it now."""
         assert self.is_placed(), self.status("transform").message
-        return self.transforms()[-1][1].planar.then(self.path[-1][2])
+        return self.transforms()[-1][1].pose.then(self.path[-1][2])
 
     def misses(self):
         """At each tick that TF can answer for, how far its pose is from the truth."""
         times, sent = zip(*self.transforms())
         return [
             abs(
-                sent[np.searchsorted(times, time, "right") - 1].planar.then(odometry).place
+                sent[np.searchsorted(times, time, "right") - 1].pose.then(odometry).place
                 - truth.place
             )
             for time, truth, odometry in self.path
@@ -145,7 +145,7 @@ class WheeledRobot:
     def _send(self):
         self._out["clock"].publish(Clock(clock=stamp(self.time)))
         if "tf" in self.sends:
-            place, yaw = self.ekf
+            place, yaw, *_ = self.ekf
             link = transform(self.time, "odom", "base_link", [place.real, place.imag], yaw)
             wheel = transform(self.time, "base_link", "wheel", [0.0, 0.2], 0.0)
             for own in (link, wheel, wheel):  # /tf is a robot's busiest topic

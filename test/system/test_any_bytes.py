@@ -9,10 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from toa_localizer import LocalizerError
+from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import read_parameters
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.site_file import read_known, read_site, read_tags
+from toa_localizer.formats.tables.altimeter import read_altimeter
 from toa_localizer.formats.tables.poses import read_odometry, read_truth
 from toa_localizer.radio.ids import IdIndex
 
@@ -29,6 +31,7 @@ SAMPLES = [
     b"%time,field.id,field.nodes0.id,field.nodes0.dis\n1,0,A1,3\n2,0,A1,3,A2,4\n3,0\n",
     b"__time,/u/A1/range,/u/A2/range,/o/position/x,/o/position/y,/o/yaw_deg\n1,2,,,,\n2,,3,0,1,90\n",
     b"uptime,id1,d1,id2,d2,unit\n900,A1,3,A2,4,ft\n100,A2,3,,,m\nd1,id1,uptime\n3,A1,5\n",
+    b"time,x,y,z,roll [deg],pitch,yaw [deg],pressure [hPa]\n1,0,0,1,2,3,4,1013.2\n2,1,0,,2,3,4,1013.1\n",
     b"1 0 0 0 0 0 0 1\n2 1 0 0 0 0 1 0\n",
     b"anchor,lat,lon,alt\nA1,47.3,8.5,2\nA2,47.301,8.5,2\nA3,47.3,8.501,2\n",
     b"[Sun Mar 31 14:05:00.5 2024] mc 0f 00000b4d 000011cc 000015a7 000010a8 0010 00 00011170 a0:0\n1.5 +ANCHOR_RCV=N1,2,OK,289 cm\n",
@@ -91,6 +94,7 @@ READERS = [
     read_truth,
     read_parameters,
     lambda path: list(read_odometry(path)),
+    lambda path: list(read_altimeter(AltimeterFields(str(path)))),
 ]
 
 

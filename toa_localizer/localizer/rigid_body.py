@@ -88,7 +88,8 @@ class RigidBody:
         model, altimeter = self.model, self.tracks.altimeter
         if model.planar:
             return model.settings.height is not None
-        return self.odometry.has_climbed or bool(altimeter and altimeter.check.is_usable)
+        climbs = self.odometry.has_climbed and not self.odometry.is_level
+        return climbs or bool(altimeter and altimeter.check.is_usable)
 
     def add(self, time: float, tag: int, anchor: int, value: float, variance: float) -> None:
         """Takes one range. `tag` and `anchor` are indices, and an unknown `variance` is 0."""

@@ -22,12 +22,14 @@ class AltimeterLog:
         self.has_floor, self._offset, self._run = False, offset, -1
         self._ground: Ground | None = None
         self._rows = array("d")  # the run, the time, z, the noise and the ground's height
+        self._heights = array("d")
 
     def add(self, time: float, height: float, has_floor: bool) -> None:
         if not isfinite(time):
             return
         if self._ground and has_floor != self.has_floor:
             raise LocalizerError(NOT_BOTH)
+        self._heights.append(height)
         if not self._ground or time < self._ground.time - REWIND:
             self._ground, self.has_floor, self._run = Ground(has_floor), has_floor, self._run + 1
         if time > self._ground.time and (own := self._ground.add(time, height)):
@@ -36,6 +38,11 @@ class AltimeterLog:
 
     def __bool__(self) -> bool:
         return bool(self._rows)
+
+    @property
+    def span(self) -> float:
+        """Metres between low readings and high ones, whatever the ground."""
+        return float(np.ptp(np.quantile(self._heights, [0.05, 0.95]))) if self._heights else 0.0
 
     def at(self, times: Array, run: int) -> Array:
         """(N, 2): z and its noise; NaN where the altimeter was silent, or over furniture."""

@@ -26,7 +26,7 @@ from toa_localizer.survey.least_squares.problem import SCALE, STEEPNESS, Problem
 from toa_localizer.survey.least_squares.scales import open_scale
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
-from toa_localizer.survey.tag_heights import altimeter_faults, set_tag_heights
+from toa_localizer.survey.tag_heights import altimeter_faults, check_altimeter_unit, set_tag_heights
 from toa_localizer.survey.truth_faults import check_truth
 
 _INTERVAL = 0.2  # seconds between the poses of a path
@@ -118,6 +118,7 @@ def _formulated(
     is_flat, fresh = site.positions.shape[1] == 2, Site(site.ids, site.positions)
     form = formulate(readings, fresh, _INTERVAL, is_flat, {}, has_yaw=truth is not None)
     problem, labels = form.problem, np.array(form.labels())
+    check_altimeter_unit(readings.altimeter, problem)
     problem.values.anchors[:, POSITION] = padded(site.positions)
     problem.means.anchors[:] = problem.values.anchors
     problem.spreads.anchors[:], problem.spreads.delays[: len(site.ids)] = 0.0, _FIRST_DELAYS

@@ -7,6 +7,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.radio.state import Z
+from toa_localizer.survey.altimeter_log import AltimeterLog
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.heights import start_zero
 from toa_localizer.survey.least_squares.problem import Problem
@@ -20,6 +21,13 @@ _NOTABLE, _SIGNIFICANT = 0.3, 3.0
 _RIGID = 0.003
 
 
+def check_altimeter_unit(log: AltimeterLog, problem: Problem) -> None:
+    if log.span > 2 * problem.links.ranges.max():
+        raise LocalizerError(
+            "the altimeter's readings differ by more than any range: check its unit"
+        )
+
+
 def set_tag_heights(problem: Problem, height: float | None, anchors: Array) -> list[str]:
     """Fixes the poses' z, or starts it from the sensors or below the `anchors`. Returns notes."""
     x, means = problem.values.poses, problem.means.poses
@@ -29,9 +37,6 @@ def set_tag_heights(problem: Problem, height: float | None, anchors: Array) -> l
     alike = max(float(np.mean(problem.follows)) * _POSES_AT_ONE_HEIGHT, 1.0)
     problem.spreads.poses[:, Z] = _HEIGHT_SPREAD * alike**0.5
     sensed, has_floor = _sensed(problem)
-    if np.ptp(np.quantile(sensed, [0.05, 0.95])) > 2 * problem.links.ranges.max():
-        sensor = "altimeter" if np.isfinite(problem.heights[:, 0]).any() else "odometry"
-        raise LocalizerError(f"the {sensor}'s z changes by more than any range: check its unit")
     notes = ["the tag's height is not known: give it for a better result"] * (not sensed.any())
     if len(anchors) and not has_floor:
         guess = min(np.median(anchors) - _BELOW, max(anchors.min(), _BELOW))

@@ -49,6 +49,7 @@ class Odometry:
         self._reported = Pose()
         self._unbridged: Pose | None = None  # where the last step led, if it was bridged
         self._first_z, self.has_climbed = 0.0, False
+        self.is_level = False  # set once its z has turned out to mean nothing
 
     @property
     def time(self) -> float:
@@ -76,7 +77,7 @@ class Odometry:
         pose = reported
         if self._times:
             step = self._reported.to(reported)
-            step = step._replace(yaw=wrap(step.yaw))
+            step = step._replace(yaw=wrap(step.yaw), z=step.z * (not self.is_level))
             pose, expected = self.latest.then(step), self.at(time)
             unbridged, self._unbridged = self._unbridged, None
             seconds = time - self.time

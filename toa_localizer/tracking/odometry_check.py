@@ -10,12 +10,15 @@ import numpy as np
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.gaussians import student_cost
 from toa_localizer.pose import Pose
+from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.state import XY
+from toa_localizer.tracking.altimeter.height_check import HeightCheck
 
 MIRRORED = (
     "odometry turns the other way, so the anchors are mirrored: "
     "survey with --mirror, or negate every y in the anchors file"
 )
+RUNS_AWAY = "odometry climbs where the ranges do not, so its z is not used"
 # The latest so many places are compared, once there are the fewest. They are so many metres apart.
 _PLACES, _FEWEST, _SPACING = 16, 5, 0.3
 # The share of the path's size by which odometry's drift may bend it.
@@ -46,6 +49,7 @@ class OdometryCheck:
     def __init__(self) -> None:
         self.mirrored, self.scale = False, 1.0
         self._places: deque[tuple[complex, complex, float]] = deque(maxlen=_PLACES)
+        self.z_runs_away, self._heights = False, HeightCheck(None)
         self._evidence = self._information = self._logarithm = 0.0
 
     @property
@@ -59,7 +63,14 @@ class OdometryCheck:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the status says about the odometry."""
-        return (MIRRORED,) if self.mirrored else scale_notes(self.scale)
+        own = (MIRRORED,) if self.mirrored else scale_notes(self.scale)
+        return own + (RUNS_AWAY,) * self.z_runs_away
+
+    def add_height(self, fit: PoseEstimate, z: float, plane: AnchorPlane) -> None:
+        """Compares the odometry's `z` with a `fit`. It runs away where a filter sums up an IMU."""
+        if fit.consistent and not self.z_runs_away:
+            self._heights.add(z, 0.0, fit, plane)
+            self.z_runs_away = bool(self._heights.note)
 
     def add(self, fit: PoseEstimate, robot: Pose | None) -> None:
         """Takes a `fit` of the ranges alone, with the odometry at `robot`, unless it is silent."""

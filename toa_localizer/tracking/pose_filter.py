@@ -83,9 +83,7 @@ class PoseFilter(FilterBank):
         """The correction step. Each value counts at its own time. Returns their log-likelihood."""
         slots = [self._indices(error) for error in measurement.lasting_errors]
         x, times = self.means, measurement.times
-        poses, by_core = x[:, None, POSE].copy(), None
-        if (times != self.time).any():
-            poses, by_core = self.motion.poses_at(x, self._reading, self.time, times)
+        poses, by_core = self.poses_at(times)
         if self.planar:
             poses[..., Z] = 0.0
         residuals, by_pose, by_bias = measurement.innovation(poses, x[:, BIAS])
@@ -106,6 +104,12 @@ class PoseFilter(FilterBank):
         added = measurement.outlier_variances(self, residuals, S)
         S[:, rows, rows] += added
         return self.update(residuals, HP, S)
+
+    def poses_at(self, times: Array) -> tuple[Array, Array | None]:
+        """The poses (K, L or 1, 4) at recent `times` (L,), and their Jacobians unless it is now."""
+        if (times == self.time).all():
+            return self.means[:, None, POSE].copy(), None
+        return self.motion.poses_at(self.means, self._reading, self.time, times)
 
     def values(self, error: LastingError) -> Array:
         """The means (L,) of a lasting `error`, which are 0 where it is not in the state."""

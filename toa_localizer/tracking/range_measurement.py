@@ -72,9 +72,12 @@ class Multipath:
             LastingError(links, (self.size * _SIZES) ** 2 / 2, self.length * _LENGTHS),
         ]
         if self.delay:
-            keys, usual = [("delay", anchor) for anchor in anchors], (_TRIMMED * self.nominal) ** 2
-            errors += [LastingError(keys, self.delay**2, usual=usual), walls_of(links)]
+            errors += [self.delays_of(anchors), walls_of(links)]
         return errors
+
+    def delays_of(self, anchors: Sequence[int]) -> LastingError:
+        keys, usual = [("delay", anchor) for anchor in anchors], (_TRIMMED * self.nominal) ** 2
+        return LastingError(keys, self.delay**2, usual=usual)
 
     def allow_for_delays(self, noise: float) -> None:
         """Gives each anchor a constant delay. The more `noise`, the coarser the trimming."""

@@ -189,7 +189,10 @@ class TrackManager:
         except GeometryError as error:
             self._failure = str(error)
             return
-        self.odometry_check.add(fit, self._odometry.at(time))
+        self.odometry_check.add(fit, robot := self._odometry.at(time))
+        if robot and self._odometry.has_climbed:
+            self.odometry_check.add_height(fit, robot.z, self._model.plane)
+            self._odometry.is_level = self.odometry_check.z_runs_away
         shows_yaw = fit.consistent and fit.has_yaw
         if not best or (shows_yaw and not best.has_yaw) or self._check.is_outgrown(best, links):
             self.restart(time, fit)

@@ -14,8 +14,18 @@ from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.link_errors import BLOCKED, blocked_and_left_out
-from toa_localizer.radio.range_model import PIVOT
-from toa_localizer.radio.state import BIAS, CORE, POSE_AND_BIAS, POSITION, XY, YAW, Z, free_axes
+from toa_localizer.radio.range_model import PIVOT, PredictedRanges
+from toa_localizer.radio.state import (
+    BIAS,
+    CORE,
+    POSE,
+    POSE_AND_BIAS,
+    POSITION,
+    XY,
+    YAW,
+    Z,
+    free_axes,
+)
 from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
 from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR
 from toa_localizer.tracking.invariance import carry_covariance
@@ -57,7 +67,8 @@ class Tracker:
     def follow_odometry(self, motion: MotionModel) -> None:
         """Moves by `motion` from now on. It measures the ranges' scale, so that is left freer."""
         self.filter.use(motion)
-        self.filter.covariances[:, XY, XY] *= _UNPINNED
+        if self.multipath.delay:
+            self.filter.covariances[:, XY, XY] *= _UNPINNED
         _, error, _ = np.diag(self.knowledge.model.prior.covariances[NOMINAL]) ** 0.5
         gross = LastingError([_SCALE], (UNTRIMMED_SCALE * error) ** 2, usual=(error / 3) ** 2)
         self.filter.loosen(gross, BIAS, np.array([PIVOT, 1.0, 0.0]))
@@ -144,6 +155,19 @@ class Tracker:
             states = [self.links.states[link] for link in links]
             own.jump(walls, [s.wall_ended for s in states], [s.new_wall for s in states])
 
+    def _unpin(self, active: Sequence[Link]) -> None:
+        """Ties the position to the anchors' delays, by what each has done to it so far."""
+        own, model = self.filter, self.knowledge.model
+        anchors = sorted({link.anchor for link in active})
+        mean, P = own.moments(POSE_AND_BIAS)
+        predicted = PredictedRanges(mean[None, POSE], model.anchors[anchors], None, mean[BIAS])
+        H, free = np.c_[predicted.by_pose(), predicted.by_bias], free_axes(own.planar)
+        H[:, free.stop : YAW] = 0.0
+        noise = self.multipath.link_error**2 / _UNPINNED * np.eye(len(anchors))
+        gains = np.linalg.solve(H @ P @ H.T + noise, H @ P)
+        for anchor, gain in zip(anchors, gains):
+            own.loosen(self.multipath.delays_of([anchor]), free, -gain[free])
+
     def _circumstances(self, active: Sequence[Link]) -> tuple[object, ...]:
         return self.knowledge.lessons, self.filter.motion, self.knows_height, *active
 
@@ -156,6 +180,9 @@ class Tracker:
         self.unseen = site_error(radios, self.multipath.nominal, distance) if radios.size else 0.0
         # Where only the ranges give the height, a delay looks like a change of it.
         if own.planar or self.knows_height or not own.motion.has_velocity:
+            is_new = not self.multipath.delay
             self.multipath.allow_for_delays(noise)
+            if is_new and self.multipath.delay and not own.motion.has_velocity:
+                self._unpin(active)
         errors = *self.multipath.errors(active), FLOOR, AIR
         own.keep({_SCALE} | {key for error in errors for key in error.keys})

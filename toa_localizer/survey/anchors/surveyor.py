@@ -31,7 +31,7 @@ from toa_localizer.survey.least_squares.floors import floor_levels
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH, open_radios
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
-from toa_localizer.survey.tag_heights import altimeter_faults, set_tag_heights
+from toa_localizer.survey.tag_heights import altimeter_faults, check_altimeter_unit, set_tag_heights
 
 _INTERVAL = 0.2  # seconds between the poses of a path
 # Metres. An anchor of unknown height is about so far above the tag, and this far from that.
@@ -153,6 +153,7 @@ class Surveyor:
         form = formulate(
             self.readings, radios, _INTERVAL, is_flat, owners, has_yaw=truth is not None
         )
+        check_altimeter_unit(self.readings.altimeter, form.problem)
         if truth is not None:
             form, notes = at_truth(form, truth, None if is_flat else height, is_flat)
         problem = form.problem

@@ -11,7 +11,7 @@ from toa_localizer.survey.least_squares.heights import drop_heights
 from toa_localizer.survey.least_squares.problem import Problem
 from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 from toa_localizer.tracking.altimeter.height_check import REFUSED
-from toa_localizer.tracking.odometry_check import MIRRORED
+from toa_localizer.tracking.odometry_check import MIRRORED, RUNS_AWAY
 
 # The path has strayed if, within so many seconds of a pose, the filter's explains the ranges better
 # by this logarithm of their likelihood, for each range. So many are worth one that says otherwise.
@@ -27,6 +27,8 @@ def start_path(problem: Problem, poses: Array, fixes: list[Fix], model: SiteMode
         problem.values.poses[poses, axis] = np.interp(times, moments, own)
     if MIRRORED in fixes[-1].status:
         problem.odometry[poses] = np.nan
+    if RUNS_AWAY in fixes[-1].status:
+        problem.odometry[poses, 4] = 0.0
     if not problem.knot_drift:
         problem.heights[poses, 0] -= model.origin[Z]
     refused = np.array([REFUSED in fix.status for fix in fixes])

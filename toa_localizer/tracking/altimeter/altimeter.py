@@ -57,7 +57,7 @@ class Altimeter:
             return []
         last = self._latest = found[-1]
         self.has_spoken |= self.is_heard(time)
-        return [own for own in found if own.steps == last.steps and last.time - own.time < ALIKE]
+        return [own for own in found if own.doubt == last.doubt and last.time - own.time < ALIKE]
 
     def is_heard(self, time: float) -> bool:
         return self._latest is not None and time - self._latest.time < _STALE
@@ -90,11 +90,14 @@ class Altimeter:
         last, used, self._used = readings[-1], self._used, readings[-1]
         error = AIR if not self.has_floor else FURNITURE if last.level else FLOOR
         measurement = HeightMeasurement(readings, error, last.time - used.time if used else inf)
-        for own in reversed(filters):
-            if error is not FLOOR and used and used.steps != last.steps:
-                own.jump(error, [1.0], [float(error.variance or 0.0)])
-            elif last.time - self._agreed > _CONTRADICTED and error is FLOOR:
-                own.covariances[:, Z, Z] += (measurement.z - own.means[:, Z]) ** 2
+        is_overruled = last.time - self._agreed > _CONTRADICTED
+        for own in filters:
+            if error is not FLOOR and used and used.doubt != last.doubt:
+                is_new = self.has_floor and not 0 < used.doubt < last.doubt
+                own.jump(error, [is_new], [last.doubt - used.doubt * (not is_new)])
+            miss = measurement.miss(own)
+            # Only odometry knows better than the altimeter how the body has moved.
+            if miss and self.has_floor and (is_overruled or own.motion.has_velocity):
+                own.covariances[:, Z, Z] += miss**2
             own.correct(measurement)
-        if not measurement.is_suspect:
-            self._agreed = last.time
+            self._agreed = self._agreed if miss or own is not filters[0] else last.time

@@ -26,14 +26,14 @@ _LOWER_FOR = 1.0
 class Reading(NamedTuple):
     """The body's `z` at `time`, in metres, if the ground has the `level` that its steps add up to.
 
-    `steps` counts those so far.
+    `doubt` is the variance of that sum.
     """
 
     time: float
     z: float
     noise: float
     level: float
-    steps: int
+    doubt: float
 
 
 class Ground:
@@ -44,7 +44,7 @@ class Ground:
 
     def __init__(self, has_floor: bool) -> None:
         self._has_floor, self.level, self.floor, self.noise = has_floor, 0.0, 0.0, _FIRST_NOISE
-        self.time, self._steps, self._stepped = -inf, 0, -inf
+        self.time, self._doubt, self._stepped = -inf, 0.0, -inf
         # A Kalman filter of the height and its speed, with the three entries of their covariance.
         self._z = self._speed = 0.0
         self._covariance = 0.0, 0.0, _ACCELERATION
@@ -64,22 +64,22 @@ class Ground:
         is_low = self.level < 0 and time - self._stepped > _LOWER_FOR
         if self._has_floor and self.level and (on_the_floor or is_low or abs(self.level) < STEP):
             if on_the_floor:
-                self.level, miss = 0.0, height - self._z
+                self.level, self._doubt, miss = 0.0, 0.0, height - self._z
             else:
                 self.take_for_floor(is_new=is_low)
         if abs(miss) > limit:
-            self.level, self._steps, self._stepped = self.level - miss, self._steps + 1, time
+            self.level, self._doubt, self._stepped = self.level - miss, self._doubt + variance, time
             return None
         self._z += miss * zz / variance
         self._speed += miss * zv / variance
         kept = 1 - zz / variance
         self._covariance = zz * kept, zv * kept, vv - zv**2 / variance
-        return Reading(time, height + self.level, self.noise, self.level, self._steps)
+        return Reading(time, height + self.level, self.noise, self.level, self._doubt)
 
     def take_for_floor(self, is_new: bool = False) -> None:
         """Takes the present ground for the floor: a new one, or the old if steps were missed."""
         self.floor += self.level * is_new
-        self._z, self.level, self._steps = self._z - self.level, 0.0, self._steps + 1
+        self._z, self.level, self._doubt = self._z - self.level, 0.0, 0.0
 
     def _predict(self, time: float) -> None:
         (zz, zv, vv), seconds, self.time = self._covariance, time - self.time, time

@@ -15,6 +15,10 @@ _FITS = 15
 # They share their errors, so the altimeter is refuted if it usually misses them by so many standard
 # deviations. One fit alone takes twice that. It is believed again below the second number.
 _REFUTED, _BORNE_OUT = 2.0, 1.0
+# Metres by which a sensor without a zero may drift during those fits.
+_DRIFT = 0.3
+# Readings of more than this may be in a small unit. Smaller ones would put the body on the floor.
+_LARGE = 10.0
 # Metres that a reading of one may stand for. Feet and a wrong sign are slips only where the height
 # has changed, as else they look like an offset.
 _UNITS = {"centimetres": 0.01, "millimetres": 0.001}
@@ -47,7 +51,8 @@ class HeightCheck:
         Returns whether that ground has turned out to be the floor.
         """
         image = plane.mirrored(fit.state) if plane.flat else fit.state
-        self._fits.append((z, level, fit.state[Z], image[Z], fit.covariance[Z, Z] ** 0.5))
+        error = (fit.covariance[Z, Z] + _DRIFT**2 * (self._zero is None)) ** 0.5
+        self._fits.append((z, level, fit.state[Z], image[Z], error))
         heights, levels, *_, errors = np.array(self._fits).T
         miss = self._miss(heights)
         if miss > _REFUTED * (1 + 1 / len(heights)):
@@ -55,7 +60,7 @@ class HeightCheck:
                 self._fits = deque(((a - b, 0.0, *rest) for a, b, *rest in self._fits), _FITS)
                 self.note = ""
                 return True
-            self.note = self.note or self._cause(heights - levels)
+            self.note = self._cause(heights - levels)
         elif miss < _BORNE_OUT and (
             self._zero is not None or _spread(heights, errors) > _BORNE_OUT
         ):
@@ -75,18 +80,17 @@ class HeightCheck:
         return float(np.median(np.abs(self._misses(heights)) / np.array(self._fits)[:, -1]))
 
     def _cause(self, heights: Array) -> str:
-        zero, errors = self._zero or 0.0, np.array(self._fits)[:, -1]
-        units = _UNITS | (_SLIPS if _spread(heights, errors) > _BORNE_OUT else {})
-        misses = {name: self._miss(zero + own * (heights - zero)) for name, own in units.items()}
-        offset = float(np.median(self._misses(heights)))
-        is_large = (
-            self._zero is None or np.median(np.abs(heights - zero)) > 1 / _UNITS["centimetres"] / 10
-        )
-        unit = min(misses, key=lambda name: misses[name])
-        if misses[unit] < _REFUTED and (is_large or unit in _SLIPS):
-            return f"{REFUSED}, as it seems to read {unit}: set its unit"
-        if self._zero is None:
+        """For the `heights` above whatever ground there was."""
+        if (zero := self._zero) is None:
             return f"{REFUSED}, as the ranges do not follow it: check its unit"
+        readings, errors = heights - zero, np.array(self._fits)[:, -1]
+        offset = float(np.median(self._misses(heights)))
+        units = dict(_UNITS) if np.median(np.abs(readings)) > _LARGE else {}
+        if self._miss(heights - offset) > _BORNE_OUT and _spread(heights, errors) > _BORNE_OUT:
+            units |= _SLIPS
+        misses = {name: self._miss(zero + own * readings) for name, own in units.items()}
+        if misses and misses[unit := min(misses, key=misses.__getitem__)] < _REFUTED:
+            return f"{REFUSED}, as it seems to read {unit}: check its unit"
         amount = f"{abs(offset):.1f} m too {'high' if offset > 0 else 'low'}"
         return f"{REFUSED}, as it reads {amount}: check its offset and its unit"
 

@@ -10,11 +10,12 @@ from toa_localizer.radio.state import POSE_SIZE, Z
 from toa_localizer.tracking.altimeter.ground import ALIKE, Reading
 from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.measurement import Innovation, LastingError, Measurement
+from toa_localizer.tracking.pose_filter import PoseFilter
 
 # Metres by which a floor is uneven and a sensor is off, and over which that changes.
 UNEVEN = 0.03
 FLOOR = LastingError(["floor"], UNEVEN**2, length=2.0)
-# The height of furniture is known only from the step onto it, and its top may slope.
+# The top of furniture may slope.
 FURNITURE = LastingError(["altimeter"], 0.3**2, length=10.0)
 # Metres by which a barometer drifts in the first second, as in a room with doors and rotors. It is
 # a random walk, which the weather keeps within so many metres.
@@ -34,13 +35,17 @@ class HeightMeasurement(Measurement):
         self.z, self.lasting_errors = fmean(own.z for own in readings), [error]
         self.times = np.array([fmean(own.time for own in readings)])
         self.variances = np.array([readings[-1].noise ** 2 * max(ALIKE / seconds, 1.0)])
-        self.is_suspect = False  # by the last filter that took it
+
+    def miss(self, own: PoseFilter) -> float:
+        """The metres by which the filter misses this beyond its error, or 0."""
+        z = own.weights @ own.poses_at(self.times)[0][:, 0, Z]
+        miss = float(self.z - z - own.values(self.lasting_errors[0])[0])
+        variance = self.variances[0] + UNEVEN**2
+        return miss * bool(miss**2 > SUSPECT**2 * variance)
 
     def innovation(self, poses: Array, bias: Array) -> Innovation:
         return Innovation(self.z - poses[..., Z], np.eye(POSE_SIZE)[Z])
 
     def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> float:
         """Allows for an edge that a wide beam has blurred into a slope."""
-        excess = float((residuals[:, 0] ** 2 - SUSPECT**2 * S[:, 0, 0]).min())
-        self.is_suspect = excess > 0
-        return max(excess, 0.0)
+        return max(float((residuals[:, 0] ** 2 - SUSPECT**2 * S[:, 0, 0]).min()), 0.0)
