@@ -31,7 +31,7 @@ def radio(folder, autopilot, *options):
     return process
 
 
-def hear(process, seconds, place, anchors=len(HALL)):
+def hear(process, seconds, place, anchors=6):
     values = distances(HALL, place) + np.random.default_rng(round(100 * seconds)).normal(
         0, 0.02, len(HALL)
     )
@@ -59,13 +59,13 @@ def test_a_live_radio_feeds_a_serial_port_and_nothing_is_sent_while_lost(tmp_pat
             lambda: hear(process, next(ticks), (3, 2)) or autopilot.got(POSE)[-1].usec > 1e6 * lost
         )
         log = process.communicate(timeout=30)[1]
-        poses = autopilot.got(POSE)
+        poses, kinds = autopilot.got(POSE), autopilot.kinds()
     assert process.returncode == 0 and "rate (Hz)" in log and "median latency (ms)" in log
     assert np.array([(own.x, own.y, own.z) for own in poses]) == pytest.approx(
         np.tile([2, 3, -HEIGHT], (len(poses), 1)), abs=0.15
     )
     assert not [own for own in poses if lost - 3 < own.usec / 1e6 <= lost]
-    assert autopilot.kinds() <= {POSE, "HEARTBEAT", "SET_GPS_GLOBAL_ORIGIN"}
+    assert kinds <= {POSE, "HEARTBEAT", "SET_GPS_GLOBAL_ORIGIN"}
 
 
 def test_the_ground_check_sends_no_pose_and_fails_for_a_wrong_bearing(tmp_path):

@@ -8,8 +8,9 @@ import pytest
 pytest.importorskip(
     "toa_localizer.msg", reason="needs ROS 2 and the built package: see scripts/test"
 )
-pyproj = pytest.importorskip("pyproj")
+pytest.importorskip("pyproj")
 
+import pyproj
 from autopilots import POSE, Autopilot
 from diagnostic_msgs.msg import DiagnosticArray
 from flights import CAGE, flight, odometry, rangefinder, ranges

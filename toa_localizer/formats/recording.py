@@ -192,7 +192,7 @@ def _as_recording_errors() -> Iterator[None]:
 def _merged(*streams: Iterator[Event]) -> Iterator[Event]:
     sensors = {OdometryMessage: "odometry", AltimeterMessage: "altimeter"}
     spans = {kind: [inf, -inf] for kind in (*sensors, RangeMessage)}
-    for event in heapq.merge(*streams, key=lambda event: event.time):
+    for event in heapq.merge(*streams, key=lambda event: round(event.time, 6)):
         span = spans[type(event)]
         span[:] = min(span[0], event.time), max(span[1], event.time)
         yield event

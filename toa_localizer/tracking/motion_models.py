@@ -8,7 +8,19 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.pose import Pose
 from toa_localizer.radio import state
-from toa_localizer.radio.state import CORE, CORE_SIZE, HEADING_ERRORS, POSE, RATES, XY, YAW, X, Y, Z
+from toa_localizer.radio.state import (
+    CORE,
+    CORE_SIZE,
+    HEADING_ERRORS,
+    POSE,
+    POSITION,
+    RATES,
+    XY,
+    YAW,
+    X,
+    Y,
+    Z,
+)
 from toa_localizer.tracking.odometry import Odometry
 
 # Acceleration noise in m^2/s^3: a robot that cruises, one that steers, a person who turns round,
@@ -20,6 +32,10 @@ _PERSISTENCE = np.array([100.0, 5.0, 1.0, 5.0, 1.0])
 _CLIMB, _LEVEL_MODES = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
 # Variance that odometry gathers per metre or radian: good encoders, a usual floor, slipping wheels.
 _SLIP = np.array([0.004, 0.028, 0.2]) ** 2
+# The same for a camera, a lidar or legs, in metres and in radians. The ranges cannot tell a slight
+# drift from their own errors, so none is taken to be better than wheels on a usual floor. A gyro
+# helps their heading.
+_DRIFT, _YAW_DRIFT = np.array([[0.028, 0.075, 0.2], [0.01, 0.028, 0.2]]) ** 2
 # Metres that wheels scrub sideways in a turn of one radian.
 SCRUB = 0.1
 # Variance per second of a robot that stands: it may be nudged, so its last pose does not bind it.
@@ -90,6 +106,7 @@ class WheelOdometry(MotionModel):
     modes, mode_seconds = len(_SLIP), 300.0  # a robot stays on one kind of floor for minutes
     rate_spreads = np.array([0.12, 0.1, 0.03, 0.005])
     usual_spreads = np.array([0.015, 0.0, 0.0, 0.0])  # most wheels have about the size that is set
+    _slips = _SLIP, _SLIP  # of the position and of the heading
 
     def __init__(self, odometry: Odometry) -> None:
         self._odometry = odometry
@@ -108,14 +125,15 @@ class WheelOdometry(MotionModel):
         x[:, X] += moved.real
         x[:, Y] += moved.imag
         x[:, YAW] += step.yaw + error
-        F, Q, slip = identities(len(x)), np.zeros((len(x), CORE_SIZE, CORE_SIZE)), _SLIP[modes]
+        F, Q = identities(len(x)), np.zeros((len(x), CORE_SIZE, CORE_SIZE))
+        slip, yaw_slip = (own[modes] for own in self._slips)
         F[:, X, YAW], F[:, Y, YAW] = -moved.imag, moved.real
         F[:, X, state.DISTANCE_ERROR], F[:, Y, state.DISTANCE_ERROR] = nominal.real, nominal.imag
         F[:, YAW, HEADING_ERRORS] = causes
         F[:, XY, HEADING_ERRORS] = F[:, XY, YAW, None] * causes / 2
         Q[:, X, X] = Q[:, Y, Y] = slip * (distance + SCRUB * turn) + CREEP * dt
         Q[:, Z, Z] = slip * distance + CREEP * dt
-        Q[:, YAW, YAW] = slip * (distance + turn)
+        Q[:, YAW, YAW] = yaw_slip * (distance + turn)
         return F, Q
 
     def poses_at(self, x: Array, reading: Any, now: float, times: Array) -> tuple[Array, Array]:
@@ -132,11 +150,13 @@ class WheelOdometry(MotionModel):
 class SpatialOdometry(WheelOdometry):
     """Follows odometry that measures its z too, as cameras, lidars and legs do."""
 
+    _slips = _DRIFT, _YAW_DRIFT
+
     def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
         F, Q = super().step(x, modes, start, end, dt)
         F[:, Z, state.DISTANCE_ERROR] = rise = end.z - start.z
         x[:, Z] += rise * (1 + x[:, state.DISTANCE_ERROR])
-        Q[:, _POSE, _POSE] += (_SLIP[modes] * abs(rise))[:, None]
+        Q[:, POSITION, POSITION] += np.eye(3) * (_DRIFT[modes] * abs(rise))[:, None, None]
         return F, Q
 
 
