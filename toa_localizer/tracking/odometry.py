@@ -48,7 +48,7 @@ class Odometry:
         self._poses: list[Pose] = []
         self._reported = Pose()
         self._unbridged: Pose | None = None  # where the last step led, if it was bridged
-        self._first_z, self.has_climbed = 0.0, False
+        self.first_z, self.has_climbed = 0.0, False
         self.is_level = False  # set once its z has turned out to mean nothing
 
     @property
@@ -87,9 +87,9 @@ class Odometry:
                 else:
                     self._unbridged, pose = pose, Pose(*expected[:3], pose.roll, pose.pitch)
         else:
-            self._first_z = pose.z
+            self.first_z = pose.z
         self._reported = reported
-        self.has_climbed |= abs(pose.z - self._first_z) > CLIMBED
+        self.has_climbed |= abs(pose.z - self.first_z) > CLIMBED
         self._times.append(time)
         self._poses.append(pose)
         if len(self._times) % _TRIMMED_EVERY == 0:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
@@ -17,6 +18,11 @@ from toa_localizer.radio.link import Link
 from toa_localizer.radio.state import XY, free_axes
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.ground import Reading
+from toa_localizer.tracking.altimeter.height_measurement import (
+    ODOMETRY_NOISE,
+    ODOMETRY_ZERO,
+    HeightMeasurement,
+)
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
 from toa_localizer.tracking.heading_search import HeadingSearch, knows_heading
 from toa_localizer.tracking.hypothesis_bank import PROVEN, HypothesisBank
@@ -73,6 +79,7 @@ class TrackManager:
                 if heard:
                     self._fit(time, links)
                 self._use_altimeter(time, readings)
+                self._use_climb(time)
                 if heard and self.tracker:
                     self._bank.correct(time, heard, links)
                 self._keep([is_bounded(tracker.position()[1]) for tracker in self._bank.trackers])
@@ -180,6 +187,17 @@ class TrackManager:
             )
         if altimeter and readings and altimeter.is_used(time):
             altimeter.correct([tracker.filter for tracker in trackers], readings)
+
+    def _use_climb(self, time: float) -> None:
+        """The odometry's z needs no heading, so it already counts in a take-off."""
+        odometry = self._odometry
+        if not odometry.has_climbed or odometry.is_level or not self.odometry_check.is_usable:
+            return
+        filters = [own.filter for own in self._bank.trackers if own.filter.motion is self._free]
+        if filters and (here := odometry.at(time)):
+            reading = Reading(time, here.z - odometry.first_z, ODOMETRY_NOISE, 0.0, 0.0)
+            for own in filters:
+                own.correct(HeightMeasurement([reading], ODOMETRY_ZERO, inf))
 
     def _start_or_check(self, time: float, links: Sequence[Link]) -> None:
         """Fits the latest ranges, to start the first tracker or to check the best one."""

@@ -27,7 +27,7 @@ from toa_localizer.radio.state import (
     free_axes,
 )
 from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
-from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR
+from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR, ODOMETRY_ZERO
 from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.link_monitor import LinkMonitor
 from toa_localizer.tracking.measurement import LastingError
@@ -184,5 +184,5 @@ class Tracker:
             self.multipath.allow_for_delays(noise)
             if is_new and self.multipath.delay and not own.motion.has_velocity:
                 self._unpin(active)
-        errors = *self.multipath.errors(active), FLOOR, AIR
+        errors = *self.multipath.errors(active), FLOOR, AIR, ODOMETRY_ZERO
         own.keep({_SCALE} | {key for error in errors for key in error.keys})

@@ -15,12 +15,16 @@ from toa_localizer.tracking.pose_filter import PoseFilter
 # Metres by which a floor is uneven and a sensor is off, and over which that changes.
 UNEVEN = 0.03
 FLOOR = LastingError(["floor"], UNEVEN**2, length=2.0)
-# The top of furniture may slope.
-FURNITURE = LastingError(["altimeter"], 0.3**2, length=10.0)
+# The top of furniture may slope a little.
+FURNITURE = LastingError(["altimeter"], 0.3**2, length=100.0)
 # Metres by which a barometer drifts in the first second, as in a room with doors and rotors. It is
 # a random walk, which the weather keeps within so many metres.
 DRIFT, _WEATHER = 0.07, 30.0
 AIR = LastingError(FURNITURE.keys, _WEATHER**2, duration=2 * (_WEATHER / DRIFT) ** 2)
+# The z of odometry has a zero of its own too, which drifts by so many metres in the first metre.
+# Its noise is the second number.
+_ODOMETRY_DRIFT, ODOMETRY_NOISE = 0.075, 0.01
+ODOMETRY_ZERO = LastingError(["odometry"], _WEATHER**2, 2 * (_WEATHER / _ODOMETRY_DRIFT) ** 2)
 # A reading counts less once it misses the track by so many standard deviations.
 SUSPECT = 3.0
 
