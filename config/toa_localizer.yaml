@@ -21,6 +21,23 @@
     unit: ""                    # m, cm or mm.
     tag: ""                     # Use this tag only.
 
+    # An altimeter, in place of a height.
+    altimeter: ""               # Its topic.
+    altimeter_offset: 0.0       # Added to a rangefinder's reading to give the tag's z.
+    altimeter_field: ""         # For types other than Range and FluidPressure.
+    altimeter_kind: ""          # height, range, altitude or pressure.
+    altimeter_unit: ""
+
+    # A flight controller, and the site's place on the earth. Read docs/flight.md first.
+    mavlink: ""                 # udp:HOST:PORT or DEVICE[:BAUD].
+    # bearing: 90.0             # Degrees clockwise from north to the site's x axis.
+    mavlink_height: false       # Whether the flight controller fuses our z.
+    ground_check: false         # Checks the bearing, and sends no pose.
+    # origin_latitude: 47.3977
+    # origin_longitude: 8.5456
+    origin_altitude: 0.0
+    hover: false                # The vehicle flies, and never stands. mavlink implies it.
+
     # Estimation.
     model: radio                # Or paper: noise that averages away, and nothing else.
     method: noise-est-lin

@@ -1,5 +1,7 @@
 """Our bytes, as pymavlink decodes them."""
 
+import subprocess
+import sys
 from contextlib import closing
 from dataclasses import replace
 from itertools import count
@@ -10,6 +12,7 @@ import pytest
 from autopilots import POSE, Autopilot, until
 from helpers import HALL
 
+from toa_localizer import LocalizerError
 from toa_localizer.arrays import wrap
 from toa_localizer.flight import autopilot as link
 from toa_localizer.flight import feed as feeding
@@ -164,6 +167,14 @@ def test_it_survives_a_port_that_goes_away_and_one_that_takes_nothing(tmp_path):
         for _ in range(1500):
             add()
         assert feed.sent < 1400
+
+
+def test_only_the_feed_needs_pymavlink(monkeypatch):
+    blocked = "import sys; sys.modules['pymavlink'] = None; import toa_localizer.cli.main"
+    subprocess.run([sys.executable, "-c", blocked], check=True)
+    monkeypatch.setitem(sys.modules, "pymavlink.dialects.v20", None)
+    with Autopilot() as autopilot, pytest.raises(LocalizerError, match="pip install pymavlink"):
+        feed_to(autopilot)
 
 
 def test_a_file_that_is_no_port_is_left_alone(tmp_path):

@@ -17,7 +17,7 @@ def run(localizer, moments):
     """Each running pose with the truth of its time."""
     pairs = []
     for m in moments:
-        place, yaw = m.odometry
+        place, yaw, *_ = m.odometry
         fixes = localizer.add_odometry(m.time, place.real, place.imag, yaw)
         fixes += localizer.add_ranges(m.time, m.ranges)
         pairs += [(fix, m.truth) for fix in fixes if not fix.final]

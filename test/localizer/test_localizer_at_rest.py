@@ -181,7 +181,7 @@ def test_the_stops_are_the_same_without_the_running_poses(odometry):
         fixes = []
         for m in drive(stops=4, rate=10):
             if odometry:
-                place, yaw = m.odometry
+                place, yaw, *_ = m.odometry
                 fixes += localizer.add_odometry(m.time, place.real, place.imag, yaw)
             fixes += localizer.add_ranges(m.time, m.ranges)
         stops.append(

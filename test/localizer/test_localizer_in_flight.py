@@ -139,8 +139,9 @@ def test_the_odometrys_z_counts_in_a_take_off_which_shows_no_heading():
     path = flight(10)
     path[:, 1:4] = np.c_[0 * path[:, 1:3] + [3, 3], 0.2 + 0.5 * np.clip(path[:, 0] - 4, 0, 3)]
     fixes, _ = flown(odometry(path), ranges(path))
-    errors, held = misses(fixes, path)
-    assert fixes[-1].yaw is None and np.abs(np.diff(errors[:, 2])).max() < 0.05 and held > 0.9
+    (errors, held), alone = misses(fixes, path, 4.5), misses(flown(ranges(path))[0], path, 4.5)[0]
+    assert fixes[-1].yaw is None and held > 0.9
+    assert rms(np.diff(errors[:, 2])) < rms(np.diff(alone[:, 2])) / 2
 
 
 def test_wheels_with_a_constant_z_are_as_without_it_and_go_up_a_ramp():

@@ -82,7 +82,7 @@ def test_what_was_learned_makes_the_first_pose_surer():
 @pytest.mark.parametrize("left", ["no anchor", "one anchor", "frozen ranges"])
 def test_odometry_and_useless_ranges_do_not_bear_a_pose_out(left):
     localizer = driven()[0]
-    assert localizer.footing() == (True, END.time, END.time)
+    assert localizer.footing() == (True, END.time, END.time, True)
     place = END.truth.place
     for time, ranges in standing(HALL, (place.real, place.imag), END.time + 0.1, 12):
         report(localizer, time, END.odometry, [TOPIC])

@@ -14,8 +14,8 @@ from toa_localizer.cli.inputs import (
     no_pose,
     report_dropped,
 )
-from toa_localizer.cli.scoring import Scorer
-from toa_localizer.cli.summary import Summary, without_pose
+from toa_localizer.cli.reports.scoring import Scorer
+from toa_localizer.cli.reports.summary import Summary, without_pose
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.output import check_suffix, text_output
 from toa_localizer.formats.records import RangeMessage, RecordingError, log

@@ -4,7 +4,6 @@ Beside poses, it sends only heartbeats, the origin and, if asked to, a request f
 """
 
 from contextlib import suppress
-from importlib.util import find_spec
 from math import degrees, inf, radians
 from threading import Event, RLock, Thread
 from time import monotonic
@@ -27,10 +26,10 @@ class Autopilot:
     """Works in a thread of its own until it is closed. It is told the `origin`, if there is one."""
 
     def __init__(self, address: str, origin: Geodetic | None, wants_attitude: bool = False) -> None:
-        if find_spec("pymavlink") is None:
-            raise MissingPackageError("MAVLink", "pymavlink")
-        from pymavlink.dialects.v20 import common
-
+        try:
+            from pymavlink.dialects.v20 import common
+        except ImportError:
+            raise MissingPackageError("MAVLink", "pymavlink") from None
         self._name, self._address = address, address_of(address)
         check_driver(self._address)
         self.dialect, self._origin, self._wants_attitude = common, origin, wants_attitude

@@ -15,11 +15,11 @@ from toa_localizer.flight.vision import VisionEstimates
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site import Site
 
-# Seconds. PX4 does not start to fuse across a longer gap, and a pose that has waited for as long is
-# not worth sending.
-_GAP = 0.2
-# The figures are of the latest so many seconds. The link has the second number to come up.
-_WINDOW, _PATIENCE = 10.0, 2.5
+# Seconds. PX4 does not start to fuse across a longer gap, and no autopilot allows for a pose that is
+# later than the second number.
+_GAP, _LATE = 0.2, 0.5
+# Seconds: that the figures cover, that the link has to come up, and until a pose is gone.
+_WINDOW, _PATIENCE, _GONE = 10.0, 2.5, 1.0
 _NO_ORIGIN = (
     "no origin is given, so the autopilot is told that it is at Greenwich: give origin_latitude and"
     " origin_longitude, above all if the vehicle has GPS"
@@ -60,8 +60,8 @@ class Feed:
             if (heading := self._autopilot.yaw) is not None:
                 error = float(fix.covariance[:2, :2].trace()) ** 0.5
                 self.check.add(complex(*fix.position[:2]), error, heading)
-        elif age > _GAP:
-            self._withheld = f"the poses come over {_GAP:g} s after their ranges"
+        elif age > _LATE:
+            self._withheld = f"the poses come over {_LATE:g} s after their ranges"
         elif self._estimates.is_due(fix.time):
             fields = self._estimates.fields(fix.time, self._frame.pose_of(fix))
             if self._autopilot.send(
@@ -80,7 +80,7 @@ class Feed:
         found, now = [self._autopilot.problem], monotonic()
         if now - self._began < _PATIENCE:
             return []
-        if now - self._posed > _WINDOW / 10 or self._withheld:
+        if now - self._posed > _GONE or self._withheld:
             found.append(f"sending nothing: {self._withheld or 'there is no pose'}")
         elif self.check:
             found += ["the autopilot sends no ATTITUDE"] * (self._autopilot.yaw is None)

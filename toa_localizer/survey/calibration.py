@@ -172,7 +172,8 @@ def _with_anchors_checked(
 
 def _cannot_tell(problem: Problem, names: list[str], loudness: float) -> str:
     """Why a fit without truth does not show the delays, and what to record; or "" if it does."""
-    if problem.spreads.poses[:, Z].any():
+    has_floor = problem.spreads.knots.any() and not problem.knot_drift
+    if problem.spreads.poses[:, Z].any() and not has_floor:
         return "without the tag's height they look like height. Give it, or record true positions"
     if (one_sided := seen_from_one_side(problem)).mean() > _ONE_SIDED:
         ids = " ".join(np.array(names)[one_sided][:_NAMED])

@@ -36,7 +36,8 @@ from toa_localizer.tracking.pose_filter import SLOTS, PoseFilter
 from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement, walls_of
 
 # Odometry carries a position for ever, and with it what the anchors' delays did to the fit that
-# started it. So its covariance is widened by this factor.
+# started it. So its covariance is widened by this factor. In 3D that would spread the height over
+# metres, where ranges are far from linear, so there the position is tied to the delays instead.
 _UNPINNED = 10.0
 # The key of a gross error in the ranges' scale, which most radios do not have.
 _SCALE = "scale"
@@ -67,7 +68,7 @@ class Tracker:
     def follow_odometry(self, motion: MotionModel) -> None:
         """Moves by `motion` from now on. It measures the ranges' scale, so that is left freer."""
         self.filter.use(motion)
-        if self.multipath.delay:
+        if self.filter.planar or self.multipath.delay:
             self.filter.covariances[:, XY, XY] *= _UNPINNED
         _, error, _ = np.diag(self.knowledge.model.prior.covariances[NOMINAL]) ** 0.5
         gross = LastingError([_SCALE], (UNTRIMMED_SCALE * error) ** 2, usual=(error / 3) ** 2)
@@ -182,7 +183,7 @@ class Tracker:
         if own.planar or self.knows_height or not own.motion.has_velocity:
             is_new = not self.multipath.delay
             self.multipath.allow_for_delays(noise)
-            if is_new and self.multipath.delay and not own.motion.has_velocity:
+            if is_new and self.multipath.delay and not (own.planar or own.motion.has_velocity):
                 self._unpin(active)
         errors = *self.multipath.errors(active), FLOOR, AIR, ODOMETRY_ZERO
         own.keep({_SCALE} | {key for error in errors for key in error.keys})
