@@ -23,7 +23,7 @@ def feed(
     poses = 0
     for tick, m in enumerate(stream):
         if odometry and tick % 5 == 0:
-            place, yaw = m.odometry
+            place, yaw, *_ = m.odometry
             poses += len(localizer.add_odometry(m.time, place.real, place.imag, yaw))
         if singly:
             for k, pair in enumerate(m.ranges.items()):

@@ -15,7 +15,8 @@ def play(bank, anchors, places):
         hear(links, tick / 10, distances(anchors, place))
         for tracker in bank.trackers:
             tracker.predict(tick / 10)
-        bank.correct(tick / 10, links, links)
+        bank.correct_best(links, links)
+        bank.correct_rivals(tick / 10, links)
     return bank.estimate(links, None)
 
 

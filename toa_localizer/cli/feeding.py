@@ -27,6 +27,7 @@ class Feeding:
     def __enter__(self) -> "Feeding":
         for note in self._feed.notes:
             log.warning("mavlink: %s", note)
+        self._recording.hurry()
         self._watcher.start()
         return self
 

@@ -22,7 +22,8 @@ from toa_localizer.formats.records import RangeMessage, RecordingError, log
 from toa_localizer.formats.writers import FixCsv, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.localizer.localizer import Localizer, StopFinder
+from toa_localizer.localizer.localizer import StopFinder
+from toa_localizer.localizer.robot import RobotLocalizer
 from toa_localizer.radio.settings import Settings
 
 _PLOTTED = 20_000  # fixes; longer runs are thinned evenly
@@ -44,7 +45,7 @@ def localized(
     inputs: Inputs, final: bool, feeding: Feeding | None = None
 ) -> Iterator[tuple[str, Fix]]:
     """The finished stops if `final`, and otherwise the running poses."""
-    kind, found, placed = StopFinder if final else Localizer, False, False
+    kind, found, placed = StopFinder if final else RobotLocalizer, False, False
     localizer = kind(inputs.site, inputs.tags, **asdict(inputs.settings))
     events = inputs.events(inputs.site.index)
     if inputs.settings.initial_yaw is not None and not inputs.odometry:
@@ -56,6 +57,8 @@ def localized(
                 yield from localizer.add_ranges(event.time, event.ranges, event.tag)
             else:
                 yield from event.give_to(localizer)
+            if feeding and isinstance(localizer, RobotLocalizer):
+                localizer.use_the_pause()
 
     for fix in fixes():
         if feeding:

@@ -1,5 +1,6 @@
 """Feeds a flight controller with the poses that it can steer by, and says how well that goes."""
 
+import gc
 from collections import deque
 from math import inf
 from time import monotonic
@@ -15,7 +16,7 @@ from toa_localizer.flight.vision import VisionEstimates
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site import Site
 
-# Seconds. PX4 does not start to fuse across a longer gap, and no autopilot allows for a pose that is
+# Seconds. PX4 does not start to fuse across a longer gap. No autopilot allows for a pose that is
 # later than the second number.
 _GAP, _LATE = 0.2, 0.5
 # Seconds: that the figures cover, that the link has to come up, and until a pose is gone.
@@ -43,6 +44,7 @@ class Feed:
         origin = None if self.check else settings.origin or STAND_IN
         self._autopilot = Autopilot(settings.mavlink, origin, wants_attitude=bool(self.check))
         self._began = monotonic()
+        gc.freeze()  # a collection that looked at all of the imports would hold a pose up
 
     def add(self, fix: Fix, age: float) -> None:
         """Takes any `fix`, whose last range arrived so many seconds ago."""
@@ -108,3 +110,4 @@ class Feed:
 
     def close(self) -> None:
         self._autopilot.close()
+        gc.unfreeze()

@@ -14,7 +14,7 @@ from toa_localizer.arrays import wrap
 _LEG, _IN_ERRORS = 2.0, 6.0
 # Radians: by which the nose may swing on a leg, the least angle between two legs' lines, within
 # which the two agree, and by which the bearing may be wrong.
-_SWING, _ACROSS, _AGREE, _TOLERATED = radians(15), radians(55), radians(30), radians(15)
+_SWING, _ACROSS, _AGREE, _TOLERATED = radians(15), radians(55), radians(30), radians(10)
 _CARRY = f"carry the vehicle nose first for over {_LEG:g} m"
 
 

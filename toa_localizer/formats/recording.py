@@ -70,6 +70,11 @@ class Recording(ExitStack):
     def is_piped(self) -> bool:
         return any(source.file.pipe for source in self._texts)
 
+    def hurry(self) -> None:
+        """Hardly waits for the rest of a live round, so that poses come sooner."""
+        for source in self._texts:
+            source.file.is_urgent = True
+
     def age(self) -> float | None:
         """Seconds since the latest ranges that were read arrived, if they are from a live radio."""
         return min(

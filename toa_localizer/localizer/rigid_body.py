@@ -93,12 +93,14 @@ class RigidBody:
 
     def add(self, time: float, tag: int, anchor: int, value: float, variance: float) -> None:
         """Takes one range. `tag` and `anchor` are indices, and an unknown `variance` is 0."""
+        self.tracks.finish_step()
         self._reporter.count_range(time)
         if link := self.links.add(time, tag, anchor, value, variance):
             self.machine.window.add(link, time, value)
 
     def add_odometry(self, time: float, reported: Pose) -> list[Fix]:
         """Takes one pose of odometry, and returns the fixes that it brings."""
+        self.tracks.finish_step()
         was_level = not self.odometry.has_climbed
         self.prior.add_odometry(time, reported)
         if was_level and self.odometry.has_climbed:
@@ -110,6 +112,7 @@ class RigidBody:
     def add_altimeter(self, time: float, reading: float, kind: str) -> list[Fix]:
         """Takes one reading for the next step, and returns a stop that it ends."""
         tracks, has_floor = self.tracks, kind not in BAROMETERS
+        tracks.finish_step()
         if (height := height_of(reading, kind, self.odometry.at(time))) is None:
             return []
         if not tracks.altimeter or time < tracks.altimeter.ground.time - REWIND:
@@ -150,6 +153,7 @@ class RigidBody:
 
     def step(self, time: float) -> list[Fix]:
         """The fixes that are due at `time`: a stop that has just ended, then the running pose."""
+        self.tracks.finish_step()
         if not self._steps.is_due(time):
             return []
         self.machine.wait(max(time - self.time, 0.0))

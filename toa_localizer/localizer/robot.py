@@ -56,6 +56,11 @@ class RobotLocalizer(Localizer):
                 self._follow(source)
         return self.add_odometry(time, place.real, place.imag, yaw, z, roll=roll, pitch=pitch)
 
+    def use_the_pause(self) -> None:
+        """Does now what would otherwise hold the next pose up. It changes no result."""
+        for body in self._bodies.values():
+            body.tracks.finish_step()
+
     def footing(self) -> Footing:
         if not (body := self._robot):
             return Footing()

@@ -125,6 +125,7 @@ class LocalizerNode(BaseNode):
             self._heard = self.now()
             self._odometry.catch_up(message.time)
             self._publish(self._localizer.add_ranges(message.time, message.ranges, tag))
+            self._localizer.use_the_pause()
 
     def _on_initial(self, message: PoseWithCovarianceStamped) -> None:
         frame, fix = self._settings.map_frame, self._outputs.poses.get(self._primary or "")

@@ -47,6 +47,7 @@ class HypothesisBank:
         # The links that are being heard, their anchors (L, 3), and the plane of those.
         self._active, self._anchors, self._plane = list[Link](), model.anchors, model.plane
         self._side: tuple[Tracker | None, float] = None, 0.0  # the best one's, of that plane
+        self._corrected: Tracker | None = None  # the one that has had the latest ranges first
         self._evidence = np.empty(0)  # the logarithms of their odds, without the side's prior
 
     def start(self, trackers: Sequence[Tracker], weights: Sequence[float]) -> None:
@@ -83,18 +84,26 @@ class HypothesisBank:
         own = state[POSITION], covariance[POSITION, POSITION]
         return any(self._separation(own, tracker.position()) < _NEW for tracker in self.trackers)
 
-    def correct(self, time: float, heard: Sequence[Link], active: Sequence[Link]) -> None:
-        """Corrects each tracker by the links just `heard`, and weighs it by its prediction."""
+    def correct_best(self, heard: Sequence[Link], active: Sequence[Link]) -> None:
+        """Corrects the likeliest tracker by the links just `heard`, ahead of its rivals."""
         if self._active != active:
             lifts = self._lifts[[link.tag for link in active]]
             self._anchors = self._model.anchors[[link.anchor for link in active]] - lifts
             self._active, self._plane = list(active), AnchorPlane(self._anchors, self._model.planar)
+        self._corrected = self.trackers[0]
+        self._corrected.correct(heard, active, self._anchors)
+
+    def correct_rivals(self, time: float, heard: Sequence[Link]) -> None:
+        """Corrects the other trackers by the same links, and weighs each by its prediction."""
+        if not self.trackers:
+            return
         for tracker in self.trackers:
-            tracker.correct(heard, active, self._anchors)
+            if tracker is not self._corrected:
+                tracker.correct(heard, self._active, self._anchors)
         kept, self._time = np.exp((self._time - time) / _MEMORY), time
         if len(self.trackers) > 1:
             self._evidence *= kept
-            self.weigh(self._log_likelihoods(heard, active))
+            self.weigh(self._log_likelihoods(heard, self._active))
         if self._plane.thin and not (self._plane.flat and self.trackers[0].knows_height):
             self._mirror(self._plane)
 

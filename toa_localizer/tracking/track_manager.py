@@ -1,7 +1,7 @@
 """Runs a body's trackers, step by step: predict, start or check, correct, find the heading."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from math import inf
 
@@ -56,6 +56,7 @@ class TrackManager:
         self._bank = HypothesisBank(self._model, lever_arms)
         self._heading, self.odometry_check = HeadingSearch(self._starter), OdometryCheck()
         self._failure, self._heard = "waiting for new ranges", 0.0  # when ranges last came
+        self._put_off: tuple[float, Sequence[Link], Sequence[Link]] | None = None
         self.altimeter: Altimeter | None = None
 
     @property
@@ -69,28 +70,39 @@ class TrackManager:
         return self.tracker is not None and self.tracker.filter.motion is self._driven
 
     def step(self, time: float, links: Sequence[Link], resting: bool = False) -> None:
-        """Moves on to `time`, and uses the links' pending ranges unless the body is `resting`."""
+        """Moves on to `time`, and uses the links' pending ranges unless the body is `resting`.
+
+        A vehicle in flight needs its pose first. So all that the best tracker does not need just
+        now, which is most of the work, is then put off until `finish_step`.
+        """
         heard = [link for link in links if link.pending]
         self._predict(time, resting)
         self._heard = time if heard or resting else self._heard
         readings = self.altimeter.catch_up(time) if self.altimeter else []
+        is_urgent = self._model.settings.hover and bool(heard and self.tracker)
         if not resting:
-            try:
-                if heard:
+            with self._dropping_the_ruined():
+                if heard and not is_urgent:
                     self._fit(time, links)
                 self._use_altimeter(time, readings)
                 self._use_climb(time)
                 if heard and self.tracker:
-                    self._bank.correct(time, heard, links)
-                self._keep([is_bounded(tracker.position()[1]) for tracker in self._bank.trackers])
-            except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
-                self._keep([False] * len(self._bank.trackers))
-        if not (here := self._odometry.at(time)):
-            self._heading.clear()
-        elif self.tracker and not self.uses_odometry and self.odometry_check.is_usable:
-            self._find_heading(time, here, self.tracker, heard)
-        for link in heard:
-            link.pending.clear()
+                    self._bank.correct_best(heard, links)
+                    if not is_urgent:
+                        self._bank.correct_rivals(time, heard)
+        if is_urgent:
+            self._put_off = time, heard, links
+        else:
+            self._end_step(time, heard)
+
+    def finish_step(self) -> None:
+        """Does what the last step has put off. It must come before any further input."""
+        if self._put_off:
+            (time, heard, links), self._put_off = self._put_off, None
+            with self._dropping_the_ruined():
+                self._bank.correct_rivals(time, heard)
+                self._fit(time, links)
+            self._end_step(time, heard)
 
     def correct(self, measurement: Measurement) -> None:
         """Corrects each tracker by a `measurement` of another sensor than the radio."""
@@ -234,7 +246,21 @@ class TrackManager:
             for tracker in self._bank.trackers:
                 tracker.follow_odometry(self._driven)
 
-    def _keep(self, sound: Sequence[bool]) -> None:
+    def _end_step(self, time: float, heard: Sequence[Link]) -> None:
+        if not (here := self._odometry.at(time)):
+            self._heading.clear()
+        elif self.tracker and not self.uses_odometry and self.odometry_check.is_usable:
+            self._find_heading(time, here, self.tracker, heard)
+        for link in heard:
+            link.pending.clear()
+
+    @contextmanager
+    def _dropping_the_ruined(self) -> Iterator[None]:
+        try:
+            yield
+            sound = [is_bounded(tracker.position()[1]) for tracker in self._bank.trackers]
+        except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
+            sound = [False] * len(self._bank.trackers)
         if not all(sound):
             self._bank.keep(sound)
             self._failure = "the ranges fit no position: check the anchors"

@@ -40,8 +40,8 @@ _PLAIN: dict[int, str] = {
 }
 _ODD = ("\0", "\x1a", "\x1b", "```")  # what even ASCII text has to be cleaned of
 JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"')
-# Seconds. A pipe that is silent for so long has nothing more for now.
-_MOMENT = 0.01
+# Seconds. A pipe that is silent for so long has nothing more for now, or if it is urgent, so long.
+_MOMENT, _INSTANT = 0.01, 0.001
 Line = tuple[int, str]
 
 
@@ -74,6 +74,7 @@ class TextFile:
         except OSError as error:
             raise LocalizerError(f"{self.name}: cannot read it: {error.strerror}") from None
         self.arrival = 0.0  # of the lines that were given last
+        self.is_urgent = False  # whether someone steers by it
         self._held: deque[Lines] = deque()
         self._head: list[Line] = []
         self._blocks = self._read()
@@ -113,8 +114,9 @@ class TextFile:
             self._head += [line for line in numbered if line[1].strip(" \t,;")]
         return bool(lines)
 
-    def is_idle(self, patience: float = _MOMENT) -> bool:
+    def is_idle(self, patience: float = 0.0) -> bool:
         """Whether this is a pipe, and all that it has brought has been given."""
+        patience = patience or (_INSTANT if self.is_urgent else _MOMENT)
         return self.pipe is not None and not self._held and self.pipe.is_idle(patience)
 
     def progress(self) -> float | None:
