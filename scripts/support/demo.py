@@ -19,6 +19,7 @@ from toa_localizer.cli.inputs import Inputs, add_config, add_odometry, add_setti
 from toa_localizer.cli.plots.files import check_picture
 from toa_localizer.cli.plots.maps import plot_fixes
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.site_file import site_yaml
@@ -37,7 +38,9 @@ class Demo(Observer):
         self._site, anchors = inputs.site, folder / "anchors.yaml"
         anchors.write_text(site_yaml(self._site))
         given = {**inputs.given, "anchors": str(anchors)}
-        fields = {name: given.pop(name) for name in RangeFields.specs() if name in given}
+        names = *RangeFields.specs(), *AltimeterFields.specs()
+        fields = {name: given.pop(name) for name in names if name in given}
+        given |= {"altimeter": "altimeter"} if fields.get("altimeter") else {}
         if arguments.recording:
             source = {
                 **fields,

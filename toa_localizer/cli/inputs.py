@@ -25,6 +25,7 @@ from toa_localizer.survey.ground_truth import Truth
 
 T = TypeVar("T")
 _OPTIONS = SPECS | Timing.specs()
+_SWITCHES = ("hover", "mavlink_height", "ground_check")  # options that take no value
 _METAVARS = {
     "mavlink": "udp:HOST:PORT|DEVICE[:BAUD]",
     "bearing": "DEGREES",
@@ -43,7 +44,7 @@ def add_settings(parser: argparse.ArgumentParser, title: str, names: Iterable[st
         choices = f" One of {', '.join(spec.choices)}." if len(spec.choices) >= 4 else ""
         text = (spec.help + choices + default).replace("%", "%%")
         option = "--" + name.replace("_", "-")
-        if isinstance(spec.default, bool):
+        if name in _SWITCHES:
             group.add_argument(option, action="store_const", const=True, help=text)
         else:
             group.add_argument(option, metavar=_METAVARS.get(name, kind), help=text)
@@ -64,9 +65,13 @@ def add_recording(parser: argparse.ArgumentParser, site: Iterable[str]) -> None:
     add_settings(parser, "where the times are", Timing.specs())
 
 
-def add_sensors(parser: argparse.ArgumentParser, *more: str) -> None:
+def add_odometry(parser: argparse.ArgumentParser) -> None:
     text = "The robot's odometry: a table of time, x, y, yaw and perhaps z, or a topic of the bag."
     parser.add_argument("--odom", metavar="FILE_OR_TOPIC", default="", help=text)
+
+
+def add_sensors(parser: argparse.ArgumentParser, *more: str) -> None:
+    add_odometry(parser)
     add_settings(parser, "altimeter", [*AltimeterFields.specs(), *more])
 
 
