@@ -49,4 +49,4 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: scripts/test lint library
+      - run: scripts/test lint library statistics

@@ -128,7 +128,7 @@ def test_two_tags_keep_their_own_heading():
 def test_the_heading_comes_back_with_the_odometry_unless_the_robot_was_moved(odometry, shift, turn):
     localizer, moments = Localizer(HALL, height=HEIGHT), drive(stops=2, offset=0, multipath=0)
     before, truth = run(localizer, moments)[-1]
-    time, (wheels, yaw) = moments[-1].time + 0.1, moments[-1].odometry
+    time, (wheels, yaw, *_) = moments[-1].time + 0.1, moments[-1].odometry
     place = truth.place.real - shift, truth.place.imag
     stand(localizer, (truth.place.real, truth.place.imag), time, 2, None)
     assert report(localizer).heading == "unknown"

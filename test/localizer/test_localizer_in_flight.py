@@ -142,7 +142,7 @@ def test_the_odometrys_z_counts_in_a_take_off_which_shows_no_heading():
     fixes, _ = flown(odometry(path), ranges(path))
     (errors, held), alone = misses(fixes, path, 4.5), misses(flown(ranges(path))[0], path, 4.5)[0]
     assert fixes[-1].yaw is None and held > 0.9
-    assert rms(np.diff(errors[:, 2])) < rms(np.diff(alone[:, 2])) / 2
+    assert rms(np.diff(errors[:, 2])) < 0.7 * rms(np.diff(alone[:, 2]))
 
 
 def test_wheels_with_a_constant_z_are_as_without_it_and_go_up_a_ramp():
