@@ -17,6 +17,7 @@ from flights import (
 from helpers import HALL, rms
 
 from toa_localizer import Localizer, LocalizerError
+from toa_localizer.flight.doubts import doubt_about
 from toa_localizer.formats.records import OdometryMessage, RangeMessage
 from toa_localizer.localizer.robot import RobotLocalizer
 
@@ -85,6 +86,25 @@ def test_a_wrong_offset_or_unit_is_named_and_does_no_harm(factor, offset, kind, 
     assert cause in fixes[-1].status and localizer.diagnostics().tags[0].altimeter == "refused"
     errors, held = misses(fixes, PATH, start=6)
     assert rms(errors[:, 2]) < 2 * alone and held > 0.8
+
+
+def test_a_radios_hiccup_does_not_cut_the_feed_but_a_frozen_set_does():
+    heard = ranges(PATH[:160], every=1)
+    for first, last in ((60, 65), (120, 160)):
+        heard[first:last] = [own._replace(ranges=heard[first].ranges) for own in heard[first:last]]
+    doubts = [doubt_about(fix, False) for fix in flown(heard, hover=True)[0]]
+    assert not any(doubts[20:120]) and all("same ranges" in own for own in doubts[130:])
+
+
+def test_a_wrong_offset_does_not_teach_the_site_to_agree_with_it():
+    fixes, _ = flown(rangefinder(PATH), ranges(PATH, HALL), anchors=HALL, altimeter_offset=-0.8)
+    assert np.mean(["check its offset" in fix.status for fix in fixes]) > 0.5
+
+
+def test_an_altimeter_knows_the_side_of_flat_anchors_better_than_the_default():
+    anchors = {name: (x, y, 0.1) for name, (x, y, _) in HALL.items()}
+    fixes, _ = flown(rangefinder(PATH), ranges(PATH[:300], anchors), anchors=anchors)
+    assert np.abs(misses(fixes, PATH)[0][:, 2]).max() < 0.08 and not statuses(fixes, "altimeter")
 
 
 def test_the_offset_is_added_and_a_leaning_rangefinder_is_set_upright():

@@ -36,6 +36,8 @@ from toa_localizer.tracking.track_manager import WAIT, TrackManager
 
 _STEP = 0.05  # seconds: the tracker steps at least this often, whatever the pose rate
 _SILENCE = 1.0  # seconds without news after which a sensor counts as silent
+# Some radios repeat a set for so many seconds, again and again. A note would cut a vehicle's feed.
+_HICCUP = 0.3
 
 
 class RigidBody:
@@ -69,6 +71,7 @@ class RigidBody:
         self.stop = self._new_stop()
         self.latest: PoseEstimate | None = None  # of the latest running fix
         self._reporter = Reporter(model, name, self.odometry)
+        self._repeats_for = _HICCUP * model.settings.hover
         self._steps = Throttle(min(1 / model.settings.pose_rate, _STEP))
         self.time = self._measured = -inf  # of the last step, and of the last measurement
         self.borne_out = -inf  # the time of the last ranges that could check the pose, and agreed
@@ -308,7 +311,7 @@ class RigidBody:
             return []
         if time - self.links.time > _SILENCE:
             estimate = replace(estimate, notes=(ODOMETRY_ALONE,))
-        elif self.links.sent_again:
+        elif self.links.sent_again and self.links.seconds_sent_again(time) >= self._repeats_for:
             estimate = replace(estimate, notes=(SENT_AGAIN, *estimate.notes))
         self.latest = estimate = self._checked(self.prior.turned(estimate, time))
         return [self._reporter.fix(time, estimate, self.faults(), window)]

@@ -10,7 +10,7 @@ import numpy as np
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.gaussians import student_cost
 from toa_localizer.pose import Pose
-from toa_localizer.radio.anchor_plane import AnchorPlane
+from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY
 from toa_localizer.tracking.altimeter.height_check import HeightCheck
 
@@ -66,10 +66,10 @@ class OdometryCheck:
         own = (MIRRORED,) if self.mirrored else scale_notes(self.scale)
         return own + (RUNS_AWAY,) * self.z_runs_away
 
-    def add_height(self, fit: PoseEstimate, z: float, plane: AnchorPlane) -> None:
+    def add_height(self, fit: PoseEstimate, z: float, model: SiteModel) -> None:
         """Compares the odometry's `z` with a `fit`. It runs away where a filter sums up an IMU."""
         if fit.consistent and not self.z_runs_away:
-            self._heights.add(z, 0.0, fit, plane)
+            self._heights.add(z, 0.0, fit, model)
             self.z_runs_away = bool(self._heights.note)
 
     def add(self, fit: PoseEstimate, robot: Pose | None) -> None:

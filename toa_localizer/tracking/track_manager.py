@@ -187,7 +187,9 @@ class TrackManager:
         is_due = not best or self._check.take_turn(time, best, links)
         if altimeter and not (best and is_due) and altimeter.take_turn(time):
             with suppress(GeometryError):
-                altimeter.compare(self._starter.fit_latest(time, links))
+                altimeter.compare(fit := self._starter.fit_latest(time, links))
+                if best:
+                    self._knowledge.learn_on_the_way(fit, best.position()[0])
         if is_due:
             self._start_or_check(time, links)
 
@@ -213,15 +215,15 @@ class TrackManager:
 
     def _start_or_check(self, time: float, links: Sequence[Link]) -> None:
         """Fits the latest ranges, to start the first tracker or to check the best one."""
-        best = self.tracker
+        best, height = self.tracker, self.height(time)
         try:
-            fit = self._starter.fit_latest(time, links, self.height(time))
+            fit = self._starter.fit_latest(time, links, height)
         except GeometryError as error:
             self._failure = str(error)
             return
         self.odometry_check.add(fit, robot := self._odometry.at(time))
         if robot and self._odometry.has_climbed:
-            self.odometry_check.add_height(fit, robot.z, self._model.plane)
+            self.odometry_check.add_height(fit, robot.z, self._model)
             self._odometry.is_level = self.odometry_check.z_runs_away
         shows_yaw = fit.consistent and fit.has_yaw
         if not best or (shows_yaw and not best.has_yaw) or self._check.is_outgrown(best, links):
@@ -232,7 +234,8 @@ class TrackManager:
             for answer in fit.all_answers():
                 if not self._bank.follows(answer.state, answer.covariance):
                     self._bank.challenge(self._starter.tracker(time, fit, answer), answer.weight)
-        self._knowledge.learn_on_the_way(fit, position)
+        if not height:  # or else a wrong altimeter would teach the site to agree with it
+            self._knowledge.learn_on_the_way(fit, position)
 
     def _find_heading(self, time: float, here: Pose, best: Tracker, heard: Sequence[Link]) -> None:
         """Hands trackers over to odometry, once several tags or a drive show the heading."""

@@ -80,9 +80,7 @@ class Altimeter:
     def compare(self, fit: PoseEstimate) -> None:
         """Takes a `fit` of the latest ranges alone."""
         assert self._latest
-        if fit.consistent and self.check.add(
-            self._latest.z, self._latest.level, fit, self._model.plane
-        ):
+        if fit.consistent and self.check.add(self._latest.z, self._latest.level, fit, self._model):
             self.ground.take_for_floor()
 
     def correct(self, filters: Sequence[PoseFilter], readings: Sequence[Reading]) -> None:

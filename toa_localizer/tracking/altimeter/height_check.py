@@ -6,7 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.radio.anchor_plane import AnchorPlane
+from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import Z
 
 REFUSED = "altimeter is not used"
@@ -15,6 +15,9 @@ _FITS = 15
 # They share their errors, so the altimeter is refuted if it usually misses them by so many standard
 # deviations. One fit alone takes twice that. It is believed again below the second number.
 _REFUTED, _BORNE_OUT = 2.0, 1.0
+# The fit's mirror image counts too where the setting `side` has ruled it out, by this logarithm of
+# the odds. An altimeter knows the side better.
+_BY_THE_SIDE = 1.0
 # Metres by which a sensor without a zero may drift during those fits.
 _DRIFT = 0.3
 # Readings of more than this may be in a small unit. Smaller ones would put the body on the floor.
@@ -45,12 +48,14 @@ class HeightCheck:
         """What the status says about the altimeter."""
         return (self.note,) * bool(self.note)
 
-    def add(self, z: float, level: float, fit: PoseEstimate, plane: AnchorPlane) -> bool:
-        """Compares a `z` from ground at a `level` with a `fit` among anchors near a `plane`.
+    def add(self, z: float, level: float, fit: PoseEstimate, model: SiteModel) -> bool:
+        """Compares a `z` from ground at a `level` with a `fit` in the site of a `model`.
 
         Returns whether that ground has turned out to be the floor.
         """
-        image = plane.mirrored(fit.state) if plane.flat else fit.state
+        image = model.plane.mirrored(fit.state)
+        if model.side_prior(image) - model.side_prior(fit.state) > -_BY_THE_SIDE:
+            image = fit.state
         error = (fit.covariance[Z, Z] + _DRIFT**2 * (self._zero is None)) ** 0.5
         self._fits.append((z, level, fit.state[Z], image[Z], error))
         heights, levels, *_, errors = np.array(self._fits).T
