@@ -27,7 +27,7 @@ from toa_localizer.radio.state import (
     free_axes,
 )
 from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
-from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR, ODOMETRY_ZERO
+from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR, ODOMETRY_ZERO, UNEVEN
 from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.link_monitor import LinkMonitor
 from toa_localizer.tracking.measurement import LastingError
@@ -125,7 +125,11 @@ class Tracker:
         unseen = max(
             self.unseen, size if rival else local_error(size, *np.reshape(heard, (-1, 3)).T)
         )
-        covariance[free, free] += unseen_covariance(state, covariance, anchors, unseen, free)
+        by_ranges = XY if self.knows_height else free
+        covariance[by_ranges, by_ranges] += unseen_covariance(
+            state, covariance, anchors, unseen, by_ranges
+        )
+        covariance[Z, Z] += UNEVEN**2 * self.knows_height
         misses = np.array([states[link].residual for link in off])
         blocked, left_out = (
             frozenset(link.anchor for link, named in zip(off, own) if named)
