@@ -4,6 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 from helpers import CHI2_95, rms
+from simulated_differences import Differences
 from simulated_robots import SimulatedRobot
 
 from toa_localizer import Localizer, smooth
@@ -16,10 +17,16 @@ from toa_localizer.radio.site_model import SiteModel
 RULED_OUT = {2: 23.03, 3: 25.9}
 
 
+def gives_differences(site):
+    return isinstance(site, Differences)
+
+
 def tracked(site):
-    localizer = Localizer(site.anchors, height=site.height)
-    for time, ranges, place in site.drive():
-        yield from ((fix, place) for fix in localizer.add_ranges(time, ranges) if not fix.final)
+    localizer, drive = Localizer(site.anchors, height=site.height), list(site.drive())
+    add = localizer.add_differences if gives_differences(site) else localizer.add_ranges
+    places = {round(time, 6): place for time, _, place in drive}
+    for time, ranges, _ in drive:
+        yield from ((fix, places[fix.time]) for fix in add(time, ranges) if not fix.final)
 
 
 def driven(robot):
@@ -39,16 +46,20 @@ def smoothed(site):
         return [(fix, site.truth(fix.time)[0]) for fix in fixes]
     drive = list(site.drive())
     places = {time: place for time, _, place in drive}
-    fixes = smooth((row[:2] for row in drive), site.anchors, height=site.height)
+    kind = {"differences": gives_differences(site)}
+    fixes = smooth((row[:2] for row in drive), site.anchors, height=site.height, **kind)
     return [(fix, places[fix.time]) for fix in fixes]
 
 
 def located(site):
     groups = LabelledStops(SiteModel(Site.of(site.anchors), Settings(height=site.height)), None)
-    stops = list(site.stops())
+    stops, add = (
+        list(site.stops()),
+        groups.add_differences if gives_differences(site) else groups.add,
+    )
     for label, (rounds, _) in enumerate(stops):
         for tick, ranges in enumerate(rounds):
-            groups.add(str(label), tick / 10, ranges, "")
+            add(str(label), tick / 10, ranges, "")
     pairs = [(fix, stops[int(label)][1]) for label, fix in groups.fixes()]
     return [(fix, place) for fix, place in pairs if fix.position is not None]
 

@@ -7,6 +7,7 @@ from pkgutil import extend_path
 
 from toa_localizer.errors import GeometryError, LocalizerError
 from toa_localizer.estimation import theory
+from toa_localizer.estimation.differences import two_step_differences
 from toa_localizer.estimation.second_step import crlb
 from toa_localizer.estimation.two_step import Estimate, two_step
 from toa_localizer.localizer.fix import Fix
@@ -32,4 +33,5 @@ __all__ = [
     "smooth",
     "theory",
     "two_step",
+    "two_step_differences",
 ]

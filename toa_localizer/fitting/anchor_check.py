@@ -101,9 +101,10 @@ class _Places:
             columns = np.searchsorted(self.anchors, own.anchors)
             self._ranges[row, columns], self._weights[row, columns] = own.ranges, 1 / own.variances
             self.poses[row, POSITION] = own.position
-        heard = self._weights > 0
+        heard, self._are_levels = self._weights > 0, any(own.are_levels for own in sightings)
         # Where no anchor is spare, a wall on one link and a move of another look the same.
-        self.counts = heard[heard.sum(axis=1) > free_axes(model.planar).stop + 1].sum(axis=0)
+        unknowns = free_axes(model.planar).stop + self._are_levels
+        self.counts = heard[heard.sum(axis=1) > unknowns + 1].sum(axis=0)
 
     def walls(self, fit: _Fit, suspect: int) -> float:
         """By how many standard deviations another anchor than `suspect` often reads long."""
@@ -141,9 +142,10 @@ class _Places:
         weights[:, np.arange(count) == ignored] = 0.0
         B = np.zeros((*weights.shape, len(prior)))  # the Jacobians by theta
         B[..., delays], B[..., -1] = np.eye(count, count + 1), shadow
+        common = np.zeros((len(poses), 1))  # of each place's levels
         for done in range(_ROUNDS + 1):
             radios = model.prior.means[NOMINAL] + theta[bias], model.prior.steepness
-            where, extra = anchors + moves * theta[move], B[..., delays] @ theta[delays]
+            where, extra = anchors + moves * theta[move], B[..., delays] @ theta[delays] + common
             predicted = PredictedRanges(poses[:, None], where, None, *radios, extra)
             residuals = predicted.residuals(self._ranges)
             own_weights = np.where(residuals > 0, weights / long**2, weights)
@@ -155,15 +157,19 @@ class _Places:
                 break
             W = own_weights * (_TAIL / (_TAIL + squares)) ** min(done / 2, 1.0)
             A = predicted.by_pose()[..., free]
+            if self._are_levels:
+                A = np.concatenate([A, np.ones((*weights.shape, 1))], axis=2)
             B[..., bias], B[..., move] = predicted.by_bias, moves * predicted.by_anchor()
             # Each place is eliminated, which leaves a small system for what they share.
             AtW, BtW = A.transpose(0, 2, 1) * W[:, None], B.transpose(0, 2, 1) * W[:, None]
             both = np.concatenate([B, residuals[..., None]], axis=2)
-            own = np.linalg.solve(AtW @ A + np.eye(free.stop) / _PLACE**2, AtW @ both)
+            own = np.linalg.solve(AtW @ A + np.eye(A.shape[2]) / _PLACE**2, AtW @ both)
             system = (BtW @ (both - A @ own)).sum(axis=0)
             step = np.linalg.solve(system[:, :-1] + np.diag(prior), system[:, -1] - prior * theta)
             theta += step
-            poses[:, free] += own[..., -1] - own[..., :-1] @ step
+            moved_by = own[..., -1] - own[..., :-1] @ step
+            poses[:, free] += moved_by[:, free]
+            common += moved_by[:, -1:] * self._are_levels
         costs, way = student_cost(squares, _TAIL), float(np.linalg.norm(theta[move]))
         cost = costs.sum() + prior @ theta**2 + _WALL_COST * (walled.sum() + np.any(shadow))
         return _Fit(float(cost), costs, residuals, poses, way)

@@ -71,7 +71,7 @@ def unit_hint(anchors: Array, ranges: Array) -> str:
 def scale_hint(problem: PoseProblem, residuals: Array) -> str:
     """A message if ranges that leave `residuals` (L,) fit in feet or inches, or else ""."""
     ranges, factors = problem.observations.ranges, np.array(list(_SCALES))
-    if len(ranges) <= FEWEST_ANCHORS:
+    if len(ranges) <= FEWEST_ANCHORS or problem.are_levels:
         return ""
     scaled = ranges[:, None] * factors
     places = bias_eli_poses(problem.plane, scaled, np.ones(scaled.shape))[:, POSITION]

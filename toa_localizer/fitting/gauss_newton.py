@@ -12,6 +12,7 @@ from toa_localizer.fitting.solutions import Solutions
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.link_errors import Explanation, LinkErrors, shares_at, shares_given
+from toa_localizer.radio.outside import REACH, height_prior, nearness
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, POSITION, SHARED_ERRORS, YAW, Z
@@ -45,6 +46,13 @@ class PoseProblem:
         # Without a heading, the tag itself is located.
         self._lever_arms = observations.lever_arms * (1.0, 1.0, 0.0) if self.has_yaw else None
         self._shared, own_share = _shared_errors(observations, belief)
+        self._reach = float(observations.ranges.mean())  # how far the anchors may be
+        self._groups = np.zeros((0, len(self.anchors)), bool)
+        if (groups := observations.groups) is not None:
+            self._groups = groups == np.unique(groups)[:, None]
+            self._reach += REACH
+            columns = np.tile(self._reach * self._groups.T, (len(self._shared), 1, 1))
+            self._shared = np.concatenate([self._shared, columns], axis=2)
         ways = [belief.misplaced.get(anchor, 0.0) for anchor in observations.anchors.tolist()]
         self.own_variances = observations.variances + np.square(ways)  # (L,) without the link error
         self.variances = self.own_variances + own_share * belief.sizes[:, None] ** 2  # (C, L)
@@ -64,11 +72,22 @@ class PoseProblem:
             self._prior_information[:, Z, Z] = 1 / height.variance
         self._prior_volumes = np.linalg.slogdet(belief.covariances)[1] / 2
 
+    @property
+    def are_levels(self) -> bool:
+        return self.observations.groups is not None
+
     def with_ranges(self, ranges: Array) -> "PoseProblem":
         """The same problem with other ranges, (L,) or (H, L)."""
         other = copy(self)
         other.observations = replace(self.observations, ranges=ranges)
         return other
+
+    def as_ranges(self, solution: Solutions) -> Array:
+        """The observations (L,), of which levels are less the common term of one `solution`."""
+        ranges, count = self.observations.ranges, len(self._groups)
+        return (
+            ranges - self._reach * solution.parameters[-count:] @ self._groups if count else ranges
+        )
 
     def refine(self, starts: Array, candidates: Array, held: Array | None = None) -> Solutions:
         """The minima next to `starts`, each for its own of the `candidates` (H,).
@@ -81,9 +100,13 @@ class PoseProblem:
         theta[:, : starts.shape[1]] = starts
         if self.observations.height and held is None:
             theta[:, Z] = self.observations.height.z
-        damped = prior + self._damping(held)
+        damped, is_pulled = prior + self._damping(held), self.are_levels and not self.model.planar
         J = np.empty((len(theta), len(self.anchors), theta.shape[1]))
         J[..., SHARED_ERRORS] = self._shared[candidates]
+        if len(self._groups):
+            residuals = self._linearize(theta, J)[0]
+            for column, own in enumerate(self._groups, -len(self._groups)):
+                theta[:, column] = np.median(residuals[:, own], axis=1) / self._reach
 
         def newton(errors: LinkErrors) -> tuple[Array, Array, Array]:
             """The costs at `theta`, the steps from there, and by how much they lower the costs."""
@@ -93,8 +116,12 @@ class PoseProblem:
             JtW = J.transpose(0, 2, 1) * W[:, None]
             gradient, hessian = JtW @ residuals[..., None] + pull[..., None], JtW @ J + damped
             hessian[:, POSITION, POSITION] += _bend(W * residuals, distances)
-            step = np.linalg.solve(hessian, gradient)
             costs = (pull * (means - theta)).sum(axis=1) - 2 * explanation.log_densities.sum(axis=1)
+            if is_pulled:
+                middle, weights = height_prior(theta[:, Z], self.anchors)
+                gradient[:, Z, 0] += weights * (middle - theta[:, Z])
+                hessian[:, Z, Z] += weights
+            step = np.linalg.solve(hessian, gradient)
             return costs, step[..., 0], (step * gradient).sum(axis=(1, 2))
 
         if starts.shape[1] < ESTIMATE_SIZE:
@@ -111,8 +138,11 @@ class PoseProblem:
         information[:, POSITION, POSITION] += _bend(explanation.weights * residuals, distances)
         evidence = explanation.log_densities.sum(axis=1) - self._prior_volumes[candidates]
         evidence -= np.einsum("hi,hij,hj->h", away, prior, away) / 2
-        evidence -= np.linalg.slogdet(information)[1] / 2
         covariances = np.linalg.inv(information)
+        if self.are_levels:  # the prior's tail is long, so it does not narrow the covariance
+            information[:, Z, Z] += is_pulled * height_prior(theta[:, Z], self.anchors)[1]
+            evidence += nearness(theta[:, POSITION], self.anchors)
+        evidence -= np.linalg.slogdet(information)[1] / 2
         at_minimum = Solutions(
             candidates, theta, covariances, evidence, residuals, explanation.kinds
         )
@@ -156,7 +186,7 @@ class PoseProblem:
         """Information (P, P) that holds what is fixed, and bounds what the ranges do not show."""
         damping = np.zeros(self._prior_information.shape[1:])
         # No position is less certain than the anchors are far.
-        damping[POSITION, POSITION] = np.eye(3) / (1 + self.observations.ranges.mean()) ** 2
+        damping[POSITION, POSITION] = np.eye(3) / (1 + self._reach) ** 2
         damping[YAW, YAW] = _YAW_DAMPING
         damping[Z, Z] += self.model.planar
         if held is not None:

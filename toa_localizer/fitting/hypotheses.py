@@ -31,7 +31,7 @@ class Search:
         self._model, self._problem, self._approach = problem.model, problem, approach
 
     def posterior(self) -> Posterior:
-        minima = self._minima()
+        minima = self.minima()
         weights = self._weigh(minima)
         best, alive = minima[int(weights.argmax())], weights > ALIVE**2
         states = minima.parameters[alive, POSE_AND_BIAS]
@@ -45,7 +45,7 @@ class Search:
             return across.posterior(found)
         return found
 
-    def _minima(self) -> Solutions:
+    def minima(self) -> Solutions:
         """The two steps for each candidate. If a link looks false, they run again without it."""
         problem, count = self._problem, len(self._problem.prior)
         poses = initial_poses(problem)
@@ -56,7 +56,7 @@ class Search:
         own = found[found.candidates == usual]
         best = own[int(self._weigh(own).argmax()) if len(poses) > 1 else 0]
         strained = (best.residuals**2 > _STRAINED**2 * problem.variances[usual]).any()
-        if strained and len(problem.anchors) > FEWEST_ANCHORS:
+        if strained and len(problem.anchors) > FEWEST_ANCHORS + problem.are_levels:
             poses = leave_out_poses(problem)
             poses[:, YAW] = best.parameters[YAW]
             own = problem.refine(poses, np.full(len(poses), usual))

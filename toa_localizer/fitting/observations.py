@@ -37,6 +37,7 @@ class StopRanges:
     known_variances: Array  # (L,) 0 where unknown
     mean_squares: Array | None = None  # (L,) where `values` is only a sketch
     height: Height | None = None
+    are_levels: bool = False  # whether each tag's ranges have an unknown term in common
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Observations:
     noise: float = DEFAULT_NOISE  # of one range
     stop: LinkSummaries | None = None  # what the scatter of many ranges has shown about the links
     height: Height | None = None
+    groups: Array | None = None  # (L,) for levels: those with one number have a term in common
 
     def lowered_anchors(self) -> Array:
         """The anchors (L, 3) moved down by their tags' heights, as if all tags were at z = 0."""
@@ -64,9 +66,27 @@ class Observations:
 
 
 def observe(
-    model: SiteModel, anchors: Array, tags: Array, arms: Array, ranges: Array, variances: Array
+    model: SiteModel,
+    anchors: Array,
+    tags: Array,
+    arms: Array,
+    ranges: Array,
+    variances: Array,
+    groups: Array | None = None,
 ) -> Observations:
-    """The observations for `ranges` as the radios read them, at the lever `arms` (L, 3)."""
-    ranges = np.maximum(ranges - model.offsets[anchors], _SHORTEST)
+    """The observations for `ranges` as the radios read them, at the lever `arms` (L, 3).
+
+    They are levels if they have `groups` (L,).
+    """
+    positions, ranges = model.anchors[anchors], ranges - model.offsets[anchors]
+    ranges = np.maximum(ranges, _SHORTEST) if groups is None else amid(positions, tags, ranges)
     variances = variances + model.own_variances[anchors]
-    return Observations(anchors, tags, model.anchors[anchors], arms, ranges, variances)
+    return Observations(anchors, tags, positions, arms, ranges, variances, groups=groups)
+
+
+def amid(anchors: Array, tags: Array, levels: Array) -> Array:
+    """Each tag's `levels` (L,) as ranges, of the length that is usual amid `anchors` (L, 3)."""
+    ranges, usual = levels.copy(), np.linalg.norm(anchors - anchors.mean(axis=0), axis=1).mean()
+    for own in tags == np.unique(tags)[:, None]:
+        ranges[own] += max(usual - levels[own].mean(), _SHORTEST - levels[own].min())
+    return ranges

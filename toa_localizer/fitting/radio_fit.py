@@ -17,11 +17,13 @@ from toa_localizer.fitting.estimate import (
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.hypotheses import Search
 from toa_localizer.fitting.observations import Observations
+from toa_localizer.fitting.sign_check import FLIPPED, WRONG_SIGN, odds_of_flipped_sign
 from toa_localizer.fitting.solutions import Posterior, Solutions
 from toa_localizer.gaussians import moments
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.error_model import NOMINAL, RadioBelief, Sighting
 from toa_localizer.radio.link_errors import BLOCKED, CLEAR, blocked_and_left_out
+from toa_localizer.radio.outside import outward_covariance
 from toa_localizer.radio.range_model import bias_basis, tag_positions
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, POSE, XY, YAW, free_axes
@@ -53,7 +55,7 @@ def fit_observations(
     `approach` is where a tracker came to, which speaks for the hypotheses near it.
     """
     problem, anchors = PoseProblem(model, seen, belief), seen.anchors
-    problem.plane.check(len(set(anchors.tolist())))
+    problem.plane.check(len(set(anchors.tolist())), problem.are_levels)
     posterior = _solve(problem, approach)
     best, free, state = posterior.best, free_axes(model.planar), posterior.state.copy()
     size = float(posterior.weights @ belief.sizes[posterior.solutions.candidates] ** 2) ** 0.5
@@ -61,18 +63,25 @@ def fit_observations(
     errors = np.sqrt(problem.own_variances + usual**2)
     blocked, left_out = blocked_and_left_out(best.residuals, errors)
     misfit = _misfit_note(problem, best, errors)
-    if (misfit or left_out.sum() > 1) and (hint := scale_hint(problem, best.residuals)):
+    flipped = odds_of_flipped_sign(problem)
+    if flipped > FLIPPED:
+        misfit = WRONG_SIGN
+    elif (misfit or left_out.sum() > 1) and (hint := scale_hint(problem, best.residuals)):
         raise GeometryError(hint)
     if left_out.all() and not model.paper:
         raise GeometryError(misfit or NO_POSITION)
     covariance, learned = posterior.covariance.copy(), _learned(problem, posterior)
+    learned = replace(learned, flipped=flipped)
     if belief.link_error:
         radios = learned.summary(seen.noise)._replace(size=size)
-        here = max(size, belief.link_error), best.residuals, seen.ranges, problem.own_variances**0.5
+        ranges = problem.as_ranges(best)
+        here = max(size, belief.link_error), best.residuals, ranges, problem.own_variances**0.5
         error = max(site_error(radios, belief.link_error, problem.usual_range), local_error(*here))
         covariance[free, free] += unseen_covariance(state, covariance, problem.anchors, error, free)
     else:
         covariance *= _noise_factor(problem, best)
+    if problem.are_levels:
+        covariance[free, free] += outward_covariance(state, covariance, problem.anchors, free)
     if misfit:  # no link can be trusted, so all of the disagreement is error
         variance = _INCONSISTENT_ERROR**2 * float(np.mean(best.residuals**2))
         covariance[free, free] += np.eye(free.stop) * variance
@@ -99,7 +108,7 @@ def fit_observations(
 def _solve(problem: PoseProblem, approach: PoseEstimate | None) -> Posterior:
     ranges, size = problem.observations.ranges, problem.plane.layout.size
     plausible = 1 / _SITE_SIZED < ranges.sum() / len(ranges) / size < _SITE_SIZED
-    if not plausible and (hint := unit_hint(problem.anchors, ranges)):
+    if not (plausible or problem.are_levels) and (hint := unit_hint(problem.anchors, ranges)):
         raise GeometryError(scale_hint(problem, ranges) or hint)
     try:
         posterior = Search(problem, approach).posterior()
@@ -145,7 +154,8 @@ def _sighting(problem: PoseProblem, best: Solutions) -> Sighting:
     arm = own.lever_arms[:1] * (problem.has_yaw, problem.has_yaw, 1.0)
     variances = own.variances[first] + problem.belief.expected_error(own.noise) ** 2 / 2
     (position,) = tag_positions(best.parameters[POSE], arm)
-    return Sighting(position, own.anchors[first], own.ranges[first], variances)
+    ranges = problem.as_ranges(best)[first]
+    return Sighting(position, own.anchors[first], ranges, variances, problem.are_levels)
 
 
 def _misfit_note(problem: PoseProblem, best: Solutions, errors: Array) -> str:
@@ -153,7 +163,9 @@ def _misfit_note(problem: PoseProblem, best: Solutions, errors: Array) -> str:
     model, count = problem.model, len(errors)
     agreeing = int((np.abs(best.residuals) <= BLOCKED * errors).sum())
     # Blocked links and false ones can explain the rest, if most links agree and check each other.
-    needed = min(free_axes(model.planar).stop + 1, max(count - 1, FEWEST_ANCHORS))
+    needed = min(
+        free_axes(model.planar).stop + 1 + problem.are_levels, max(count - 1, FEWEST_ANCHORS)
+    )
     consistent = agreeing >= max(needed, count / 2)
     if consistent and agreeing == count:
         return ""
@@ -168,7 +180,9 @@ def _noise_factor(problem: PoseProblem, best: Solutions) -> float:
     model, stop = problem.model, problem.observations.stop
     clear = best.kinds[:, CLEAR]
     squares = float(clear @ (best.residuals**2 / problem.variances[NOMINAL]))
-    freedom = max(clear.sum() - free_axes(model.planar).stop - problem.has_yaw, 0.0)
+    freedom = max(
+        clear.sum() - free_axes(model.planar).stop - problem.has_yaw - problem.are_levels, 0.0
+    )
     own = (_ASSUMED_NOISE + squares) / (_ASSUMED_NOISE + freedom)
     assumed = stop is not None and not stop.measured
     return own if not model.paper and (own > _NOISE_REFUTED or assumed) else 1.0
@@ -179,7 +193,7 @@ def _bias_note(problem: PoseProblem, posterior: Posterior) -> tuple[str, ...]:
     basis = bias_basis(np.array(problem.observations.ranges.mean()))
     solutions, known = posterior.solutions, problem.model.prior.means[NOMINAL]
     bias = float(basis @ (posterior.state[BIAS] - known))
-    if abs(bias) <= _NOTABLE_BIAS:
+    if abs(bias) <= _NOTABLE_BIAS or problem.are_levels:
         return ()
     own = (solutions.parameters[:, BIAS] - known) @ basis * np.sign(bias)
     errors = np.sqrt(solutions.covariances[:, BIAS, BIAS] @ basis @ basis)

@@ -6,6 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
+from toa_localizer.estimation.differences import estimate_from_levels
 from toa_localizer.estimation.layout import layout_of
 from toa_localizer.estimation.two_step import METHODS, estimate
 from toa_localizer.estimation.window import Window
@@ -43,7 +44,8 @@ def fit_stop(
     blockable = belief.link_error > 0
     links = summarize(stop.values, stop.ordered, stop.counts, noise, known, blockable)
     arms = stop.lever_arms[stop.tags]
-    seen = observe(model, stop.anchors, stop.tags, arms, links.ranges, links.variances)
+    groups = stop.tags if stop.are_levels else None
+    seen = observe(model, stop.anchors, stop.tags, arms, links.ranges, links.variances, groups)
     seen = replace(seen, noise=links.noise, stop=links, height=stop.height)
     return fit_observations(model, seen, belief, approach)
 
@@ -56,19 +58,22 @@ def fit_by_the_paper(model: SiteModel, stop: StopRanges, variances: Array | None
     lever_arms, means = stop.lever_arms[stop.tags], np.nanmean(stop.values, axis=1)
     squares = stop.mean_squares
     scatter = (np.nanmean(stop.values**2, axis=1) if squares is None else squares) - means**2
-    observations = observe(model, stop.anchors, stop.tags, lever_arms, means, scatter)
+    groups = stop.tags if stop.are_levels else None
+    observations = observe(model, stop.anchors, stop.tags, lever_arms, means, scatter, groups)
     means, bias = observations.ranges, model.prior.means[NOMINAL]
     for _ in range(_BIAS_ROUNDS):
         means = observations.ranges - bias_basis(np.maximum(means, 0)) @ bias
     anchors = observations.lowered_anchors()
-    if hint := unit_hint(anchors, observations.ranges):
+    if not stop.are_levels and (hint := unit_hint(anchors, observations.ranges)):
         raise GeometryError(hint)
     layout = layout_of(anchors, 0.0 if model.planar else None)
     window, method = Window(stop.counts, means, scatter + means**2), model.settings.method
-    noise = variances
-    if noise is None and METHODS[method].needs_sigma:
-        noise = estimate(layout, window, "s-ls").noise_variance
-    result = estimate(layout, window, method, noise)
+    if stop.are_levels:
+        result = estimate_from_levels(layout, window, variances)
+    elif variances is None and METHODS[method].needs_sigma:
+        result = estimate(layout, window, method, estimate(layout, window, "s-ls").noise_variance)
+    else:
+        result = estimate(layout, window, method, variances)
     free = free_axes(model.planar)
     state, covariance = np.zeros(ESTIMATE_SIZE), np.eye(ESTIMATE_SIZE)
     state[free], covariance[free, free] = result.position, result.covariance
@@ -76,5 +81,6 @@ def fit_by_the_paper(model: SiteModel, stop: StopRanges, variances: Array | None
     if not is_bounded(covariance):
         raise GeometryError(NO_POSITION)
     residuals = means - np.linalg.norm(anchors - state[POSITION], axis=1)
+    residuals -= residuals.mean() * stop.are_levels
     by_anchor = dict(zip(stop.anchors.tolist(), residuals.tolist()))
     return PoseEstimate(state, covariance, False, by_anchor, lever_arm=complex(*lever_arms[0, XY]))

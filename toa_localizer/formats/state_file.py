@@ -58,7 +58,7 @@ def state_text(model: SiteModel, memory: Memory) -> str:
             "misplaced": {ids[anchor]: float(way) for anchor, way in belief.misplaced.items()},
             "sightings": [
                 [place.tolist(), [ids[k] for k in anchors], ranges.tolist(), variances.tolist()]
-                for place, anchors, ranges, variances in belief.sightings
+                for place, anchors, ranges, variances, _ in belief.sightings
             ],
         }
     document = {"format": _FORMAT, "version": VERSION, "checksum": _checksum(state), "state": state}

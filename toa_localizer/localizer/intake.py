@@ -1,8 +1,9 @@
 """Checks ranges as they come: resolves ids, and drops and counts what cannot be used."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Mapping
-from math import inf
+from math import dist, inf
+from statistics import median
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -12,11 +13,13 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.diagnosis import unit_hint
 from toa_localizer.radio.ids import MAX_ID_LENGTH, IdIndex
+from toa_localizer.radio.levels import NOT_SYNCHRONIZED, Difference
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import MAX_TAGS, padded, points_of
 from toa_localizer.radio.site_model import SiteModel
 
 Ranges: TypeAlias = Mapping[Any, float] | Iterable[tuple[Any, ...]]
+Differences: TypeAlias = Iterable[tuple[Any, ...]]
 Row: TypeAlias = tuple[int, float, float]  # anchor, range, variance or 0
 # A stamp that is further back than this many seconds is a new run, such as a bag that loops.
 REWIND = 1.0
@@ -25,6 +28,12 @@ _NAMED = 32  # unknown ids that are named; the rest are only counted
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-12, 1e6
 # The unit is suspected if more than one range in so many is beyond `max_range`.
 _OFTEN = 10
+# No difference exceeds the distance between its anchors. Walls may add so many metres.
+_BEYOND_BASELINE = 3.0
+TOO_WIDE = "longer than their anchors are apart"
+_MIXED = "from a tag that gives both ranges and differences"
+# Differences beyond so many times that distance are not even millimetres.
+_ANY_UNIT = 2000.0
 
 
 class Anchors(Protocol):
@@ -49,7 +58,9 @@ class Intake:
             ids, lever_arms = points_of(tags, "tag")
             self._mounted = IdIndex(ids, "tag")
             self.lever_arms = model.lever_arms(padded(lever_arms))
-        self._seen: set[str] = set()
+        self._seen: dict[str, bool] = {}  # whether each body gives differences
+        self._baselines: dict[tuple[int, int], float] = {}
+        self._excess: deque[float] = deque(maxlen=_NAMED)  # of differences, over their baselines
         self._unknown: dict[str, None] = {}
         self._too_long: dict[int, float] = {}
         self.taken = 0
@@ -57,7 +68,7 @@ class Intake:
     def take(self, ranges: Ranges, tag: str) -> tuple[str, int, list[Row]]:
         """The body's name, the tag's index on it, and the good ranges."""
         items = ranges.items() if isinstance(ranges, Mapping) else ranges
-        name, index = self._place(str(tag))
+        name, index = self._place(str(tag), False)
         if index is None:
             self.dropped[name] += sum(1 for _ in items)
             return "", 0, []
@@ -82,7 +93,48 @@ class Intake:
         except (TypeError, ValueError, IndexError) as error:
             raise LocalizerError(f"ranges must pair anchor ids with numbers: {error}") from None
         if rows:
-            self._seen.add(name)
+            self._seen[name] = False
+            self.taken += len(rows)
+        return name, index, rows
+
+    @property
+    def has_differences(self) -> bool:
+        return any(self._seen.values())
+
+    def take_differences(self, items: Differences, tag: str) -> tuple[str, int, list[Difference]]:
+        """The body's name, the tag's index on it, and the good differences."""
+        name, index = self._place(str(tag), True)
+        if index is None:
+            self.dropped[name] += sum(1 for _ in items)
+            return "", 0, []
+        find, sigma, rows = self._model.find, self.settings.sigma, []
+        try:
+            for item in items:
+                anchor, reference, value = find(str(item[0])), find(str(item[1])), float(item[2])
+                if anchor is None or reference is None:
+                    self._name("anchor", str(item[anchor is not None]))
+                    self.dropped["from unknown anchors"] += 1
+                elif anchor == reference:
+                    self.dropped["between an anchor and itself"] += 1
+                elif (
+                    abs(value) <= (baseline := self._baseline(anchor, reference)) + _BEYOND_BASELINE
+                ):
+                    variance = float(item[3]) if len(item) > 3 else 0.0
+                    variance = variance if sigma is None else 2 * sigma**2
+                    known = _LEAST_VARIANCE <= variance < _MOST_VARIANCE
+                    rows.append((anchor, reference, value, variance if known else 0.0))
+                elif abs(value) < inf:
+                    self.dropped[TOO_WIDE] += 1
+                    self._excess.append(abs(value) / (baseline or 1.0))
+                else:
+                    self.dropped["not finite"] += 1
+        except LocalizerError:
+            raise
+        except (TypeError, ValueError, IndexError, KeyError) as error:
+            problem = "each difference must be two anchor ids and a number"
+            raise LocalizerError(f"{problem}: {error}") from None
+        if rows:
+            self._seen[name] = True
             self.taken += len(rows)
         return name, index, rows
 
@@ -91,7 +143,19 @@ class Intake:
         hints = list(self._unknown)
         if self._too_long and _OFTEN * self.dropped["beyond max_range"] > self.taken:
             hints.append(self._unit_hint())
+        if self.dropped[TOO_WIDE] > max(self.taken, _NAMED / 2):
+            is_unit = median(self._excess) < _ANY_UNIT
+            cause = "check their unit and the anchors' ids" if is_unit else NOT_SYNCHRONIZED
+            hints.append(f"most differences are {TOO_WIDE}: {cause}")
         return tuple(filter(None, hints))
+
+    def _baseline(self, anchor: int, reference: int) -> float:
+        if not isinstance(model := self._model, SiteModel):
+            return self.settings.max_range
+        if (metres := self._baselines.get((anchor, reference))) is None:
+            metres = dist(model.anchors[anchor], model.anchors[reference])
+            self._baselines[anchor, reference] = metres
+        return metres
 
     def _unit_hint(self) -> str:
         if not isinstance(self._model, SiteModel):
@@ -99,8 +163,10 @@ class Intake:
         values = np.array(list(self._too_long.values()))
         return unit_hint(self._model.anchors[list(self._too_long)], values)
 
-    def _place(self, tag: str) -> tuple[str, int | None]:
+    def _place(self, tag: str, differences: bool) -> tuple[str, int | None]:
         """The body's name and the tag's index, or why the tag has none."""
+        if self._seen.get(tag if self._mounted is None else "", differences) != differences:
+            return _MIXED, None
         if self._mounted is None:
             if tag in self._seen or (len(self._seen) < MAX_TAGS and len(tag) <= MAX_ID_LENGTH):
                 return tag, 0

@@ -10,7 +10,8 @@ from toa_localizer.fitting.observations import StopRanges
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.fitting.stop_fit import fit_stop
 from toa_localizer.localizer.fix import Fix, fix_of
-from toa_localizer.localizer.intake import Intake, Ranges, Row
+from toa_localizer.localizer.intake import Differences, Intake, Ranges, Row
+from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.stops.stop_window import StopWindow
@@ -26,24 +27,52 @@ class LabelledStops:
         self.model, self.intake = model, Intake(model, tags)
         self._windows: dict[tuple[str, str], StopWindow] = {}
         self._links: dict[tuple[str, int, int], Link] = {}
+        self._levels: dict[tuple[str, str, int], Levels] = {}  # by label, body and tag
 
     def add(self, label: str, time: float, ranges: Ranges, tag: str) -> None:
         self.put(label, time, *self.intake.take(ranges, tag))
 
-    def put(self, label: str, time: float, name: str, index: int, rows: list[Row]) -> None:
-        """Takes what `Intake.take` has passed."""
-        if rows and (label, name) not in self._windows:
-            if len(self._windows) == MAX_GROUPS:
-                raise LocalizerError(f"more groups than the limit of {MAX_GROUPS}")
-            self._windows[label, name] = StopWindow(self.model.settings.stop_tolerance)
+    def put(
+        self,
+        label: str,
+        time: float,
+        name: str,
+        index: int,
+        rows: list[Row],
+        group: int | None = None,
+    ) -> None:
+        """Takes what `Intake.take` has passed, or the levels of a `group`."""
         for anchor, value, variance in rows:
             key = (name, index, anchor)
             link = self._links.get(key) or self._links.setdefault(key, Link(anchor, index, 0.0))
-            link.known_variance = variance
-            self._windows[label, name].add(link, time, value)
+            link.known_variance, link.group = variance, group
+            self._window(label, name).add(link, time, value)
+
+    def add_differences(self, label: str, time: float, differences: Differences, tag: str) -> None:
+        name, index, rows = self.intake.take_differences(differences, tag)
+        if rows:
+            self._window(label, name)
+            levels = self._levels.get(key := (label, name, index)) or Levels()
+            self._levels[key] = levels
+            if levels.ends_before(time) is not None or levels.has_heard(rows):
+                self._close(*key)
+            levels.add(time, rows)
+
+    def _close(self, label: str, name: str, index: int) -> None:
+        if found := self._levels[label, name, index].close():
+            self.put(label, found.time, name, index, [own[:3] for own in found.levels], 0)
+
+    def _window(self, label: str, name: str) -> StopWindow:
+        if (label, name) not in self._windows:
+            if len(self._windows) == MAX_GROUPS:
+                raise LocalizerError(f"more groups than the limit of {MAX_GROUPS}")
+            self._windows[label, name] = StopWindow(self.model.settings.stop_tolerance)
+        return self._windows[label, name]
 
     def stops(self) -> Iterator[tuple[str, str, StopRanges]]:
         """Each group's label, body and ranges."""
+        for key in self._levels:
+            self._close(*key)
         for (label, name), window in self._windows.items():
             yield label, name, window.ranges(self.intake.lever_arms)
 

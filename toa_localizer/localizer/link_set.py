@@ -1,9 +1,10 @@
 """A body's links, and which of them bring news: a link can fall silent, or repeat itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import inf
 
-from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS, too_few
+from toa_localizer.radio.anchor_plane import fewest_anchors, too_few
+from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.repeats import STUCK
 from toa_localizer.radio.site_model import SiteModel
@@ -20,11 +21,21 @@ class LinkSet:
         self.stuck: set[Link] = set()
         self.time, self.count = -inf, 0  # of the latest range, and of all ranges
         self._model, self._active = model, dict[Link, None]()
+        self.levels: dict[int, Levels] = {}  # of each tag, if the body gives differences
         self._since, self._until = inf, -inf  # of the latest time that all were sent again
 
     @property
     def sent_again(self) -> bool:
         return self._since < inf
+
+    @property
+    def are_levels(self) -> bool:
+        return bool(self.levels)
+
+    @property
+    def fewest(self) -> int:
+        """The anchors that a fit needs."""
+        return fewest_anchors(self.are_levels, self._model.planar)
 
     def seconds_sent_again(self, time: float) -> float:
         return max(time - self._since, 0.0)
@@ -36,8 +47,12 @@ class LinkSet:
         """
         if self.seconds_sent_again(time) > BLIND:
             return SENT_AGAIN
-        heard = len({link.anchor for link in links})
-        return too_few(heard) if heard < FEWEST_ANCHORS - (tracked and self._model.planar) else ""
+        heard, spared = len({link.anchor for link in links}), tracked and self._model.planar
+        return (
+            too_few(heard, self.fewest)
+            if heard < self.fewest - (spared and not self.are_levels)
+            else ""
+        )
 
     def add(self, time: float, tag: int, anchor: int, value: float, variance: float) -> Link | None:
         """Takes one range, and returns its link unless the range is stale."""
@@ -49,6 +64,18 @@ class LinkSet:
         link.add(time, value)
         self._active[link] = None
         return None if link.repeats.run and (self.sent_again or link in self.stuck) else link
+
+    def close_rounds(self) -> Iterator[tuple[float, Link]]:
+        """Takes the levels of the differences so far. Yields the time and the link of each."""
+        latest = self.time
+        for tag, levels in self.levels.items():
+            time, found = levels.close() or (latest, [])
+            for anchor, value, variance, group in found:
+                link = self.add(time, tag, anchor, value, variance)
+                self.all[anchor, tag].group = group
+                if link:
+                    yield time, link
+        self.time = latest
 
     def active(self) -> list[Link]:
         """The links that are still being heard."""

@@ -12,7 +12,7 @@ from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading_prior import GIVEN_VARIANCE, Heading, HeadingPrior
-from toa_localizer.localizer.intake import REWIND, Intake, Ranges
+from toa_localizer.localizer.intake import REWIND, Differences, Intake, Ranges
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.localizer.state_machine import BodyState
 from toa_localizer.radio.error_model import RadioBelief
@@ -62,14 +62,22 @@ class Localizer:
         name, index, rows = self._intake.take(ranges, tag)
         if not rows:
             return []
-        body, fixes = self._bodies.get(name) or self._new_body(name), list[Fix]()
-        time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.links.time, 0.0)
-        if time < body.links.time - REWIND:
-            fixes, body = self._rewind(body)
-        time = max(time, body.links.time)
+        fixes, body, time = self._body_at(name, time)
         for anchor, value, variance in rows:
             body.add(time, index, anchor, value, variance)
         return fixes + body.step(time)
+
+    def add_differences(self, time: float, differences: Differences, tag: str = "") -> list[Fix]:
+        """As `add_ranges`, for time differences of arrival.
+
+        Each is (anchor, reference, metres) or (anchor, reference, metres, variance): the distance
+        to the anchor less that to the reference. A tag gives either ranges or differences.
+        """
+        name, index, rows = self._intake.take_differences(differences, tag)
+        if not rows:
+            return []
+        fixes, body, time = self._body_at(name, time)
+        return fixes + body.add_differences(time, index, rows) + body.step(time)
 
     def add_odometry(
         self,
@@ -162,6 +170,14 @@ class Localizer:
         self._belief: RadioBelief | None = None
         if (yaw := self._model.settings.initial_yaw) is not None:
             self._prior.give(Heading("given", yaw, GIVEN_VARIANCE))
+
+    def _body_at(self, name: str, time: float) -> tuple[list[Fix], RigidBody, float]:
+        """The fixes of a run that `time` ends, the body, and the time that it is to take."""
+        body, fixes = self._bodies.get(name) or self._new_body(name), list[Fix]()
+        time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.links.time, 0.0)
+        if time < body.links.time - REWIND:
+            fixes, body = self._rewind(body)
+        return fixes, body, max(time, body.links.time)
 
     def _rewind(self, body: RigidBody) -> tuple[list[Fix], RigidBody]:
         self._rewinds += 1

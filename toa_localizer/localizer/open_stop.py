@@ -2,7 +2,8 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from math import inf
+from math import inf, nan
+from statistics import median
 
 import numpy as np
 
@@ -89,9 +90,18 @@ class OpenStop:
             self.fit, self.shown, self.shows_motion, self.why = None, None, False, str(error)
             return None
         self.shown = self._with_approach(fit)
-        self.shows_motion = _least_change(fit.state, model.anchors[list(fit.residuals)]) > _FAINT
+        heard, are_levels = model.anchors[list(fit.residuals)], self._links.are_levels
+        self.shows_motion = _least_change(fit.state, heard, are_levels) > _FAINT
         window.blocked, self.why = fit.blocked | fit.left_out, ""
-        window.expected = lambda link: fit.expected_range(model, link.anchor, lever_arms[link.tag])
+
+        def expected(link: Link) -> float:
+            return fit.expected_range(model, link.anchor, lever_arms[link.tag])
+
+        misses: dict[int, list[float]] = {}
+        for link, (level, _) in self._fitted.items() if are_levels else ():
+            misses.setdefault(link.tag, []).append(level - expected(link))
+        common = {tag: median(own) for tag, own in misses.items()}
+        window.expected = lambda link: expected(link) + common.get(link.tag, nan if common else 0.0)
         return fit
 
     def _with_approach(self, fit: PoseEstimate) -> PoseEstimate:
@@ -110,10 +120,10 @@ class OpenStop:
         return fit_stop(self._model, ranges, self._knowledge.belief, self.approach)
 
 
-def _least_change(state: Array, anchors: Array) -> float:
+def _least_change(state: Array, anchors: Array, are_levels: bool) -> float:
     """The least RMS change of the ranges to `anchors` (M, 3), for each metre of a level move."""
     J = PredictedRanges(state[None, POSE], anchors, None, state[BIAS]).distances_by_pose()[:, XY]
-    return float(np.linalg.norm(J, -2)) / len(anchors) ** 0.5
+    return float(np.linalg.norm(J - J.mean(axis=0) * are_levels, -2)) / len(anchors) ** 0.5
 
 
 def _drift(before: Levels, now: Levels) -> float:

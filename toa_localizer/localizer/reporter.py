@@ -36,8 +36,8 @@ class Reporter:
         self._batch = inf, 0  # the same for the fix that is due
         self._last: tuple[PoseEstimate, Mapping[int, str], Fix] | None = None
 
-    def count_range(self, time: float) -> None:
-        self._count += 1
+    def count_range(self, time: float, count: int = 1) -> None:
+        self._count += count
         if time < self._first:
             self._first = time
 

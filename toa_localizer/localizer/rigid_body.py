@@ -18,8 +18,8 @@ from toa_localizer.localizer.open_stop import OpenStop
 from toa_localizer.localizer.reporter import Reporter, Throttle
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
 from toa_localizer.pose import Pose, tilted
-from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.error_model import RadioBelief
+from toa_localizer.radio.levels import Difference, Levels
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
@@ -101,6 +101,18 @@ class RigidBody:
         if link := self.links.add(time, tag, anchor, value, variance):
             self.machine.window.add(link, time, value)
 
+    def add_differences(
+        self, time: float, tag: int, differences: Sequence[Difference]
+    ) -> list[Fix]:
+        """Takes what one tag has measured, and returns the fixes of a round that this ends."""
+        levels = self.links.levels.get(tag) or self.links.levels.setdefault(tag, Levels())
+        ended = levels.ends_before(time)
+        fixes = [] if ended is None else self._step(ended)
+        levels.add(time, differences)
+        self._reporter.count_range(time, len(differences))
+        self.links.time = time
+        return fixes
+
     def add_odometry(self, time: float, reported: Pose) -> list[Fix]:
         """Takes one pose of odometry, and returns the fixes that it brings."""
         self.tracks.finish_step()
@@ -157,8 +169,10 @@ class RigidBody:
     def step(self, time: float) -> list[Fix]:
         """The fixes that are due at `time`: a stop that has just ended, then the running pose."""
         self.tracks.finish_step()
-        if not self._steps.is_due(time):
-            return []
+        return self._step(time) if self._steps.is_due(time) else []
+
+    def _step(self, time: float) -> list[Fix]:
+        self._close_rounds()
         self.machine.wait(max(time - self.time, 0.0))
         time = self.time = max(time, self.time)
         links = self.links.usable(time)
@@ -178,6 +192,7 @@ class RigidBody:
 
     def finish(self) -> list[Fix]:
         """The stop that is under way. Ranges that never showed motion are one, however few."""
+        self._close_rounds()
         fixes = self._watch_ranges(self.links.time, self.links.usable(self.links.time))
         machine, window = self.machine, self.stop.window
         never_moved = not (machine.has_moved or self.model.settings.hover)
@@ -189,6 +204,11 @@ class RigidBody:
         """The anchors that are stuck or misplaced, by index."""
         stuck = {link.anchor: "stuck" for link in self.links.stuck}
         return named(self.knowledge.belief.misplaced) | stuck
+
+    def _close_rounds(self) -> None:
+        self.tracks.finish_step()
+        for time, link in self.links.close_rounds():
+            self.machine.window.add(link, time, link.value)
 
     def _watch_ranges(self, time: float, links: Sequence[Link]) -> list[Fix]:
         self.machine.watch_ranges(links, blind=self.links.seconds_sent_again(time) > _SILENCE)
@@ -247,7 +267,7 @@ class RigidBody:
                 tracks.restart(time, fit)
         self.machine.transition(
             stands=stands,
-            carried=driven or len({link.anchor for link in links}) < FEWEST_ANCHORS,
+            carried=driven or len({link.anchor for link in links}) < self.links.fewest,
             no_ranges=no_ranges,
             no_fit=stop.why,
             no_track=tracks.why_not(links),
@@ -275,7 +295,11 @@ class RigidBody:
     def _check_support(self, links: Sequence[Link]) -> None:
         """Notes when ranges bear the pose out. That takes two anchors, and news from them."""
         tracker, stands = self.tracks.tracker, self.machine.state is BodyState.STANDING
-        if self.machine.why or self.links.sent_again or len({link.anchor for link in links}) < 2:
+        if (
+            self.machine.why
+            or self.links.sent_again
+            or len({link.anchor for link in links}) < 2 + self.links.are_levels
+        ):
             return
         if stands or not (tracker and tracker.is_coasting(links)):
             self.borne_out = self.links.time

@@ -29,9 +29,14 @@ _SHARPNESS = 8
 _MISTAKEN = 1e-5
 
 
-def too_few(heard: int) -> str:
+def fewest_anchors(differences: bool, planar: bool) -> int:
+    """How many a position needs. In 3D, `differences` spend one on their common term."""
+    return FEWEST_ANCHORS + (differences and not planar)
+
+
+def too_few(heard: int, fewest: int = FEWEST_ANCHORS) -> str:
     """The message for a tag that hears `heard` anchors."""
-    return f"too few anchors: {heard} heard, a position needs {FEWEST_ANCHORS}"
+    return f"too few anchors: {heard} heard, a position needs {fewest}"
 
 
 class AnchorPlane:
@@ -50,10 +55,10 @@ class AnchorPlane:
         self.flat = self.thin and self.normal[Z] > _LEVEL
         self.thickness = float(np.ptp(self.layout.points @ self.normal))
 
-    def check(self, heard: int) -> None:
+    def check(self, heard: int, differences: bool = False) -> None:
         """Raises `GeometryError` if `heard` anchors of this shape leave the position open."""
-        if heard < FEWEST_ANCHORS:
-            raise GeometryError(too_few(heard))
+        if heard < (fewest := fewest_anchors(differences, self.layout.dimension == 2)):
+            raise GeometryError(too_few(heard, fewest))
         thinnest, middle, widest = self.layout.even_axes.spreads
         across = thinnest if self.layout.dimension == 2 else middle
         if across <= _EXACT**2 * widest or widest < _POINT**2:

@@ -75,6 +75,7 @@ class Sighting(NamedTuple):
     anchors: Array  # (L,) index into the site
     ranges: Array  # (L,)
     variances: Array  # (L,) with the multipath that the radios should have
+    are_levels: bool = False  # whether they have an unknown term in common
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ class RadioBelief:
     # Anchors that are not where they should be, and by how many metres. Where there are several,
     # it may be only one of them.
     misplaced: Mapping[int, float] = field(default_factory=dict)
+    flipped: float = 0.0  # the logarithm of the odds that differences have the wrong sign
 
     @property
     def link_error(self) -> float:

@@ -35,6 +35,7 @@ class Link:
         self.measured_noise = noise
         self.pending: deque[tuple[float, float]] = deque(maxlen=RECENT)
         self.repeats = Repeats()
+        self.group: int | None = None  # if its ranges are `levels`: that of the latest
         self._before = (-inf, 0.0)
 
     @property

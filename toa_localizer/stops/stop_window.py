@@ -124,6 +124,7 @@ class StopWindow:
             np.array([buffer.count for buffer in buffers]),
             np.array([link.known_variance for link in links]),
             np.array([buffer.mean_square() for buffer in buffers]),
+            are_levels=any(link.group is not None for link in links),
         )
 
     def _noise(self) -> float:

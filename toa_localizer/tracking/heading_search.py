@@ -32,8 +32,9 @@ class HeadingSearch:
 
     def __init__(self, starter: TrackStarter) -> None:
         self._starter, self._lever_arms = starter, starter.lever_arms
-        self._ranges: deque[tuple[Link, float, Pose]] = deque(maxlen=_KEPT)
+        self._ranges: deque[tuple[Link, float, Pose, int]] = deque(maxlen=_KEPT)
         self._last: dict[Link, Pose] = {}
+        self._groups: dict[int, int] = {}  # of each tag's latest level that was kept
         self._fresh = 0  # ranges kept since the last fit
 
     def clear(self) -> None:
@@ -44,21 +45,27 @@ class HeadingSearch:
         """Notes the link's latest range, taken with the odometry at `robot`."""
         x, y, z = self._lever_arms[link.tag].tolist()
         tag = robot.then(Pose(complex(x, y), z=z))
-        if link not in self._last or abs(tag.place - self._last[link].place) >= _SPACING:
+        is_due = link not in self._last or abs(tag.place - self._last[link].place) >= _SPACING
+        if link.group is not None:  # a level says nothing without the rest of its group
+            is_due |= self._groups.get(link.tag) == link.group
+            self._groups.update({link.tag: link.group} if is_due else {})
+        if is_due:
             self._last[link], self._fresh = tag, self._fresh + 1
-            self._ranges.append((link, link.value, tag))
+            group = (link.group or 0) * len(self._lever_arms) + link.tag
+            self._ranges.append((link, link.value, tag, group))
 
     def fit(self, robot: Pose, height: Height | None = None) -> PoseEstimate | None:
         """The pose with the odometry at `robot`, once the ranges show its heading."""
         if self._fresh < _FRESH:
             return None
         self._fresh = 0
-        links, values, tags = zip(*self._ranges)
+        links, values, tags, groups = zip(*self._ranges)
         arms = np.array([robot.to(tag).place for tag in tags])
         lever_arms = np.column_stack([arms.real, arms.imag, [tag.z - robot.z for tag in tags]])
         variances = np.array([link.noise**2 for link in links]) + np.abs(_DRIFT * arms) ** 2
         try:
-            fit = self._starter.fit(links, lever_arms, np.array(values), variances, height)
+            common = None if links[0].group is None else np.array(groups)
+            fit = self._starter.fit(links, lever_arms, np.array(values), variances, height, common)
         except GeometryError:
             return None
         known = fit.consistent and fit.has_yaw and fit.covariance[YAW, YAW] < _KNOWN**2

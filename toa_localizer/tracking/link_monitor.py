@@ -13,7 +13,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.link import Link
-from toa_localizer.radio.link_errors import BLOCKED, LONG, LinkErrors, shares_at
+from toa_localizer.radio.link_errors import BLOCKED, CLEAR, LONG, LinkErrors, shares_at
 
 # Seconds for which a link usually stays of one kind, and the share of links that do not even last
 # until their next range.
@@ -47,6 +47,7 @@ class LinkState(NamedTuple):
     log_density: float  # of the rest, for a clear link
     wall_ended: float  # the probability that the wall has just ended
     new_wall: float  # the variance by which a wall may have begun or changed
+    length: float = 0.0  # metres
 
     @property
     def long(self) -> float:
@@ -83,14 +84,18 @@ class LinkMonitor:
         weights: Array,
         size: float,
         walls: Array,
+        ranges: Array | None = None,
+        shared: Array | None = None,
     ) -> Array:
         """The variances (L,) to add to links for the chance that they are not clear.
 
         K filters with `weights` have the `innovations` (K, L), of covariance S (K, L, L). `size` is
-        the link error in metres. The innovations already allow for the `walls` (L,).
+        the link error in metres. The innovations already allow for the `walls` (L,). Levels have
+        the lengths `ranges` (L,), and common terms of the covariance `shared` (L, L).
         """
         last = [self.states.get(link) for link in links]
-        seconds, ranges = self.gaps(time, links), np.array([link.value for link in links])
+        seconds = self.gaps(time, links)
+        ranges = np.array([link.value for link in links]) if ranges is None else ranges
         shares = shares_at(self._shares, ranges, self.usual_range)
         kept = (1 - _FLEETING) * np.exp(-seconds / _DURATION)[:, None]
         before = np.array([state.kinds if state else own for state, own in zip(last, shares)])
@@ -101,6 +106,9 @@ class LinkMonitor:
         # A manoeuvre begins while its filter has little weight, so the unlikely ones get more say.
         say, misses = np.sqrt(weights)[:, None], innovations
         variances, added = S.diagonal(axis1=1, axis2=2), np.zeros(len(links))
+        if shared is not None:
+            misses = misses - centres(weights @ misses, (shared > 0) * prior[:, CLEAR])
+            S = S + shared
         # First each link is judged by the prediction, and then also by the links that passed.
         for jointly in (False, True)[: len(links)]:
             if jointly:
@@ -124,7 +132,9 @@ class LinkMonitor:
         earlier = np.array([state.residual if state else 0.0 for state in last]) - walls
         beyond_noise = miss - [link.noise for link in links]
         begun = _new_wall(kinds, beyond_noise, earlier, seconds, size) + aged * walls**2
-        table = np.column_stack([seconds, trust, miss + walls, walls, logs, ended, begun]).tolist()
+        table = np.column_stack(
+            [seconds, trust, miss + walls, walls, logs, ended, begun, ranges]
+        ).tolist()
         for link, state, own, (gap, clear, *rest) in zip(links, last, kinds, table):
             off = (state.off if state else 0) + 1 if clear < 0.5 else 0
             self.states[link] = LinkState(time, gap, own, off, clear, *rest)
@@ -133,6 +143,13 @@ class LinkMonitor:
     def disagreeing(self, links: Sequence[Link], ranges: int = _OFF_FOR) -> list[Link]:
         """Those of `links` that have been off for so many `ranges` in a row."""
         return [link for link in links if link in self.states and self.states[link].off >= ranges]
+
+
+def centres(misses: Array, weights: Array) -> Array:
+    """For each link, the median of the `misses` (L,) with its row of the `weights` (L, L)."""
+    order = misses.argsort()
+    sums = weights[:, order].cumsum(axis=1)
+    return misses[order[(2 * sums >= sums[:, -1:]).argmax(axis=1)]]
 
 
 def _new_wall(kinds: Array, misses: Array, earlier: Array, seconds: Array, size: float) -> Array:

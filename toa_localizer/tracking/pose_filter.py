@@ -103,6 +103,8 @@ class PoseFilter(FilterBank):
         S[:, rows, rows] += measurement.variances
         added = measurement.outlier_variances(self, residuals, S)
         S[:, rows, rows] += added
+        if measurement.shared is not None:
+            S += measurement.shared
         return self.update(residuals, HP, S)
 
     def poses_at(self, times: Array) -> tuple[Array, Array | None]:

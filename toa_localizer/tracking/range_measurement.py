@@ -12,7 +12,7 @@ from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.tracking.filter_bank import FilterBank
-from toa_localizer.tracking.link_monitor import LinkMonitor
+from toa_localizer.tracking.link_monitor import LinkMonitor, centres
 from toa_localizer.tracking.measurement import Innovation, LastingError, Measurement
 from toa_localizer.tracking.pose_filter import VARIANT_SECONDS
 
@@ -37,6 +37,8 @@ _MEDIAN_VARIANCE = 1.57
 _FADING, _FADING_SECONDS, _FADING_STEPS = 0.5, 0.1, 5
 # The error of an anchor's position lasts, so it counts this many times.
 _LASTING = 5.0
+# Metres by which the term that levels have in common is unknown, once they have been centred.
+_UNKNOWN = 30.0
 
 
 @dataclass
@@ -51,11 +53,12 @@ class Multipath:
     size: float
     length: float = 1.0
     delay: float = 0.0  # the most that anchors' constant delays may be, as a standard deviation
+    hidden: float = 1.0  # the share of the nominal variance that may never show in an innovation
 
     @property
     def link_error(self) -> float:
-        """The learned link error, but at least the nominal one: innovations miss a part of it."""
-        return max(self.size, self.nominal)
+        """The learned link error, but at least the part of the nominal one that is `hidden`."""
+        return max(self.size, self.nominal * self.hidden**0.5)
 
     def learn(self, weights: Array, seconds: float) -> None:
         """Moves both values towards the variants whose filters have the larger `weights` (K,)."""
@@ -104,23 +107,31 @@ class RangeMeasurement(Measurement):
         self.times, self._ranges, noise = np.array([_pending(link) for link in links]).T
         self.lasting_errors, self._walls = multipath.errors(links), walls
         gaps = np.clip(monitor.gaps(time, links), _FADING_SECONDS / _FADING_STEPS, _FADING_SECONDS)
-        fading = _FADING * self._size**2 * _FADING_SECONDS / gaps
+        fading = _FADING * self._size**2 * _FADING_SECONDS / gaps * (links[0].group is None)
         placing = model.own_variances[self._anchors]
         if len(misplaced) == 1:  # among several suspects, the sound ones are needed
             placing = placing + np.square([misplaced.get(anchor, 0.0) for anchor in self._anchors])
         self.variances = noise + fading + _LASTING**2 * placing
+        self._lengths = np.array([link.value for link in links])
+        if links[0].group is not None:
+            groups = np.unique(
+                [(link.tag, link.group) for link in links], return_inverse=True, axis=0
+            )[1].ravel()
+            self.shared = _UNKNOWN**2 * (groups[:, None] == groups)
 
     def innovation(self, poses: Array, bias: Array) -> Innovation:
         model, anchors = self._model, self._anchors
         errors = bias, model.prior.steepness, model.offsets[anchors]
         predicted = PredictedRanges(poses, model.anchors[anchors], self._arms, *errors)
-        return Innovation(predicted.residuals(self._ranges), predicted.by_pose(), predicted.by_bias)
+        residuals = predicted.residuals(self._ranges)
+        if self.shared is not None:
+            self._lengths = predicted.distances.mean(axis=0)
+            residuals = residuals - centres(residuals.mean(axis=0), self.shared > 0)
+        return Innovation(residuals, predicted.by_pose(), predicted.by_bias)
 
     def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> Array:
-        links, weights = self._links, filters.weights
-        return self._monitor.judge(
-            self._time, links, residuals, S, weights, self._size, self._walls
-        )
+        seen = residuals, S, filters.weights, self._size, self._walls
+        return self._monitor.judge(self._time, self._links, *seen, self._lengths, self.shared)
 
 
 def walls_of(links: Sequence[Link]) -> LastingError:

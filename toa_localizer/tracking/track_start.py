@@ -42,7 +42,8 @@ class TrackStarter:
         variances = noises**2 + np.minimum(ages * _AGEING, _MAX_AGEING) ** 2
         self._noise = median(noises.tolist())
         arms = self.lever_arms[[link.tag for link in links]]
-        return self.fit(links, arms, values, variances, height)
+        groups = None if links[0].group is None else np.array([link.tag for link in links])
+        return self.fit(links, arms, values, variances, height, groups)
 
     def fit(
         self,
@@ -51,10 +52,14 @@ class TrackStarter:
         ranges: Array,
         errors: Array,
         height: Height | None = None,
+        groups: Array | None = None,
     ) -> PoseEstimate:
-        """Fits `ranges` (L,) of variances `errors`, taken at `arms` (L, 3) in the body's frame."""
+        """Fits `ranges` (L,) of variances `errors`, taken at `arms` (L, 3) in the body's frame.
+
+        They are levels if they have `groups` (L,).
+        """
         anchors, tags = np.array([(link.anchor, link.tag) for link in links]).T
-        seen = observe(self._model, anchors, tags, arms, ranges, errors)
+        seen = observe(self._model, anchors, tags, arms, ranges, errors, groups)
         seen = replace(seen, noise=self._noise, height=height)
         return fit_observations(self._model, seen, self._knowledge.belief)
 

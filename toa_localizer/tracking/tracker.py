@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from math import dist
 from statistics import median
 
 import numpy as np
@@ -14,6 +15,7 @@ from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.link_errors import BLOCKED, blocked_and_left_out
+from toa_localizer.radio.outside import outward_covariance
 from toa_localizer.radio.range_model import PIVOT, PredictedRanges
 from toa_localizer.radio.state import (
     BIAS,
@@ -121,7 +123,9 @@ class Tracker:
         if self.filter.planar:
             state[Z] = 0.0
         size, states, off = self.multipath.link_error, self.links.states, self.unexplained(active)
-        heard = [(states[k].residual, k.value, k.noise) for k in self._active if k in states]
+        heard = [
+            (states[k].residual, self._length(k), k.noise) for k in self._active if k in states
+        ]
         unseen = max(
             self.unseen, size if rival else local_error(size, *np.reshape(heard, (-1, 3)).T)
         )
@@ -129,6 +133,10 @@ class Tracker:
         covariance[by_ranges, by_ranges] += unseen_covariance(
             state, covariance, anchors, unseen, by_ranges
         )
+        if self._active and self._active[0].group is not None:
+            covariance[by_ranges, by_ranges] += outward_covariance(
+                state, covariance, anchors, by_ranges
+            )
         covariance[Z, Z] += UNEVEN**2 * self.knows_height
         misses = np.array([states[link].residual for link in off])
         blocked, left_out = (
@@ -173,6 +181,14 @@ class Tracker:
         for anchor, gain in zip(anchors, gains):
             own.loosen(self.multipath.delays_of([anchor]), free, -gain[free])
 
+    def _length(self, link: Link) -> float:
+        """Its latest range, or the distance if that is a level."""
+        if link.group is None:
+            return link.value
+        if state := self.links.states.get(link):
+            return state.length
+        return dist(self.position()[0], self.knowledge.model.anchors[link.anchor])
+
     def _circumstances(self, active: Sequence[Link]) -> tuple[object, ...]:
         return self.knowledge.lessons, self.filter.motion, self.knows_height, *active
 
@@ -180,8 +196,11 @@ class Tracker:
         """Takes up what the site has taught, and drops the errors of links that are gone."""
         knowledge, own, noise = self.knowledge, self.filter, median(k.noise for k in active)
         self._surroundings, self._active = self._circumstances(active), tuple(active)
-        radios, distance = knowledge.belief.summary(noise), median(k.value for k in active)
+        radios, distance = knowledge.belief.summary(noise), median(map(self._length, active))
         self.links.usual_range = distance
+        if active[0].group is not None:  # weak geometry would magnify errors that are not there
+            unknowns = free_axes(own.planar or self.knows_height).stop + 1
+            self.multipath.hidden = min(unknowns / len({link.anchor for link in active}), 1.0)
         self.unseen = site_error(radios, self.multipath.nominal, distance) if radios.size else 0.0
         # Where only the ranges give the height, a delay looks like a change of it.
         if own.planar or self.knows_height or not own.motion.has_velocity:
