@@ -7,6 +7,8 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/DifferenceArray.msg
+  msg/DifferenceMeasurement.msg
   msg/RangeArray.msg
   msg/RangeMeasurement.msg
   DEPENDENCIES std_msgs

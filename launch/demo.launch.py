@@ -23,7 +23,8 @@ with left_to_launch():
 @left_to_launch()
 def setup(arguments: Arguments, processes: Processes) -> None:
     add_localizer(arguments, processes)
-    processes.add_ours("simulator_node", given(arguments, ("anchors", "height", "stops")), 0.0)
+    scenario = given(arguments, ("anchors", "height", "stops", "differences"))
+    processes.add_ours("simulator_node", scenario, 0.0)
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -31,5 +32,6 @@ def generate_launch_description() -> LaunchDescription:
         "anchors": (config_file("anchors.yaml"), "The anchors file of the simulated site."),
         "height": ("0.3", "The simulated tag's z."),
         "stops": ("0", "How many stops to make; 0 drives on for ever."),
+        "differences": ("false", "Whether the simulated radios give time differences."),
     }
     return description(setup, own)

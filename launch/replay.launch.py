@@ -59,6 +59,7 @@ def setup(arguments: Arguments, processes: Processes) -> None:
             return
     # Our player finds the ranges itself, and publishes them as our own message.
     unset = dict.fromkeys([*RangeFields.specs(), *AltimeterFields.specs()], "")
+    unset["flip_sign"] = "false"
     heights = {"altimeter": "altimeter"} if values.get("altimeter") else {}
     add_localizer(arguments | {"odom": "odom"}, processes, **unset | heights | feed)
     source = {name: values[name] for name in [*unset, "anchors"] if name in values}

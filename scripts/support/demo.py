@@ -50,6 +50,7 @@ class Demo(Observer):
             }
         else:
             source = {"stops": 5, "height": given.get("height", 0.3), "pace": 2}
+            source["differences"] = arguments.differences
             print("A robot drives from stop to stop. Its first anchor is blocked around stop 3.")
         self._localizer = self._start("localizer_node", given)
         name = "player_node" if arguments.recording else "simulator_node"
@@ -108,12 +109,16 @@ def main() -> int:
     parser = argparse.ArgumentParser("scripts/demo", description=__doc__)
     parser.add_argument("recording", nargs="*", help="A table, log or bag. Default: a simulation.")
     parser.add_argument("--plot", metavar="FILE", default="demo.png", help="Default: demo.png.")
+    text = "Simulates radios that give time differences."
+    parser.add_argument("--differences", action="store_true", help=text)
     add_config(parser)
     add_odometry(parser)
     add_settings(parser, "the node's parameters", SPECS)
     arguments = parser.parse_args()
     if len(arguments.recording) > 1:
         parser.error("give one recording, which may be a folder of files")
+    if arguments.recording and arguments.differences:
+        parser.error("--differences is for the simulation: a recording shows what it holds")
     if not arguments.recording and not arguments.anchors:
         share = get_package_share_directory("toa_localizer")
         arguments.anchors, arguments.height = (

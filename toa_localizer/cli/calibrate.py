@@ -34,10 +34,11 @@ def run(arguments: argparse.Namespace) -> None:
         result = calibrate(readings, inputs.site, inputs.settings.height, truth, progress)
     for note in result.notes:
         log.warning("%s", note)
-    whole_recording.write(arguments.output, result.site, _report(result, truth is not None))
+    report = _report(result, truth is not None, not readings.intake.has_differences)
+    whole_recording.write(arguments.output, result.site, report)
 
 
-def _report(result: "Calibrated", has_truth: bool) -> Iterator[str]:
+def _report(result: "Calibrated", has_truth: bool, is_two_way: bool) -> Iterator[str]:
     site, c = result.site, result.site.calibration
     if not result.learned:
         yield "only the noise was learned"
@@ -49,11 +50,11 @@ def _report(result: "Calibrated", has_truth: bool) -> Iterator[str]:
         offset = f"offset {site.offsets[name]:+.3f} m (sd {site.offset_errors[name]:.3f})"
         noise = f", noise {site.noises[name]:.3f} m" if name in site.noises else ""
         ticks = round((site.offsets[name] + c.scale * PIVOT) / _TICK)
-        note = (
-            f"{noise}, antenna delay {ticks:+d} ticks" if name in result.learned else ", not heard"
-        )
+        delay = f", antenna delay {ticks:+d} ticks" * is_two_way
+        note = noise + delay if name in result.learned else ", not heard"
         yield f"anchor {name}: {offset}{note}"
-    yield "to trim a DW1000 or DW3000, add its ticks to both its TX and its RX antenna delay"
+    if is_two_way:
+        yield "to trim a DW1000 or DW3000, add its ticks to both its TX and its RX antenna delay"
     if has_truth and not result.tested:
         yield "no point could be left out to test the calibration: record a second one"
     elif has_truth:

@@ -1,4 +1,4 @@
-"""Turns any recording into a CSV of ranges, or into a ROS 2 bag of our messages."""
+"""Turns any recording into a CSV of ranges or differences, or into a ROS 2 bag of our messages."""
 
 import argparse
 import os

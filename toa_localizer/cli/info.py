@@ -10,7 +10,7 @@ from toa_localizer.formats.records import Findings
 from toa_localizer.radio.ids import IdIndex, TagFilter
 
 _LISTED = 40  # columns, topics, tags or files
-_TITLES = ("ranges", "a second", "from (s)", "to (s)", "longest gap", "least (m)", "most (m)")
+_TITLES = ("a second", "from (s)", "to (s)", "longest gap", "least (m)", "most (m)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,9 +34,9 @@ def run(arguments: argparse.Namespace) -> None:
     wanted = TagFilter(inputs.fields.tag)
     links = [link for link in census.links() if wanted.name(link.tag) is not None]
     if not links:
-        raise LocalizerError(f"{recording.name} holds no ranges")
+        raise LocalizerError(str(recording.holds_nothing()))
     _print(_totals(links, census, anchors))
-    print("", *_table(links, anchors), sep="\n")
+    print("", *_table(links, anchors, census.has_differences), sep="\n")
 
 
 def _print(facts: Iterator[tuple[str, str]]) -> None:
@@ -80,9 +80,9 @@ def _totals(
         )
 
 
-def _table(links: list[LinkCount], anchors: IdIndex | None) -> Iterator[str]:
+def _table(links: list[LinkCount], anchors: IdIndex | None, differences: bool) -> Iterator[str]:
     start, tagged = min(link.first for link in links), any(link.tag for link in links)
-    rows = [["tag", "anchor", *_TITLES, "dropped"]]
+    rows = [["tag", "anchor", "differences" if differences else "ranges", *_TITLES, "dropped"]]
     for k in links:
         times = [f"{own:.1f}" for own in (k.first - start, k.last - start, k.longest_gap)]
         span = [f"{own:.2f}" if k.count else "" for own in (k.least, k.most)]

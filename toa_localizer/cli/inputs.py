@@ -25,7 +25,7 @@ from toa_localizer.survey.ground_truth import Truth
 
 T = TypeVar("T")
 _OPTIONS = SPECS | Timing.specs()
-_SWITCHES = ("hover", "mavlink_height", "ground_check")  # options that take no value
+_SWITCHES = ("hover", "mavlink_height", "ground_check", "flip_sign")  # options that take no value
 _METAVARS = {
     "mavlink": "udp:HOST:PORT|DEVICE[:BAUD]",
     "bearing": "DEGREES",

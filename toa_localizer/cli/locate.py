@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from toa_localizer.cli import poses
 from toa_localizer.cli.inputs import Inputs, no_pose, report_dropped
 from toa_localizer.errors import UsageError
+from toa_localizer.formats.records import RangeMessage
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.labelled_stops import LabelledStops
 
@@ -31,7 +32,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _grouped(inputs: Inputs, by: str) -> Iterator[tuple[str, Fix]]:
     groups = LabelledStops(inputs.model(), inputs.tags)
     for message in inputs.with_progress(inputs.recording.ranges(inputs.site.index, by)):
-        groups.add(message.group, message.time, message.ranges, message.tag)
+        add = groups.add if isinstance(message, RangeMessage) else groups.add_differences
+        add(message.group, message.time, message[2], message.tag)
     hints = groups.intake.hints()
     report_dropped(groups.intake.dropped, hints)
     if not groups.intake.taken:

@@ -8,7 +8,7 @@ import numpy as np
 from toa_localizer.cli.inputs import Inputs, add_config, add_settings
 from toa_localizer.errors import UsageError
 from toa_localizer.formats.records import log
-from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.anchor_plane import fewest_anchors
 from toa_localizer.survey.planning import plan
 
 
@@ -18,6 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser, "radios", ["height", "side", "model", "sigma", "link_error", "max_range"])
     text = "The floor's corners. Default: the anchors' bounding box."
     parser.add_argument("--area", nargs=4, type=float, metavar=("X0", "Y0", "X1", "Y1"), help=text)
+    text = "Plans for time differences of arrival, not for two-way ranges."
+    parser.add_argument("--differences", action="store_true", help=text)
     text = "The picture. Default: plan.png."
     parser.add_argument("-o", "--plot", metavar="FILE", default="plan.png", help=text)
 
@@ -28,13 +30,14 @@ def run(arguments: argparse.Namespace) -> None:
     inputs, area = Inputs(arguments), arguments.area
     if area and not (-1e9 < area[0] < area[2] < 1e9 and -1e9 < area[1] < area[3] < 1e9):
         raise UsageError("--area needs X0 < X1 and Y0 < Y1")
-    result = plan(inputs.model(), area)
+    result = plan(model := inputs.model(), area, arguments.differences)
     plot_plan(arguments.plot, inputs.site, result)
     for warning in result.warnings:
         log.warning("warning: %s", warning)
     covered, with_extra = result.covered
     if covered < 1:
-        reach = f"fewer than {FEWEST_ANCHORS} anchors are within {inputs.settings.max_range:g} m"
+        fewest = fewest_anchors(arguments.differences, model.planar)
+        reach = f"fewer than {fewest} anchors are within {inputs.settings.max_range:g} m"
         share = f"{floor(100 * covered)}% of the floor is covered"
         print(f"{share}; no position {'elsewhere' if covered else 'anywhere'}, as {reach}")
     for name, errors in (("horizontal", result.horizontal), ("vertical", result.vertical)):

@@ -18,7 +18,7 @@ from toa_localizer.cli.reports.scoring import Scorer
 from toa_localizer.cli.reports.summary import Summary, without_pose
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.output import check_suffix, text_output
-from toa_localizer.formats.records import RangeMessage, RecordingError, log
+from toa_localizer.formats.records import RecordingError, log
 from toa_localizer.formats.writers import FixCsv, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
@@ -53,10 +53,7 @@ def localized(
 
     def fixes() -> Iterator[Fix]:
         for event in feeding.events(events) if feeding else events:
-            if isinstance(event, RangeMessage):
-                yield from localizer.add_ranges(event.time, event.ranges, event.tag)
-            else:
-                yield from event.give_to(localizer)
+            yield from event.give_to(localizer)
             if feeding and isinstance(localizer, RobotLocalizer):
                 localizer.use_the_pause()
 

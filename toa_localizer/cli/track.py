@@ -11,7 +11,6 @@ from toa_localizer.cli.inputs import Inputs, add_settings, no_pose
 from toa_localizer.cli.progress import steps
 from toa_localizer.errors import UsageError
 from toa_localizer.flight.settings import FlightSettings
-from toa_localizer.formats.records import RangeMessage
 from toa_localizer.localizer.fix import Fix
 
 
@@ -36,10 +35,7 @@ def _smoothed(inputs: Inputs) -> Iterator[tuple[str, Fix]]:
 
     smoother = Smoother(inputs.site, inputs.tags, inputs.settings)
     for event in inputs.events(inputs.site.index):
-        if isinstance(event, RangeMessage):
-            smoother.add_ranges(event.time, event.ranges, event.tag)
-        else:
-            event.give_to(smoother)
+        event.give_to(smoother)
     health = smoother.filter.diagnostics()
     intake = smoother.readings.intake  # the filter has seen only some of the ranges
     poses.report_health(replace(health, dropped=intake.dropped, hints=intake.hints()), inputs)

@@ -15,7 +15,7 @@ from toa_localizer.cli.inputs import (
 )
 from toa_localizer.errors import UsageError
 from toa_localizer.formats.output import check_replaceable, check_suffix, text_output
-from toa_localizer.formats.records import RangeMessage
+from toa_localizer.formats.records import RadioMessage, RangeMessage
 from toa_localizer.formats.site_file import site_yaml
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.radio.site import Site
@@ -58,9 +58,12 @@ def read(
         inputs.with_progress(inputs.recording.ranges(anchors, by)) if by else inputs.events(anchors)
     )
     for event in events:
-        if isinstance(event, RangeMessage):
+        if isinstance(event, RadioMessage):
             stop = label or event.group or "(none)" * bool(by)
-            readings.add_ranges(event.time, event.ranges, event.tag, stop)
+            add = (
+                readings.add_ranges if isinstance(event, RangeMessage) else readings.add_differences
+            )
+            add(event.time, event[2], event.tag, stop)
         else:
             event.give_to(readings)
     report_dropped(readings.intake.dropped, readings.intake.hints())

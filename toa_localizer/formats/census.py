@@ -1,4 +1,7 @@
-"""Counts a recording's ranges for each link, in constant memory."""
+"""Counts a recording's ranges for each link, in constant memory.
+
+A difference counts for both of its anchors.
+"""
 
 from dataclasses import dataclass, field
 from math import inf
@@ -42,6 +45,7 @@ class LinkCount:
 class Census:
     def __init__(self, max_range: float) -> None:
         self.jumps = 0  # how often the time went back
+        self.has_differences = False
         self._max_range, self._latest = max_range, -inf
         self._links: dict[tuple[str, str], LinkCount] = {}
 
@@ -51,8 +55,19 @@ class Census:
         ]
 
     def add(self, block: Block) -> None:
-        if not block:
-            return
+        if pairs := [entry for entry in block if not isinstance(entry[2], str)]:
+            self.has_differences, block = True, [e for e in block if isinstance(e[2], str)]
+            sides: Block = [
+                (time, tag, anchor, metres and sign * metres, 0.0, "")
+                for time, tag, ends, metres, _, _ in pairs
+                for anchor, sign in zip(ends, (1, -1))
+                if anchor
+            ]
+            self._add(sides, -self._max_range)
+        if block:
+            self._add(block, 0.0)
+
+    def _add(self, block: Block, lowest: float) -> None:
         times, metres = (np.array(list(map(itemgetter(k), block)), float) for k in (0, 3))
         self.jumps += int((np.diff(times, prepend=self._latest) < -REWIND).sum())
         self._latest = times[-1]
@@ -63,10 +78,10 @@ class Census:
             key = tags[tag_of[own[0]]], anchors[anchor_of[own[0]]]
             link = self._links.get(key) or self._links.setdefault(key, LinkCount(*key))
             values = metres[own]
-            good = (values > 0) & (values <= self._max_range)
+            good = (values > lowest) & (values <= self._max_range)
             for index in own[~good].tolist():
                 value = block[index][3]
-                cause = "failed" if value is None else drop_cause(value)
+                cause = "failed" if value is None else drop_cause(abs(value) if lowest else value)
                 link.dropped[cause] = link.dropped.get(cause, 0) + 1
             _count(link, times[own], values[good])
         if len(self._links) > MAX_LINKS:

@@ -9,7 +9,7 @@ from math import inf, nan
 import numpy as np
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.records import Block, Findings, silenced
+from toa_localizer.formats.records import Block, Ends, Findings, silenced
 from toa_localizer.localizer.intake import REWIND
 
 # Sorting holds about 40 bytes a range.
@@ -63,7 +63,7 @@ def _goes_back(blocks: Iterable[Block]) -> bool:
 
 def _links_are_mixed(blocks: Iterable[Block]) -> bool:
     """For rows that go back in time: whether that is anything but the start of new runs."""
-    seen: dict[tuple[str, str, str], tuple[float, float]] = {}  # each link's last and latest time
+    seen: dict[tuple[str, Ends, str], tuple[float, float]] = {}  # each link's last and latest time
     steps = backwards = jumps = late = 0
     group = ""
     for time, tag, anchor, _, _, group in chain.from_iterable(blocks):
@@ -80,7 +80,7 @@ def _links_are_mixed(blocks: Iterable[Block]) -> bool:
 
 
 def _sorted(blocks: Iterable[Block], name: str) -> Iterator[Block]:
-    links: dict[tuple[str, str, str, bool], int] = {}
+    links: dict[tuple[str, Ends, str, bool], int] = {}
     numbers, codes = array("d"), array("i")
     for block in blocks:
         for time, tag, anchor, metres, variance, group in block:

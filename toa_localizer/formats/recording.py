@@ -10,6 +10,7 @@ from pathlib import Path
 from toa_localizer.errors import LocalizerError, MissingPackageError
 from toa_localizer.formats.bags.storage import is_bag
 from toa_localizer.formats.messages.altimeter import AltimeterFields
+from toa_localizer.formats.messages.arrivals import as_differences
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import (
     AltimeterMessage,
@@ -17,7 +18,7 @@ from toa_localizer.formats.records import (
     Event,
     Findings,
     OdometryMessage,
-    RangeMessage,
+    RadioMessage,
     RecordingError,
     log,
 )
@@ -118,7 +119,7 @@ class Recording(ExitStack):
             streams.append(read_altimeter(altimeter))
         return _merged(*streams, self.ranges(anchors)) if streams else self.ranges(anchors)
 
-    def ranges(self, anchors: IdIndex | None, by: str = "") -> Iterator[RangeMessage]:
+    def ranges(self, anchors: IdIndex | None, by: str = "") -> Iterator[RadioMessage]:
         """`by` names a table's column whose cells become the messages' groups."""
         wanted, count = TagFilter(self._fields.tag), 0
         with _as_recording_errors():
@@ -130,34 +131,25 @@ class Recording(ExitStack):
                 messages = in_rounds(self.blocks(anchors, by))
             for message in messages:
                 tag = wanted.name(message.tag)
-                if tag is not None and message.ranges:
+                if tag is not None and message[2]:
                     count += 1
                     yield message if tag == message.tag else message._replace(tag=tag)
         if not count:
             others = f" of tag {self._fields.tag!r}, only of {', '.join(sorted(wanted.others))}"
-            raise RecordingError(f"{self.name} holds no ranges{others if wanted.others else ''}")
+            raise self.holds_nothing(others if wanted.others else "")
+
+    def holds_nothing(self, detail: str = "") -> RecordingError:
+        refusal = next(filter(None, (source.findings.refusal for source in self.sources)), "")
+        problem = f": {refusal}" if refusal and not detail else f" holds no ranges{detail}"
+        return RecordingError(self.name + problem)
 
     def blocks(
         self, anchors: IdIndex | None, by: str = "", in_order: bool = True
     ) -> Iterator[Block]:
-        """Every tag's ranges, the failed ones too."""
+        """Every tag's ranges or differences, the failed ones too."""
         request = Request(self._fields, self._timing, anchors, by, "", in_order)
-        if len(self.sources) == 1:
-            return self.sources[0].blocks(request)
-        files, refused = [], []
-        for source, label in zip(self.sources, labels_of([s.path for s in self.sources], anchors)):
-            try:
-                blocks = filter(None, source.blocks(request._replace(label=label)))
-                files.append((next(blocks), blocks))
-            except StopIteration:
-                refused.append(f"{source.path} holds no ranges")
-            except LocalizerError as error:
-                if source.path not in self._found:
-                    raise
-                refused.append(str(error))
-        for problem in refused:
-            log.warning("passing over a file: %s", problem)
-        return combined(files)
+        blocks = self._combined(request) if self.sources[1:] else self.sources[0].blocks(request)
+        return as_differences(blocks, self.sources[0].findings)
 
     def truth(self, name: str, by: str) -> Truth:
         """`name` is a table, or a topic of the bag."""
@@ -173,6 +165,23 @@ class Recording(ExitStack):
 
     def has_column(self, name: str) -> bool:
         return any(source.has_column(name) for source in self._texts)
+
+    def _combined(self, request: Request) -> Iterator[Block]:
+        anchors = request.anchors
+        files, refused = [], []
+        for source, label in zip(self.sources, labels_of([s.path for s in self.sources], anchors)):
+            try:
+                blocks = filter(None, source.blocks(request._replace(label=label)))
+                files.append((next(blocks), blocks))
+            except StopIteration:
+                refused.append(f"{source.path} holds no ranges")
+            except LocalizerError as error:
+                if source.path not in self._found:
+                    raise
+                refused.append(str(error))
+        for problem in refused:
+            log.warning("passing over a file: %s", problem)
+        return combined(files)
 
     def _is_topic(self, name: str) -> bool:
         return bool(self._bags) and not Path(name).is_file()
@@ -195,14 +204,14 @@ def _as_recording_errors() -> Iterator[None]:
 
 
 def _merged(*streams: Iterator[Event]) -> Iterator[Event]:
-    sensors = {OdometryMessage: "odometry", AltimeterMessage: "altimeter"}
-    spans = {kind: [inf, -inf] for kind in (*sensors, RangeMessage)}
+    sensors: dict[type, str] = {OdometryMessage: "odometry", AltimeterMessage: "altimeter"}
+    spans, radios = {kind: [inf, -inf] for kind in sensors}, [inf, -inf]
     for event in heapq.merge(*streams, key=lambda event: round(event.time, 6)):
-        span = spans[type(event)]
+        span = spans.get(type(event), radios)
         span[:] = min(span[0], event.time), max(span[1], event.time)
         yield event
-    *others, (start, end) = spans.values()
-    for sensor, (first, last) in zip(sensors.values(), others):
+    start, end = radios
+    for sensor, (first, last) in zip(sensors.values(), spans.values()):
         if first < inf and (last < start or end < first):
             text = f"the {sensor} (%.1f to %.1f s) is not in time with the ranges (%.1f to %.1f s)"
             log.warning(f"{text}: put them on one clock", first, last, start, end)

@@ -6,19 +6,30 @@ from contextlib import contextmanager
 from typing import NamedTuple, Protocol, TypeVar
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.localizer.intake import Differences, Ranges
 from toa_localizer.pose import Pose
 
 log = logging.getLogger("toa_localizer")
 _MOST_SAID = 50
 T = TypeVar("T", covariant=True)
 
-# One range: time, tag, anchor, metres (None if the radio says it failed), variance or 0, group.
-Entry = tuple[float, str, str, float | None, float, str]
+# A range's anchor, or a difference's anchor and reference. An arrival's reference is empty.
+Ends = str | tuple[str, str]
+# One value: time, tag, ends, metres (None if the radio says it failed), variance or 0, group.
+Entry = tuple[float, str, Ends, float | None, float, str]
 Block = list[Entry]  # those of a few thousand lines, or of all that a live pipe had
 
 
 class RecordingError(LocalizerError):
     """The recording cannot be read, or gives no pose."""
+
+
+class RadioTaker(Protocol[T]):
+    """What takes the radios' messages: the localizer, the smoother or a survey."""
+
+    def add_ranges(self, time: float, ranges: Ranges, tag: str) -> T: ...
+
+    def add_differences(self, time: float, differences: Differences, tag: str) -> T: ...
 
 
 class RangeMessage(NamedTuple):
@@ -29,6 +40,31 @@ class RangeMessage(NamedTuple):
     ranges: list[tuple[str, float, float]]
     group: str = ""  # the cell of the column that `--by` names
     failed: tuple[str, ...] = ()  # the anchors whose ranges a driver has flagged
+
+    def give_to(self, taker: RadioTaker[T]) -> T:
+        return taker.add_ranges(self.time, self.ranges, self.tag)
+
+    def entries(self) -> Block:
+        failed = [(self.time, self.tag, anchor, None, 0.0, "") for anchor in self.failed]
+        return [*((self.time, self.tag, *own, "") for own in self.ranges), *failed]
+
+
+class DifferenceMessage(NamedTuple):
+    """One tag's time differences at one time, as (anchor, reference, metres, variance or 0)."""
+
+    time: float
+    tag: str
+    differences: list[tuple[str, str, float, float]]
+    group: str = ""
+
+    def give_to(self, taker: RadioTaker[T]) -> T:
+        return taker.add_differences(self.time, self.differences, self.tag)
+
+    def entries(self) -> Block:
+        return [(self.time, self.tag, (a, b), m, var, "") for a, b, m, var in self.differences]
+
+
+RadioMessage = RangeMessage | DifferenceMessage
 
 
 class SensorTaker(Protocol[T]):
@@ -78,7 +114,7 @@ class AltimeterMessage(NamedTuple):
         return taker.add_altimeter(*self)
 
 
-Event = RangeMessage | OdometryMessage | AltimeterMessage
+Event = RadioMessage | OdometryMessage | AltimeterMessage
 
 
 class Findings:
@@ -88,6 +124,7 @@ class Findings:
         self.name, self.format = name, ""
         self.used: dict[str, str] = {}  # by what it is used for, such as "time"
         self.passed_over: list[str] = []
+        self.refusal = ""  # why the latest values are of no use
         self._said = set() if said is None else said
 
     def say(self, text: str) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.storage import SUFFIXES, is_bag
-from toa_localizer.formats.records import Block
+from toa_localizer.formats.records import Block, Ends
 from toa_localizer.radio.ids import IdIndex, bare, natural
 
 MAX_FILES = 500  # all are open at once
@@ -63,7 +63,7 @@ def combined(files: Sequence[tuple[Block, Iterator[Block]]]) -> Iterator[Block]:
     Files that have a link in common would garble each other if they overlapped, so they follow one
     another by their first times.
     """
-    lanes: list[tuple[set[tuple[str, str]], list[Iterator[Block]]]] = []
+    lanes: list[tuple[set[tuple[str, Ends]], list[Iterator[Block]]]] = []
     for first, rest in sorted(files, key=lambda file: file[0][0][0]):
         links = {entry[1:3] for entry in first}
         lane = next((lane for lane in lanes if lane[0] & links), None)

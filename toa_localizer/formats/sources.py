@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from toa_localizer.errors import LocalizerError, MissingPackageError
+from toa_localizer.formats.messages.arrivals import as_differences
 from toa_localizer.formats.ordering import in_order
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.records import Block, Findings, RangeMessage, log
+from toa_localizer.formats.records import Block, Findings, RadioMessage, log
 from toa_localizer.formats.serial.lines import LineReader
 from toa_localizer.formats.serial.log import BANNER_LINES, is_serial_log, read_serial_log
 from toa_localizer.formats.tables.columns import key_of
@@ -46,8 +47,9 @@ class TextSource:
         self.progress = self.file.progress
         self._is_file = path != "-" and not self.file.pipe
 
-    def messages(self, request: Request) -> Iterator[RangeMessage]:
-        return in_rounds(self.blocks(request), self.file.is_idle)
+    def messages(self, request: Request) -> Iterator[RadioMessage]:
+        is_idle = self.file.is_idle
+        return in_rounds(as_differences(self.blocks(request), self.findings, is_idle), is_idle)
 
     def blocks(self, request: Request) -> Iterator[Block]:
         def again() -> Iterator[Block]:
@@ -134,7 +136,7 @@ class BagSource:
         self.path, self.findings, self.bag = path, findings, Bag(Path(path))
         self.progress = lambda: 0.0
 
-    def messages(self, request: Request) -> Iterator[RangeMessage]:
+    def messages(self, request: Request) -> Iterator[RadioMessage]:
         from toa_localizer.formats.bags.ranges import BagRanges
 
         if request.by:
@@ -148,8 +150,4 @@ class BagSource:
     def blocks(self, request: Request) -> Iterator[Block]:
         messages = self.messages(request)
         while some := list(islice(messages, _BLOCK)):
-            yield [
-                (m.time, m.tag, *own, "")
-                for m in some
-                for own in (*m.ranges, *((anchor, None, 0.0) for anchor in m.failed))
-            ]
+            yield [entry for message in some for entry in message.entries()]

@@ -6,8 +6,16 @@ from dataclasses import dataclass
 from itertools import chain, pairwise
 from math import inf, nan
 from operator import itemgetter
+from typing import Any
 
-from toa_localizer.formats.records import Block, Findings, RangeMessage
+from toa_localizer.formats.records import (
+    Block,
+    DifferenceMessage,
+    Ends,
+    Findings,
+    RadioMessage,
+    RangeMessage,
+)
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.radio.settings import SettingGroup, setting
 from toa_localizer.radio.site import MAX_ANCHORS, MAX_TAGS
@@ -47,9 +55,9 @@ class RoundCounter:
 
     def __init__(self, file: TextFile, timing: Timing, findings: Findings) -> None:
         self._file, self._timing, self._findings = file, timing, findings
-        self._rounds, self._latest, self._turn = -1, nan, set[tuple[str, str]]()
+        self._rounds, self._latest, self._turn = -1, nan, set[tuple[str, Ends]]()
 
-    def time(self, links: list[tuple[str, str]]) -> float:
+    def time(self, links: list[tuple[str, Ends]]) -> float:
         """The time of a line with these pairs of tag and anchor."""
         if self._rounds < 0:
             self._announce()
@@ -114,7 +122,7 @@ def unrounded(blocks: Iterator[Block], timing: Timing, findings: Findings) -> It
 
 
 def _spread(tick: Block, start: float, period: float) -> Block:
-    counts, spread = Counter[tuple[str, str]](), []
+    counts, spread = Counter[tuple[str, Ends]](), []
     for entry in tick:
         spread.append((round(start + counts[entry[1:3]] * period, 6), *entry[1:]))
         counts[entry[1:3]] += 1
@@ -123,24 +131,32 @@ def _spread(tick: Block, start: float, period: float) -> Block:
 
 def in_rounds(
     blocks: Iterable[Block], is_idle: Callable[[], bool] = lambda: False
-) -> Iterator[RangeMessage]:
+) -> Iterator[RadioMessage]:
     """Joins successive ranges of one tag and time, up to the first anchor that comes again.
 
     A round does not wait for its end while a pipe `is_idle`.
     """
-    key: tuple[float, str, str] = (0.0, "", "")
-    held: dict[str, tuple[str, float, float]] = {}
+    key: tuple[float, str, str, type] = (0.0, "", "", str)
+    held: dict[Ends, Any] = {}
+
+    def message() -> RadioMessage:
+        time, tag, group, kind = key
+        if kind is str:
+            return RangeMessage(time, tag, list(held.values()), group)
+        return DifferenceMessage(time, tag, [(*e, m, var) for e, m, var in held.values()], group)
+
     for block in blocks:
         for time, tag, anchor, metres, variance, group in block:
             if metres is None:
                 continue
-            if (time, tag, group) != key or anchor in held or len(held) == MAX_ANCHORS:
+            own = time, tag, group, type(anchor)
+            if own != key or anchor in held or len(held) == MAX_ANCHORS:
                 if held:
-                    yield RangeMessage(key[0], key[1], list(held.values()), key[2])
-                key, held = (time, tag, group), {}
+                    yield message()
+                key, held = own, {}
             held[anchor] = anchor, metres, variance
         if held and is_idle():
-            yield RangeMessage(key[0], key[1], list(held.values()), key[2])
+            yield message()
             held = {}
     if held:
-        yield RangeMessage(key[0], key[1], list(held.values()), key[2])
+        yield message()

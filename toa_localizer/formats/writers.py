@@ -1,14 +1,16 @@
-"""Fixes as CSV or TUM lines, and ranges as CSV."""
+"""Fixes as CSV or TUM lines, and ranges or differences as CSV."""
 
 import csv
 import re
 import zlib
 from collections.abc import Iterable
 from math import cos, sin
-from typing import TextIO
+from typing import Any, TextIO
 
-from toa_localizer.formats.records import RangeMessage
+from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.records import RadioMessage, RangeMessage
 from toa_localizer.localizer.fix import Fix
+from toa_localizer.localizer.intake import MIXED
 
 COLUMNS = (
     "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw,"
@@ -63,17 +65,23 @@ def tum_line(fix: Fix) -> str:
 
 
 def write_ranges(
-    stream: TextIO, messages: Iterable[RangeMessage], by: str = "", at_once: bool = False
+    stream: TextIO, messages: Iterable[RadioMessage], by: str = "", at_once: bool = False
 ) -> None:
     writer = csv.writer(stream, lineterminator="\n")
-    for count, (time, tag, ranges, group, _) in enumerate(messages):
-        if not count:
+    kind = None
+    for message in messages:
+        if kind is None:
+            kind = type(message)
+            names = ["range"] if kind is RangeMessage else ["reference", "difference"]
             writer.writerow(
-                ["time", "tag", "anchor", "range", "variance"] + [as_text(by)] * bool(by)
+                ["time", "tag", "anchor", *names, "variance"] + [as_text(by)] * bool(by)
             )
-        tag, last = as_text(tag), [as_text(group)] * bool(by)
+        elif type(message) is not kind:
+            raise LocalizerError(MIXED)
+        first, last = (message.time, as_text(message.tag)), [as_text(message.group)] * bool(by)
+        rows: Iterable[tuple[Any, ...]] = message[2]
         writer.writerows(
-            [time, tag, as_text(a), value, var or "", *last] for a, value, var in ranges
+            [*first, *map(as_text, ids), value, var or "", *last] for *ids, value, var in rows
         )
         if at_once:
             stream.flush()

@@ -31,9 +31,11 @@ _OFTEN = 10
 # No difference exceeds the distance between its anchors. Walls may add so many metres.
 _BEYOND_BASELINE = 3.0
 TOO_WIDE = "longer than their anchors are apart"
-_MIXED = "from a tag that gives both ranges and differences"
+_BOTH = "from a tag that gives both ranges and differences"
+MIXED = "the recording has both ranges and time differences: choose one kind with its files or tag"
 # Differences beyond so many times that distance are not even millimetres.
 _ANY_UNIT = 2000.0
+_CHECKS = "check their unit, the anchors' ids, and that the anchors' clocks are synchronized"
 
 
 class Anchors(Protocol):
@@ -108,9 +110,14 @@ class Intake:
             self.dropped[name] += sum(1 for _ in items)
             return "", 0, []
         find, sigma, rows = self._model.find, self.settings.sigma, []
+        stand_ins: dict[str, tuple[int, float]] = {}
         try:
             for item in items:
                 anchor, reference, value = find(str(item[0])), find(str(item[1])), float(item[2])
+                # Differences that share an unknown reference still say how they differ.
+                if reference is None and anchor is not None and abs(value) < inf:
+                    first, base = stand_ins.setdefault(str(item[1]), (anchor, value))
+                    reference, value = (None, value) if first == anchor else (first, value - base)
                 if anchor is None or reference is None:
                     self._name("anchor", str(item[anchor is not None]))
                     self.dropped["from unknown anchors"] += 1
@@ -145,7 +152,7 @@ class Intake:
             hints.append(self._unit_hint())
         if self.dropped[TOO_WIDE] > max(self.taken, _NAMED / 2):
             is_unit = median(self._excess) < _ANY_UNIT
-            cause = "check their unit and the anchors' ids" if is_unit else NOT_SYNCHRONIZED
+            cause = _CHECKS if is_unit else NOT_SYNCHRONIZED
             hints.append(f"most differences are {TOO_WIDE}: {cause}")
         return tuple(filter(None, hints))
 
@@ -166,7 +173,7 @@ class Intake:
     def _place(self, tag: str, differences: bool) -> tuple[str, int | None]:
         """The body's name and the tag's index, or why the tag has none."""
         if self._seen.get(tag if self._mounted is None else "", differences) != differences:
-            return _MIXED, None
+            return _BOTH, None
         if self._mounted is None:
             if tag in self._seen or (len(self._seen) < MAX_TAGS and len(tag) <= MAX_ID_LENGTH):
                 return tag, 0

@@ -17,9 +17,14 @@ from std_msgs.msg import Header
 from toa_localizer.formats.messages.altimeter import PRESSURE_TYPE, RANGE_TYPE, as_standard
 from toa_localizer.formats.messages.readers import nanoseconds_of
 from toa_localizer.formats.messages.twist import Twist
-from toa_localizer.formats.records import AltimeterMessage, OdometryMessage, RangeMessage
+from toa_localizer.formats.records import (
+    AltimeterMessage,
+    DifferenceMessage,
+    OdometryMessage,
+    RangeMessage,
+)
 from toa_localizer.localizer.fix import HEIGHT_VARIANCE, Fix
-from toa_localizer.msg import RangeArray, RangeMeasurement
+from toa_localizer.msg import DifferenceArray, DifferenceMeasurement, RangeArray, RangeMeasurement
 
 # The variance of an angle that may be anything.
 UNKNOWN_ANGLE = pi**2 / 3
@@ -70,6 +75,14 @@ def transform(
 def range_message(record: RangeMessage) -> RangeArray:
     ranges = [RangeMeasurement(anchor=a, range=r, variance=v) for a, r, v in record.ranges]
     return RangeArray(header=header(record.time, ""), tag=record.tag, ranges=ranges)
+
+
+def difference_message(record: DifferenceMessage) -> DifferenceArray:
+    rows = [
+        DifferenceMeasurement(anchor=a, reference=b, difference=metres, variance=variance)
+        for a, b, metres, variance in record.differences
+    ]
+    return DifferenceArray(header=header(record.time, ""), tag=record.tag, differences=rows)
 
 
 def altimeter_message(record: AltimeterMessage) -> FluidPressure | Range | PointStamped:

@@ -14,7 +14,7 @@ from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.records import RangeMessage
+from toa_localizer.formats.records import RadioMessage
 from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import Memory, RobotLocalizer
@@ -115,7 +115,7 @@ class LocalizerNode(BaseNode):
         if self._state:
             self._state.save(localizer, at_once=True)
 
-    def _on_ranges(self, message: RangeMessage, frame: str) -> None:
+    def _on_ranges(self, message: RadioMessage, frame: str) -> None:
         tag = self._wanted.name(message.tag)
         if self._mounts and tag is not None:
             tag = self._mounts.key_of(tag, frame)
@@ -124,7 +124,7 @@ class LocalizerNode(BaseNode):
         if tag is not None:
             self._heard = self.now()
             self._odometry.catch_up(message.time)
-            self._publish(self._localizer.add_ranges(message.time, message.ranges, tag))
+            self._publish(message._replace(tag=tag).give_to(self._localizer))
             self._localizer.use_the_pause()
 
     def _on_initial(self, message: PoseWithCovarianceStamped) -> None:

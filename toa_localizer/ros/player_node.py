@@ -12,6 +12,7 @@ from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
+from toa_localizer.formats.records import DifferenceMessage, RadioMessage
 from toa_localizer.formats.site_file import read_site
 from toa_localizer.radio.settings import SettingSpec
 from toa_localizer.ros.conversions import stamp
@@ -43,7 +44,11 @@ class PlayerNode(SourceNode):
         if (odom or values["find_odom"]) and not isfile(odom):
             odom = odometry_topic(recording.topics(), odom or "odom", self.get_namespace()) or odom
         events = recording.events(anchors, odom, AltimeterFields.among(values))
-        self._events = chain([next(events)], events)  # a bad recording stops the start
+        first = [next(events)]  # a bad recording stops the start
+        while not isinstance(first[-1], RadioMessage):
+            first.append(next(events))
+        self._events = chain(first, events)
+        self.offer(differences=isinstance(first[-1], DifferenceMessage))
         self._time = self.create_publisher(Clock, "/clock", 10) if values["clock"] else None
 
     def steps(self) -> Iterator[float]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from geometry_msgs.msg import Pose, PoseStamped
 
 from toa_localizer.formats.parameters import SPECS
-from toa_localizer.formats.records import OdometryMessage, RangeMessage
+from toa_localizer.formats.records import DifferenceMessage, OdometryMessage, RangeMessage
 from toa_localizer.formats.site_file import read_site
 from toa_localizer.radio.settings import SettingSpec
 from toa_localizer.ros.conversions import header, point, transform, turn
@@ -24,6 +24,7 @@ class SimulatorNode(SourceNode):
     def __init__(self) -> None:
         super().__init__("toa_simulator", _SPECS)
         self._site = read_site(self.values["anchors"])
+        self.offer(self.values["differences"])
         self._truth = self.create_publisher(PoseStamped, "truth", 1000)
         self._broadcast = broadcaster(self)
 
@@ -36,5 +37,9 @@ class SimulatorNode(SourceNode):
             self._truth.publish(PoseStamped(header=header(time, "map"), pose=pose))
             self._broadcast([transform(time, "odom", "base_link", [place.real, place.imag], yaw)])
             self.send(OdometryMessage(time, place.real, place.imag, yaw))
-            self.send(RangeMessage(time, "", [(a, r, 0.0) for a, r in moment.ranges.items()]))
+            self.send(
+                DifferenceMessage(time, "", [(*own, 0.0) for own in moment.differences])
+                if scenario.differences
+                else RangeMessage(time, "", [(a, r, 0.0) for a, r in moment.ranges.items()])
+            )
             yield 1 / (scenario.rate * self.values["pace"])

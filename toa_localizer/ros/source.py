@@ -6,11 +6,23 @@ from typing import Any
 
 from nav_msgs.msg import Odometry
 
+from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.messages.twist import Twists
-from toa_localizer.formats.records import AltimeterMessage, Event, RangeMessage
-from toa_localizer.msg import RangeArray
+from toa_localizer.formats.records import (
+    AltimeterMessage,
+    DifferenceMessage,
+    Event,
+    RadioMessage,
+)
+from toa_localizer.localizer.intake import MIXED
+from toa_localizer.msg import DifferenceArray, RangeArray
 from toa_localizer.radio.settings import SettingSpec
-from toa_localizer.ros.conversions import altimeter_message, odometry_message, range_message
+from toa_localizer.ros.conversions import (
+    altimeter_message,
+    difference_message,
+    odometry_message,
+    range_message,
+)
 from toa_localizer.ros.running import BaseNode
 
 _TICK, _BURST = 0.005, 20  # seconds between looks at the clock, and most steps at one look
@@ -23,7 +35,7 @@ class SourceNode(BaseNode):
 
     def __init__(self, name: str, specs: Mapping[str, SettingSpec]) -> None:
         super().__init__(name, specs)
-        self._ranges = self.create_publisher(RangeArray, "ranges", 1000)
+        self._ranges: Any = None
         self._odometry = self.create_publisher(Odometry, "odom", 1000)
         self._altimeter: Any = None  # its type is that of the first reading
         self._twists = Twists()
@@ -31,13 +43,26 @@ class SourceNode(BaseNode):
         self._steps = self.steps()
         self.every(_TICK, self._tick)
 
+    def offer(self, differences: bool) -> None:
+        """Makes the topic `ranges`, in the type of what it is to carry."""
+        self._ranges = self.create_publisher(
+            DifferenceArray if differences else RangeArray, "ranges", 1000
+        )
+
     def steps(self) -> Iterator[float]:
         """Publishes, and yields the seconds to wait before it goes on."""
         raise NotImplementedError
 
     def send(self, event: Event) -> None:
-        if isinstance(event, RangeMessage):
-            self._ranges.publish(range_message(event))
+        if isinstance(event, RadioMessage):
+            own = (
+                difference_message(event)
+                if isinstance(event, DifferenceMessage)
+                else range_message(event)
+            )
+            if not isinstance(own, self._ranges.msg_type):
+                raise LocalizerError(MIXED)
+            self._ranges.publish(own)
         elif isinstance(event, AltimeterMessage):
             message = altimeter_message(event)
             self._altimeter = self._altimeter or self.create_publisher(

@@ -32,6 +32,7 @@ class Scenario(SettingGroup):
     blockage: float = setting(
         0.8, "How long the first anchor reads around the third stop.", "m", bounds=(0.0, 100.0)
     )
+    differences: bool = setting(False, "Whether the radios give time differences, not ranges.")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,12 @@ class Moment:
     odometry: Pose
     ranges: dict[str, float]
     stop: int | None  # which stop this is, or None on the way
+
+    @property
+    def differences(self) -> list[tuple[str, str, float]]:
+        """Each anchor's range less that of the one before it, as in Loco's TDoA2 mode."""
+        names, ranges = list(self.ranges), self.ranges
+        return [(a, b, ranges[a] - ranges[b]) for a, b in zip(names, names[-1:] + names)]
 
 
 def simulate(site: Site, scenario: Scenario) -> Iterator[Moment]:

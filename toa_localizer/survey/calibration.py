@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toa_localizer.errors import GeometryError, LocalizerError
-from toa_localizer.radio.error_model import DEFAULT_NOISE
+from toa_localizer.radio.error_model import DEFAULT_NOISE, Calibration
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.site import Site, padded
 from toa_localizer.radio.state import POSITION, XY, Z
@@ -22,7 +22,7 @@ from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.floors import delay_links_through_floors
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH, learn_priors, open_radios
 from toa_localizer.survey.least_squares.independence import lasting_excess
-from toa_localizer.survey.least_squares.problem import SCALE, STEEPNESS, Problem
+from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, STEEPNESS, Problem
 from toa_localizer.survey.least_squares.scales import open_scale
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
@@ -71,6 +71,10 @@ def calibrate(
     progress: Callable[[], None] = lambda: None,
 ) -> Calibrated:
     """Raises `LocalizerError` where the result would make poses worse."""
+    if truth is None and readings.intake.has_differences:
+        raise LocalizerError(
+            "in time differences the anchors' delays look like a shift of the tag: give the truth"
+        )
     form, notes = _formulated(readings, site, height, truth)
     joined = connected_anchors(form.problem)
     problem, names = form.problem.with_anchors(joined), np.array(site.ids)[joined].tolist()
@@ -189,6 +193,8 @@ def _fit(problem: Problem) -> None:
     """
     alone, spreads, radios = _places(problem) < 2, problem.spreads, problem.links.radios
     spreads.radio[:] = _PRIORS
+    if problem.has_levels:  # which do not show it
+        spreads.radio[OFFSET] = Calibration().offset_error
     if not problem.has_known_path:
         spreads.radio[STEEPNESS] = _BLIND_STEEPNESS
         open_scale(problem)

@@ -78,6 +78,11 @@ def formulate(
     rows["radio"] = np.where(owner >= 0, owner, count + rows["radio"])
     standing = (owner >= 0) | np.array([bool(label) for _, label, _ in paths])[rows["path"]]
     kept = (owner != rows["anchor"]) & (standing | ~rows["stuck"])
+    if has_levels := readings.intake.has_differences:  # in motion, one alone says nothing
+        kept &= standing | (np.bincount(rows["group"], kept)[rows["group"]] > 1)
+        # At a stop the common term stays, so all of a tag's levels are one group.
+        stops = -1 - rows["path"] * (count + len(owners)) - rows["radio"]
+        rows["group"] = np.where(standing, stops, rows["group"])
     rows = {name: own[kept] for name, own in rows.items()}
     owner, standing = owner[kept], standing[kept]
     if not kept.any():
@@ -107,7 +112,7 @@ def formulate(
         times[pose] = max(times[pose], times[pose - 1] + interval / 2)  # or its speed is all noise
 
     noises = _noises(rows, standing, count)
-    links, moments, disturbed = _links(rows, standing, noises)
+    links, moments, disturbed = _links(rows, standing, noises, has_levels)
     links = _between_poses(links, moments, np.r_[np.zeros(count), times], count, follows)
     arms = np.vstack(
         [np.zeros((count, 3)), readings.intake.lever_arms[[i for _, i in readings.radios]]]
@@ -210,9 +215,11 @@ def _noises(rows: dict[str, Array], standing: Array, count: int) -> Array:
     return noises
 
 
-def _links(rows: dict[str, Array], standing: Array, noises: Array) -> tuple[Links, Array, Array]:
-    """One range for each link of each point, its time, and whether it was disturbed."""
-    order, starts = _runs(rows["point"], rows["radio"], rows["anchor"], rows["range"])
+def _links(
+    rows: dict[str, Array], standing: Array, noises: Array, has_levels: bool
+) -> tuple[Links, Array, Array]:
+    """One range for each link of each point and group, its time, and whether it was disturbed."""
+    order, starts = _runs(*(rows[key] for key in ("point", "radio", "group", "anchor", "range")))
     counts, firsts = np.diff(starts, append=len(order)), order[starts]
     points, anchors, given = (rows[name][firsts] for name in ("point", "anchor", "variance"))
     ranges = rows["range"][order[starts + np.array([counts - 1, counts]) // 2]].mean(axis=0)
@@ -231,7 +238,8 @@ def _links(rows: dict[str, Array], standing: Array, noises: Array) -> tuple[Link
         ranges[own], roughness[own], disturbed[own] = stop.ranges, stop.roughness, stop.disturbed
         variances[own] = stop.variances + _DISTURBED_ERROR**2 * stop.disturbed
     where = points, points, np.zeros(len(ranges)), np.zeros((len(ranges), 3))
-    links = Links(anchors, rows["radio"][firsts], *where, ranges, variances, roughness)
+    groups = rows["group"][firsts] if has_levels else None
+    links = Links(anchors, rows["radio"][firsts], *where, ranges, variances, roughness, groups)
     return links, times, disturbed
 
 

@@ -26,6 +26,7 @@ def find_anchors(
     altimeter: Iterable[tuple[Any, ...]] | None = None,
     truth: ArrayLike | Mapping[str, ArrayLike] | None = None,
     mirror: bool = False,
+    differences: bool = False,
     **settings: Any,
 ) -> Survey:
     """The anchors' positions from a recording, with no initial guess.
@@ -35,12 +36,13 @@ def find_anchors(
     `odometry` and `altimeter` are as for `smooth`. `truth` has rows of time, x, y and perhaps z and
     yaw, or maps the stops' names to positions. `mirror` chooses the other of two mirror images. Of
     the node's `settings`, `height`, `altimeter_offset`, `sigma` and `max_range` apply.
+    `differences` is as for `smooth`, and needs the `truth`.
     """
     from toa_localizer.survey.anchors.surveyor import Surveyor
 
     known = Known.of(anchors) if isinstance(anchors, Site) else _known(anchors or {})
     surveyor = Surveyor(known, tags, Settings.of(settings))
-    _feed(surveyor.readings, ranges, odometry, altimeter, 4)
+    _feed(surveyor.readings, ranges, odometry, altimeter, 4, differences)
     return surveyor.survey(None if truth is None else truth_of(truth), mirror)
 
 
@@ -51,6 +53,7 @@ def smooth(
     *,
     odometry: ArrayLike | None = None,
     altimeter: Iterable[tuple[Any, ...]] | None = None,
+    differences: bool = False,
     **settings: Any,
 ) -> list[Fix]:
     """The best path from a whole recording, with each pose's own covariance.
@@ -58,12 +61,13 @@ def smooth(
     Each of `ranges` is (time, ranges by anchor), and may go on with the tag's id. `odometry` has
     rows of time, x, y and yaw, which may go on with z, or with z, roll and pitch. Each of
     `altimeter` is (time, reading), and may go on with its kind. The rest is as for `Localizer`.
+    With `differences`, each of `ranges` has those of `Localizer.add_differences` after its time.
     Raises `GeometryError` if the ranges give no pose.
     """
     from toa_localizer.survey.smoothing import Smoother
 
     smoother = Smoother(Site.of(anchors), tags, Settings.of(settings))
-    _feed(smoother, ranges, odometry, altimeter, 3)
+    _feed(smoother, ranges, odometry, altimeter, 3, differences)
     if fixes := smoother.fixes():
         return fixes
     health = smoother.filter.diagnostics()
@@ -87,7 +91,9 @@ def _feed(
     odometry: ArrayLike | None,
     altimeter: Iterable[tuple[Any, ...]] | None,
     longest: int,
+    differences: bool,
 ) -> None:
+    add_ranges = taker.add_differences if differences else taker.add_ranges
     poses = np.zeros((0, 4)) if odometry is None else as_floats(odometry, "odometry")
     if poses.ndim != 2 or poses.shape[1] not in (4, 5, 7):
         raise LocalizerError(
@@ -106,7 +112,7 @@ def _feed(
     def checked(item: Any) -> tuple[float, Callable[..., Any], Any]:
         if not isinstance(item, tuple | list) or not 2 <= len(item) <= longest:
             raise LocalizerError("each of the ranges must be a time, then ranges by anchor")
-        return float(as_floats(item[0], "a time")), taker.add_ranges, [item[1], *map(str, item[2:])]
+        return float(as_floats(item[0], "a time")), add_ranges, [item[1], *map(str, item[2:])]
 
     driven = ((time, add_odometry, rest) for time, *rest in poses.tolist())
     heights = map(reading, () if altimeter is None else altimeter)

@@ -6,7 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.anchor_plane import fewest_anchors
 from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_model import SiteModel
@@ -47,8 +47,13 @@ class Plan:
     covered: tuple[float, float]
 
 
-def plan(model: SiteModel, area: tuple[float, float, float, float] | None = None) -> Plan:
+def plan(
+    model: SiteModel,
+    area: tuple[float, float, float, float] | None = None,
+    differences: bool = False,
+) -> Plan:
     """The plan for `area`, (x0, y0, x1, y1) in metres; by default the anchors' bounding box."""
+    fewest = fewest_anchors(differences, model.planar)
     anchors = model.anchors + model.origin
     low, high = (np.array(area[:2]), np.array(area[2:])) if area else _bounds(anchors[:, XY])
     lowest, highest = float(anchors[:, Z].min()), float(anchors[:, Z].max())
@@ -59,7 +64,9 @@ def plan(model: SiteModel, area: tuple[float, float, float, float] | None = None
     information = np.zeros((len(floor), ESTIMATE_SIZE, ESTIMATE_SIZE))
     vertical = _GIVEN if model.planar else _UNKNOWN
     information[:, POSE, POSE] = np.diag([_UNKNOWN, _UNKNOWN, vertical, _UNKNOWN])
-    information[:, BIAS, BIAS] = np.linalg.inv(model.prior.covariances[NOMINAL])
+    bias = model.prior.covariances[NOMINAL].copy()
+    bias[0, 0] += differences / _UNKNOWN  # differences are ranges with an unknown offset
+    information[:, BIAS, BIAS] = np.linalg.inv(bias)
     noises = np.full(len(anchors), model.settings.sigma) if model.settings.sigma else model.noises
     in_reach = np.zeros(len(floor))
     for anchor, noise in zip(anchors, noises):
@@ -76,7 +83,7 @@ def plan(model: SiteModel, area: tuple[float, float, float, float] | None = None
             gain = np.einsum("nij,nj->ni", covariances, row)
             total = total - (gain[:, POSITION] ** 2).sum(axis=1) / (1 + (gain * row).sum(axis=1))
             heard = heard + row.any(axis=1)
-        return _capped(total, heard)
+        return _capped(total, heard >= fewest)
 
     def cost(extra: Array) -> float:
         return float(np.nan_to_num(errors(extra), nan=2 * HOPELESS).mean())
@@ -91,18 +98,20 @@ def plan(model: SiteModel, area: tuple[float, float, float, float] | None = None
         xs,
         ys,
         z,
-        _capped(variances[:, XY].sum(axis=1), in_reach).reshape(_CELLS, _CELLS),
-        None if model.planar else _capped(variances[:, Z], in_reach).reshape(_CELLS, _CELLS),
-        _warnings(model),
+        _capped(variances[:, XY].sum(axis=1), in_reach >= fewest).reshape(_CELLS, _CELLS),
+        None
+        if model.planar
+        else _capped(variances[:, Z], in_reach >= fewest).reshape(_CELLS, _CELLS),
+        _warnings(model, differences),
         best[: model.site.positions.shape[1]],
         (before.sum() / max(len(before), 1), after.sum() / max(len(after), 1)),
         (len(before) / len(floor), len(after) / len(floor)),
     )
 
 
-def _capped(variances: Array, heard: Array) -> Array:
+def _capped(variances: Array, covered: Array) -> Array:
     errors = np.minimum(np.sqrt(np.maximum(variances, 0.0)), HOPELESS)
-    return np.where(heard < FEWEST_ANCHORS, np.nan, errors)
+    return np.where(covered, errors, np.nan)
 
 
 def _bounds(points: Array) -> tuple[Array, Array]:
@@ -125,7 +134,7 @@ def _jacobians(model: SiteModel, floor: Array, anchor: Array, noise: float) -> A
     return row * heard[:, None] / (noise**2 + model.prior.link_error**2) ** 0.5
 
 
-def _warnings(model: SiteModel) -> tuple[str, ...]:
+def _warnings(model: SiteModel, differences: bool) -> tuple[str, ...]:
     warnings = []
     length, width = np.linalg.svd(model.anchors[:, XY], compute_uv=False)
     try:
@@ -139,6 +148,6 @@ def _warnings(model: SiteModel) -> tuple[str, ...]:
     if not model.planar and model.plane.flat:
         side = model.settings.side
         warnings.append(f"flat: the height is weak, and taken to be {side} the anchors; set height")
-    if len(model.anchors) <= free_axes(model.planar).stop + 1:
+    if len(model.anchors) <= free_axes(model.planar).stop + 1 + differences:
         warnings.append("no anchor to spare: a blocked one cannot be told from the others")
     return tuple(warnings)

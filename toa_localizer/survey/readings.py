@@ -7,8 +7,9 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.localizer.intake import REWIND, Intake, Ranges
+from toa_localizer.localizer.intake import MIXED, REWIND, Differences, Intake, Ranges, Row
 from toa_localizer.localizer.labelled_stops import MAX_GROUPS
+from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.repeats import STUCK, Repeats
 from toa_localizer.radio.site import MAX_ANCHORS
 from toa_localizer.survey.altimeter_log import AltimeterLog
@@ -19,7 +20,7 @@ from toa_localizer.tracking.odometry import Odometry, is_odometry, reported_pose
 MAX_RANGES = 5_000_000
 # Seconds. Odometry that is silent for longer is not interpolated.
 _ODOMETRY_GAP = 5.0
-_COLUMNS = ("time", "path", "radio", "anchor", "range", "variance", "stuck")
+_COLUMNS = ("time", "path", "radio", "anchor", "range", "variance", "stuck", "group")
 Path = tuple[str, str, int]  # the body, the stop's label and the run
 
 
@@ -33,6 +34,8 @@ class Readings:
         self._rows = array("d")
         self._latest: dict[str, tuple[float, int]] = {}  # each body's time and run
         self._links: dict[tuple[int, int], tuple[Repeats, float, float]] = {}
+        self._levels: dict[tuple[int, int], Levels] = {}  # by path and radio
+        self._groups = 0  # of levels
         self._odometry, self._driven = Odometry(), array("d")
         self._odometry_run, self.altimeter = 0, AltimeterLog(intake.settings.altimeter_offset)
 
@@ -43,6 +46,34 @@ class Readings:
         name, index, rows = self.intake.take(ranges, tag)
         if not rows or not isfinite(time):
             return None
+        path, key = self._place(time, name, index, label)
+        self._keep(time, *key, rows, -1)
+        return path
+
+    def add_differences(
+        self, time: float, differences: Differences, tag: str = "", label: str = ""
+    ) -> Path | None:
+        """As `add_ranges`. They are kept as levels."""
+        name, index, rows = self.intake.take_differences(differences, tag)
+        if not rows or not isfinite(time):
+            return None
+        path, key = self._place(time, name, index, label)
+        levels = self._levels.get(key) or self._levels.setdefault(key, Levels())
+        if levels.ends_before(time) is not None or (label and levels.has_heard(rows)):
+            self._close(key)
+        levels.add(time, rows)
+        return path
+
+    def _close(self, key: tuple[int, int]) -> None:
+        time, levels = self._levels[key].close() or (0.0, [])
+        for group in {level.group for level in levels}:
+            self._keep(time, *key, [own[:3] for own in levels if own.group == group], self._groups)
+            self._groups += 1
+
+    def _place(
+        self, time: float, name: str, index: int, label: str
+    ) -> tuple[Path, tuple[int, int]]:
+        """The path of what a tag has measured, and the numbers of that path and of the radio."""
         latest, run = self._latest.get(name, (time, 0))
         run += time < latest - REWIND and not label
         self._latest[name] = time, run
@@ -52,14 +83,16 @@ class Readings:
             raise LocalizerError(f"more stops or runs than the limit of {MAX_GROUPS}")
         if self.intake.taken > MAX_RANGES:
             raise LocalizerError(f"more ranges than the limit of {MAX_RANGES}: use a part of them")
+        return (name, label, run), (path, radio)
+
+    def _keep(self, time: float, path: int, radio: int, rows: list[Row], group: int) -> None:
         for anchor, value, variance in rows:
             repeats, last, change = self._links.get((radio, anchor)) or (Repeats(), value, 0.0)
             repeats.add(abs(value - last), value - last - change)
             self._links[radio, anchor] = repeats, value, value - last
             self._rows.extend(
-                (time, path, radio, anchor, value, variance, repeats.surprise > STUCK)
+                (time, path, radio, anchor, value, variance, repeats.surprise > STUCK, group)
             )
-        return name, label, run
 
     def pairs(self) -> list[tuple[int, int]]:
         """Each link's radio and anchor."""
@@ -106,11 +139,18 @@ class Readings:
         return float(np.ptp(np.array(self._driven)[5::8])) if self._driven else 0.0
 
     def columns(self) -> dict[str, Array]:
+        """The group of a range is -1. Levels are shifted to be positive, as ranges are."""
+        for key in self._levels:
+            self._close(key)
         table = np.array(self._rows).reshape(-1, len(_COLUMNS))
-        kinds = (float, int, int, int, float, float, bool)
+        kinds = (float, int, int, int, float, float, bool, int)
         rows: dict[str, Array] = {
             name: own.astype(kind) for name, own, kind in zip(_COLUMNS, table.T, kinds)
         }
+        if self._groups:
+            if (rows["group"] < 0).any():
+                raise LocalizerError(MIXED)
+            rows["range"] += 1 - rows["range"].min()
         # A link is found stuck only after some repeats. In hindsight, it was so from the first.
         order = np.lexsort((rows["anchor"], rows["radio"]))
         keys = np.array([rows[name][order] for name in ("radio", "anchor", "range")])

@@ -12,7 +12,7 @@ from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
 from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix, fix_of
-from toa_localizer.localizer.intake import Intake, Ranges
+from toa_localizer.localizer.intake import Differences, Intake, Ranges
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.radio.link_errors import blocked_and_left_out
 from toa_localizer.radio.settings import Settings
@@ -75,6 +75,14 @@ class Smoother:
         if not 0 <= time - since < _START_INTERVAL:
             self._note(self.filter.add_ranges(time, waiting.values(), tag))
             self._waiting[tag] = time, {}
+        self._time = time
+
+    def add_differences(self, time: float, differences: Differences, tag: str = "") -> None:
+        """The filter gets them all, as only those of one moment fit together."""
+        differences = list(differences)
+        if path := self.readings.add_differences(time, differences, tag):
+            self._want(path[0], path[2], time)
+        self._note(self.filter.add_differences(time, differences, tag))
         self._time = time
 
     def add_odometry(
@@ -157,6 +165,7 @@ class Smoother:
                 start_path(problem, np.nonzero(form.path_of == path)[0], fixes, model)
         start_headings(problem)
         start_zero(problem)
+        problem.centre_levels()
 
     def _path(
         self,

@@ -11,6 +11,7 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.radio.state import XY
 from toa_localizer.survey.anchors.alignment import alignments
 from toa_localizer.survey.anchors.multilateration import pose_places
+from toa_localizer.survey.anchors.starts import narrow_down
 from toa_localizer.survey.formulation import Formulation
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.adjustment import Adjustment
@@ -30,7 +31,8 @@ _MAD = 0.6745
 
 def misfit(problem: Problem) -> float:
     """The typical residual in metres. A few blocked links do not change it."""
-    return float(np.median(np.abs(problem.residuals()))) / _MAD
+    residuals = problem.residuals()
+    return float(np.median(np.abs(residuals - problem.links.common_terms(residuals)))) / _MAD
 
 
 def check_truth(
@@ -38,12 +40,14 @@ def check_truth(
 ) -> Array:
     """Which (N,) stops are off. Raises `LocalizerError` if a changed truth fits far better."""
     problem, count = known.problem, known.problem.anchor_count
+    problem.centre_levels()
     places, heard = pose_places(problem)
-    (some,) = np.nonzero(heard >= 3)
+    (some,) = np.nonzero(heard >= 3 + problem.has_levels)
     some, wrong = some[:: 1 + len(some) // _SAMPLE], np.zeros(len(places), bool)
     if len(some) < 2:
         return wrong
-    found, true = places[some], problem.values.places[count + some]
+    found = _places_by_levels(problem.with_poses(some)) if problem.has_levels else places[some]
+    true = problem.values.places[count + some]
     misses, present = np.abs(found - true), _misfit_at_truth(problem)
     if present > _NOTABLE:
         _check_unit(problem)
@@ -56,6 +60,18 @@ def check_truth(
         _check_order(problem.with_poses(some), found, present)
     wrong[some] = (misses > max(_FAR, _UNUSUAL * np.median(misses))) & (truth.names is not None)
     return wrong
+
+
+def _places_by_levels(problem: Problem) -> Array:
+    """The poses' places (N,) without the truth, from a start amid the anchors that each heard."""
+    count, links = problem.anchor_count, problem.links
+    anchors, poses = problem.values.places[links.anchors], links.nearest - count
+    sums = np.bincount(poses, anchors.real) + 1j * np.bincount(poses, anchors.imag)
+    problem.values.move(slice(count, None), sums / np.bincount(poses))
+    problem.follows[:], problem.spreads.poses[:, XY] = False, np.inf
+    problem.links = replace(links, before=links.nearest, after=links.nearest)
+    narrow_down(problem, float(np.abs(anchors - anchors.mean()).max()))
+    return problem.values.places[count:]
 
 
 def _check_unit(problem: Problem) -> None:

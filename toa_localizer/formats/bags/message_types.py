@@ -10,20 +10,31 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.playback import installed
 from toa_localizer.formats.bags.storage import Channel
 from toa_localizer.formats.messages.altimeter import POINT_TYPE, PRESSURE_TYPE, RANGE_TYPE
-from toa_localizer.formats.range_fields import OWN_TYPE
+from toa_localizer.formats.range_fields import OWN_DIFFERENCES, OWN_TYPE
 
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 # The same as the files in msg/, which a pip install does not have.
 OWN_DEFINITIONS = {
     OWN_TYPE: "std_msgs/Header header\nstring tag\nRangeMeasurement[] ranges\n",
     "toa_localizer/msg/RangeMeasurement": "string anchor\nfloat64 range\nfloat64 variance\n",
+    OWN_DIFFERENCES: "std_msgs/Header header\nstring tag\nDifferenceMeasurement[] differences\n",
+    "toa_localizer/msg/DifferenceMeasurement": (
+        "string anchor\nstring reference\nfloat64 difference\nfloat64 variance\n"
+    ),
 }
 
 
 def own_typestore() -> Any:
     """The standard types that we write, and ours."""
     store = get_typestore(Stores.EMPTY)
-    for msgtype in (OWN_TYPE, ODOMETRY_TYPE, PRESSURE_TYPE, RANGE_TYPE, POINT_TYPE):
+    for msgtype in (
+        OWN_TYPE,
+        OWN_DIFFERENCES,
+        ODOMETRY_TYPE,
+        PRESSURE_TYPE,
+        RANGE_TYPE,
+        POINT_TYPE,
+    ):
         store.register(_types(Channel("", msgtype, "")))
     return store
 

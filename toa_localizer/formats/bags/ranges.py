@@ -18,12 +18,18 @@ from toa_localizer.formats.messages.readers import (
     reader_for,
 )
 from toa_localizer.formats.messages.topics import matching, origins
-from toa_localizer.formats.range_fields import RangeFields, fields_for, listed, names_anchors
+from toa_localizer.formats.range_fields import (
+    RangeFields,
+    fields_for,
+    listed,
+    names_anchors,
+    unsynchronized,
+)
 from toa_localizer.formats.records import (
     AltimeterMessage,
     Findings,
     OdometryMessage,
-    RangeMessage,
+    RadioMessage,
     Skipped,
     silenced,
 )
@@ -42,15 +48,20 @@ class BagRanges:
         self._bag, self._done, topics = bag, 0, {c: n for c, n in bag.counts.items() if n}
         findings.format = f"a ROS {1 if bag.ros1 else 2} bag"
         findings.passed_over = [f"{c.topic} ({c.msgtype}, {n})" for c, n in topics.items()]
+        self._refusal = ""
         found = self._candidates(fields)
         # A type that names its anchors is surely UWB; a bare number or a Range may be a sonar.
         named = {c: f for c, f in found.items() if names_anchors(f[1])}
         if not fields.topic:
+            # Where a bag has both, ranges come first.
+            named = {c: f for c, f in named.items() if f[1].kind == "range"} or named
             found = named or {c: f for c, f in found.items() if _has_siblings(c, found)}
             if len({c.topic for c in named}) > 1 or len({c.msgtype for c in found}) > 1:
                 raise self._listing(
                     "several topics may hold the ranges: choose with --topic", found
                 )
+        if not found and self._refusal:
+            raise LocalizerError(f"{bag.path}: {self._refusal}")
         if not found:
             advice = "name them with --topic, --anchor-field and --range-field"
             raise self._listing(f"found no ranges: {advice}", self._eligible(fields.topic))
@@ -69,7 +80,7 @@ class BagRanges:
         with silenced():
             deque(islice(decoded(bag, uncertain), ANTENNAS_SHOWN), 0)
 
-    def __iter__(self) -> Iterator[RangeMessage]:
+    def __iter__(self) -> Iterator[RadioMessage]:
         for messages in decoded(self._bag, self._readers):
             self._done += 1
             yield from messages
@@ -91,6 +102,7 @@ class BagRanges:
         for channel in self._eligible(fields.topic):
             try:
                 kind = BagType(channel, self._bag.ros1)
+                self._refusal = unsynchronized(channel.msgtype, kind.paths) or self._refusal
                 if own := fields_for(channel.msgtype, kind.paths, fields):
                     found[channel] = kind, own
             except LocalizerError as error:
@@ -110,7 +122,8 @@ class BagRanges:
 
 
 def _describe(findings: Findings, channels: list[Channel], fields: RangeFields) -> None:
-    slots = "[]" in fields.range_field
+    slots = "[]" in fields.value_field
+    is_paired = fields.kind == "difference"
     others = {
         role: getattr(fields, f"{role}_field") for role in ("tag", "valid", "variance", "sigma")
     }
@@ -119,9 +132,10 @@ def _describe(findings: Findings, channels: list[Channel], fields: RangeFields) 
         "time": "the header's stamp, or else the time of recording",
         "anchor": fields.anchor_field
         or ("by each range's index" if slots else "the topic or frame"),
-        "range": fields.range_field,
+        **({"reference": fields.reference_field or "the lowest id"} if is_paired else {}),
+        fields.kind: fields.value_field,
         **{role: path for role, path in others.items() if path},
-        "unit": fields.unit or "m",
+        "unit": fields.unit or ("s" if fields.kind == "arrival" else "m"),
     }
 
 

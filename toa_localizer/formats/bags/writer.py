@@ -7,12 +7,20 @@ from typing import Any
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 
+from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.message_types import ODOMETRY_TYPE, own_typestore
 from toa_localizer.formats.messages.altimeter import PRESSURE_TYPE, RANGE_TYPE, as_standard
 from toa_localizer.formats.messages.readers import nanoseconds_of
 from toa_localizer.formats.messages.twist import Twist, Twists
-from toa_localizer.formats.range_fields import OWN_TYPE
-from toa_localizer.formats.records import AltimeterMessage, Event, OdometryMessage, RangeMessage
+from toa_localizer.formats.range_fields import OWN_DIFFERENCES, OWN_TYPE
+from toa_localizer.formats.records import (
+    AltimeterMessage,
+    DifferenceMessage,
+    Event,
+    OdometryMessage,
+    RangeMessage,
+)
+from toa_localizer.localizer.intake import MIXED
 
 
 def write_bag(path: Path, events: Iterable[Event], storage: str) -> None:
@@ -30,6 +38,10 @@ def write_bag(path: Path, events: Iterable[Event], storage: str) -> None:
                 topic, msgtype = "/ranges", OWN_TYPE
                 ranges = [types["RangeMeasurement"](*entry) for entry in event.ranges]
                 message = types["RangeArray"](types["Header"](time, ""), event.tag, ranges)
+            elif isinstance(event, DifferenceMessage):
+                topic, msgtype = "/ranges", OWN_DIFFERENCES
+                rows = [types["DifferenceMeasurement"](*entry) for entry in event.differences]
+                message = types["DifferenceArray"](types["Header"](time, ""), event.tag, rows)
             elif isinstance(event, AltimeterMessage):
                 topic, (msgtype, value) = "/altimeter", as_standard(event)
                 message = _altimeter(types, types["Header"](time, ""), msgtype, value)
@@ -38,6 +50,8 @@ def write_bag(path: Path, events: Iterable[Event], storage: str) -> None:
                 message = _odometry(types, time, event, twists.of(event))
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, msgtype, typestore=store)
+            elif connections[topic].msgtype != msgtype:
+                raise LocalizerError(MIXED)
             recorded = max(stamp, recorded + 1)  # players sort by this, and the order must hold
             writer.write(connections[topic], recorded, store.serialize_cdr(message, msgtype))
 

@@ -1,21 +1,29 @@
-"""Reads ranges and odometry from ROS messages, whether rclpy or rosbags made the objects."""
+"""Reads ranges, differences and odometry from the ROS messages of rclpy or of rosbags."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
+from math import isfinite, nan, ulp
 from numbers import Integral
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+from toa_localizer.formats.messages.arrivals import Blinks, arrival_metres, too_coarse
 from toa_localizer.formats.messages.topics import Origin
 from toa_localizer.formats.range_fields import OWN_TYPE, RangeFields
-from toa_localizer.formats.records import Findings, OdometryMessage, RangeMessage
-from toa_localizer.formats.text.quantities import LENGTHS
+from toa_localizer.formats.records import (
+    DifferenceMessage,
+    Findings,
+    OdometryMessage,
+    RadioMessage,
+    RangeMessage,
+)
+from toa_localizer.formats.text.quantities import FLIGHTS, LENGTHS
 from toa_localizer.pose import tilt_of, yaw_of
 from toa_localizer.tracking.odometry import reported_pose
 
-Reader = Callable[[Any, float], list[RangeMessage]]  # (message, time of arrival)
+Reader = Callable[[Any, float], Sequence[RadioMessage]]  # (message, time of arrival)
 ANTENNAS_SHOWN = 16
 
 
@@ -54,6 +62,8 @@ def reader_for(
     msgtype: str, fields: RangeFields, topic: str, origin: Origin, findings: Findings
 ) -> Reader:
     """`fields` come from `fields_for`, and `origin` is what the topic's name says."""
+    if fields.kind != "range":
+        return _difference_reader(fields, topic, origin, findings)
     divisor = LENGTHS[fields.unit or "m"]
 
     def read_own(message: Any, arrival: float) -> list[RangeMessage]:
@@ -105,6 +115,51 @@ def reader_for(
 
     as_defined = (fields.range_field, noise) == ("ranges[].range", "ranges[].variance")
     return read_own if msgtype == OWN_TYPE and as_defined else read
+
+
+def _difference_reader(
+    fields: RangeFields, topic: str, origin: Origin, findings: Findings
+) -> Reader:
+    noise, are_arrivals = fields.variance_field or fields.sigma_field, fields.kind == "arrival"
+    paths = fields.anchor_field, fields.reference_field, fields.tag_field, fields.valid_field, noise
+    values, getters = getter(fields.value_field), [getter(own) if own else None for own in paths]
+    unnamed = None if "[]" in fields.value_field else origin.anchor or topic
+    defaults, blinks = (unnamed, "", origin.tag, True, 0.0), Blinks(findings)
+
+    def metres_and_variance(value: Any, spread: Any) -> tuple[float, float]:
+        unit = fields.unit or ("s" if are_arrivals else "m")
+        if is_whole := isinstance(value, Integral):
+            unit = fields.unit or ("ticks" if are_arrivals else "mm")
+            if not fields.unit:
+                findings.say(f"whole numbers are read as {unit}: set the unit for another")
+        own = min(max(_decimal(spread), 0.0), 1e18) ** (1 if fields.variance_field else 2)
+        variance, metres = own / FLIGHTS[unit] ** 2, _decimal(value) / FLIGHTS[unit]
+        if are_arrivals and isfinite(metres):
+            if not is_whole and (problem := too_coarse(ulp(float(value)), unit)):
+                findings.refusal = problem
+                findings.say(problem)
+                return nan, 0.0
+            metres = arrival_metres(int(value) if is_whole else float(value), unit)
+        return fields.sign * metres, variance if variance > 0 else 0.0
+
+    def read(message: Any, arrival: float) -> list[DifferenceMessage]:
+        columns: list[Any] = [get(message) if get else own for get, own in zip(getters, defaults)]
+        if not (are_arrivals or fields.reference_field):  # the lowest id is, and has no entry
+            columns[1] = min(columns[0], default=0)
+            columns[0] = [name for name in columns[0] if name != columns[1]]
+        by_tag: dict[str, list[Any]] = {}
+        for value, anchor, reference, tag, valid, spread in _items(values(message), *columns):
+            if valid:
+                ends = map(_text, (anchor,) if are_arrivals else (anchor, reference))
+                row = *ends, *metres_and_variance(value, spread)
+                by_tag.setdefault(_text(tag) or origin.tag, []).append(row)
+        time = stamp_of(message, arrival)
+        return [
+            DifferenceMessage(time, tag, blinks.differences(rows) if are_arrivals else rows)
+            for tag, rows in by_tag.items()
+        ]
+
+    return read
 
 
 def getter(path: str) -> Callable[[Any], Any]:

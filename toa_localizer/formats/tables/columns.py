@@ -10,7 +10,7 @@ from toa_localizer.formats.text.quantities import UNITS
 # For each role, its names in lower case without punctuation. Those before a bar win over the rest.
 _NAMES = {
     "time": "time | timestamp datetime stamp headerstamp unixtime epoch"
-    " | t zeit ts elapsed elapsedtime millis micros sec secs seconds",
+    " | t zeit ts elapsed elapsedtime millis micros sec secs seconds ttdoa",
     "nanoseconds": "nanosec nsec nsecs nanoseconds",
     "date": "date datum",
     "anchor": "anchor | anchorid anchorname anchoraddress anchorno beacon beaconid responder"
@@ -19,6 +19,9 @@ _NAMES = {
     "tag": "tag | tagid tagname tagaddress requester requesterid | fromid addresshedge",
     "range": "range | distance dist measuredrange measureddistance abstand entfernung"
     " | ranges distances measurement d r | dis disarr dists",
+    "reference": "reference | referenceid referenceanchor ref refid refanchor",
+    "difference": "difference | tdoa tdoameas rangedifference distancedifference timedifference",
+    "arrival": "arrival | toa timeofarrival arrivaltime",
     "variance": "variance var rangevariance",
     "sigma": "sigma std stddev rangestd",
     "valid": "valid isvalid",

@@ -1,14 +1,15 @@
 """Where a table keeps its ranges: one a row, in pairs with ids, in arrays, or by anchor."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from toa_localizer.formats.messages.topics import origins
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.tables.columns import Column, best, candidates, key_of
+from toa_localizer.formats.tables.columns import Column, candidates
+from toa_localizer.formats.tables.differences import difference_slots, has_differences
+from toa_localizer.formats.tables.slots import Slot, claims, place_of, places_of
 from toa_localizer.formats.tables.table import IsHeader, Table, text_of
 from toa_localizer.formats.text.quantities import LENGTHS
 from toa_localizer.radio.ids import IdIndex, bare
@@ -17,20 +18,6 @@ _NO_RANGES = ("x", "y", "z", "yaw", "time", "date", "nanoseconds", "tag", "point
 _ANCHORLIKE = re.compile(r"mac|addr|anchor|beacon|ssid|router|^ap(id|name)?$")
 _SURELY_A_RANGE = re.compile(r"range|dist|abstand|entfernung")
 _TIMELIKE = re.compile(r"time|stamp|^(acc|gyr|mag|quat|vel|pos|imu)")
-Place = tuple[tuple[str, ...], tuple[str, ...]]  # the path of a field's parent, and its indices
-
-
-@dataclass(frozen=True)
-class Slot:
-    """Where one of a row's ranges is. Its anchor and tag are in a column, or always the same."""
-
-    range: Column
-    anchor: Column | str
-    tag: Column | str = ""
-    valid: Column | None = None
-    variance: Column | None = None
-    sigma: Column | None = None
-    in_array: bool = False  # of a driver, which leaves unused places at zero
 
 
 class Layouts:
@@ -42,14 +29,17 @@ class Layouts:
     @property
     def header_tests(self) -> list[IsHeader]:
         """The surest first: a title above the header may well have the word range in it."""
+        name = self._fields.difference_field or self._fields.arrival_field
 
         def is_sure(columns: list[Column]) -> bool:
             named = [c for c in self._named(columns) if self._anchors is not None or c.indices]
-            return len(named) >= 2 or any(self._paired(columns))
+            paired = any(self._paired(columns)) or has_differences(self._fields, columns)
+            return len(named) >= 2 or paired
 
         return [
             is_sure,
             lambda columns: any(self._lone_ranges(columns)),
+            lambda columns: bool(name and any(column.is_named(name) for column in columns)),
             lambda columns: len(self._named(columns)) >= 2,
         ]
 
@@ -57,6 +47,7 @@ class Layouts:
         columns = [c for c in table.columns if not (self._by and c.is_named(self._by))]
         slots = (
             self._with_ids(table)
+            or difference_slots(self._fields, table)
             or self._by_anchor(table, columns)
             or self._in_arrays(columns)
             or self._by_topic(table, columns)
@@ -64,19 +55,10 @@ class Layouts:
         )
         return [self._completed(table, slot, len(slots) == 1) for slot in slots]
 
-    def _claims(self, group: list[Column], role: str) -> list[Column]:
-        """Among columns at one place, those that stand for `role` once their numbers are off."""
-        if name := getattr(self._fields, f"{role}_field", ""):
-            return [column for column in group if column.is_named(name)]
-        leaves = [(column, column.words[-1]) for column in group if column.words]
-        # In `Anchor1 Distance`, only the last word counts.
-        ends = [(c, re.split(r"[\s_.-]+", leaf)[-1]) for c, leaf in leaves if c.indices]
-        whole = [(column, column.key) for column in group if not column.indices]
-        found = best(whole + [(column, key_of(leaf)) for column, leaf in leaves], role)
-        return list(dict.fromkeys(found or best([(c, key_of(end)) for c, end in ends], role)))
-
     def _paired(self, columns: list[Column]) -> Iterator[tuple[list[Column], list[Column]]]:
         """The claims to the anchor and to the range, at each place that has both."""
+        if self._fields.kind != "range":
+            return
         given = {"anchor": self._fields.anchor_field, "range": self._fields.range_field}
         ids, ranges = (  # what the user names may be anywhere
             [c for c in columns if c.is_titled(name)] if name else candidates(columns, role)
@@ -85,8 +67,11 @@ class Layouts:
         if any(given.values()) and ids and ranges:
             yield ids, ranges
             return
-        for group in _places(columns).values():
-            ids, ranges = self._claims(group, "anchor"), self._claims(group, "range")
+        for group in places_of(columns).values():
+            ids, ranges = (
+                claims(self._fields, group, "anchor"),
+                claims(self._fields, group, "range"),
+            )
             if ids and ranges and ids != ranges:
                 yield ids, ranges
 
@@ -137,8 +122,8 @@ class Layouts:
 
     def _lone_ranges(self, columns: list[Column]) -> Iterator[Column]:
         """The columns of ranges that have no id beside them."""
-        for group in _places(columns).values():
-            for column in self._claims(group, "range") or _bare_data(group):
+        for group in places_of(columns).values():
+            for column in claims(self._fields, group, "range") or _bare_data(group):
                 if column.is_field or self._fields.range_field or _SURELY_A_RANGE.match(column.key):
                     yield column
 
@@ -148,7 +133,9 @@ class Layouts:
         own = [c for c in own if not (c.parts[-1].isdecimal() and c.parts[-2].isdecimal())]
         if not own or (own[0].title[0] == "/" and own[0].parts[-1] not in own[0].indices):
             return []  # as in /uwb/3/range, which is a topic's name
-        named = [c for c in self._claims(_above(columns, own[0]), "anchor") if "anchor" in c.key]
+        named = [
+            c for c in claims(self._fields, _above(columns, own[0]), "anchor") if "anchor" in c.key
+        ]
         first = [column for column in own if column.words == own[0].words]
         return [Slot(c, named[0] if named else c.indices[-1], in_array=True) for c in first]
 
@@ -197,28 +184,28 @@ class Layouts:
 
     def _completed(self, table: Table, slot: Slot, alone: bool) -> Slot:
         """With the columns that go with its range."""
-        columns, own = table.columns, slot.range
+        columns, own = table.columns, slot.value
         by_name = isinstance(slot.anchor, str) and not own.is_field and not own.indices
-        beside = [c for c in columns if _place(c) == _place(own) and (alone or not by_name)]
+        beside = [c for c in columns if place_of(c) == place_of(own) and (alone or not by_name)]
         found: dict[str, Any] = {}
         for role in ("valid", "variance", "sigma"):
             name = getattr(self._fields, f"{role}_field")
-            claims = self._claims(beside, role)
+            claimed = claims(self._fields, beside, role)
             found[role] = (
-                table.find(role, name) if alone and not claims else table.only(claims, role)
+                table.find(role, name) if alone and not claimed else table.only(claimed, role)
             )
         tag = slot.tag or self._tag(table, slot, beside)
         table.used.update(c for c in (own, slot.anchor, tag) if isinstance(c, Column))
         return replace(slot, tag=tag, **found)
 
     def _tag(self, table: Table, slot: Slot, beside: list[Column]) -> Column | str:
-        own, name = slot.range, self._fields.tag_field
-        if not own.indices and not own.is_field:
+        own, name = slot.value, self._fields.tag_field
+        if (not own.indices and not own.is_field) or slot.in_array * (slot.kind != "range"):
             return table.find("tag", name) or ""
         above = _above(table.columns, own)
         ids = [c for c in above if own.is_field and c.leaf == "id" and c != slot.anchor]
-        claims = self._claims(beside, "tag") or self._claims(above, "tag")
-        if found := claims or ([] if name else ids):
+        claimed = claims(self._fields, beside, "tag") or claims(self._fields, above, "tag")
+        if found := claimed or ([] if name else ids):
             return found[0]
         return table.find("tag", name) or ""
 
@@ -229,25 +216,14 @@ class Layouts:
             table.findings.say(f"passing over {titles}{' and more' * (len(columns) > 4)}: {advice}")
 
 
-def _place(column: Column) -> Place:
-    return column.words[:-1], column.indices
-
-
-def _places(columns: list[Column]) -> dict[Place, list[Column]]:
-    groups = defaultdict(list)
-    for column in columns:
-        groups[_place(column)].append(column)
-    return groups
-
-
 def _above(columns: list[Column], own: Column) -> list[Column]:
     """The columns at the places that hold the array of `own`, the nearest first."""
-    path, indices = _place(own)
+    path, indices = place_of(own)
     found = [
         c
         for c in columns
         if len(c.indices) < len(indices)
-        and _place(c) == (path[: len(c.words) - 1], indices[: len(c.indices)])
+        and place_of(c) == (path[: len(c.words) - 1], indices[: len(c.indices)])
     ]
     return sorted(found, key=lambda column: -len(column.parts))
 

@@ -1,4 +1,4 @@
-"""Reads the ranges of a table, in any of its layouts."""
+"""Reads the ranges, time differences or arrivals of a table, in any of its layouts."""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, repeat
@@ -6,21 +6,25 @@ from math import isnan, nan
 from statistics import median
 
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.records import Block, Entry
+from toa_localizer.formats.records import Block, Ends, Entry
 from toa_localizer.formats.tables.columns import Column
-from toa_localizer.formats.tables.layouts import Layouts, Slot
-from toa_localizer.formats.tables.table import Reader, Row, Table, text_of
+from toa_localizer.formats.tables.differences import arrivals_of
+from toa_localizer.formats.tables.layouts import Layouts
+from toa_localizer.formats.tables.slots import Slot
+from toa_localizer.formats.tables.table import Numbers, Reader, Row, Table, text_of
 from toa_localizer.formats.tables.time_column import TimeColumn
-from toa_localizer.formats.text.quantities import AREAS, AmbiguousError
+from toa_localizer.formats.text.quantities import AREAS, FLIGHTS, LENGTHS, AmbiguousError
 from toa_localizer.formats.timing import RoundCounter, Timing
 
 EXAMPLE = (
     "time,anchor,range, or time,A1,A2,A3 with the anchors' ids for one column an anchor;"
+    " time,anchor,reference,difference or time,anchor,arrival for time differences;"
     " --anchor-field and --range-field name others"
 )
 _FALSE = {"0", "0.0", "false", "no", "n", "f", "invalid", "fail", "failed"}
 # Ranges are hardly metres if their median is above the first, or the second and all are whole.
 _TOO_LONG, _TOO_LONG_WHOLE, _ENOUGH = 150.0, 30.0, 2
+_TOO_SHORT = 1e-5  # differences below this are no metres
 Cells = list[list[str]]
 
 
@@ -38,8 +42,12 @@ def read_range_table(
     def plan() -> Reader:
         slots = layouts.slots(table)
         group = table.find("point", by) if by else None
-        times, unit = clock.find(), fields.unit or _unit(table, slots)
-        readers = [_SlotReader(table, slot, unit, len(slots) == 1) for slot in slots]
+        kind = slots[0].kind
+        fields.check_for(kind)
+        # A Crazyflie stamps its log in milliseconds.
+        times = clock.find("ms" if kind == "difference" and slots[0].in_array else "")
+        unit = fields.unit or _unit(table, slots)
+        readers = [_SlotReader(table, slot, unit, len(slots) == 1, fields.sign) for slot in slots]
         _describe(table, slots, unit)
 
         def one(row: Row) -> list[Entry]:
@@ -47,7 +55,7 @@ def read_range_table(
             if not found:
                 return []
             if len(found) > 1 and all(own[2] != own[2] for own in found):  # perhaps a new header
-                raise ValueError(f"{row[slots[0].range.index][:40]!r} is not a number")
+                raise ValueError(f"{row[slots[0].value.index][:40]!r} is not a number")
             time = times.one(row) if times else rounds.time([own[:2] for own in found])
             label = text_of(row[group.index]) if group else ""
             return [(time, *own, label) for own in found]
@@ -67,50 +75,56 @@ def read_range_table(
 class _SlotReader:
     """A bad cell spoils its row if the slot is `alone` there, and is otherwise a bad range."""
 
-    def __init__(self, table: Table, slot: Slot, unit: str, alone: bool) -> None:
-        self.slot, self._alone, column = slot, alone, slot.range
-        self._is_export = table.is_export
-        self._metres = table.numbers(column, unit=unit)
-        self._divisor = table.plain_divisor(column, unit)
+    def __init__(self, table: Table, slot: Slot, unit: str, alone: bool, sign: int) -> None:
+        self.slot, self._alone, column = slot, alone, slot.value
+        # In an export of several topics, the rows of the others are empty here. So they are in
+        # a table of differences that has other sensors beside them.
+        self._has_gaps, self._sign = table.is_export or slot.kind != "range", sign
+        self._metres, self._divisor, units = _values(table, slot, unit)
         self._antenna = _antenna(table, slot)
         self._variance: Callable[[Row], float] | None = None
         if slot.variance:
             self._variance = table.numbers(slot.variance, AREAS)
         elif slot.sigma:
-            sigma = table.numbers(slot.sigma, unit="" if slot.sigma.unit else column.unit or unit)
+            sigma = table.numbers(slot.sigma, units, "" if slot.sigma.unit else column.unit or unit)
             self._variance = lambda row: min(sigma(row), 1e9) ** 2
 
-    def one(self, row: Row) -> tuple[str, str, float | None, float] | None:
-        """Tag, anchor, metres and variance; None if the slot is empty."""
+    def one(self, row: Row) -> tuple[str, Ends, float | None, float] | None:
+        """Tag, ends, metres and variance; None if the slot is empty."""
         slot = self.slot
         anchor, tag = (
             o if isinstance(o, str) else text_of(row[o.index]) for o in (slot.anchor, slot.tag)
         )
-        # In an export of several topics, the rows of the others are empty here.
-        if not anchor and self._alone and (row[slot.range.index].strip() or not self._is_export):
+        if not anchor and self._alone and (row[slot.value.index].strip() or not self._has_gaps):
             raise ValueError("the anchor's cell is empty")
-        if not anchor or (anchor == "-1" and slot.range.is_field):
+        if not anchor or (anchor == "-1" and slot.value.is_field):
             return None
+        ends: Ends = anchor
+        if slot.kind != "range":
+            other = slot.reference
+            ends = anchor, other if isinstance(other, str) else text_of(row[other.index])
+            if other and not ends[1]:
+                raise ValueError("the reference's cell is empty")
         if self._antenna:
             tag = f"{tag}_{text_of(row[self._antenna.index])}"
         if slot.valid and row[slot.valid.index].strip().lower() in _FALSE:
-            return tag, anchor, None, 0.0
+            return tag, ends, None, 0.0
         try:
             metres = self._metres(row)
         except ValueError as error:
             if self._alone or isinstance(error, AmbiguousError):
                 raise
-            return tag, anchor, nan, 0.0
+            return tag, ends, nan, 0.0
         if (isnan(metres) and not (self._alone and isinstance(slot.anchor, Column))) or (
             slot.in_array and not metres
         ):
             return None
         variance = self._variance(row) if self._variance else 0.0
-        return tag, anchor, metres, variance if variance > 0 else 0.0
+        return tag, ends, self._sign * metres, variance if variance > 0 else 0.0
 
     def many(
         self, cells: Cells
-    ) -> tuple[Iterable[str], Iterable[str], list[float], Iterable[float]]:
+    ) -> tuple[Iterable[str], Iterable[Ends], list[float], Iterable[float]]:
         slot, spread = self.slot, self.slot.variance or self.slot.sigma
         if not self._divisor or self._antenna or (spread and any(cells[spread.index])):
             raise ValueError
@@ -118,14 +132,29 @@ class _SlotReader:
             c.strip().lower() for c in {*cells[slot.valid.index]}
         ):
             raise ValueError
-        metres = list(map(float, cells[slot.range.index]))
+        metres = list(map(float, cells[slot.value.index]))
         if isnan(sum(metres)) or (slot.in_array and not all(metres)):
             raise ValueError
-        metres = metres if self._divisor == 1 else [own / self._divisor for own in metres]
-        anchors = _texts(cells, slot.anchor)
-        if isinstance(anchors, list) and not {"", "-1"}.isdisjoint(anchors):
+        divisor = self._sign * self._divisor
+        metres = metres if divisor == 1 else [own / divisor for own in metres]
+        ids = [_texts(cells, own) for own in (slot.anchor, slot.reference) if own]
+        if any(isinstance(own, list) and not {"", "-1"}.isdisjoint(own) for own in ids):
             raise ValueError
-        return _texts(cells, slot.tag), anchors, metres, repeat(0.0)
+        ends = zip(ids[0], ids[1]) if slot.reference else ids[0]
+        return _texts(cells, slot.tag), ends, metres, repeat(0.0)
+
+
+def _values(table: Table, slot: Slot, unit: str) -> tuple[Numbers, float, dict[str, float]]:
+    """How a row's metres are read, the `plain_divisor`, and the units that they may be in."""
+    if slot.kind == "arrival":
+        return arrivals_of(table, slot.value, unit), 0.0, FLIGHTS
+    is_time = slot.kind == "difference" and (slot.value.unit or unit or "m") not in LENGTHS
+    units = FLIGHTS if is_time else LENGTHS
+    return (
+        table.numbers(slot.value, units, unit),
+        table.plain_divisor(slot.value, unit, units),
+        units,
+    )
 
 
 def _texts(cells: Cells, source: Column | str) -> Iterable[str]:
@@ -146,34 +175,44 @@ def _antenna(table: Table, slot: Slot) -> Column | None:
 
 def _unit(table: Table, slots: list[Slot]) -> str:
     """The unit of ranges whose columns give none, unless it is metres."""
-    if any(slot.range.unit for slot in slots) or table.unit_column():
+    if any(slot.value.unit for slot in slots) or table.unit_column():
         return ""
-    values = [value for slot in slots for value in table.values(slot.range) if value > 0]
+    kind = slots[0].kind
+    values = [value for slot in slots for value in table.values(slot.value)]
+    values = [abs(value) for value in values if value > 0 or (value and kind != "range")]
     whole = all(value.is_integer() for value in values)
+    if kind == "arrival" and values and whole:
+        table.findings.say("whole arrivals are read as ticks of 15.65 ps: give --unit for another")
+        return "ticks"
+    if kind == "arrival":
+        return "s"
+    if kind == "difference" and values and median(values) < _TOO_SHORT:
+        table.findings.say(f"differences such as {median(values):.2g} are read as seconds")
+        return "s"
     if len(values) < _ENOUGH or median(values) < (_TOO_LONG_WHOLE if whole else _TOO_LONG):
         return ""
     if whole and table.is_export:
         table.findings.say("whole numbers are read as millimetres: give --unit for another unit")
         return "mm"
     table.findings.say(
-        f"ranges such as {median(values):g} are read as metres: if they are not, give --unit"
+        f"{kind}s such as {median(values):g} are read as metres: if they are not, give --unit"
     )
     return ""
 
 
 def _describe(table: Table, slots: list[Slot], unit: str) -> None:
     findings = table.findings
-    for role in ("anchor", "range", "tag", "valid", "variance", "sigma"):
-        own = dict.fromkeys(getattr(slot, role) for slot in slots)
+    kind = slots[0].kind
+    for role in ("anchor", "reference", kind, "tag", "valid", "variance", "sigma"):
+        own = dict.fromkeys(getattr(slot, "value" if role == kind else role) for slot in slots)
         titles = [column.title for column in own if isinstance(column, Column)]
         if titles:
             findings.used[role] = ", ".join(
                 titles if len(titles) < 9 else [*titles[:3], "...", titles[-1]]
             )
-    findings.used.setdefault(
-        "anchor", "by each range's " + ("index" if slots[0].in_array else "name")
-    )
-    units = dict.fromkeys(slot.range.unit or unit or "m (assumed)" for slot in slots)
+    by_index = slots[0].in_array and kind == "range"
+    findings.used.setdefault("anchor", f"by each {kind}'s {'index' if by_index else 'name'}")
+    units = dict.fromkeys(slot.value.unit or unit or "m (assumed)" for slot in slots)
     column = table.unit_column()
     findings.used["unit"] = f"as in {column.title}" if column else ", ".join(units)
     findings.passed_over = [column.title for column in table.unused()]

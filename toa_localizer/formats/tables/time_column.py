@@ -36,8 +36,8 @@ class TimeColumn:
         self._table, self._timing, self._has_options = table, timing or Timing(), bool(timing)
         self._clocks: dict[str, Clock] = {}
 
-    def find(self) -> Times | None:
-        """From one column or two; None if the table has no time."""
+    def find(self, whole: str = "") -> Times | None:
+        """From one column or two; None if there is none. `whole` is the unit of whole numbers."""
         table, named = self._table, self._timing.time_field
         found = [table.find("time", named)] if named else candidates(table.columns, "time")
         time, fraction = self._with_fraction([column for column in found if column])
@@ -47,7 +47,7 @@ class TimeColumn:
             return None
         if column.title not in self._clocks:
             guessed = column not in (time, date)
-            self._clocks[column.title] = Clock(self._unit(column, guessed), table.mark)
+            self._clocks[column.title] = Clock(self._unit(column, guessed, whole), table.mark)
         clock, i = self._clocks[column.title], column.index
         table.findings.used["time"] = f"{column.title}, {self._described(column, clock.unit)}"
         if time and date and date != time:
@@ -93,7 +93,7 @@ class TimeColumn:
             steady or (self._table.file.is_live and not signs)
         )
 
-    def _unit(self, column: Column, guessed: bool) -> str:
+    def _unit(self, column: Column, guessed: bool, whole: str) -> str:
         """Days are certain. Milliseconds are only named, unless the column is a guess anyway."""
         table, given = self._table, self._timing.time_unit
         if column.unit.lower() in ("utc", "local", "unix") or ":" in column.unit:
@@ -101,6 +101,8 @@ class TimeColumn:
         table.check_unit(column, DURATIONS)
         if given and column.unit not in ("", given):
             raise table.error(f"column {column.title!r} is not in {given}, the unit that was given")
+        if whole and not (given or column.unit) and (values := table.values(column)):
+            given = whole * all(value.is_integer() and value < 2**32 for value in values)
         likely = "" if given or column.unit else likely_unit(table.values(column))
         if not likely:
             return given or column.unit

@@ -7,6 +7,11 @@ from math import nan, pi
 LENGTHS = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "dm": 10.0, "ft": 1 / 0.3048, "in": 1 / 0.0254}
 DURATIONS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "days": 1 / 86400}
 ANGLES = {"rad": 1.0, "deg": 180 / pi}
+LIGHT = 299_792_458  # m/s
+# A tick is that of a Decawave radio's clock, 15.65 ps.
+PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "ticks": 63_897_600_000}
+# Time differences and arrivals are lengths, or the times that light takes for them.
+FLIGHTS = LENGTHS | {unit: count / LIGHT for unit, count in PER_SECOND.items()}
 AREAS = {"m2": 1.0, "cm2": 1e4, "mm2": 1e6}
 _SPELLINGS = {
     "m": "meter meters metre metres",
@@ -18,6 +23,8 @@ _SPELLINGS = {
     "ms": "msec millis millisecond milliseconds",
     "us": "\u00b5s \u03bcs usec micros microsecond microseconds",
     "ns": "nsec nanos nanosecond nanoseconds",
+    "ps": "picosecond picoseconds",
+    "ticks": "dtu",
     "min": "minutes",
     "days": "day",
     "rad": "radian radians",

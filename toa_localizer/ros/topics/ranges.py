@@ -1,4 +1,4 @@
-"""Subscribes to ranges in whatever message type their driver publishes."""
+"""Subscribes to ranges or time differences in whatever message type their driver publishes."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +19,7 @@ from toa_localizer.formats.range_fields import (
     listed,
     names_anchors,
 )
-from toa_localizer.formats.records import Findings, RangeMessage
+from toa_localizer.formats.records import Findings, RadioMessage
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.ros.running import BaseNode
 from toa_localizer.ros.topics.types import DEEP, imported, paths_of, topic_named
@@ -36,11 +36,11 @@ class RangeTopics:
         node: BaseNode,
         fields: RangeFields,
         anchors: IdIndex,
-        take: Callable[[RangeMessage, str], None],
+        take: Callable[[RadioMessage, str], None],
     ) -> None:
         self._node, self._fields, self._anchors, self._take = node, fields, anchors, take
         self.name = fields.topic or "ranges"
-        self.problem = ""
+        self._problem, self._findings = "", dict[str, Findings]()
         self._types: dict[str, str] = {}
         self._subscriptions: dict[str, tuple[str, Any]] = {}
         self._readers: dict[str, Reader] = {}
@@ -48,10 +48,16 @@ class RangeTopics:
             self.name = resolved(self.name, node.get_namespace())
         else:
             self.name = topic_named(node, self.name)
-            if not (fields.range_field or fields.anchor_field):
+            if not (fields.value_field or fields.anchor_field):
                 self._follow({self.name: OWN_TYPE})  # at once, so that no early range is lost
         self._look()
         node.every(0.5, self._look)
+
+    @property
+    def problem(self) -> str:
+        """Why a topic is of no use, or ""."""
+        refusals = (f"{t}: {own.refusal}" for t, own in self._findings.items() if own.refusal)
+        return self._problem or next(refusals, "")
 
     def change_anchors(self, anchors: IdIndex) -> None:
         self._anchors = anchors
@@ -70,17 +76,18 @@ class RangeTopics:
             self._follow(types)
 
     def _follow(self, types: dict[str, str]) -> None:
-        self._types, self.problem, usable = types, "", {}
+        self._types, self._problem, usable = types, "", {}
         for topic, msgtype in types.items():
             try:
                 usable[topic] = self._understood(msgtype)
             except LocalizerError as error:
-                self.problem = f"{topic}: {error}"
-                self._node.warn_once(self.problem)
+                self._problem = f"{topic}: {error}"
+                self._node.warn_once(self._problem)
         named = any(names_anchors(fields) for _, fields in usable.values())
         names = origins(usable, self.name, self._anchors, self._fields.tag, named)
+        findings = self._findings = {topic: Findings(topic) for topic in names}
         self._readers = {
-            t: reader_for(types[t], usable[t][1], t, o, Findings(t)) for t, o in names.items()
+            t: reader_for(types[t], usable[t][1], t, o, findings[t]) for t, o in names.items()
         }
         for topic, (msgtype, subscription) in list(self._subscriptions.items()):
             if topic not in names or types[topic] != msgtype:

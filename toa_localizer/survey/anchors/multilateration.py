@@ -56,7 +56,7 @@ def multilaterate(known: Array, ranges: Array) -> Array:
 def level_ranges(problem: Problem, ranges: Array, points: Array, anchors: Array) -> Array:
     """`ranges` between the given points and anchors, less known errors, as seen from above."""
     x = problem.values
-    ranges = ranges - bias_basis(ranges) @ x.radio[:STEEPNESS] - x.delays[anchors]
+    ranges = ranges - bias_basis(np.abs(ranges)) @ x.radio[:STEEPNESS] - x.delays[anchors]
     rises = x.points[points, Z] - x.points[anchors, Z]
     rises = rises + np.median(problem.links.lever_arms[:, Z]) * (points >= problem.anchor_count)
     return np.sqrt(np.maximum(ranges**2 - rises**2, 0.01))

@@ -55,6 +55,7 @@ def solve(problem: Problem, progress: Callable[[], None]) -> Solution:
         shifts = start_in_patches(problem, lambda patch: _start_patch(patch, progress))
     else:
         shifts = _search(problem, progress)
+    problem.centre_levels()
     radios, contradicted = problem.links.radios, np.zeros(problem.anchor_count, bool)
     for done in range(ROUNDS):
         delay_links_through_floors(problem, radios)
@@ -74,6 +75,7 @@ def _start_patch(patch: Problem, progress: Callable[[], None]) -> Array:
     if not patch.has_known_path:
         place_poses(patch, np.arange(0))
     patch.link_error = starts.LOOSE
+    patch.centre_levels()
     starts.reseat(Adjustment(patch), np.arange(count), starts.seat_anchors(patch), _RESEATED)
     return np.zeros(count)
 
@@ -84,7 +86,9 @@ def _search(problem: Problem, progress: Callable[[], None]) -> Array:
     is_driven = not known_path and _driven_way(problem) > _SHORTEST_DRIVE
     kept, small = (starts.thinned_drive if is_driven else starts.places_of)(problem)
     small.link_error = starts.LOOSE
-    if known_path:
+    if problem.has_levels:
+        rivals = Rivals(starts.from_levels(small), progress)
+    elif known_path:
         (sought,) = np.nonzero(np.isinf(small.spreads.anchors[:, X]))
         small.values.move(sought, np.nan_to_num(starts.seat_anchors(small))[sought])
         rivals = Rivals([small], progress)

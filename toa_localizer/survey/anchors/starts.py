@@ -22,6 +22,8 @@ _FIRST_STRETCH, _LONGEST_STRETCH = 3.0, 1 / 16
 # Metres: the link error that a start is given, so that no range is yet taken for an outlier.
 LOOSE = 0.5
 _RANDOM_STARTS = 4
+# This share of the places are the nearest to an anchor. It starts so many times as far out.
+_NEAREST, _BEYOND = 0.1, (1.5, 1.0, 3.0, 6.0)
 
 
 def places_of(problem: Problem) -> tuple[Array, Problem]:
@@ -47,7 +49,8 @@ def places_of(problem: Problem) -> tuple[Array, Problem]:
     arms[points >= count, 2] = np.median(problem.links.lever_arms[:, 2])
     variances = np.median(problem.links.variances) * ones
     where = points, points, 0 * ones, arms
-    links = Links(anchors, radios[points], *where, table[points, anchors], variances, ones)
+    groups = points if problem.has_levels else None
+    links = Links(anchors, radios[points], *where, table[points, anchors], variances, ones, groups)
     small.spreads.poses[:, YAW] = small.spreads.odometry[:] = 0.0
     return kept, replace(small, links=links, follows=np.zeros(len(kept), bool))
 
@@ -70,6 +73,36 @@ def seat_anchors(problem: Problem) -> Array:
     count = problem.anchor_count
     table = level_table(problem, range_table(problem))[count:]
     return multilaterate(problem.values.places[count:], table.T)
+
+
+def from_levels(problem: Problem) -> Iterator[Problem]:
+    """Starts on a known path. Levels show where it came nearest to an anchor, but not how near.
+
+    So the anchors start at several distances beyond those places.
+    """
+    count, links = problem.anchor_count, problem.links
+    sought, places = np.isinf(problem.spreads.anchors[:, X]), problem.values.places[count:]
+    centred = replace(links, ranges=links.ranges - links.common_terms(links.ranges))
+    table = range_table(replace(problem, links=centred))[count:]
+    heard = np.isfinite(table)
+    ranks = np.where(heard, table, np.inf).argsort(axis=0).argsort(axis=0)
+    near = ranks <= _NEAREST * heard.sum(axis=0)
+    nearest, middles = (places @ own / np.maximum(own.sum(axis=0), 1) for own in (near, heard))
+    for factor in _BEYOND if sought.any() else _BEYOND[:1]:
+        start = problem.copy()
+        start.values.move(np.nonzero(sought)[0], (middles + factor * (nearest - middles))[sought])
+        narrow_down(start, float(np.abs(places - places.mean()).max()))
+        yield start
+
+
+def narrow_down(problem: Problem, error: float) -> None:
+    """Fits the points from a start that is off by an `error` of so many metres."""
+    spreads = problem.spreads.vector.copy()
+    problem.spreads.vector[problem.values.points.size :] = 0.0
+    while error > LOOSE / 2:
+        problem.link_error, error = max(error, LOOSE), error / 3
+        Adjustment(problem).descend(10)
+    problem.spreads.vector[:] = spreads
 
 
 def from_odometry(problem: Problem) -> Problem:

@@ -55,6 +55,10 @@ _TWO_ANSWERS = (
 )
 _WEAK = "too few places, or too close together: record all round, and near each"
 _FALSE = "too many false ranges: check the radio, and that no other has its id"
+_NEEDS_A_PATH = (
+    "time differences hold no distance, so they show the anchors only from a known path: give the"
+    " truth, or survey with two-way ranges"
+)
 _KEPT = "anchors that stay where they were given, as the ranges know no better: {}"
 _ELSEWHERE = "anchors that were not heard, and stay as they were given: {}"
 
@@ -74,6 +78,8 @@ class Surveyor:
         mirror: bool = False,
         progress: Callable[[], None] = lambda: None,
     ) -> Survey:
+        if truth is None and self.readings.intake.has_differences:
+            raise LocalizerError(_NEEDS_A_PATH)
         form, given, notes = self._formulated(truth)
         ids, joined = np.array(self.site.ids), connected_anchors(form.problem)
         links = form.problem.links
@@ -144,8 +150,8 @@ class Surveyor:
         _check_count(len(ids))
         given = np.array([known.positions.get(name, np.full(3, np.nan)) for name in ids])
         has_z, placed = np.isfinite(given[:, Z]), np.isfinite(given[:, X])
-        has_levels = height is not None or (truth is not None and truth.positions.shape[1] == 3)
-        is_flat = not has_z.any() and (placed.any() or not has_levels or bool(owners))
+        has_heights = height is not None or (truth is not None and truth.positions.shape[1] == 3)
+        is_flat = not has_z.any() and (placed.any() or not has_heights or bool(owners))
         is_flat &= not (
             self.readings.altimeter or (self.readings.climb > _CLIMB and not placed.any())
         )

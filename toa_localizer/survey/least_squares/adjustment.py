@@ -4,6 +4,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.radio.link_errors import USUAL_LINKS, USUAL_SHARES, LinkErrors, shares_given
+from toa_localizer.radio.state import POSE_SIZE
 from toa_localizer.survey.least_squares.descent import Descent
 from toa_localizer.survey.least_squares.independence import independence
 from toa_localizer.survey.least_squares.motion import loosen_path
@@ -20,7 +21,8 @@ class Adjustment(Descent):
     """For stops as for paths. It learns the link error and the kinds' shares as it goes."""
 
     def __init__(self, problem: Problem, of_site: bool = False) -> None:
-        super().__init__(problem, of_site, problem.values.indices().poses.ravel())
+        poses = problem.values.indices().poses.ravel()
+        super().__init__(problem, of_site, poses, poses // POSE_SIZE)
         self._weigh()
 
     def link_costs(self, values: Unknowns) -> Array:
@@ -58,7 +60,7 @@ class Adjustment(Descent):
 
     def _learn(self) -> None:
         problem, some = self.problem, slice(None, None, 1 + len(self.weights) // _SAMPLE)
-        if problem.follows.any() and self._banded:
+        if problem.follows.any() and problem.spreads.poses.any():
             self._learn_motion(Leverages(self._equations(), self._jacobian))
         residuals = (problem.residuals() / np.sqrt(self._shown))[some]
         weights = (self.weights * self._shown)[some] * (some.step or 1)

@@ -32,22 +32,30 @@ _SETTLED = 0.02  # a fall of the cost that is not worth another step
 class Descent(ABC):
     """Improves a problem's values in place. The cost is their negative log probability.
 
-    `band` lists the unknowns that belong to a moment of a path, in order of time. The anchors are
-    taken to be unknown if the fit is `of_site`.
+    `band` lists the unknowns that belong to a path, and `places` where each is among the points.
+    The anchors are taken to be unknown if the fit is `of_site`. The common terms of levels are
+    further unknowns, which come after the problem's own and are kept in its ranges.
     """
 
     weights: Array  # (L,) of each range against an independent one's
     _rounds = 1.0  # how often the same ways were driven, with the same multipath
 
-    def __init__(self, problem: Problem, of_site: bool, band: Array) -> None:
+    def __init__(self, problem: Problem, of_site: bool, band: Array, places: Array) -> None:
         self.problem, self._of_site = problem, of_site
         self._index, free = problem.values.indices(), problem.spreads.vector > 0
         rest = np.setdiff1d(self._index.vector, band, assume_unique=True)
+        self._size, self._common = len(free), None  # the latter is each level's unknown
+        if (groups := problem.links.groups) is not None:
+            _, firsts, inverse = np.unique(groups, return_index=True, return_inverse=True)
+            self._common, free = self._size + inverse, np.r_[free, np.ones(len(firsts), bool)]
+            band = np.r_[band, self._common[firsts]]
+            places = np.r_[places, problem.links.places[firsts]]
+        band = band[np.argsort(places, kind="stable")]
         self._free = np.r_[band[free[band]], rest[free[rest]]]
         self._banded = int(free[band].sum())
         self._column = np.full(len(free), len(self._free), np.int32)  # the fixed share a last one
         self._column[self._free] = np.arange(len(self._free))
-        self._tilt = np.zeros(len(free))  # the gradient of a further cost, which is linear
+        self._tilt = np.zeros(self._size)  # the gradient of a further cost, which is linear
 
     @abstractmethod
     def _error_cost(self, values: Unknowns) -> float:
@@ -72,16 +80,25 @@ class Descent(ABC):
 
     def descend(self, steps: int) -> float:
         """Takes up to so many steps with the errors' sizes as they are, and returns the cost."""
-        x, damping = self.problem.values, 0.0
-        cost = self.cost(x)
+        problem, damping = self.problem, 0.0
+        x, cost = problem.values, self.cost(problem.values)
+        if problem.has_levels:  # the values may have been set since the levels were fitted
+            links = problem.links
+            problem.centre_levels()
+            problem.links, cost = (
+                (problem.links, new) if (new := self.cost(x)) < cost else (links, cost)
+            )
         for _ in range(steps if len(self._free) else 0):
-            matrix, gradient = self._linearized()
+            (matrix, gradient), links = self._linearized(), problem.links
             while damping < 1e3:
-                trial = x.vector.copy()
-                trial[self._free] += self._factored(matrix, damping).solve(gradient)
+                step = np.zeros(len(self._column))
+                step[self._free] = self._factored(matrix, damping).solve(gradient)
+                trial = x.vector + step[: self._size]
+                if self._common is not None:
+                    problem.shorten(step[self._common])
                 if (fall := cost - (new := self.cost(x.like(trial)))) > -_SETTLED:
                     break
-                damping = max(10 * damping, 1e-3)
+                problem.links, damping = links, max(10 * damping, 1e-3)
             else:
                 break
             del matrix  # before the next is made
@@ -105,7 +122,9 @@ class Descent(ABC):
         Those that are fixed have the last row, which is zero.
         """
         covariance = self._equations().covariance
-        return self._index.like(self._column - self._banded), np.pad(covariance, (0, 1))
+        return self._index.like(self._column[: self._size] - self._banded), np.pad(
+            covariance, (0, 1)
+        )
 
     def pose_covariances(self) -> Array:
         """(2, N, 4, 4): for known anchors and radios, and what their uncertainty adds.
@@ -183,6 +202,7 @@ class Descent(ABC):
             (np.tile(index.radio, (count, 1)), np.c_[predicted.by_bias, predicted.by_steepness()]),
             (index.delays[np.c_[links.anchors, links.radios]], np.c_[ones, ones]),
         ]
+        parts += [] if self._common is None else [(self._common[:, None], ones)]
         used = [(self._column[own] < len(self._free)).any(axis=0) for own, _ in parts]
         columns, slopes = (np.hstack([p[k][:, u] for p, u in zip(parts, used)]) for k in (0, 1))
         return Rows(predicted.residuals(links.ranges), columns, slopes)
@@ -196,7 +216,7 @@ class Descent(ABC):
 
     def _linearized(self) -> tuple[sparse.csr_matrix, Array]:
         """The information matrix and minus the cost's gradient, in the free unknowns."""
-        problem, priors = self.problem, self.prior_weights().vector[self._free]
+        problem, priors = self.problem, self._of_free(self.prior_weights().vector)
         parts = [*self._error_rows(), *self._weighted_motion().values()]
         misses = np.concatenate([np.sqrt(weights) * rows.residuals for weights, rows in parts])
         blocks = [self._jacobian(*part) for part in parts if len(part[0])]
@@ -205,10 +225,14 @@ class Descent(ABC):
         del parts, blocks  # an hour's are hundreds of megabytes
         matrix, size = J.T.tocsr() @ J, len(self._free)
         matrix.resize(size, size)
-        gradient = (J.T @ np.r_[misses, np.zeros(size + 1)])[:-1] - self._tilt[self._free]
-        return matrix, gradient + priors * (problem.means.vector - problem.values.vector)[
-            self._free
-        ]
+        gradient = (J.T @ np.r_[misses, np.zeros(size + 1)])[:-1] - self._of_free(self._tilt)
+        return matrix, gradient + priors * self._of_free(
+            problem.means.vector - problem.values.vector
+        )
+
+    def _of_free(self, vector: Array) -> Array:
+        """The free unknowns' entries of a problem's `vector`, with 0 for the common terms."""
+        return np.pad(vector, (0, len(self._column) - self._size))[self._free]
 
     def _equations(self, whole: bool = False) -> NormalEquations:
         return self._factored(self._linearized()[0], whole=whole)

@@ -85,9 +85,25 @@ class Links:
     ranges: Array
     variances: Array  # of the noise, without the link error
     roughness: Array  # the scatter over a usual link's
+    # For levels: those with one number share an unknown term. A fit takes it out of the `ranges`.
+    groups: Array | None = None
 
     def subset(self, kept: Array) -> "Links":
-        return Links(*(getattr(self, own.name)[kept] for own in fields(self)))
+        parts = {own.name: getattr(self, own.name) for own in fields(self)}
+        return replace(self, **{name: own[kept] for name, own in parts.items() if own is not None})
+
+    def common_terms(self, residuals: Array) -> Array | float:
+        """(L,): the median of the `residuals` (L,) in each level's group. Ranges have none."""
+        if self.groups is None:
+            return 0.0
+        _, groups, counts = np.unique(self.groups, return_inverse=True, return_counts=True)
+        middles = np.cumsum(counts) - counts + np.array([counts - 1, counts]) // 2
+        return residuals[np.lexsort((residuals, groups))][middles].mean(axis=0)[groups]
+
+    @property
+    def places(self) -> Array:
+        """(L,): among the points."""
+        return self.before + self.shares * (self.after - self.before)
 
     @property
     def nearest(self) -> Array:
@@ -135,6 +151,18 @@ class Problem:
         """Whether the odometry measures its z."""
         heights = self.odometry[np.isfinite(self.odometry[:, 4]), 4]
         return len(heights) > 0 and bool(np.ptp(heights) > CLIMBED)
+
+    @property
+    def has_levels(self) -> bool:
+        return self.links.groups is not None
+
+    def shorten(self, metres: Array | float) -> None:
+        self.links = replace(self.links, ranges=self.links.ranges - metres)
+
+    def centre_levels(self) -> None:
+        """Makes levels the ranges that they are at the present values."""
+        if self.has_levels:
+            self.shorten(self.links.common_terms(self.residuals()))
 
     def copy(self) -> "Problem":
         other = copy(self)

@@ -5,6 +5,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import Fix
+from toa_localizer.radio.outside import outward_covariance
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.unseen_errors import unseen_covariance
 from toa_localizer.survey.least_squares.problem import Problem
@@ -27,6 +28,7 @@ class PathCovariances:
         self.link_error = max(adjustment.problem.link_error, least_error)
         factors = _variance_factors(adjustment.problem)
         self._sizes, self._free = self.link_error * factors**0.5, free
+        self._has_levels = adjustment.problem.has_levels
         self._covariances = own * factors[:, None, None] + shared
 
     def of(self, pose: int, state: Array, anchors: Array) -> Array:
@@ -34,6 +36,8 @@ class PathCovariances:
         free, size, covariance = self._free, self._sizes[pose], self._covariances[pose].copy()
         if len(anchors):
             covariance[free, free] += unseen_covariance(state, covariance, anchors, size, free)
+            if self._has_levels:
+                covariance[free, free] += outward_covariance(state, covariance, anchors, free)
         return covariance
 
 

@@ -31,7 +31,7 @@ class LinkSeries:
     def __init__(self, problem: Problem) -> None:
         links, still = problem.links, np.zeros(problem.anchor_count, bool)
         runs = np.cumsum(~np.r_[still, problem.follows])[links.nearest]
-        places = links.before + links.shares * (links.after - links.before)
+        places = links.places
         self.order = order = np.lexsort((places, links.radios, links.anchors, runs))
         self.places = places[order]  # among the points
         keys = np.array([runs, links.anchors, links.radios])[:, order]

@@ -40,11 +40,10 @@ class PathAdjustment(Descent):
     def __init__(self, problem: Problem, of_site: bool = False) -> None:
         problem = problem.with_lasting_errors()
         series = self._series = LinkSeries(problem)
-        index, poses = problem.values.indices(), np.arange(len(problem.times))
-        columns = index.lasting[series.order]
-        moments = np.r_[(problem.anchor_count + poses).repeat(POSE_SIZE), series.places]
-        band = np.r_[index.poses.ravel(), columns][np.argsort(moments, kind="stable")]
-        super().__init__(problem, of_site, band)
+        index = problem.values.indices()
+        poses, columns = index.poses.ravel(), index.lasting[series.order]
+        places = np.r_[poses // POSE_SIZE, series.places]
+        super().__init__(problem, of_site, np.r_[poses, columns], places)
         self._repeats = max(rounds(problem) / 2, 1.0) if of_site else 1.0
         self._rounds = self._repeats if problem.spreads.odometry.any() else 1.0
         # Half of a link's error is its anchor's, which all tags on a body share.
@@ -75,7 +74,8 @@ class PathAdjustment(Descent):
         problem, size = self.problem, np.array(self.problem.link_error)
         variances = self._variances + self._lasting.size**2
         errors = LinkErrors(variances, size, problem.shares, problem.links.ranges)
-        return errors.explain(problem.residuals(values)).log_densities
+        residuals = problem.residuals(values)
+        return errors.explain(residuals - problem.links.common_terms(residuals)).log_densities
 
     def _round(self, is_convex: bool, prepare: Callable[[], None], steps: int) -> None:
         self._lasting.convex = is_convex

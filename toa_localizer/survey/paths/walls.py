@@ -25,7 +25,7 @@ def take_out_walls(problem: Problem, progress: Callable[[], None]) -> None:
     usual = replace(problem, slip=Problem.slip, acceleration=Problem.acceleration)
     adjustment = PathAdjustment(usual, of_site=True)
     adjustment.fit(_ROUNDS, _CONVEX, progress)
-    fitted, walls, links = adjustment.problem, adjustment.walls(), problem.links
+    fitted, walls, links = adjustment.problem, adjustment.walls(), adjustment.problem.links
     problem.values.vector[:] = fitted.values.vector[: len(problem.values.vector)]
     problem.link_error, problem.slip = fitted.link_error, fitted.slip
     variances = links.variances + (_DOUBT * walls) ** 2
