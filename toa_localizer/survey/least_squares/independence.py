@@ -67,9 +67,7 @@ def independence(problem: Problem, of_site: bool) -> tuple[Array, Array]:
     free[:count] = 0
     free[count:][steps_with_odometry(problem)] = 0
     taken = free[points] / np.bincount(cells, 1 / repeats)[cells]
-    if links.groups is not None:
-        groups = _labels(links.groups)
-        taken += 1 / np.bincount(groups)[groups]
+    taken += links.common_shares(np.ones(len(taken)))
     shared = (np.isinf(problem.spreads.anchors).sum() + count / 2) / (1 / repeats).sum()
     return weights, np.maximum(1 - taken - shared, _LEAST_SHOWN)
 

@@ -100,6 +100,13 @@ class Links:
         middles = np.cumsum(counts) - counts + np.array([counts - 1, counts]) // 2
         return residuals[np.lexsort((residuals, groups))][middles].mean(axis=0)[groups]
 
+    def common_shares(self, weights: Array) -> Array | float:
+        """(L,): the share of each level's error that goes into its common term."""
+        if self.groups is None:
+            return 0.0
+        groups = np.unique(self.groups, return_inverse=True)[1]
+        return weights / (np.bincount(groups, weights)[groups] + 1e-300)
+
     @property
     def places(self) -> Array:
         """(L,): among the points."""

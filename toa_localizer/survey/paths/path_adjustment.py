@@ -129,7 +129,10 @@ class PathAdjustment(Descent):
         weights, rows = self._quick_rows()
         clear = self._errors.explain(rows.residuals).kinds[:, CLEAR]
         squares = (clear * self.weights) @ (rows.residuals**2 / self._variances)
-        freedom = clear @ (self.weights - leverages(weights, rows) / self._repeats)
+        # A common term takes its share of each level, however little of that is news.
+        left = self.weights * (1 - self.problem.links.common_shares(weights))
+        taken = leverages(weights, rows, self._free < self._size)
+        freedom = clear @ (left - taken / self._repeats)
         factor = variance_factor(squares, freedom, (_USUAL / self._quick) ** 2, _WORTH)
         learned = self._quick**2 + (factor - 1) * float(np.median(self._variances))
         self._quick = max(learned, self._quick**2 / 4, _LEAST**2) ** 0.5
