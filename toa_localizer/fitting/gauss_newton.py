@@ -148,6 +148,13 @@ class PoseProblem:
         )
         return self._with_other_kinds(at_minimum, J, explanation)
 
+    def about(self, place: Array, spread: Array, candidates: Array) -> Solutions:
+        """Hypotheses at a pose `place` (4,) that is no minimum. They reach along a `spread` (3,)."""
+        length = float(np.linalg.norm(spread))
+        found = self.refine(np.tile(place, (len(candidates), 1)), candidates, spread / length)
+        found.covariances[:, POSITION, POSITION] += np.outer(spread, spread)
+        return replace(found, evidence=found.evidence + np.log(length * _HELD**0.5))
+
     def _with_other_kinds(self, found: Solutions, J: Array, explanation: Explanation) -> Solutions:
         """Allows for each link being of another kind than it seems at the minimum.
 

@@ -13,6 +13,7 @@ from toa_localizer.fitting.mixture import ALIVE, DISTINCT, clusters, combine
 from toa_localizer.fitting.solutions import Posterior, Solutions, likeliest, without_twins
 from toa_localizer.gaussians import mahalanobis_squared, normalized
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.outside import far_place
 from toa_localizer.radio.state import POSE, POSE_AND_BIAS, POSITION, YAW, Z, free_axes
 
 # So many minima and answers are followed, which bounds the work.
@@ -63,6 +64,9 @@ class Search:
             starts = likeliest(own, self._weigh(own), _MINIMA)[:, POSE_AND_BIAS]
             candidates = np.tile(np.arange(count), len(starts))
             found += problem.refine(starts.repeat(count, axis=0), candidates)
+        if problem.are_levels and (far := far_place(problem.observations.ranges, problem.anchors)):
+            pose = np.append(far[0], best.parameters[YAW])
+            found += problem.about(pose, far[1] / 2, np.arange(count))
         return without_twins(found, count)
 
     def _weigh(self, solutions: Solutions, widths: Array | float = 1.0) -> Array:

@@ -12,6 +12,8 @@ _ROOM = 2.0  # metres by which it is usually below or above them
 _FACTORS = np.geomspace(1 / 30, 30, 121)
 # The error is normal if a tag infinitely far away is so many standard deviations off.
 _PLAINLY_NEAR = 12.0
+# A level plane wave has a slope of 1 across the anchors. Errors and a tilt leave it at least this.
+_PLANE_WAVE = 0.7
 
 
 def nearness(positions: Array, anchors: Array) -> Array:
@@ -28,6 +30,20 @@ def height_prior(heights: Array, anchors: Array) -> tuple[float, Array]:
     """Mean and information (H,) of normal priors that pull `heights` (H,) as Cauchy's does."""
     middle = float(anchors[:, Z].mean())
     return middle, 2 / (_ROOM**2 + anchors[:, Z].var() + (heights - middle) ** 2)
+
+
+def far_place(levels: Array, anchors: Array) -> tuple[Array, Array] | None:
+    """A place (3,) far out from which `levels` (L,) may have come, and the way (3,) to it.
+
+    From there they are a plane wave. Noise can put its root beyond infinity, so that the first step
+    finds only a near place that fits as well.
+    """
+    centre, radius = _extent(anchors)
+    slope = np.linalg.lstsq((centre - anchors)[:, XY], levels - levels.mean(), rcond=None)[0]
+    if (steepness := float(np.hypot(*slope))) < _PLANE_WAVE:
+        return None
+    way = np.append(slope, 0.0) / steepness * (radius + REACH / 2)
+    return centre + way, way
 
 
 def outward_covariance(state: Array, covariance: Array, anchors: Array, free: slice) -> Array:
