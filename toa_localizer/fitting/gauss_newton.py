@@ -149,7 +149,7 @@ class PoseProblem:
         return self._with_other_kinds(at_minimum, J, explanation)
 
     def about(self, place: Array, spread: Array, candidates: Array) -> Solutions:
-        """Hypotheses at a pose `place` (4,) that is no minimum. They reach along a `spread` (3,)."""
+        """Hypotheses at a pose `place` (4,) that is no minimum. They extend by `spread` (3,)."""
         length = float(np.linalg.norm(spread))
         found = self.refine(np.tile(place, (len(candidates), 1)), candidates, spread / length)
         found.covariances[:, POSITION, POSITION] += np.outer(spread, spread)

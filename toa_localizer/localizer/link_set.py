@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from math import inf
+from statistics import median
 
 from toa_localizer.radio.anchor_plane import fewest_anchors, too_few
 from toa_localizer.radio.levels import Levels
@@ -54,14 +55,16 @@ class LinkSet:
             else ""
         )
 
-    def add(self, time: float, tag: int, anchor: int, value: float, variance: float) -> Link | None:
-        """Takes one range, and returns its link unless the range is stale."""
+    def add(
+        self, time: float, tag: int, anchor: int, value: float, variance: float, bend: float = 0.0
+    ) -> Link | None:
+        """Takes one range, and returns its link unless it is stale. Levels have a common `bend`."""
         link = self.all.get((anchor, tag))
         if link is None:
             link = self.all[anchor, tag] = Link(anchor, tag, float(self._model.noises[anchor]))
         self.count += 1
         self.time, link.serial, link.known_variance = time, self.count, variance
-        link.add(time, value)
+        link.add(time, value, bend)
         self._active[link] = None
         return None if link.repeats.run and (self.sent_again or link in self.stuck) else link
 
@@ -70,8 +73,11 @@ class LinkSet:
         latest = self.time
         for tag, levels in self.levels.items():
             time, found = levels.close() or (latest, [])
+            known = ((self.all.get((level.anchor, tag)), level.value) for level in found)
+            bends = [link.bend(time, value) for link, value in known if link and link.count > 1]
+            bend = median(bends) if len(bends) >= self.fewest else 0.0
             for anchor, value, variance, group in found:
-                link = self.add(time, tag, anchor, value, variance)
+                link = self.add(time, tag, anchor, value, variance, bend)
                 self.all[anchor, tag].group = group
                 if link:
                     yield time, link

@@ -45,7 +45,17 @@ class Link:
             return sqrt(self.known_variance)
         return self.measured_noise if self.measured_noise > _QUIETEST else _QUIETEST
 
-    def add(self, time: float, value: float) -> None:
+    def bend(self, time: float, value: float) -> float:
+        """The last range's distance from the line through the one before and this next one.
+
+        It is scaled to be as large as the noise. Steady motion cancels.
+        """
+        first_time, first = self._before
+        w = (self.time - first_time) / (time - first_time) if time > first_time else 0.5
+        return (self.value - first - w * (value - first)) / sqrt(2 - 2 * w * (1 - w))
+
+    def add(self, time: float, value: float, common_bend: float = 0.0) -> None:
+        """The `common_bend` is that of a term which levels share, and is no noise."""
         count = self.count
         if count:
             gap = time - self.time
@@ -54,10 +64,7 @@ class Link:
             self.interval += (gap - self.interval) / memory
         repeats, bend = self.repeats, 0.0
         if count > 1:
-            # The last range's distance from the line through its neighbours: steady motion cancels.
-            first_time, first = self._before
-            w = (self.time - first_time) / (time - first_time) if time > first_time else 0.5
-            bend = (self.value - first - w * (value - first)) / sqrt(2 - 2 * w * (1 - w))
+            bend = self.bend(time, value) - common_bend
             limit = _CLIP * (self.measured_noise if self.measured_noise > _QUIETEST else _QUIETEST)
             bend = limit if bend > limit else -limit if bend < -limit else bend
         if count:

@@ -53,12 +53,11 @@ class Multipath:
     size: float
     length: float = 1.0
     delay: float = 0.0  # the most that anchors' constant delays may be, as a standard deviation
-    hidden: float = 1.0  # the share of the nominal variance that may never show in an innovation
 
     @property
     def link_error(self) -> float:
-        """The learned link error, but at least the part of the nominal one that is `hidden`."""
-        return max(self.size, self.nominal * self.hidden**0.5)
+        """The learned link error, but at least the nominal one: innovations miss a part of it."""
+        return max(self.size, self.nominal)
 
     def learn(self, weights: Array, seconds: float) -> None:
         """Moves both values towards the variants whose filters have the larger `weights` (K,)."""
@@ -107,7 +106,7 @@ class RangeMeasurement(Measurement):
         self.times, self._ranges, noise = np.array([_pending(link) for link in links]).T
         self.lasting_errors, self._walls = multipath.errors(links), walls
         gaps = np.clip(monitor.gaps(time, links), _FADING_SECONDS / _FADING_STEPS, _FADING_SECONDS)
-        fading = _FADING * self._size**2 * _FADING_SECONDS / gaps * (links[0].group is None)
+        fading = _FADING * self._size**2 * _FADING_SECONDS / gaps
         placing = model.own_variances[self._anchors]
         if len(misplaced) == 1:  # among several suspects, the sound ones are needed
             placing = placing + np.square([misplaced.get(anchor, 0.0) for anchor in self._anchors])

@@ -199,8 +199,7 @@ class Tracker:
         radios, distance = knowledge.belief.summary(noise), median(map(self._length, active))
         self.links.usual_range = distance
         if active[0].group is not None:  # weak geometry would magnify errors that are not there
-            unknowns = free_axes(own.planar or self.knows_height).stop + 1
-            self.multipath.hidden = min(unknowns / len({link.anchor for link in active}), 1.0)
+            self.multipath.nominal = radios.size
         self.unseen = site_error(radios, self.multipath.nominal, distance) if radios.size else 0.0
         # Where only the ranges give the height, a delay looks like a change of it.
         if own.planar or self.knows_height or not own.motion.has_velocity:
