@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import dist, nan
 
 from toa_localizer.localizer.fix import anchor_faults
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.radio.link import Link
+from toa_localizer.radio.state import POSITION
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class AnchorReport:
     state: str
     rate: float  # Hz
     noise: float  # m
-    range: float  # the latest, m
+    range: float  # the latest, m; for differences, as the pose implies it, or NaN without one
     residual: float | None  # m
 
 
@@ -65,8 +67,11 @@ def tag_report(body: RigidBody) -> TagReport:
         latest = max(links, key=lambda link: link.time)
         rate = sum(1 / link.interval for link in heard if link.interval > 0)
         residual = fit.residuals.get(anchor) if fit else None
-        name = body.model.site.ids[anchor]
-        reports.append(AnchorReport(name, state, rate, latest.noise, latest.value, residual))
+        name, value = body.model.site.ids[anchor], latest.value
+        if body.links.are_levels:
+            value = dist(fit.state[POSITION], body.model.anchors[anchor]) if fit else nan
+            value += residual or 0.0
+        reports.append(AnchorReport(name, state, rate, latest.noise, value, residual))
     machine = body.machine
     states = _odometry(body), machine.state.value, body.heading_source or "unknown"
     return TagReport(

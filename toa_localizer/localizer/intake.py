@@ -145,6 +145,11 @@ class Intake:
             self.taken += len(rows)
         return name, index, rows
 
+    def drop_unjoined(self, count: int) -> None:
+        """Takes back so many differences, whose pairs have nothing to do with the others."""
+        self.taken -= count
+        self.dropped["between anchors that no pair joins to the others"] += count
+
     def hints(self) -> tuple[str, ...]:
         """What the user should know about the dropped ranges; each stays the same once given."""
         hints = list(self._unknown)

@@ -52,7 +52,8 @@ class LabelledStops:
         name, index, rows = self.intake.take_differences(differences, tag)
         if rows:
             self._window(label, name)
-            levels = self._levels.get(key := (label, name, index)) or Levels()
+            levels = self._levels.get(key := (label, name, index))
+            levels = levels or Levels(self.intake.drop_unjoined)
             self._levels[key] = levels
             if levels.ends_before(time) is not None or levels.has_heard(rows):
                 self._close(*key)

@@ -16,6 +16,7 @@ from toa_localizer.localizer.intake import REWIND, Differences, Intake, Ranges
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.localizer.state_machine import BodyState
 from toa_localizer.radio.error_model import RadioBelief
+from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
@@ -77,6 +78,8 @@ class Localizer:
         if not rows:
             return []
         fixes, body, time = self._body_at(name, time)
+        if index not in body.links.levels:
+            body.links.levels[index] = Levels(self._intake.drop_unjoined)
         return fixes + body.add_differences(time, index, rows) + body.step(time)
 
     def add_odometry(

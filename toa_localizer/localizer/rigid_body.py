@@ -19,7 +19,7 @@ from toa_localizer.localizer.reporter import Reporter, Throttle
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
 from toa_localizer.pose import Pose, tilted
 from toa_localizer.radio.error_model import RadioBelief
-from toa_localizer.radio.levels import Difference, Levels
+from toa_localizer.radio.levels import Difference
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
@@ -104,8 +104,8 @@ class RigidBody:
     def add_differences(
         self, time: float, tag: int, differences: Sequence[Difference]
     ) -> list[Fix]:
-        """Takes what one tag has measured, and returns the fixes of a round that this ends."""
-        levels = self.links.levels.get(tag) or self.links.levels.setdefault(tag, Levels())
+        """Takes what a tag with `links.levels` has measured. Returns the last round's fixes."""
+        levels = self.links.levels[tag]
         ended = levels.ends_before(time)
         fixes = [] if ended is None else self._step(ended)
         levels.add(time, differences)

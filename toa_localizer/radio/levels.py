@@ -4,7 +4,7 @@ A level is a range less a term that all the levels of a group share. So the erro
 anchors, where they arise, and a link is still one tag and one anchor.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from statistics import median
 from typing import NamedTuple
@@ -49,12 +49,12 @@ class Round(NamedTuple):
 class Levels:
     """Gathers differences into rounds, and solves each on the graph of its pairs.
 
-    The common term is arbitrary, but it stays the same while the tag stands. `apart` counts the
-    differences that no chain of pairs joins to the most anchors.
+    The common term is arbitrary, but it stays the same while the tag stands. `drop` is told how
+    many differences no chain of pairs joins to the most anchors.
     """
 
-    def __init__(self) -> None:
-        self.apart, self._groups = 0, 0
+    def __init__(self, drop: Callable[[int], None] = lambda count: None) -> None:
+        self._drop, self._groups = drop, 0
         self._pairs: dict[tuple[int, int], Link] = {}
         self._heard: dict[tuple[int, int], Link] = {}  # in the open round
         self._start, self._end, self._count = inf, -inf, 0
@@ -95,7 +95,8 @@ class Levels:
         pairs = {key: pair for key, pair in self._pairs.items() if parts[key[0]] == largest}
         fresh = {key: pair for key, pair in pairs.items() if pair.pending}
         groups, variances = _parts(fresh), dict[int, float]()
-        self.apart += sum(len(pair.pending) for key, pair in heard.items() if key not in pairs)
+        if len(pairs) < len(self._pairs):
+            self._drop(sum(len(pair.pending) for key, pair in heard.items() if key not in pairs))
         if fresh:
             levels = self._steadied(anchors, self._solved(anchors, pairs, end))
             for key, pair in fresh.items():

@@ -86,12 +86,12 @@ def _ranges(
     assert fix.position is not None
     ends, colours, place = [], [], fix.position
     for link in report.anchors:
-        if link.state != "silent":
+        if link.state != "silent" and link.range == link.range:
             start = anchors[link.anchor]
             way = padded(place[None])[0] - start
             end = start + way * link.range / max(float(np.linalg.norm(way)), 1e-9)
             ends += [start, end]
-            colours += [_colour(link.state)] * 2
+            colours += [_colour(link.state if link.state in _COLOURS else "left out")] * 2
     return ends, colours
 
 

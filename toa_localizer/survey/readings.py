@@ -58,7 +58,7 @@ class Readings:
         if not rows or not isfinite(time):
             return None
         path, key = self._place(time, name, index, label)
-        levels = self._levels.get(key) or self._levels.setdefault(key, Levels())
+        levels = self._levels[key] = self._levels.get(key) or Levels(self.intake.drop_unjoined)
         if levels.ends_before(time) is not None or (label and levels.has_heard(rows)):
             self._close(key)
         levels.add(time, rows)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+from toa_localizer.fitting.sign_check import WRONG_SIGN
 from toa_localizer.localizer.fix import ONE_ANCHOR, Fix
 
 # Anchors that were so in more than this share of the rows that heard them are named, with advice.
@@ -26,6 +27,7 @@ class Summary:
         self._heard: Counter[str] = Counter()
         self._faults: Counter[tuple[str, str]] = Counter()
         self._sensors: dict[str, str] = {}  # the latest note on each
+        self._is_flipped = False
 
     def add(self, fix: Fix) -> None:
         self._heard.update(fix.anchor_states.keys())
@@ -35,12 +37,15 @@ class Summary:
             self._rows.update(text for note, text in _COUNTED.items() if note in fix.status)
             for anchor, state in fix.anchor_states.items():
                 self._faults[anchor, "blocked" if state == "left out" else state] += 1
+            self._is_flipped |= WRONG_SIGN in fix.status
             notes = {note.partition(" ")[0]: note for note in fix.status.split("; ")}
             self._sensors |= {name: notes[name] for name in _SENSORS if name in notes}
 
     def lines(self) -> Iterator[str]:
         for problem, count in self._rows.items():
             yield f"{count} of the rows {problem}: see the column status"
+        if self._is_flipped:
+            yield "the differences have the wrong sign: add --flip-sign, or leave it out"
         yield from self._sensors.values()
         named = [
             (anchor, fault, count)
