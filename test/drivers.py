@@ -54,6 +54,24 @@ FIELDS = {
         int8 requester_idx responder_idx; uint8 range_status antenna; uint16 stopwatch_time;
         float32 distance coarse_range filtered_range distance_err coarse_range_err
         filtered_range_err distance_dot distance_dot_err""",
+    # Time differences, and times of arrival. Some go on with fields that we do not read.
+    "Tdoa": "std_msgs/Header header; int32 idA idB; float32 data",
+    "TypeHeader": "uint32 vendor_id; uint64 device_id; uint32 context_id; uint16 sequence_id",
+    "TypeTimestamp": "int64 elapsed_nsec",
+    "TypeRemotePoint": """uint8 included_terms; uint32 id; uint8 position_reference_frame;
+        float64 position1 position2 position3; uint8 num_position_components;
+        float64[] position_covariance""",
+    "MeasurementTdoa2Tx1Rx": """TypeHeader header; TypeTimestamp time_of_validity;
+        TypeRemotePoint tx1_position_and_covariance tx2_position_and_covariance;
+        float64 obs variance; uint8 error_model; uint16 num_error_model_params;
+        float64[] error_model_params; uint8 num_integrity""",
+    "AnchorScan": "std_msgs/Header header; int32[] AnchorID; float64[] x y z tdoa_of_anchors",
+    "Measurement": "uint64 rxId ts; float64 toa",
+    "Sample": "builtin_interfaces/Time hts; uint64 txId seq; Measurement[] meas",
+    "Toa": "uint64 ts rxId txId seq",
+    "TDoAAnchor": """string ip_address address; int32 frame_sn; string target mac payload;
+        bool meas_valid; float64 stamp variance""",
+    "TDoAMeas": "builtin_interfaces/Time stamp; TDoAAnchor[] measurements",
 }
 
 

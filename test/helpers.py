@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from contextlib import redirect_stderr, redirect_stdout
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
@@ -95,6 +96,16 @@ def anchors_csv(folder, anchors=HALL):
 def ranges_csv(folder, rounds):
     rows = [(f"{t:.3f}", a, f"{r:.4f}") for t, ranges in rounds for a, r in ranges.items()]
     return write_csv(folder / "ranges.csv", "time,anchor,range", rows)
+
+
+def differences_csv(folder, rounds, sign=1):
+    """Each anchor's range less that of the one before it."""
+    rows = [
+        (f"{time:.3f}", a, b, f"{sign * (ranges[a] - ranges[b]):.4f}")
+        for time, ranges in rounds
+        for b, a in pairwise(ranges)
+    ]
+    return write_csv(folder / "differences.csv", "time,anchor,reference,difference", rows)
 
 
 class Result(NamedTuple):

@@ -9,7 +9,16 @@ from math import pi
 import numpy as np
 import pytest
 from autopilots import POSE, Autopilot, mavlink, until
-from helpers import HALL, HEIGHT, anchors_csv, command, distances, ranges_csv, standing
+from helpers import (
+    HALL,
+    HEIGHT,
+    anchors_csv,
+    command,
+    differences_csv,
+    distances,
+    ranges_csv,
+    standing,
+)
 
 
 def radio(folder, autopilot, *options):
@@ -89,6 +98,21 @@ def test_the_ground_check_sends_no_pose_and_fails_for_a_wrong_bearing(tmp_path):
         mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
     }
     assert process.returncode == 1 and "the bearing is wrong" in log, log
+
+
+def test_time_differences_feed_it_too(tmp_path):
+    files = (
+        differences_csv(tmp_path, standing(HALL, (3, 2), 0, 1)),
+        "--anchors",
+        anchors_csv(tmp_path),
+    )
+    with Autopilot() as autopilot:
+        command(
+            "track", *files, "--height", HEIGHT, "--mavlink", autopilot.address, "--bearing", 90
+        )
+        until(lambda: autopilot.got(POSE))
+        pose = autopilot.got(POSE)[-1]
+    assert (pose.x, pose.y, pose.z) == pytest.approx((2, 3, -HEIGHT), abs=0.1)
 
 
 def test_a_recording_is_played_at_its_pace_and_only_when_the_option_says_so(tmp_path):

@@ -14,8 +14,9 @@ def demo(folder, *arguments):
 
 
 @pytest.mark.usefixtures("rclpy")
-def test_the_simulated_robot(tmp_path):
-    misses = [float(miss) for miss in re.findall(r"off by ([\d.]+) m", demo(tmp_path))]
+@pytest.mark.parametrize("options", [[], ["--differences"]])
+def test_the_simulated_robot(tmp_path, options):
+    misses = [float(miss) for miss in re.findall(r"off by ([\d.]+) m", demo(tmp_path, *options))]
     assert len(misses) == 5 and max(misses) < 0.15
 
 

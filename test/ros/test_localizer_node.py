@@ -18,6 +18,7 @@ from helpers import (
     RECORDINGS,
     anchors_csv,
     command,
+    differences_csv,
     drive,
     needs_recordings,
     ranges_csv,
@@ -37,6 +38,8 @@ from visualization_msgs.msg import MarkerArray
 from toa_localizer.formats.messages.readers import odometry_of, stamp_of
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.records import RangeMessage
+from toa_localizer.localizer.diagnostics import AnchorReport, TagReport
+from toa_localizer.localizer.fix import Fix
 from toa_localizer.pose import Pose, yaw_of
 from toa_localizer.radio.site import Site
 from toa_localizer.ros.conversions import UNKNOWN_ANGLE, header, range_message, stamp, transform
@@ -105,6 +108,11 @@ def check_replay(probe, ranges, anchors, **settings):
 def test_a_simulated_bag_gives_the_commands_poses(probe):
     ranges = ranges_csv(probe.folder, [(m.time, m.ranges) for m in drive(stops=3)])
     check_replay(probe, ranges, anchors_csv(probe.folder), height=HEIGHT, method="bias-eli")
+
+
+def test_a_bag_of_differences_gives_the_commands_poses(probe):
+    differences = differences_csv(probe.folder, [(m.time, m.ranges) for m in drive(stops=2)])
+    check_replay(probe, differences, anchors_csv(probe.folder), height=HEIGHT)
 
 
 @needs_recordings
@@ -210,6 +218,15 @@ def test_markers_of_a_utm_site_survive_single_precision():
     cubes = markers("map", Site.of(dict(zip(HALL, places.tolist()))), {}, [], []).markers[0]
     at, points = cubes.pose.position, np.float32([(p.x, p.y, p.z) for p in cubes.points])
     assert points + np.array([at.x, at.y, at.z]) == pytest.approx(places, abs=1e-4)
+
+
+def test_each_state_of_an_anchor_is_drawn_unless_it_has_no_range():
+    states = "ok", "blocked", "stuck", "misplaced", "silent", "ok"
+    ranges = [4.0] * 5 + [np.nan]
+    links = tuple(AnchorReport(a, s, 10.0, 0.03, r, 0.0) for a, s, r in zip(HALL, states, ranges))
+    poses, reports = {"": Fix(np.ones(3), np.eye(3))}, [TagReport("", "", links, "none")]
+    shown = markers("map", Site.of(HALL), poses, reports, []).markers
+    assert [len(marker.points) for marker in shown if marker.ns == "ranges"] == [2 * 4]
 
 
 def test_markers_diagnostics_reset_and_bad_ranges(probe):

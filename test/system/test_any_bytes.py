@@ -36,6 +36,9 @@ SAMPLES = [
     b"anchor,lat,lon,alt\nA1,47.3,8.5,2\nA2,47.301,8.5,2\nA3,47.3,8.501,2\n",
     b"[Sun Mar 31 14:05:00.5 2024] mc 0f 00000b4d 000011cc 000015a7 000010a8 0010 00 00011170 a0:0\n1.5 +ANCHOR_RCV=N1,2,OK,289 cm\n",
     b'# Measurement 1:\n status: Ok\n mac address: 00:01 hex\n distance: 2.0 cm\n{"id":0,"range":[3,4]}\n{"Addr":"0x1","Status":"Ok","D_cm":3}\n',
+    b"time,anchor,reference,difference [ns],sigma\n1,A1,A2,-3.5,1\n1,A2,A3,0,\n2,A3,A1,4,2\n",
+    b"time,tag,anchor,arrival [ticks]\n1,t,A1,1099511627770\n1,t,A2,200\n1,t,A3,900\n2,t,A1,5\n",
+    b"t_tdoa,idA,idB,tdoa_meas,t_acc\n1,0,1,-0.5,1\n2,1,2,0.25,\ntimestamp,tdoa2.d7-0,tdoa2.d0-1\n9,1,2\n",
     b"/**:\n  ros__parameters:\n    height: 1\n    tag: [a]\n",
     b"0CA8[0.00,0.00,2.25]=3.10 1151[5.00,0.00,2.25]=4.20\nT:090531088:RR:0:0:760:760:229:3301\n",
     b"[2024-03-31 14:05:09.5] AT+RANGE=tid:0,mask:03,seq:7,range:(310,420),rssi:(-7,-8),ancid:(0,1)\n",
@@ -61,9 +64,8 @@ def edited(data, changes):
 def ranges(path, anchors=None):
     with Recording(str(path), RangeFields()) as recording:
         messages = list(recording.ranges(anchors))
-    assert all(
-        isinstance(a, str) and isinstance(r, float) for m in messages for a, r, _ in m.ranges
-    )
+    for *names, value, _ in (row for _, _, rows, *_ in messages for row in rows):
+        assert all(isinstance(name, str) for name in names) and isinstance(value, float)
     assert messages
 
 

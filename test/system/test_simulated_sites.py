@@ -5,6 +5,7 @@ import pytest
 from helpers import CHI2_95, rms
 from simulated_buildings import RobotInBuilding, SimulatedBuilding
 from simulated_calibrations import SimulatedCalibration
+from simulated_differences import BuildingOfDifferences, SiteOfDifferences
 from simulated_robots import SimulatedRobot
 from simulated_runs import driven, located, score, smoothed, smoother_beside_filter, tracked
 from simulated_sites import SimulatedSite
@@ -16,9 +17,10 @@ SITES = 56  # each layout with each fault
 ROBOTS = 24  # each layout three times, and each mishap at least twice
 
 
+@pytest.mark.parametrize("kind", [SimulatedSite, SiteOfDifferences])
 @pytest.mark.parametrize("poses, most_misleading", [(located, 0.015), (tracked, 0.0075)])
-def test_the_ellipse_holds_the_truth_and_is_no_wider_than_it_needs(poses, most_misleading):
-    table = np.array([score(SimulatedSite(seed), poses) for seed in range(SITES)])
+def test_the_ellipse_holds_the_truth_and_is_no_wider_than_it_needs(kind, poses, most_misleading):
+    table = np.array([score(kind(seed), poses) for seed in range(SITES)])
     dimensions, coverages, misleading, widths = table.T
     assert coverages.mean() > 0.92 and coverages[dimensions == 2].mean() > 0.95
     assert misleading.mean() < most_misleading
@@ -46,6 +48,8 @@ def test_robots_with_odometry_or_several_tags_find_their_place_and_their_heading
         (SimulatedBuilding, located, 40),
         (SimulatedBuilding, tracked, 16),
         (RobotInBuilding, driven, 20),
+        (BuildingOfDifferences, located, 40),
+        (BuildingOfDifferences, tracked, 16),
     ],
 )
 def test_walls_delays_and_bad_odometry_do_not_mislead(kind, poses, count):
@@ -54,8 +58,9 @@ def test_walls_delays_and_bad_odometry_do_not_mislead(kind, poses, count):
     assert coverages.mean() > 0.85 and misleading.mean() < 0.015 and np.median(widths) < 1.8
 
 
-def test_the_smoothers_ellipse_holds_the_truth():
-    table = np.array([score(SimulatedSite(seed), smoothed) for seed in range(0, SITES, 3)])
+@pytest.mark.parametrize("kind", [SimulatedSite, SiteOfDifferences])
+def test_the_smoothers_ellipse_holds_the_truth(kind):
+    table = np.array([score(kind(seed), smoothed) for seed in range(0, SITES, 3)])
     _, coverages, misleading, widths = table.T
     assert coverages.mean() > 0.92 and misleading.mean() < 0.02 and np.median(widths) < 1.8
 

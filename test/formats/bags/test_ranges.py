@@ -55,6 +55,37 @@ DRIVERS = {
     "UWBMultiRange": ([{"ranges": UWB}], "", 0.0625),
     "UWBRange": (UWB, "", 0.0625),
 }
+DISTANCES = {1: 3.1, 2: 4.2, 3: 2.0}
+ENDS = [
+    (a, b, DISTANCES[b] - DISTANCES[a]) for a, b in ((1, 2), (2, 3))
+]  # the second less the first
+HEARD = [
+    {"address": str(a), "target": "7", "meas_valid": True, "stamp": 9 + d / 299_792_458}
+    for a, d in DISTANCES.items()
+]
+OF_DIFFERENCES = {
+    "Tdoa": ([{"idA": a, "idB": b, "data": d} for a, b, d in ENDS], "", 0),
+    "MeasurementTdoa2Tx1Rx": (
+        [
+            {
+                "tx1_position_and_covariance": {"id": a},
+                "tx2_position_and_covariance": {"id": b},
+                "obs": -d,
+                "variance": 0.0625,
+            }
+            for a, b, d in ENDS
+        ],
+        "",
+        0.0625,
+    ),
+    "AnchorScan": ([{"AnchorID": [1, 2, 3], "tdoa_of_anchors": [1.1, -1.1]}], "", 0),
+    "Sample": (
+        [{"txId": 7, "meas": [{"rxId": a, "toa": 1e6 + d} for a, d in DISTANCES.items()]}],
+        "7",
+        0,
+    ),
+    "TDoAMeas": ([{"measurements": [*HEARD, {"address": "4", "target": "7"}]}], "7", 0),
+}
 
 
 def converted(*arguments):
@@ -93,7 +124,46 @@ def test_known_types_need_no_settings(tmp_path, name, storage):
 
 
 def test_every_preset_of_a_drivers_type_is_tested():
-    assert {name for name, _ in _PRESETS} == {*DRIVERS, "Range", "Float32", "Float64"}
+    plain = {"Range", "Float32", "Float64", "DifferenceArray"}
+    assert {name for name, _ in _PRESETS} == {*DRIVERS, *OF_DIFFERENCES, *plain}
+
+
+@pytest.mark.parametrize("storage", ["sqlite3", "ros1"])
+@pytest.mark.parametrize("name", OF_DIFFERENCES)
+def test_known_types_of_differences_need_no_settings_and_have_their_own_sign(
+    tmp_path, name, storage
+):
+    rows, tag, variance = OF_DIFFERENCES[name]
+    bag = known_bag(tmp_path / "bag", name, rows, storage)
+    for flip in (False, True):
+        with Recording(str(bag), RangeFields(flip_sign=flip)) as recording:
+            found = [(m.tag, *own) for m in recording.ranges(None) for own in m.differences]
+        assert len(found) == 2
+        for owner, anchor, reference, metres, own in found:
+            expected = DISTANCES[int(anchor)] - DISTANCES[int(reference)]
+            assert metres == pytest.approx(-expected if flip else expected, abs=1e-4)
+            assert (owner, own) == (tag, variance)
+
+
+def test_raw_stamps_are_refused(tmp_path):
+    bag = known_bag(tmp_path / "bag", "Toa", [{"ts": 10**11, "rxId": 1, "txId": 7}])
+    assert "not synchronized" in command("info", bag).err
+
+
+@pytest.mark.parametrize(
+    "definition, options",
+    [
+        ("uint8 anchor_id\nuint8 ref_id\nfloat32 tdoa_cm", ""),
+        (
+            "uint8 b\nuint8 a\nfloat32 d",
+            "--anchor-field b --reference-field a --difference-field d --unit cm",
+        ),
+    ],
+)
+def test_differences_of_any_other_type(tmp_path, definition, options):
+    bag = driver_bag(tmp_path / "bag", "Unheard", definition, [(2, 1, -110.0)])
+    (row,) = command("convert", bag, *options.split()).rows
+    assert (row["anchor"], row["reference"], row["difference"]) == ("2", "1", "-1.1")
 
 
 @pytest.mark.parametrize(
