@@ -1,7 +1,8 @@
 """`Localizer` at 2,300 ranges a second: time and memory."""
 
 from collections.abc import Iterable
-from itertools import islice
+from functools import partial
+from itertools import islice, pairwise
 from pathlib import Path
 from time import process_time
 
@@ -53,6 +54,33 @@ def load() -> None:
         report(share < 0.15, f"Localizer {line}; scipy on every round {peer:.1%}")
 
 
+def differences() -> None:
+    """Each anchor with the next, as in Loco's TDoA2, beside as many ranges."""
+    for name, rate, dwell, size in (
+        ("standing", ROUNDS, 3600, 10),
+        ("driving", ROUNDS, 0, 10),
+        ("driving, one a call", 40, 0, 1),
+        ("driving, ten rounds a second", 10, 0, 10),
+    ):
+        calls: dict[str, list[tuple[float, list[tuple[object, ...]]]]] = {}
+        for m in islice(simulate(SITE, Scenario(rate=rate, dwell=dwell)), 30 * rate):
+            ranges = list(m.ranges.items())
+            pairs = [(a, b, own - other) for (a, own), (b, other) in pairwise(ranges + ranges[:1])]
+            for kind, rows in (("add_ranges", ranges), ("add_differences", pairs)):
+                calls.setdefault(kind, []).extend(
+                    (m.time + k / (10 * rate), rows[k : k + size]) for k in range(0, 10, size)
+                )
+
+        def run(kind: str, calls: dict = calls) -> None:
+            add = getattr(Localizer(SITE, height=0.3), kind)
+            for call in calls[kind]:
+                add(*call)
+
+        seconds = seconds_per_call({kind: partial(run, kind) for kind in calls}, 3)
+        ratio = seconds["add_differences"] / seconds["add_ranges"]
+        report(ratio <= 2, f"Localizer {name}: a difference costs {ratio:.2f} ranges (target 2)")
+
+
 def memory() -> None:
     code = "from streams import *; feed(Localizer(SITE, height=0.3), moments({}, {}), {})"
     for name, dwell in (("standing", 3600), ("stop and go with odometry", 4)):
@@ -66,4 +94,5 @@ def memory() -> None:
 
 if __name__ == "__main__":
     load()
+    differences()
     memory()

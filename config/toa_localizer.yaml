@@ -18,8 +18,14 @@
     valid_field: ""
     variance_field: ""
     sigma_field: ""
-    unit: ""                    # m, cm or mm.
+    unit: ""                    # m, cm or mm; for differences and arrivals also s, ns, ps or ticks.
     tag: ""                     # Use this tag only.
+
+    # Time differences or times of arrival, in place of range_field. See docs/differences.md.
+    difference_field: ""
+    reference_field: ""
+    arrival_field: ""
+    flip_sign: false
 
     # An altimeter, in place of a height.
     altimeter: ""               # Its topic.
