@@ -72,6 +72,15 @@ def outward_covariance(state: Array, covariance: Array, anchors: Array, free: sl
     return longer * along + wider * (own - along)
 
 
+def unsettled(covariances: Array, anchors: Array) -> Array:
+    """The share (N, n, n) of each position that rests on the prior, and not on the differences.
+
+    They settle little in a direction whose doubt is as wide as the `anchors` (M, 3).
+    """
+    extent = _extent(anchors)[1] ** 2 * np.eye(covariances.shape[1])
+    return np.linalg.solve(covariances + extent, covariances)
+
+
 def _extent(anchors: Array) -> tuple[Array, float]:
     centre = anchors.sum(axis=0) / len(anchors)
     return centre, float(np.vdot(anchors - centre, anchors - centre) / len(anchors)) ** 0.5 + 1e-9

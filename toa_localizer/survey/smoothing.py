@@ -178,7 +178,8 @@ class Smoother:
         problem, model, free = form.problem, self._model, free_axes(self._model.planar)
         times, states = problem.times[poses], problem.values.poses[poses]
         around = list(_links_around(problem, poses, covariances.link_error))
-        least = floors(starts, times, states[:, free] + model.origin[free])
+        path = states[:, free] + model.origin[free]
+        least = floors(starts, times, path, model.anchors if problem.has_levels else None)
         later, earlier = (np.searchsorted(times[:-1], times + way) for way in (_AROUND, -_AROUND))
         ways = np.linalg.norm(states[later, XY] - states[earlier, XY], axis=1)
         moving = (ways > _MOVING * 2 * _AROUND).tolist()

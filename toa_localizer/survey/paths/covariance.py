@@ -5,7 +5,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.radio.outside import outward_covariance
+from toa_localizer.radio.outside import outward_covariance, unsettled
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.unseen_errors import unseen_covariance
 from toa_localizer.survey.least_squares.problem import Problem
@@ -49,10 +49,12 @@ def _variance_factors(problem: Problem) -> Array:
     return np.maximum(sums / np.maximum(counts, 1), 1.0)
 
 
-def floors(filtered: list[Fix], times: Array, path: Array) -> Array:
+def floors(filtered: list[Fix], times: Array, path: Array, anchors: Array | None = None) -> Array:
     """The least covariance (F, n, n) of the `path` (N, n) near each of the filter's fixes.
 
     It also holds the way from the path to the fix, as far as the fix's own covariance does not.
+    Outside the `anchors` of time differences, hindsight gains nothing on the distance: a smaller
+    path is smoother, so the best fit even draws it in.
     """
     size, count = path.shape[1], len(filtered)
     covariances = np.array([fix.covariance for fix in filtered])[:, :size, :size]
@@ -64,7 +66,12 @@ def floors(filtered: list[Fix], times: Array, path: Array) -> Array:
     least = near[np.arange(count), np.einsum("nii->n", covariances)[near].argmin(axis=1)]
     doubted = [any(doubt in fix.status for doubt in DOUBTS) for fix in filtered]
     shares = np.where(doubted, 1.0, _FILTERS_SHARE)[:, None, None]
-    return shares * covariances[least] + beyond[:, None, None] * apart[:, None] * apart[..., None]
+    kept = shares * covariances[least] + beyond[:, None, None] * apart[:, None] * apart[..., None]
+    if anchors is not None:
+        open_share = unsettled(covariances, anchors)
+        way = open_share @ apart[..., None]
+        kept += (1 - shares) * open_share @ covariances + way * way.swapaxes(1, 2)
+    return kept
 
 
 def allow_for_the_other_side(position: Array, covariance: Array, model: SiteModel) -> None:
