@@ -26,6 +26,7 @@ from toa_localizer.survey.ground_truth import Truth
 T = TypeVar("T")
 _OPTIONS = SPECS | Timing.specs()
 _SWITCHES = ("hover", "mavlink_height", "ground_check", "flip_sign")  # options that take no value
+_POSE_FIELD = "The column of its x, such as gt_x, where the table has several poses."
 _METAVARS = {
     "mavlink": "udp:HOST:PORT|DEVICE[:BAUD]",
     "bearing": "DEGREES",
@@ -68,6 +69,7 @@ def add_recording(parser: argparse.ArgumentParser, site: Iterable[str]) -> None:
 def add_odometry(parser: argparse.ArgumentParser) -> None:
     text = "The robot's odometry: a table of time, x, y, yaw and perhaps z, or a topic of the bag."
     parser.add_argument("--odom", metavar="FILE_OR_TOPIC", default="", help=text)
+    parser.add_argument("--odom-field", metavar="COLUMN", default="", help=_POSE_FIELD)
 
 
 def add_sensors(parser: argparse.ArgumentParser, *more: str) -> None:
@@ -80,6 +82,7 @@ def add_truth(parser: argparse.ArgumentParser, purpose: str) -> None:
         f"{purpose}: a table of time,x,y,z or point,x,y,z, one row of x,y,z, or a topic of the bag."
     )
     parser.add_argument("--truth", metavar="FILE_OR_TOPIC", default="", help=text)
+    parser.add_argument("--truth-field", metavar="COLUMN", default="", help=_POSE_FIELD)
 
 
 class Inputs:
@@ -111,6 +114,7 @@ class Inputs:
         self._files, self._paths = NodeSettings.among(values), given.get("recording") or []
         self._truth, self._by = given.get("truth"), given.get("by", "")
         self.odometry, self.altimeter = given.get("odom", ""), AltimeterFields.among(values)
+        self._truth_x, self._odometry_x = given.get("truth_field", ""), given.get("odom_field", "")
         names = [given.get("config"), self.odometry, self._truth, self.altimeter.altimeter]
         self._others = list(filter(None, [*names, self._files.anchors, self._files.tags]))
         check_outputs([given.get("output"), given.get("plot")], [*self._paths, *self._others])
@@ -133,7 +137,7 @@ class Inputs:
 
     @cached_property
     def truth(self) -> Truth | None:
-        return self.recording.truth(self._truth, self._by) if self._truth else None
+        return self.recording.truth(self._truth, self._by, self._truth_x) if self._truth else None
 
     @cached_property
     def tags(self) -> dict[str, Any] | None:
@@ -144,7 +148,8 @@ class Inputs:
 
     def events(self, anchors: IdIndex | None) -> Iterator[Event]:
         """Those of all sensors, with a progress bar."""
-        return self.with_progress(self.recording.events(anchors, self.odometry, self.altimeter))
+        events = self.recording.events(anchors, self.odometry, self.altimeter, self._odometry_x)
+        return self.with_progress(events)
 
     def with_progress(self, events: Iterator[T], stride: int = 64) -> Iterator[T]:
         """The recording's `events`, with a progress bar. It is closed after the last."""

@@ -1,4 +1,4 @@
-"""Sorts ranges whose rows are out of order, and leaves runs that were joined end to end alone."""
+"""Sorts rows that are out of order, and leaves runs that were joined end to end alone."""
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator
@@ -87,7 +87,7 @@ def _sorted(blocks: Iterable[Block], name: str) -> Iterator[Block]:
             numbers.extend((time, nan if metres is None else metres, variance))
             codes.append(links.setdefault((tag, anchor, group, metres is None), len(links)))
         if len(codes) > MAX_UNSORTED:
-            limit = f"more ranges than the limit of {MAX_UNSORTED} for rows that are out of order"
+            limit = f"more values than the limit of {MAX_UNSORTED} for rows that are out of order"
             raise LocalizerError(f"{name}: {limit}: sort them by time")
     table, keys = np.frombuffer(numbers).reshape(-1, 3), list(links)
     order = np.argsort(table[:, 0], kind="stable")

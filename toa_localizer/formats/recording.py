@@ -32,6 +32,7 @@ from toa_localizer.formats.several_files import (
 from toa_localizer.formats.sources import BagSource, Request, TextSource
 from toa_localizer.formats.tables.altimeter import read_altimeter
 from toa_localizer.formats.tables.poses import read_odometry, read_truth
+from toa_localizer.formats.text.workbook import split_sheet
 from toa_localizer.formats.timing import Timing, in_rounds
 from toa_localizer.radio.ids import IdIndex, TagFilter
 from toa_localizer.radio.site import Site
@@ -101,7 +102,11 @@ class Recording(ExitStack):
         return Site.of(dict(sorted(places.items())))
 
     def events(
-        self, anchors: IdIndex | None, odometry: str = "", altimeter: AltimeterFields | None = None
+        self,
+        anchors: IdIndex | None,
+        odometry: str = "",
+        altimeter: AltimeterFields | None = None,
+        odometry_field: str = "",
     ) -> Iterator[Event]:
         """All sensors in order of time. Each of the others is a file, or a topic of the bag."""
         streams: list[Iterator[Event]] = []
@@ -110,13 +115,13 @@ class Recording(ExitStack):
 
             streams.append(chain(*(bag_odometry(bag, odometry) for bag in self._bags)))
         elif odometry:
-            streams.append(read_odometry(odometry))
+            streams.append(read_odometry(odometry, self._timing, odometry_field))
         if altimeter and altimeter.altimeter and self._is_topic(altimeter.altimeter):
             from toa_localizer.formats.bags.ranges import bag_altimeter
 
             streams.append(chain(*(bag_altimeter(bag, altimeter) for bag in self._bags)))
         elif altimeter and altimeter.altimeter:
-            streams.append(read_altimeter(altimeter))
+            streams.append(read_altimeter(altimeter, self._timing))
         return _merged(*streams, self.ranges(anchors)) if streams else self.ranges(anchors)
 
     def ranges(self, anchors: IdIndex | None, by: str = "") -> Iterator[RadioMessage]:
@@ -151,10 +156,10 @@ class Recording(ExitStack):
         blocks = self._combined(request) if self.sources[1:] else self.sources[0].blocks(request)
         return as_differences(blocks, self.sources[0].findings)
 
-    def truth(self, name: str, by: str) -> Truth:
+    def truth(self, name: str, by: str, field: str = "") -> Truth:
         """`name` is a table, or a topic of the bag."""
         if not self._is_topic(name):
-            return read_truth(name, by)
+            return read_truth(name, by, self._timing, field)
         from toa_localizer.formats.bags.truth import bag_truth
 
         return bag_truth(self._bags, name)
@@ -184,7 +189,7 @@ class Recording(ExitStack):
         return combined(files)
 
     def _is_topic(self, name: str) -> bool:
-        return bool(self._bags) and not Path(name).is_file()
+        return bool(self._bags) and not Path(split_sheet(name)[0]).is_file()
 
     def _source(self, path: str, said: set[str]) -> TextSource | BagSource:
         findings = Findings("standard input" if path == "-" else path, said)

@@ -13,7 +13,9 @@ from toa_localizer.formats.records import Block, Ends
 from toa_localizer.radio.ids import IdIndex, bare, natural
 
 MAX_FILES = 500  # all are open at once
-_KINDS = re.compile(r".*\.(csv|tsv|txt|log|dat|json|jsonl|ndjson|yaml|bag)(\.gz)?", re.IGNORECASE)
+_KINDS = re.compile(
+    r".*\.(csv|tsv|txt|log|dat|json|jsonl|ndjson|yaml|bag|xlsx?|ods)(\.gz)?", re.IGNORECASE
+)
 _BLOCK = 4096  # ranges
 
 

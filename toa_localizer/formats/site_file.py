@@ -17,8 +17,8 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import Findings
 from toa_localizer.formats.tables.columns import Column, candidates, stands_for
 from toa_localizer.formats.tables.opening import open_table
-from toa_localizer.formats.tables.places import has_coordinates, places
-from toa_localizer.formats.tables.table import Reader, Row, text_of
+from toa_localizer.formats.tables.places import choose_coordinates, has_coordinates, places
+from toa_localizer.formats.tables.table import Reader, Row, Table, Wanted, text_of
 from toa_localizer.formats.text.quantities import LENGTHS, UNITS, number
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.formats.text.yaml_file import yaml_of
@@ -131,14 +131,15 @@ def _is_yaml(file: TextFile) -> bool:
 
 
 def _table(file: TextFile, kind: str, partial: bool) -> Entries:
-    table = open_table(file, [_has_ids if partial else has_coordinates], f"{kind},x,y,z")
+    def is_in(table: Table) -> bool:
+        return (has_coordinates(table) or (partial and _has_ids(table))) and bool(_ids(table, kind))
+
+    table = open_table(file, Wanted(is_in, f"{kind},x,y,z"))
     entries: Entries = {}
 
     def plan() -> Reader:
-        unnamed = [column for column in table.columns[:1] if not column.title]
-        name = table.find(kind) or table.find("anchor") or next(iter(unnamed), None)
-        if name is None:
-            raise table.error(f"there is no column of ids: name it {kind}")
+        choose_coordinates(table)
+        name = _ids(table, kind)
         offset, place = table.find("offset"), places(table, kind == "anchor", partial)
         offsets = table.numbers(offset) if offset else None
 
@@ -158,7 +159,15 @@ def _table(file: TextFile, kind: str, partial: bool) -> Entries:
     return entries
 
 
-def _has_ids(columns: list[Column]) -> bool:
+def _ids(table: Table, kind: str) -> Column:
+    unnamed = [column for column in table.columns[:1] if not column.title]
+    if name := table.find(kind) or table.find("anchor") or next(iter(unnamed), None):
+        return name
+    raise table.error(f"there is no column of ids: name it {kind}")
+
+
+def _has_ids(table: Table) -> bool:
+    columns = table.columns
     return any(candidates(columns, role) for role in ("anchor", "x", "z")) and len(columns) > 1
 
 

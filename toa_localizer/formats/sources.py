@@ -15,9 +15,9 @@ from toa_localizer.formats.records import Block, Findings, RadioMessage, log
 from toa_localizer.formats.serial.lines import LineReader
 from toa_localizer.formats.serial.log import BANNER_LINES, is_serial_log, read_serial_log
 from toa_localizer.formats.tables.columns import key_of
-from toa_localizer.formats.tables.layouts import Layouts
 from toa_localizer.formats.tables.opening import open_table
-from toa_localizer.formats.tables.ranges import EXAMPLE, read_range_table
+from toa_localizer.formats.tables.radios.layouts import Layouts
+from toa_localizer.formats.tables.radios.ranges import read_range_table
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.formats.timing import RoundCounter, Timing, in_rounds, unrounded
 from toa_localizer.radio.ids import IdIndex
@@ -93,7 +93,7 @@ def _read(file: TextFile, request: Request, findings: Findings) -> Iterator[Bloc
         # A live pipe is read as soon as it has shown its format, and a row or two.
         patient = _may_show_more(file)
         try:
-            table = open_table(file, layouts.header_tests, EXAMPLE, findings)
+            table = open_table(file, layouts.wanted, findings)
             if len(table.sample) > 1 or not patient or not file.wait():
                 return rounds.by_arrival(
                     read_range_table(table, layouts, fields, timing, by, rounds)

@@ -92,8 +92,13 @@ class RoundCounter:
             findings.say(f"no times, so {rate:g} rounds a second are assumed: give --rate{column}")
 
 
-def unrounded(blocks: Iterator[Block], timing: Timing, findings: Findings) -> Iterator[Block]:
-    """Spreads the rounds that share one coarse time over the way to the next."""
+def unrounded(
+    blocks: Iterator[Block], timing: Timing | None, findings: Findings
+) -> Iterator[Block]:
+    """Spreads the rounds that share one coarse time over the way to the next.
+
+    `timing` is None for another sensor than the radios, which `rate` does not apply to.
+    """
     first = next(filter(None, blocks), [])
     times = sorted({entry[0] for entry in first})
     repeated = len(first) / max(len({(*entry[:3], entry[5]) for entry in first}), 1)
@@ -101,9 +106,10 @@ def unrounded(blocks: Iterator[Block], timing: Timing, findings: Findings) -> It
         yield from chain([first], blocks)
         return
     findings.say(
-        f"the times are rounded, with {repeated:.0f} rounds of ranges at each, so those are spread"
-        " evenly: save the times with more digits, or give --rate"
+        f"the times are rounded, with {repeated:.0f} rounds at each, so those are spread evenly:"
+        " save the times with more digits" + ", or give --rate" * bool(timing)
     )
+    timing = timing or Timing()
     tick: Block = []
     step, period, start = inf, timing.period, -inf
     for block in chain([first], blocks):

@@ -1,37 +1,34 @@
 """A table of an altimeter's readings."""
 
-import os
 from collections.abc import Iterator
-from itertools import chain
-
-import numpy as np
 
 from toa_localizer.formats.messages.altimeter import AltimeterFields
-from toa_localizer.formats.records import AltimeterMessage
-from toa_localizer.formats.tables.columns import Column, candidates
+from toa_localizer.formats.records import AltimeterMessage, Findings
+from toa_localizer.formats.tables.columns import candidates
 from toa_localizer.formats.tables.opening import open_table
-from toa_localizer.formats.tables.poses import first_rows
-from toa_localizer.formats.tables.table import Reader
+from toa_localizer.formats.tables.series import Rows, read_series
+from toa_localizer.formats.tables.table import Reader, Table, Wanted
 from toa_localizer.formats.tables.time_column import TimeColumn
 from toa_localizer.formats.text.quantities import LENGTHS
 from toa_localizer.formats.text.text_file import TextFile
+from toa_localizer.formats.timing import Timing
 from toa_localizer.tracking.altimeter.kinds import KINDS, PRESSURE
 
 
-def read_altimeter(fields: AltimeterFields) -> Iterator[AltimeterMessage]:
+def read_altimeter(
+    fields: AltimeterFields, timing: Timing | None = None
+) -> Iterator[AltimeterMessage]:
     """The readings in the file that `fields` name."""
     name, kinds = fields.altimeter_field, list[str]()
 
-    def is_header(columns: list[Column]) -> bool:
-        return (
-            any(c.is_named(name) for c in columns)
-            if name
-            else bool(candidates(columns, "altimeter"))
-        )
+    def is_in(table: Table) -> bool:
+        named = [column for column in table.columns if column.is_named(name)]
+        return bool(named if name else candidates(table.columns, "altimeter"))
 
-    with TextFile(fields.altimeter) as file:
-        table = open_table(file, [is_header], f"time,{name or 'range'}")
-        clock = TimeColumn(table)
+    def read(file: TextFile, findings: Findings) -> Rows:
+        options = {"altimeter": "--altimeter-field", "time": "--time-field"}
+        table = open_table(file, Wanted(is_in, f"time,{name or 'range'}", options), findings)
+        clock = TimeColumn(table, timing or Timing(), of_a_sensor=True)
 
         def plan() -> Reader:
             times, column = clock.find(), table.find("altimeter", name)
@@ -46,7 +43,8 @@ def read_altimeter(fields: AltimeterFields) -> Iterator[AltimeterMessage]:
                 values = table.numbers(column, LENGTHS, fields.altimeter_unit)
             return Reader(lambda r: [(times.one(r), values(r))] if r[column.index].strip() else [])
 
-        rows = chain.from_iterable(table.read(plan))
-        first = first_rows(table, rows, 2, os.path.isfile(fields.altimeter), "altimeter readings")
-        for time, reading in chain(map(np.ndarray.tolist, first), rows):
+        return table.read(plan)
+
+    with TextFile(fields.altimeter) as file:
+        for time, reading in read_series(file, read, "altimeter readings"):
             yield AltimeterMessage(time, reading, kinds[0])

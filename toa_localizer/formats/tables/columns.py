@@ -63,7 +63,7 @@ class Column:
 
     @classmethod
     def of(cls, index: int, title: str) -> "Column":
-        title = title.strip().lstrip("#%'").strip()
+        title = title.strip().lstrip("#%'.").strip()
         if len(title) > 200:
             return cls(index, title, title[:200], "")
         if match := _BRACKETED.fullmatch(title):
@@ -142,6 +142,15 @@ def best(keyed: list[tuple[Column, str]], role: str) -> list[Column]:
         if found := [column for column, key in keyed if key in names]:
             return found
     return []
+
+
+def is_known(column: Column) -> bool:
+    return any(stands_for(own, role) for role in _ROLES for own in {column.key, column.leaf})
+
+
+def words_of(name: str) -> list[str]:
+    """Those of a name such as gt_posX, in lower case."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def stands_for(name: str, role: str) -> bool:

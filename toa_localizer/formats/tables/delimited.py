@@ -1,69 +1,40 @@
-"""Tables as people save them: finds the separator, the header and the decimal mark."""
+"""Tables as people save them, with rows of units, totals, and other tables joined to their end."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice, repeat
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.records import Findings
+from toa_localizer.formats.records import Findings, silenced
 from toa_localizer.formats.tables.columns import Column
-from toa_localizer.formats.tables.table import SAMPLE, IsHeader, Row, Table
+from toa_localizer.formats.tables.headers import SEPARATORS, WIDEST, Header, headers, split
+from toa_localizer.formats.tables.lists import Lists
+from toa_localizer.formats.tables.table import SAMPLE, Row, Table, Wanted
 from toa_localizer.formats.text.quantities import UNITS, decimal_mark
 from toa_localizer.formats.text.text_file import Line, Lines, TextFile
 
-_TITLE_LINES, _WIDEST = 50, 4096
-_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _SUMMARIES = frozenset(("total", "totals", "sum", "summe", "mean", "average"))
-Header = tuple[int, str, list[Column]]  # its line, its separator and its columns
-
-
-def find_header(lines: Sequence[Line], tests: Iterable[IsHeader]) -> Header | None:
-    """The first of the first `lines` that passes one of the `tests`, which are tried in turn."""
-    for is_header in tests:
-        for separator in _SEPARATORS:
-            for line, text in lines[:_TITLE_LINES]:
-                titles = _split(text.lstrip("#% "), separator)[:_WIDEST]
-                prose = separator == " " and re.search(r"[,;:] | [,;]", text)
-                if not prose and (len(titles) > 1 or not any(own in text for own in _SEPARATORS)):
-                    columns = [Column.of(*cell) for cell in enumerate(titles)]
-                    if is_header(columns):
-                        return line, separator, columns
-    return None
-
-
-def no_header(file: TextFile, example: str) -> LocalizerError:
-    if not file.head(1):
-        return LocalizerError(f"{file.name} is empty")
-    line, text = file.head(1)[0]
-    if not re.search(r"[^\W\d]{3}", text) and len(re.findall(r"\d+(?:\.\d+)?", text)) > 1:
-        problem = "the columns have no names: add a first line that names them, such as"
-    else:
-        problem = f"found no column names that fit in {text[:60]!r}: they should be like"
-    return LocalizerError(f"{file.name} line {line}: {problem} {example}")
 
 
 class DelimitedTable(Table):
-    """The rows below a `header`. A later line that passes one of the `tests` is a new header."""
+    """The rows below a `header`. A later line that names `wanted` columns is a new header."""
 
     def __init__(
-        self,
-        file: TextFile,
-        header: Header,
-        tests: Sequence[IsHeader],
-        findings: Findings | None = None,
+        self, file: TextFile, header: Header, wanted: Wanted, findings: Findings | None
     ) -> None:
-        super().__init__(file, findings)
-        self._tests, self._lines = tests, Lines(0, [])
-        self._adopt(header, [line for line in file.head(SAMPLE) if line[0] > header[0]])
-        self.findings.format = f"a table, separated by {_SEPARATORS[self._separator]}"
+        super().__init__(file, wanted, findings)
+        self._lines, self._first = Lines(0, []), header.line
+        self._adopt(header)
+        separated = f"a table, separated by {SEPARATORS[header.separator]}"
+        self.findings.format = f"a workbook's sheet {file.sheet!r}" if file.sheet else separated
 
-    def _adopt(self, header: Header, below: list[Line]) -> None:
-        self.line, self._separator, columns = header
-        self._start, self._titles = self.line, [column.title for column in columns]
-        self._from_rostopic = any(title.lower().startswith("field.") for title in self._titles)
-        self.is_export = self._from_rostopic or "__time" in self._titles
-        sample = [_split(text, self._separator) for _, text in below]
+    def _adopt(self, header: Header) -> None:
+        self._header, self.line, self._start = header, header.line, header.line
+        titles, below = header.titles, header.below
+        columns = [Column.of(*cell) for cell in enumerate(titles)]
+        self._from_rostopic = any(c.title.lower().startswith("field.") for c in columns)
+        self.is_export = self._from_rostopic or "__time" in titles
+        sample = [split(text, header.separator) for _, text in below]
         if sample and _is_unit_row(sample[0]):
             self._start, units = below[0][0], sample.pop(0) + [""] * len(columns)
             columns = [
@@ -72,36 +43,53 @@ class DelimitedTable(Table):
                 else c
                 for c, unit in zip(columns, units)
             ]
-        cells = [cell for row in sample for cell in row]
-        plain = self._separator == "," and not any("," in cell for cell in cells)
-        self.columns, self.mark = columns, "." if plain else decimal_mark(cells)
-        self.sample = [row for row in sample if row[0][:1] != "#" and not self._is_filler(row)]
+        sample = [row for row in sample if row[0][:1] != "#" and not self._is_filler(row)]
+        self._lists, self._width = Lists(columns, sample), len(columns)
+        self.sample = [self._lists.unpacked(row) for row in sample] if self._lists else sample
+        self.columns = self._lists.columns
+        cells = [cell for row in self.sample for cell in row]
+        plain = header.separator == "," and not any("," in cell for cell in cells)
+        self.mark = "." if plain else decimal_mark(cells)
+
+    def _begin(self, lines: Lines) -> None:
+        self._lines = lines
+        if not self.sample and self._first < self._start < lines.first:  # a header ended a block
+            self._adopt(self._header._replace(below=self._from(lines.first)))
 
     def _rows(self, lines: Lines) -> Iterator[Row | ValueError]:
-        self._lines = lines
         for line, text in enumerate(lines.texts, lines.first):
             if line <= self._start or not text.strip(' \t,;|"-'):
                 continue
-            self.line, row, width = line, _split(text, self._separator), len(self.columns)
-            if self._is_filler(row):
+            self.line, row = line, split(text, self._header.separator)
+            if len(row) == 2 * self._width - 1 and (parts := self._unglued(row)):
+                yield self._whole(parts[0])
+                self._takes_as_header(self._header.separator.join(parts[1]))
+            elif self._is_filler(row):
                 continue
-            if text[0] == "#" and len(row) != width:
+            elif (text[0] == "#" and len(row) != self._width) or self._are_titles(row):
                 self._takes_as_header()
-                continue
-            while len(row) > width and not row[-1].strip():
-                row.pop()
-            if len(row) != width and self._from_rostopic:
-                self._lengthen_array(len(row))
-                width = len(self.columns)
-            if len(row) > width or (len(row) < width and self._would_shift()):
-                hint = ": do the numbers have decimal commas?" * (self._separator == ",")
-                yield ValueError(f"{len(row)} cells under {width} column names{hint}")
             else:
-                yield row + [""] * (width - len(row))
+                yield self._whole(row)
+
+    def _whole(self, row: Row) -> Row | ValueError:
+        """The `row` with a cell for each column."""
+        while len(row) > self._width and not row[-1].strip():
+            row.pop()
+        if len(row) != self._width and self._from_rostopic:
+            self._lengthen_array(len(row))
+        if len(row) > self._width or (len(row) < self._width and self._would_shift()):
+            hint = ": do the numbers have decimal commas?" * (self._header.separator == ",")
+            return ValueError(f"{len(row)} cells under {self._width} column names{hint}")
+        if not self._lists:
+            return row + [""] * (self._width - len(row))
+        row = self._lists.unpacked(row)
+        if len(row) > len(self.columns):
+            self.columns, self.sample = self._lists.columns, [*self.sample[-SAMPLE:], row]
+        return row
 
     def _plain(self, lines: Lines) -> list[list[str]] | None:
-        width, separator = len(self.columns), self._separator
-        if lines.first <= self._start or separator == " ":
+        width, separator = self._width, self._header.separator
+        if lines.first <= self._start or separator == " " or self._lists:
             return None
         text = separator.join(lines.texts)
         counts = set(map(str.count, lines.texts, repeat(separator)))
@@ -112,21 +100,51 @@ class DelimitedTable(Table):
         lowered = "".join(columns[0]).lower()
         return None if any(word in lowered for word in _SUMMARIES) else columns
 
-    def _takes_as_header(self) -> bool:
-        lines, at = self._lines, self.line - self._lines.first
-        header = find_header([(self.line, lines.texts[at])], self._tests)
-        if not header or not {c.key for c in self.columns} & {c.key for c in header[2] if c.key}:
-            return False
-        before, below = self._titles, islice(enumerate(lines.texts, lines.first), at + 1, None)
-        self._adopt(header, [line for line in islice(below, SAMPLE) if line[1].strip()])
-        if self._titles != before:
-            self.findings.say(f"from line {self.line} on, the columns are {self.titles()}")
-        return True
+    def _takes_as_header(self, text: str = "") -> bool:
+        lines = self._from(self.line)
+        lines[0] = self.line, text or lines[0][1]
+        keys = {Column.of(0, title).key for title in self._header.titles} - {""}
+        for header in headers(lines, 1):
+            if keys & {Column.of(0, title).key for title in header.titles} and self._fits(header):
+                is_new = header.titles != self._header.titles
+                self._adopt(header)
+                if is_new:
+                    self.findings.say(f"from line {self.line} on, the columns are {self.titles()}")
+                return True
+        return False
+
+    def _fits(self, header: Header) -> bool:
+        """Whether it names the same columns or wanted ones, though perhaps not clearly."""
+        try:
+            with silenced():
+                return sorted(header.titles) == sorted(self._header.titles) or self.wanted.is_in(
+                    DelimitedTable(self.file, header, self.wanted, None)
+                )
+        except LocalizerError:
+            return header.first_row == header.line + 1
+
+    def _from(self, line: int) -> list[Line]:
+        """A sample of the present block's lines, from that `line` on."""
+        first, texts, _ = self._lines
+        numbered = enumerate(texts[line - first : line - first + 2 * SAMPLE], line)
+        return list(islice((own for own in numbered if own[1].strip(" \t,;")), SAMPLE))
+
+    def _unglued(self, row: Row) -> tuple[Row, Row] | None:
+        """A last row and the next file's header, where the first file had no end of line."""
+        *cells, joint = row[: self._width]
+        for title in filter(None, self._header.titles):
+            if joint.endswith(title) and self._are_titles(names := [title, *row[self._width :]]):
+                return [*cells, joint.removesuffix(title).rstrip("#% ")], names
+        return None
+
+    def _are_titles(self, row: Row) -> bool:
+        titles = self._header.titles
+        return row[-1].strip() in titles and sorted(map(str.strip, row)) == sorted(titles)
 
     def _is_filler(self, row: Row) -> bool:
         """A total, or the header that logs repeat where they were joined end to end."""
-        first = row[0].strip()
-        again = first == self._titles[0] and [cell.strip() for cell in row] == self._titles
+        first, titles = row[0].strip().lstrip("#% "), self._header.titles
+        again = first == titles[0] and [cell.strip() for cell in row[1:]] == titles[1:]
         return again or first.lower() in _SUMMARIES
 
     def _would_shift(self) -> bool:
@@ -142,22 +160,11 @@ class DelimitedTable(Table):
         item = re.compile(rf"{re.escape(array)}{last.indices[0]}(?!\d)", re.IGNORECASE)
         ends = [c.title[match.end() :] for c in columns if (match := item.match(c.title))]
         index = int(last.indices[0][:9])
-        while ends and len(columns) < min(width, _WIDEST):
+        while ends and len(columns) < min(width, WIDEST):
             index += 1
             titles = (f"{array}{index}{end}" for end in ends)
             columns += [Column.of(*cell) for cell in enumerate(titles, len(columns))]
-            self.columns = columns
-
-
-def _split(text: str, separator: str) -> Row:
-    if separator == " ":  # a unit in brackets, and a time after its date, stay with their cell
-        return re.split(r"(?<!\d{4}-\d\d-\d\d)\s+(?![\s\[(])", text.strip())
-    if '"' not in text:
-        return text.split(separator)
-    try:
-        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [text]
+            self.columns, self._width = columns, len(columns)
 
 
 def _is_unit_row(row: Row) -> bool:

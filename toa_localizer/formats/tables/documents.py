@@ -9,7 +9,7 @@ from typing import Any
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import Findings
 from toa_localizer.formats.tables.columns import Column, stands_for
-from toa_localizer.formats.tables.table import SAMPLE, Row, Table
+from toa_localizer.formats.tables.table import SAMPLE, Row, Table, Wanted
 from toa_localizer.formats.text.text_file import JSON_START, Line, Lines, TextFile
 from toa_localizer.formats.text.yaml_file import MAX_YAML_SIZE, parse_yaml
 
@@ -24,17 +24,19 @@ Record = dict[str, str]
 Parser = Callable[[Line], Iterator[Any]]  # gives the documents that end in a line, or ValueErrors
 
 
-def document_table(file: TextFile, findings: Findings | None = None) -> "DocumentTable | None":
+def document_table(
+    file: TextFile, wanted: Wanted, findings: Findings | None
+) -> "DocumentTable | None":
     """The table, if the file starts like one of these."""
     texts = [text for _, text in file.head(SAMPLE) if not _COMMENT.match(text)]
     whole = [text for text in texts if JSON_START.match(text) and text.rstrip(", ")[-1] == "}"]
     if whole and len(whole) >= max(len(texts) / 2, 2) and "[" not in texts[0].lstrip()[:1]:
-        return DocumentTable(file, findings, "JSON lines", lambda: _json_line)
+        return DocumentTable(file, wanted, findings, "JSON lines", lambda: _json_line)
     if JSON_START.match("".join(texts[:3])):
-        return DocumentTable(file, findings, "JSON", _JsonStream)
+        return DocumentTable(file, wanted, findings, "JSON", _JsonStream)
     has_message = "---" in map(str.strip, texts) or len(texts) == SAMPLE
     if has_message and sum(bool(_YAML_LINE.match(text)) for text in texts) >= 0.9 * len(texts) > 1:
-        return DocumentTable(file, findings, "YAML messages", _YamlStream)
+        return DocumentTable(file, wanted, findings, "YAML messages", _YamlStream)
     return None
 
 
@@ -42,9 +44,14 @@ class DocumentTable(Table):
     """A field that first comes in a later record adds a column."""
 
     def __init__(
-        self, file: TextFile, findings: Findings | None, kind: str, parser: Callable[[], Parser]
+        self,
+        file: TextFile,
+        wanted: Wanted,
+        findings: Findings | None,
+        kind: str,
+        parser: Callable[[], Parser],
     ) -> None:
-        super().__init__(file, findings)
+        super().__init__(file, wanted, findings)
         self.findings.format, self.is_export, self.line = kind, parser is _YamlStream, 1
         self._parse, self._titles = parser(), dict[str, None]()
         records: list[Record] = []

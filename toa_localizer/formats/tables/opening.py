@@ -1,47 +1,109 @@
-"""Opens any text file of records as a table."""
+"""Opens a file of records as a table: of the ways to read it, the one that its rows bear out."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
+from math import inf
+from typing import NamedTuple
 
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.records import Findings
-from toa_localizer.formats.tables.columns import Column
-from toa_localizer.formats.tables.delimited import DelimitedTable, find_header, no_header
+from toa_localizer.formats.records import Findings, silenced
+from toa_localizer.formats.tables.columns import is_known
+from toa_localizer.formats.tables.delimited import DelimitedTable
 from toa_localizer.formats.tables.documents import document_table
-from toa_localizer.formats.tables.table import SAMPLE, IsHeader, Table
+from toa_localizer.formats.tables.headers import Header, headers
+from toa_localizer.formats.tables.nameless import implied_headers, is_echo
+from toa_localizer.formats.tables.table import SAMPLE, Table, Wanted
 from toa_localizer.formats.text.text_file import TextFile
 
-_TUM = "time x y z qx qy qz qw"
+
+class _Reading(NamedTuple):
+    header: Header
+    error: LocalizerError | None  # why its columns are of the wanted kind, and yet of no use
+    known: int  # how many of their names we know
 
 
-def open_table(
-    file: TextFile, tests: Sequence[IsHeader], example: str, findings: Findings | None = None
-) -> Table:
-    """The columns must pass one of the `tests`. `example` has some that would."""
-    table: Table | None = document_table(file, findings)
-    if table is None:
-        header = find_header(file.head(SAMPLE), tests) or _tum_header(file, tests)
-        if header is None:
-            raise no_header(file, example)
-        return DelimitedTable(file, header, tests, findings)
-    if not any(is_header(table.columns) for is_header in tests):
+def open_table(file: TextFile, wanted: Wanted, findings: Findings | None = None) -> Table:
+    if file.head(1) and len(file.sheets) > 1:
+        _turn_to_its_sheet(file, wanted)
+    if (table := document_table(file, wanted, findings)) is None:
+        return DelimitedTable(file, _header(file, wanted), wanted, findings)
+    with silenced():
+        fits = wanted.is_in(table.for_a_trial())
+    if not fits:
         found = f"the fields {table.titles()}" if table.columns else "no whole record"
         table.findings.passed_over = [column.title for column in table.columns]
-        raise LocalizerError(f"{file.name}: found {found}; they should be like {example}")
+        raise LocalizerError(f"{file.name}: found {found}; they should be like {wanted.example}")
     return table
 
 
-def _tum_header(file: TextFile, tests: Sequence[IsHeader]) -> tuple[int, str, list[Column]] | None:
-    """TUM files have no header, but eight numbers a line, which end in a unit quaternion."""
-    columns = [Column.of(*cell) for cell in enumerate(_TUM.split())]
-    lines = [(line, text) for line, text in file.head(20) if not text.startswith("#")][:5]
+def _header(file: TextFile, wanted: Wanted) -> Header:
+    lines = file.head(SAMPLE)
+    found = _best(file, headers(lines), wanted)
+    found = found or _best(file, implied_headers(lines, wanted.by_number), wanted)
+    if found is None:
+        raise LocalizerError(_not_known(file, wanted))
+    if found.error:
+        raise found.error
+    return found.header
+
+
+def _best(file: TextFile, candidates: Iterable[Header], wanted: Wanted) -> _Reading | None:
+    """The header of the `wanted` kind above the first row. Titles may stand above it."""
+    best: _Reading | None = None
+    for header in candidates:
+        if best and best.header.first_row < header.line:
+            break
+        if (own := _reading(file, header, wanted)) and (best is None or _is_better(own, best)):
+            best = own
+    return best
+
+
+def _reading(file: TextFile, header: Header, wanted: Wanted) -> _Reading | None:
+    table = DelimitedTable(file, header, wanted, None)
+    known = sum(map(is_known, table.columns))
     try:
-        rows = [[float(cell) for cell in re.split(r"[\s,]+", text.strip())] for _, text in lines]
-    except ValueError:
-        return None
-    turns = [
-        len(row) == len(columns) and abs(sum(q * q for q in row[4:]) - 1) < 0.02 for row in rows
-    ]
-    if not (turns and all(turns) and any(is_header(columns) for is_header in tests)):
-        return None
-    return lines[0][0] - 1, next((own for own in ",\t" if own in lines[0][1]), " "), columns
+        with silenced():
+            return _Reading(header, None, known) if wanted.is_in(table) else None
+    except LocalizerError as error:
+        is_prose = header.first_row == inf and header.separator == " "
+        return None if is_prose else _Reading(header, error, known)
+
+
+def _is_better(own: _Reading, other: _Reading) -> bool:
+    mine, theirs = own.header, other.header
+    if mine.first_row == inf or theirs.first_row == inf:
+        return mine.first_row < theirs.first_row
+    return own.known > other.known or (mine.line > theirs.line and not other.known)
+
+
+def _turn_to_its_sheet(file: TextFile, wanted: Wanted) -> None:
+    name, found = file.name, {}
+    for sheet in file.sheets:
+        file.turn_to(sheet)
+        reading = _best(file, headers(file.head(SAMPLE)), wanted)
+        if reading and reading.header.first_row < inf:
+            found[sheet] = reading
+    fitting = [sheet for sheet, own in found.items() if not own.error] or list(found)[:1]
+    if len(fitting) > 1:
+        sheets = " and ".join(map(repr, fitting[:2]))
+        raise LocalizerError(
+            f"{name}: both the sheets {sheets} fit: name one, as {name}#{fitting[0]}"
+        )
+    file.turn_to([*fitting, *file.sheets][0])
+
+
+def _not_known(file: TextFile, wanted: Wanted) -> str:
+    if not (lines := file.head(10)):
+        return f"{file.name} is empty"
+    line, text = lines[0]
+    if is_echo(lines) and "range" in wanted.options:
+        problem = (
+            "`ros2 topic echo --csv` names no fields, and this type is not known: record a bag,"
+        )
+        problem += " or number its columns, as in --anchor-field 4 --range-field 5"
+    elif not re.search(r"[^\W\d]{3}", text) and len(re.split(r"[,;|\s]+", text.strip())) > 1:
+        problem = f"the columns have no names: add a first line such as {wanted.example}"
+    else:
+        problem = f"the format is not known, as no column names fit in {text[:60]!r} or below it:"
+        problem += f" they should be like {wanted.example}"
+    return f"{file.name} line {line}: {problem}"

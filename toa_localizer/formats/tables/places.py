@@ -2,20 +2,67 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from math import isfinite, isnan, nan, radians
 
-from toa_localizer.formats.tables.columns import Column, candidates
+from toa_localizer.formats.tables.columns import Column, candidates, words_of
 from toa_localizer.formats.tables.table import Row, Table
 from toa_localizer.formats.text.quantities import ANGLES, LENGTHS
 from toa_localizer.geodesy import Geodetic
 
 _HEIGHTLIKE = re.compile(r"height|alt|elev|höhe|hoehe|level|^z|z$")
+_NO_PLACE = re.compile(
+    r"acc(el.*)?|gyro?|mag|vel(ocity)?|speed|twist|linear|angular|orientation|rot(ation)?"
+    r"|q|quat.*|euler|cov|var|std|sd|sigma|err(or)?"
+)
+_OF_ANY_POSE = {"x", "pos", "pose", "position", "translation", "transform", "point"}
+_POSE = ("x", "y", "z", "yaw", "roll", "pitch", "qx", "qy", "qz", "qw")
 Place = Callable[[Row], list[float]]
 
 
-def has_coordinates(columns: list[Column]) -> bool:
+def has_coordinates(table: Table, field: str = "") -> bool:
+    choose_coordinates(table, field)
     pairs = (("x", "y"), ("latitude", "longitude"))
-    return any(all(candidates(columns, role) for role in pair) for pair in pairs)
+    return any(all(candidates(table.columns, role) for role in pair) for pair in pairs)
+
+
+def choose_coordinates(table: Table, field: str = "") -> None:
+    """Gives the columns of one pose, such as gt_pos_x, gt_pos_y and gt_yaw, their plain names.
+
+    Where a table has several poses, `field` is the x of the wanted one.
+    """
+    words = {column: words_of(Column.of(0, column.title).name) for column in table.columns}
+    xs = [
+        column
+        for column, own in words.items()
+        if "x" in own and not any(map(_NO_PLACE.fullmatch, own)) and column.unit in ("", *LENGTHS)
+        if [{"x": "y"}.get(word, word) for word in own] in words.values()
+    ]
+    plain = candidates(table.columns, "x")
+    if field and not any(column.is_named(field) for column in xs + plain):
+        if xs:
+            raise table.error(f"{field!r} is not the x of a pose among {table.titles()}")
+        return
+    x = table.find("x", field) if field else table.only(plain or xs, "x")
+    if x is None:
+        return
+    if (others := [c for c in xs if c != x]) and not field and table.wanted.options:
+        table.findings.say(f"taking {x.title!r}, and not {others[0].title!r}: {table.advice('x')}")
+    if plain != [x] and (owner := set(words[x]) - _OF_ANY_POSE):
+        table.columns = [_disowned(c, own, owner) for c, own in words.items()]
+
+
+def _disowned(column: Column, words: list[str], owner: set[str]) -> Column:
+    """Without the name of the pose's `owner`, or with no name if it is of another pose."""
+    rest = Column.of(0, ".".join(word for word in words if word not in owner))
+    if owner <= set(words) and any(candidates([rest], role) for role in _POSE):
+        return replace(column, name=rest.name)
+    return replace(column, name="") if any(candidates([column], r) for r in _POSE) else column
+
+
+def say_empty(table: Table, column: Column, result: str) -> None:
+    extent = "in some rows" if table.cells(column) else "in the first rows or in all"
+    table.findings.say(f"column {column.title!r} is empty {extent}, so {result}")
 
 
 def places(table: Table, local: bool = False, partial: bool = False) -> Place:
@@ -38,7 +85,7 @@ def places(table: Table, local: bool = False, partial: bool = False) -> Place:
         readers[:2] = (_degrees(table, column) for column in (degrees[0], degrees[1]))
     else:
         degrees = []
-    origin: list[float] = []
+    origin, said = list[float](), set[Column]()
 
     def read(row: Row) -> list[float]:
         values = [reader(row) for reader in readers]
@@ -52,6 +99,9 @@ def places(table: Table, local: bool = False, partial: bool = False) -> Place:
             return values
         if not (columns[2] and row[columns[2].index].strip()):
             values.pop()
+            if columns[2] and columns[2] not in said:
+                said.add(columns[2])
+                say_empty(table, columns[2], "those places have no height")
         for column, value in zip(columns, values):
             if column and not isfinite(value):
                 raise ValueError(f"{column.name} is {row[column.index]!r}, not a number")

@@ -4,90 +4,100 @@ import os
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from math import isnan, nan, pi
-from typing import Any
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.ordering import BACKWARDS, STRAYS
-from toa_localizer.formats.records import OdometryMessage
+from toa_localizer.formats.records import Findings, OdometryMessage
 from toa_localizer.formats.tables.columns import candidates
 from toa_localizer.formats.tables.opening import open_table
-from toa_localizer.formats.tables.places import has_coordinates, places
-from toa_localizer.formats.tables.table import Numbers, Reader, Row, Table, text_of
+from toa_localizer.formats.tables.places import (
+    choose_coordinates,
+    has_coordinates,
+    places,
+    say_empty,
+)
+from toa_localizer.formats.tables.series import Rows, read_series, unrounded_times
+from toa_localizer.formats.tables.table import SAMPLE, Numbers, Reader, Row, Table, Wanted, text_of
 from toa_localizer.formats.tables.time_column import TimeColumn
 from toa_localizer.formats.tables.yaw_unit import yaw_factor
 from toa_localizer.formats.text.quantities import ANGLES
 from toa_localizer.formats.text.text_file import TextFile
-from toa_localizer.localizer.intake import REWIND
+from toa_localizer.formats.timing import Timing
 from toa_localizer.pose import tilt_of, yaw_of
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.tracking.odometry import reported_pose
 
-# Odometry is judged, and sorted if need be, by so many rows.
-MAX_UNSORTED = 200_000
+_JUDGED = 200_000  # rows of odometry that show the unit of its yaw
 # A pose of our own output whose window is so many seconds long was there all that time.
 _STOOD = 1.0
 
 
-def read_odometry(path: str | os.PathLike[str]) -> Iterator[OdometryMessage]:
+def read_odometry(
+    path: str | os.PathLike[str], timing: Timing | None = None, field: str = ""
+) -> Iterator[OdometryMessage]:
+    """`field` is the column of its x, where the table has several poses."""
+    tables: list[Table] = []
+
+    def read(file: TextFile, findings: Findings) -> Rows:
+        tables.append(table := open_table(file, _wanted(field, "odom", "time,x,y,yaw"), findings))
+        clock = TimeColumn(table, timing or Timing(), of_a_sensor=True)
+        return table.read(lambda: _odometry(table, clock, field))
+
     with TextFile(path) as file:
-        table = open_table(file, [has_coordinates], "time,x,y,yaw")
-        clock = TimeColumn(table)
-
-        def plan() -> Reader:
-            times, place, yaws = clock.find(), places(table), _yaws(table)
-            if times is None or yaws is None:
-                raise table.error("odometry needs the columns time, x, y and yaw")
-            blank, tilts = _blank(table), _tilts(table)
-            return Reader(
-                lambda r: (
-                    [] if blank(r) else [(times.one(r), *[*place(r), 0.0][:3], yaws(r), *tilts(r))]
-                )
+        rows = read_series(file, read, "odometry")
+        held = islice(rows, _JUDGED if os.path.isfile(file.path) else SAMPLE)
+        first = np.fromiter(chain.from_iterable(held), float).reshape(-1, 7)
+        factor = _factor(tables[0], first[:, 1:3], first[:, 4])
+        if fixed := np.isnan(first[:, 4]).all():
+            tables[0].findings.say(
+                "its yaw is empty or zero, so the robot is taken to keep one heading"
             )
-
-        rows = chain.from_iterable(table.read(plan))
-        first = first_rows(table, rows, 7, os.path.isfile(path), "odometry")
-        factor, fixed = _factor(table, first[:, 1:3], first[:, 4]), np.isnan(first[:, 4]).all()
-        if fixed:
-            table.findings.say("it has no heading, so the robot is taken to keep one")
+        height = next((z for z in first[:, 3] if not isnan(z)), 0.0)
         for time, x, y, z, yaw, roll, pitch in chain(map(np.ndarray.tolist, first), rows):
+            height = height if isnan(z) else z
             if fixed or not isnan(yaw):
                 turn = 0.0 if fixed else factor * yaw
                 yield OdometryMessage.of(
-                    time, reported_pose(x, y, turn, z, factor * roll, factor * pitch)
+                    time, reported_pose(x, y, turn, height, factor * roll, factor * pitch)
                 )
+            else:
+                tables[0].findings.say("passing over the rows whose yaw is empty")
 
 
-def first_rows(table: Table, rows: Iterator[Any], width: int, is_file: bool, sensor: str) -> Array:
-    """Takes the first of a `sensor`'s `rows`, which begin with their time, and sorts them."""
-    held, name = islice(rows, MAX_UNSORTED if is_file else 250), table.file.name
-    first = np.fromiter(chain.from_iterable(held), float).reshape(-1, width)
-    if not len(first):
-        raise LocalizerError(f"{name} holds no {sensor}")
-    if _is_unsorted(first[:, 0]):
-        if next(rows, None):
-            limit = f"more rows than the limit of {MAX_UNSORTED} for {sensor} out of order"
-            raise LocalizerError(f"{name}: {limit}: sort them by time")
-        table.findings.say("the rows are not in order of time, and were sorted")
-        first = first[np.argsort(first[:, 0], kind="stable")]
-    _check_rounding(table, first[:, 0])
-    return first
+def _odometry(table: Table, clock: TimeColumn, field: str) -> Reader:
+    choose_coordinates(table, field)
+    times, place, yaws = clock.find(), places(table), _yaws(table)
+    if times is None or yaws is None:
+        raise table.error("odometry needs the columns time, x, y and yaw")
+    blank, tilts = _blank(table), _tilts(table)
+    return Reader(
+        lambda r: [] if blank(r) else [(times.one(r), *[*place(r), nan][:3], yaws(r), *tilts(r))]
+    )
 
 
-def read_truth(path: str | os.PathLike[str], by: str = "") -> Truth:
+def _wanted(field: str, option: str, example: str) -> Wanted:
+    options = {"x": f"--{option}-field", "time": "--time-field"}
+    return Wanted(lambda table: has_coordinates(table, field), example, options)
+
+
+def read_truth(
+    path: str | os.PathLike[str], by: str = "", timing: Timing | None = None, field: str = ""
+) -> Truth:
+    """`field` is the column of its x, where the table has several poses."""
     with TextFile(path) as file:
-        table = open_table(file, [has_coordinates], "point,x,y,z or time,x,y,z")
-        clock, name = TimeColumn(table), table.find("point", by)
+        table = open_table(file, _wanted(field, "truth", "point,x,y,z or time,x,y,z"))
+        clock, name = TimeColumn(table, timing or Timing(), True), table.find("point", by)
         timed = clock.find() is not None
         if name and timed and not by and name.key != "point":
             name = None
         column, timed = name.name if name else "", timed and not name
-        rows = list(chain.from_iterable(table.read(lambda: _truth(table, clock, column), True)))
+        rows = list(
+            chain.from_iterable(table.read(lambda: _truth(table, clock, column, field), True))
+        )
         if not rows or (len(rows) > 1 and not column and not timed):
             raise table.error("the truth needs one row, or a column point or time with its rows")
-        _check_rounding(table, np.array([row[0] for row in rows]) if timed else np.zeros(1))
         seconds, points, angles, names, tags = zip(*sorted(rows, key=lambda row: row[0]))
         if len(set(map(len, points))) > 1:
             raise table.error("give z in every row or in none")
@@ -101,6 +111,12 @@ def read_truth(path: str | os.PathLike[str], by: str = "") -> Truth:
             positions = positions[:, :2] if not positions[:, 2:].any() else positions
             yaws[:] = yaws if yaws.any() else nan
         times, known = np.array(seconds), np.isfinite(yaws)
+        times = unrounded_times(times, table.findings) if timed else times
+        # Our own output has the column whether or not it has a heading.
+        if not (known.all() or _has_quaternion(table) or _is_ours(table)) and (
+            yaw := table.find("yaw")
+        ):
+            say_empty(table, yaw, "it is interpolated" if timed and known.any() else "none is used")
         if timed and known.any():
             yaws = np.interp(times, times[known], np.unwrap(yaws[known]))
         return Truth(
@@ -112,11 +128,12 @@ def read_truth(path: str | os.PathLike[str], by: str = "") -> Truth:
         )
 
 
-def _truth(table: Table, clock: TimeColumn, column: str) -> Reader:
+def _truth(table: Table, clock: TimeColumn, column: str, field: str) -> Reader:
     """Gives the time, the place, the yaw, the point's name and the tag."""
+    choose_coordinates(table, field)
     name, place, yaws = column and table.find("point", column), places(table), _yaws(table)
     times, blank = None if name else clock.find(), _blank(table)
-    is_ours = any(own.title == "cov_xx" for own in table.columns)
+    is_ours = _is_ours(table)
     tag, start = (table.find(own, own) if is_ours else None for own in ("tag", "start"))
     begins, begun = start and times and table.numbers(start, {}), set[float]()
 
@@ -131,6 +148,10 @@ def _truth(table: Table, clock: TimeColumn, column: str) -> Reader:
         return [(t, place(row), yaws(row) if yaws else nan, texts[0], texts[1]) for t in moments]
 
     return Reader(read)
+
+
+def _is_ours(table: Table) -> bool:
+    return any(own.title == "cov_xx" for own in table.columns)
 
 
 def _blank(table: Table) -> Numbers:
@@ -186,16 +207,3 @@ def _factor(table: Table, path: Array, yaws: Array) -> float:
             f"{name} follows the path in degrees, and is read so: name it {name} [deg]"
         )
     return factor
-
-
-def _is_unsorted(times: Array) -> bool:
-    """As opposed to runs that were joined end to end, in which many rows follow each jump back."""
-    steps, late = np.diff(times), (times < np.maximum.accumulate(times) - REWIND).sum()
-    return bool(late) and (
-        (steps < 0).mean() > BACKWARDS or late < STRAYS * (steps < -REWIND).sum()
-    )
-
-
-def _check_rounding(table: Table, times: Array) -> None:
-    if len(times) > 4 and 2 * len(np.unique(times)) <= len(times):
-        table.findings.say("most rows share their time with others: save it with more digits")

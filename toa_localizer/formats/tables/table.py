@@ -1,21 +1,39 @@
 """Rows of text under named columns, whatever file they come from, and the numbers in them."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import Findings, Skipped
 from toa_localizer.formats.tables.columns import Column, candidates
-from toa_localizer.formats.text.quantities import LENGTHS, UNITS, AmbiguousError, number
+from toa_localizer.formats.text.quantities import LENGTHS, MISSING, UNITS, AmbiguousError, number
 from toa_localizer.formats.text.text_file import Lines, TextFile
 
 SAMPLE = 250  # lines or records
 # Reading is given up once so many more rows are bad than good.
 _HOPELESS = 20
+_NO_VALUE = MISSING | {"nan", "inf"}
 Row = list[str]
 Numbers = Callable[[Row], float]
-IsHeader = Callable[[list[Column]], bool]
+# A number, a time or a list, perhaps with a unit.
+_NUMERIC = re.compile(
+    r"""['"=\s]*([-+]?[.,]?\d[-+\d.,:/' TZe]*([^\W\d]{1,3}|%)?|(array)?[\[({].*\d.*)"?\s*"""
+)
+
+
+class Wanted(NamedTuple):
+    """The kind of table that a reader looks for.
+
+    `is_in` raises `LocalizerError` for one of that kind which cannot be used as it is.
+    """
+
+    is_in: Callable[["Table"], bool]
+    example: str  # of its columns
+    options: Mapping[str, str] = {}  # that name a column, by its role
+    by_number: bool = False  # whether the user has named one by its number
 
 
 class Reader(NamedTuple):
@@ -31,8 +49,9 @@ class Reader(NamedTuple):
 class Table(ABC):
     """The `columns` may change on the way. `sample` has the first rows under them."""
 
-    def __init__(self, file: TextFile, findings: Findings | None) -> None:
-        self.file, self.findings = file, findings or Findings(file.name)
+    def __init__(self, file: TextFile, wanted: Wanted, findings: Findings | None) -> None:
+        self.file, self.wanted = file, wanted
+        self.findings = findings or Findings(file.name)
         self.columns: list[Column] = []
         self.sample: list[Row] = []
         self.mark = "."  # the decimal mark, or "" if it is open
@@ -48,7 +67,10 @@ class Table(ABC):
         reader, columns, start = plan(), self.columns, self.line
         skipped, good = Skipped(self.file.name, "rows"), 0
         for lines in self.file.blocks():
-            if reader.many and (cells := self._plain(lines)):
+            self._begin(lines)
+            if self.columns is not columns and self.sample:
+                reader, columns = plan(), self.columns
+            if self.columns is columns and reader.many and (cells := self._plain(lines)):
                 try:
                     records = reader.many(cells)
                 except ValueError:
@@ -85,6 +107,12 @@ class Table(ABC):
             raise self.error(f"most rows under this header cannot be read, such as {skipped.first}")
         skipped.report()
 
+    def for_a_trial(self) -> "Table":
+        """A copy on which a reading can be tried without a trace."""
+        other = copy(self)
+        other.findings, other.used = Findings(self.file.name), set()
+        return other
+
     def error(self, problem: object) -> LocalizerError:
         return LocalizerError(f"{self.file.name} line {self.line}: {problem}")
 
@@ -102,12 +130,17 @@ class Table(ABC):
     def only(self, found: list[Column], role: str) -> Column | None:
         if len(found) > 1:
             titles = " and ".join(repr(column.title) for column in found[:2])
-            raise self.error(f"both {titles} could be the {role}: rename one")
+            raise self.error(f"both {titles} could be the {role}: {self.advice(role)}")
         self.used.update(found)
         return found[0] if found else None
 
+    def advice(self, role: str) -> str:
+        """How to choose among columns that could each stand for `role`."""
+        option = self.wanted.options.get(role)
+        return f"choose with {option}" if option else "rename one"
+
     def titles(self) -> str:
-        return ", ".join(column.title for column in self.columns)[:200]
+        return ", ".join(column.title for column in self.columns if column.title)[:200]
 
     def unused(self) -> list[Column]:
         return [column for column in self.columns if column.title and column not in self.used]
@@ -168,6 +201,9 @@ class Table(ABC):
         if column.unit and column.unit not in units:
             raise self.error(f"column {column.title!r} must be in one of {', '.join(units)}")
 
+    def _begin(self, lines: Lines) -> None:  # noqa: B027
+        """Is told each block before it is read."""
+
     @abstractmethod
     def _rows(self, lines: Lines) -> Iterator[Row | ValueError]:
         """The rows that end in `lines`, as wide as the columns, or what is wrong with one."""
@@ -183,6 +219,14 @@ class Table(ABC):
     def _takes_as_header(self) -> bool:
         """Whether the row that was given last names new columns, which then apply."""
         return False
+
+
+def is_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell[:200]))
+
+
+def is_word(cell: str) -> bool:
+    return not is_numeric(cell) and cell.strip().lower().lstrip("+-") not in _NO_VALUE
 
 
 def text_of(cell: str) -> str:

@@ -1,7 +1,7 @@
 """Finds a table's time, and the unit that it is in."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
@@ -29,17 +29,21 @@ class Times(NamedTuple):
 class TimeColumn:
     """The time of `table`, which keeps its clock when the columns change.
 
-    `timing` is None for a file that the options do not apply to.
+    The `timing` is that of the ranges. It applies to the table `of_a_sensor` where its rows bear it
+    out: to a column of that name if there is no plain time, and to numbers that are no seconds.
     """
 
-    def __init__(self, table: Table, timing: Timing | None = None) -> None:
-        self._table, self._timing, self._has_options = table, timing or Timing(), bool(timing)
+    def __init__(self, table: Table, timing: Timing, of_a_sensor: bool = False) -> None:
+        self._table, self._timing, self._of_a_sensor = table, timing, of_a_sensor
         self._clocks: dict[str, Clock] = {}
 
     def find(self, whole: str = "") -> Times | None:
         """From one column or two; None if there is none. `whole` is the unit of whole numbers."""
         table, named = self._table, self._timing.time_field
-        found = [table.find("time", named)] if named else candidates(table.columns, "time")
+        found: Sequence[Column | None] = candidates(table.columns, "time")
+        is_there = len(found) != 1 and any(own.is_named(named) for own in table.columns)
+        if named and (is_there or not self._of_a_sensor):
+            found = [table.find("time", named)]
         time, fraction = self._with_fraction([column for column in found if column])
         date = table.find("date")
         column = time or date or self._guessed()
@@ -77,8 +81,8 @@ class TimeColumn:
         for column in table.unused():
             hinted = _TIMELIKE.search(column.key) or column.unit in DURATIONS
             if hinted and not _DURATION.search(column.key) and self._advances(column):
-                option = ", or choose another with --time-field" * self._has_options
-                table.findings.say(f"taking {column.title!r} for the time: name it time{option}")
+                advice = "name it time, or choose another with --time-field"
+                table.findings.say(f"taking {column.title!r} for the time: {advice}")
                 return table.only([column], "time")
         return None
 
@@ -96,6 +100,8 @@ class TimeColumn:
     def _unit(self, column: Column, guessed: bool, whole: str) -> str:
         """Days are certain. Milliseconds are only named, unless the column is a guess anyway."""
         table, given = self._table, self._timing.time_unit
+        if self._of_a_sensor and (column.unit or not likely_unit(table.values(column))):
+            given = ""
         if column.unit.lower() in ("utc", "local", "unix") or ":" in column.unit:
             return given
         table.check_unit(column, DURATIONS)
@@ -108,10 +114,7 @@ class TimeColumn:
             return given or column.unit
         taken = guessed or likely == "days"
         wanted, name = "s" if taken else likely, _NAMES.get(likely, "a spreadsheet's days")
-        advice = (
-            f"name it '{column.name} [{wanted}]'"
-            + f", or give --time-unit {wanted}" * self._has_options
-        )
+        advice = f"name it '{column.name} [{wanted}]', or give --time-unit {wanted}"
         if taken:
             table.findings.say(f"{column.title!r} is read as {name}: for seconds, {advice}")
         else:

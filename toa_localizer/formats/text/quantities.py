@@ -38,7 +38,7 @@ UNITS = {"dm": "dm"} | {
     w: unit for unit, words in _SPELLINGS.items() for w in [unit, *words.split()]
 }
 
-_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "?"}
+MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "?"}
 _NUMBER = re.compile(r"([-+]?[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?) ?([^\d\s.,]\S*)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DECIMAL = {mark: re.compile(rf"[-+]?\d*\{mark}\d+([eE][-+]?\d+)?") for mark in ".,"}
@@ -65,7 +65,7 @@ def number(cell: str, mark: str = "", units: dict[str, float] = LENGTHS, unit: s
     `mark` is the file's decimal mark and `unit` the column's, where known.
     """
     text = cell.strip().lstrip("'=").strip('"').lower()
-    if text in _MISSING:
+    if text in MISSING:
         return nan
     match = _NUMBER.fullmatch(text) if len(text) < 64 else None
     if match is None:

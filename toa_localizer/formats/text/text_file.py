@@ -16,18 +16,16 @@ from typing import Any, NamedTuple
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import log
 from toa_localizer.formats.text.pipe import CHUNK, Pipe
+from toa_localizer.formats.text.workbook import MAGIC, read_sheets, split_sheet
 
 MAX_LINE = 100_000  # characters
+_ROWS = 2000  # of a sheet, in one block
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive: save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
-}
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _LEGACY = re.compile("[\udc80-\udcff]")
 # Bytes that are not UTF-8, full-width forms, look-alikes, and characters that nobody sees.
@@ -57,14 +55,17 @@ class TextFile:
     """Numbered lines, read once. `path` may be "-", for standard input.
 
     A `recording` may be live, and its JSON may be one long line, which then comes in pieces.
+    A workbook gives the lines of its first `sheet`, or of the one that `path` names after a #.
     """
 
     def __init__(self, path: str | os.PathLike[str], recording: bool = False) -> None:
         self.name, self._recording = "standard input" if path == "-" else str(path), recording
+        self.path, self.sheet = split_sheet(str(path))
+        self.sheets: dict[str, list[str]] = {}  # once a line has been read
         self._size, self._stack = 0, ExitStack()
         self.pipe: Pipe | None = None
         try:
-            self._raw: Any = sys.stdin.buffer if path == "-" else self._open(path)
+            self._raw: Any = sys.stdin.buffer if path == "-" else self._open(self.path)
             with suppress(io.UnsupportedOperation):  # a stand-in for standard input
                 status = os.fstat(self._raw.fileno())
                 self._size = status.st_size
@@ -114,6 +115,11 @@ class TextFile:
             self._head += [line for line in numbered if line[1].strip(" \t,;")]
         return bool(lines)
 
+    def turn_to(self, sheet: str) -> None:
+        """Starts again, on another of the `sheets`."""
+        self.name, self.sheet = f"{self.path}#{sheet}", sheet
+        self._held, self._head, self._blocks = deque(), [], self._read()
+
     def is_idle(self, patience: float = 0.0) -> bool:
         """Whether this is a pipe, and all that it has brought has been given."""
         patience = patience or (_INSTANT if self.is_urgent else _MOMENT)
@@ -153,6 +159,9 @@ class TextFile:
     def _texts(self) -> Iterator[str]:
         """The decoded chunks. The last line is ended, unless it may have been cut."""
         try:
+            if self.sheets or self._raw.peek(4).startswith(MAGIC):
+                yield from self._of_a_workbook()
+                return
             stream, decoder = self._decoded()
             while data := stream.read1(CHUNK):
                 yield decoder.decode(data)
@@ -162,13 +171,22 @@ class TextFile:
         except OSError as error:
             raise LocalizerError(f"{self.name}: cannot read it: {error.strerror}") from None
 
+    def _of_a_workbook(self) -> Iterator[str]:
+        if not self.sheets:
+            sheets = read_sheets(self._raw.read(), self.name)
+            if self.sheet and self.sheet not in sheets:
+                raise LocalizerError(f"{self.name}: no such sheet among {', '.join(sheets)}")
+            self.sheets = {self.sheet: sheets[self.sheet]} if self.sheet else sheets
+        self.sheet = self.sheet or next(iter(self.sheets), "")
+        lines = self.sheets.get(self.sheet, [])
+        for first in range(0, len(lines), _ROWS):
+            yield "\n".join(lines[first : first + _ROWS]) + "\n"
+
     def _decoded(self) -> tuple[Any, io.IncrementalNewlineDecoder]:
         stream = self._raw
         if stream.peek(2).startswith(b"\x1f\x8b"):
             stream = gzip.GzipFile(fileobj=stream)
         start = stream.peek(64)[:64]
-        if kind := _NOT_TEXT.get(start[:4]):
-            raise LocalizerError(f"{self.name} is {kind}")
         encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "")
         for first, name in enumerate(("utf-16-be", "utf-16-le")):
             zeros, others = start[first::2].count(0), start[1 - first :: 2].count(0)

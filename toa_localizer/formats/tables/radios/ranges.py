@@ -8,19 +8,14 @@ from statistics import median
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import Block, Ends, Entry
 from toa_localizer.formats.tables.columns import Column
-from toa_localizer.formats.tables.differences import arrivals_of
-from toa_localizer.formats.tables.layouts import Layouts
-from toa_localizer.formats.tables.slots import Slot
+from toa_localizer.formats.tables.radios.differences import arrivals_of
+from toa_localizer.formats.tables.radios.layouts import Layouts
+from toa_localizer.formats.tables.radios.slots import Slot
 from toa_localizer.formats.tables.table import Numbers, Reader, Row, Table, text_of
 from toa_localizer.formats.tables.time_column import TimeColumn
 from toa_localizer.formats.text.quantities import AREAS, FLIGHTS, LENGTHS, AmbiguousError
 from toa_localizer.formats.timing import RoundCounter, Timing
 
-EXAMPLE = (
-    "time,anchor,range, or time,A1,A2,A3 with the anchors' ids for one column an anchor;"
-    " time,anchor,reference,difference or time,anchor,arrival for time differences;"
-    " --anchor-field and --range-field name others"
-)
 _FALSE = {"0", "0.0", "false", "no", "n", "f", "invalid", "fail", "failed"}
 # Ranges are hardly metres if their median is above the first, or the second and all are whole.
 _TOO_LONG, _TOO_LONG_WHOLE, _ENOUGH = 150.0, 30.0, 2
@@ -99,6 +94,8 @@ class _SlotReader:
             raise ValueError("the anchor's cell is empty")
         if not anchor or (anchor == "-1" and slot.value.is_field):
             return None
+        if anchor == tag and slot.between_anchors:  # a matrix's diagonal
+            return None
         ends: Ends = anchor
         if slot.kind != "range":
             other = slot.reference
@@ -126,7 +123,12 @@ class _SlotReader:
         self, cells: Cells
     ) -> tuple[Iterable[str], Iterable[Ends], list[float], Iterable[float]]:
         slot, spread = self.slot, self.slot.variance or self.slot.sigma
-        if not self._divisor or self._antenna or (spread and any(cells[spread.index])):
+        if (
+            not self._divisor
+            or self._antenna
+            or slot.between_anchors
+            or (spread and any(cells[spread.index]))
+        ):
             raise ValueError
         if slot.valid and not _FALSE.isdisjoint(
             c.strip().lower() for c in {*cells[slot.valid.index]}

@@ -23,6 +23,7 @@ class Slot:
     in_array: bool = False  # of a driver, which leaves unused places at zero
     kind: str = "range"  # or difference, or arrival
     reference: Column | str = ""
+    between_anchors: bool = False  # the tag is an anchor too
 
 
 def claims(fields: RangeFields, group: list[Column], role: str) -> list[Column]:

@@ -3,55 +3,67 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any
 
 from toa_localizer.formats.messages.topics import origins
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.tables.columns import Column, candidates
-from toa_localizer.formats.tables.differences import difference_slots, has_differences
-from toa_localizer.formats.tables.slots import Slot, claims, place_of, places_of
-from toa_localizer.formats.tables.table import IsHeader, Table, text_of
+from toa_localizer.formats.tables.columns import Column, candidates, is_known, words_of
+from toa_localizer.formats.tables.radios.differences import difference_slots, has_differences
+from toa_localizer.formats.tables.radios.id_columns import ANCHORLIKE, Ends, ends_of, names_the_rows
+from toa_localizer.formats.tables.radios.slots import Slot, claims, place_of, places_of
+from toa_localizer.formats.tables.table import Table, Wanted, is_numeric, is_word, text_of
 from toa_localizer.formats.text.quantities import LENGTHS
 from toa_localizer.radio.ids import IdIndex, bare
 
 _NO_RANGES = ("x", "y", "z", "yaw", "time", "date", "nanoseconds", "tag", "point", "valid", "unit")
-_ANCHORLIKE = re.compile(r"mac|addr|anchor|beacon|ssid|router|^ap(id|name)?$")
 _SURELY_A_RANGE = re.compile(r"range|dist|abstand|entfernung")
 _TIMELIKE = re.compile(r"time|stamp|^(acc|gyr|mag|quat|vel|pos|imu)")
 
 
+_EXAMPLE = (
+    "time,anchor,range, or time,A1,A2,A3 with the anchors' ids for one column an anchor;"
+    " time,anchor,reference,difference or time,anchor,arrival for time differences;"
+    " --anchor-field and --range-field name others"
+)
+_NOT_MEASURED = {"true", "truth", "gt", "real", "actual", "ref", "min", "max", "total", "diff"}
+_OPTIONS = {
+    name.removesuffix("_field"): "--" + name.replace("_", "-")
+    for name in ("time_field", *RangeFields.specs())
+    if name.endswith("_field")
+}
+
+
 class Layouts:
-    """`label` is the anchor that the file is named after, if it is one of several."""
+    """`label` is the anchor that the file is named after, if it is one of several.
+
+    The names and the rows choose the layout. The `anchors` only say which of its columns are
+    theirs, or find one where nothing else does.
+    """
 
     def __init__(self, fields: RangeFields, anchors: IdIndex | None, by: str, label: str) -> None:
         self._fields, self._anchors, self._by, self._label = fields, anchors, by, label
 
     @property
-    def header_tests(self) -> list[IsHeader]:
-        """The surest first: a title above the header may well have the word range in it."""
-        name = self._fields.difference_field or self._fields.arrival_field
-
-        def is_sure(columns: list[Column]) -> bool:
-            named = [c for c in self._named(columns) if self._anchors is not None or c.indices]
-            paired = any(self._paired(columns)) or has_differences(self._fields, columns)
-            return len(named) >= 2 or paired
-
-        return [
-            is_sure,
-            lambda columns: any(self._lone_ranges(columns)),
-            lambda columns: bool(name and any(column.is_named(name) for column in columns)),
-            lambda columns: len(self._named(columns)) >= 2,
-        ]
+    def wanted(self) -> Wanted:
+        by_number = self._fields.value_field.isdecimal()
+        return Wanted(lambda table: bool(self.slots(table)), _EXAMPLE, _OPTIONS, by_number)
 
     def slots(self, table: Table) -> list[Slot]:
+        """None if the table has nothing to do with radios."""
+        fields = self._fields
+        if fields.value_field.isdecimal() and not _are_numbered(table, fields.value_field):
+            return []
         columns = [c for c in table.columns if not (self._by and c.is_named(self._by))]
         slots = (
             self._with_ids(table)
-            or difference_slots(self._fields, table)
+            or (has_differences(fields, table.columns) and difference_slots(fields, table))
+            or self._by_rows(table, columns)
             or self._by_anchor(table, columns)
             or self._in_arrays(columns)
             or self._by_topic(table, columns)
-            or self._by_guess(table, columns)
+            or self._by_hint(table, columns)
         )
         return [self._completed(table, slot, len(slots) == 1) for slot in slots]
 
@@ -83,12 +95,62 @@ class Layouts:
             slots.append(Slot(value, anchor))
         return slots
 
-    def _named(self, columns: list[Column]) -> dict[Column, str]:
-        """The columns that are named after one anchor each, with that anchor."""
-        anchors = self._anchors
-        columns = [c for c in columns if c.name and c.unit.lower() not in ("dbm", "db")]
-        if anchors is None:
-            return _named_like_anchors(columns)
+    def _by_rows(self, table: Table, columns: list[Column]) -> list[Slot]:
+        """Ranges whose anchors' ids are in a column, or an array, that its rows give away."""
+        if self._fields.anchor_field or self._fields.kind != "range":
+            return []
+        arrays = [slot.value for slot in self._in_arrays(columns)]
+        measured = self._measured(table, columns)
+        for values in [arrays] if len(arrays) > 1 else [[own] for own in measured[:4]]:
+            found = sorted(ends_of(table, values), key=lambda own: self._rank(table, own.anchor[0]))
+            # Beside several columns of ranges, it may as well be the tags' ids.
+            if found and (arrays or not measured[1:] or ANCHORLIKE.search(found[0].anchor[0].key)):
+                table.only(measured * (len(values) == 1), "range")
+                return self._taken(table, values, found)
+        return []
+
+    def _measured(self, table: Table, columns: list[Column]) -> list[Column]:
+        """The columns that may hold the one range of each row."""
+        if lone := list(self._lone_ranges(columns)):
+            return lone
+        if self._fields.range_field:
+            return []
+        lengths = [column for column in _may_be_ranges(table, columns) if not column.indices]
+        words = {column: set(words_of(column.name)) for column in lengths}
+        lengths = [column for column in lengths if not words[column] & _NOT_MEASURED]
+        named = [c for c in lengths if any(map(_SURELY_A_RANGE.match, words[c]))]
+        has_ids = any(ANCHORLIKE.search(c.key) for c in candidates(columns, "anchor"))
+        return named or lengths * has_ids
+
+    def _taken(self, table: Table, values: list[Column], found: list[Ends]) -> list[Slot]:
+        (anchors, tags), others = found[0], [own.anchor[0] for own in found[1:2]]
+        if tags and self._rank(table, tags[0]) < self._rank(table, anchors[0]):
+            anchors, tags = tags, anchors
+        if not (candidates(values[:1], "range") or values[1:] or self._fields.range_field):
+            table.findings.say(f"taking {values[0].title!r} for the range: {table.advice('range')}")
+        if others or tags or not (candidates(anchors, "anchor") or candidates(anchors, "frame")):
+            rest = [f", and {own.title!r} for the tag's" for own in (tags or [])[:1]]
+            rest += [f", and not {own.title!r}" for own in others]
+            taking = f"taking {anchors[0].title!r} for the anchor's id{''.join(rest)}"
+            table.findings.say(f"{taking}: {table.advice('anchor')}")
+        return [
+            Slot(value, anchor, tags[k] if tags else "", between_anchors=bool(tags))
+            for k, (value, anchor) in enumerate(zip(values, anchors))
+        ]
+
+    def _rank(self, table: Table, column: Column) -> tuple[bool, bool]:
+        """Sorts columns of ids: first those of the anchors file, then those named like anchors."""
+        return not self._are_anchors(table, column), not ANCHORLIKE.search(column.key)
+
+    def _are_anchors(self, table: Table, column: Column) -> bool:
+        ids, anchors = set(map(text_of, table.cells(column))), self._anchors
+        known = sum(anchors.find(name) is not None for name in ids) if anchors else 0
+        return 2 * known > len(ids) and known > 1
+
+    def _in_the_file(self, columns: list[Column]) -> dict[Column, str]:
+        """The columns that are named after one of the anchors file's anchors, with that anchor."""
+        if (anchors := self._anchors) is None:
+            return {}
         found = {}
         for column in columns:
             index = anchors.within(column.name)
@@ -102,7 +164,10 @@ class Layouts:
         return {} if len(others) >= len(found) or any("." in c.name for c in others) else found
 
     def _by_anchor(self, table: Table, columns: list[Column]) -> list[Slot]:
-        named, anchors = self._named(columns), self._anchors
+        columns = [c for c in columns if c.name and c.unit.lower() not in ("dbm", "db")]
+        columns = [column for column in columns if _holds_numbers(table, column)]
+        known, likely = self._in_the_file(columns), _named_like_anchors(table, columns)
+        named, anchors = (known, self._anchors) if len(known) > 1 else (likely, None)
         if len(named) < 2 or (table.is_export and self._in_arrays(columns)):
             return []
         if len(set(named.values())) < len(named):
@@ -113,10 +178,16 @@ class Layouts:
         if alike and anchors is not None and len(named) < len(anchors.ids):
             # Columns d1 to d4 for anchors 0 to 3 would each be given to the wrong anchor.
             raise table.error(f"column {alike[0].title!r} is no anchor's id: name each by its id")
-        strays = [c for c in _named_like_anchors(columns) if c in others and _has_lengths(table, c)]
+        strays = [column for column in likely if column in others and _has_lengths(table, column)]
         self._say_unknown(table, list(dict.fromkeys(alike + strays)))
-        if anchors is None and not any(column.indices for column in named):
+        if rows := names_the_rows(table, named.values()):
+            return [Slot(c, name, rows, between_anchors=True) for c, name in named.items()]
+        if _is_bare_matrix(table, list(named)):
+            raise table.error("it looks like a matrix of distances: begin each row with its anchor")
+        rest = [c.title for c in _may_be_ranges(table, others) if _has_lengths(table, c)]
+        if self._anchors is None and (rest or not any(column.indices for column in named)):
             titles = ", ".join(list(named.values())[:8])
+            titles += f", and not {', '.join(rest[:4])}," * bool(rest)
             table.findings.say(f"taking {titles} for anchors: --anchors settles which are")
         return [Slot(column, name) for column, name in named.items()]
 
@@ -154,29 +225,25 @@ class Layouts:
         found = origins(topics, "", anchors, self._fields.tag, named=False)
         return [Slot(topics[t], own.anchor, own.tag) for t, own in found.items() if own.anchor]
 
-    def _by_guess(self, table: Table, columns: list[Column]) -> list[Slot]:
-        """One range a row, whose anchor is in a column of an unknown name, or in the file's."""
-        ranges = list(self._lone_ranges(columns))
-        value, anchors = table.only(ranges[:2], "range"), self._anchors
+    def _by_hint(self, table: Table, columns: list[Column]) -> list[Slot]:
+        """One range a row, where the rows do not show the anchor's id, as if one is heard alone."""
+        fields = self._fields
+        if fields.kind != "range":
+            named = any(column.is_named(fields.value_field) for column in columns)
+            return difference_slots(fields, table) if named else []
+        lone = list(self._lone_ranges(columns))
+        has_ids = fields.anchor_field or candidates(columns, "anchor")
+        value = table.only(lone[:2] or self._measured(table, columns) * bool(has_ids), "range")
         if value is None:
-            raise table.error(f"no ranges among {table.titles()}: give --range-field")
-        if name := self._fields.anchor_field:
+            return []
+        if name := fields.anchor_field:
             return [Slot(value, table.find("anchor", name) or "")]
         others = [c for role in ("time", "tag", "valid") for c in candidates(columns, role)]
         rest = [column for column in columns if column not in (value, *others)]
-        frames = candidates(rest, "frame")
-        for column in frames + rest:
-            ids = set(map(text_of, table.cells(column)))
-            if anchors is not None:
-                known = sum(anchors.find(name) is not None for name in ids)
-                fits = 2 * known > len(ids) and (known > 1 or column in frames)
-            else:
-                fits = column in frames or bool(_ANCHORLIKE.search(column.key))
-            if fits and (len(ids) > 1 or not self._label):
-                if column not in frames:
-                    advice = "choose another with --anchor-field"
-                    table.findings.say(f"taking {column.title!r} for the anchor's id: {advice}")
-                return [Slot(value, column)]
+        hinted = [c for c in rest if self._rank(table, c) != (True, True)]
+        for column in candidates(rest, "frame") + sorted(hinted, key=partial(self._rank, table)):
+            if len(set(table.cells(column))) > 1 or not self._label:
+                return self._taken(table, [value], [Ends([column])])
         if not self._label:
             raise table.error(f"no anchor's id among {table.titles()}: give --anchor-field")
         table.findings.say("no column names the anchor, so each file's name does")
@@ -243,20 +310,61 @@ def _has_lengths(table: Table, column: Column) -> bool:
     return usual and values != sorted(values) and column.unit in ("", *LENGTHS)
 
 
-def _named_like_anchors(columns: list[Column]) -> dict[Column, str]:
-    """Without an anchors file: the columns that can be nothing else, with their names' ids."""
+def _are_numbered(table: Table, name: str) -> bool:
+    """Whether the column that the user calls by a number has that place, and is no cell."""
+    return any(c.title == name == str(c.index + 1) for c in table.columns) and not any(
+        c.title.isdecimal() and c.title != str(c.index + 1) for c in table.columns
+    )
+
+
+def _holds_numbers(table: Table, column: Column) -> bool:
+    cells = table.cells(column)
+    return sum(map(is_word, cells[:20])) <= sum(map(is_numeric, cells))
+
+
+def _is_bare_matrix(table: Table, columns: list[Column]) -> bool:
+    """As many rows as `columns`, each of which has no distance from its own."""
+    cells = [row[c.index : c.index + 1] for row, c in zip(table.sample, columns)]
+    is_square = len(table.sample) == len(columns) == len(table.columns) > 2
+    return is_square and not "".join(chain(*cells)).strip(" -0.,")
+
+
+def _may_be_ranges(table: Table, columns: list[Column]) -> list[Column]:
+    """Those whose names and rows show them to be nothing else."""
     others = [c for role in _NO_RANGES for c in candidates(columns, role) if c.key != "h"]
+    others += [c for c in candidates(columns, "anchor") if not c.indices]
+    return [
+        column
+        for column in columns
+        if column.name and column not in others and column.unit in ("", *LENGTHS)
+        if not (column.is_signal or _TIMELIKE.search(column.key) or _counts(table, column))
+        if _holds_numbers(table, column)
+    ]
+
+
+def _counts(table: Table, column: Column) -> bool:
+    """Whether it rises by the same step in each row."""
+    values = table.values(column)
+    return (
+        len(values) > 4
+        and len({b - a for a, b in pairwise(values)} - {0}) == 1 < len({*values}) - 3
+    )
+
+
+def _named_like_anchors(table: Table, columns: list[Column]) -> dict[Column, str]:
+    """The columns that may each be one anchor's, with their names' ids."""
     if any(_SURELY_A_RANGE.match(c.key) and not c.indices for c in candidates(columns, "range")):
         return {}
     labels = {}
-    for column in columns:
+    for column in _may_be_ranges(table, columns):
         owner, _, leaf = column.name.rpartition(".")
         keyed = column.is_field and _SURELY_A_RANGE.match(owner) and not re.search(r"[.\[]", owner)
-        plain = not column.is_field and "." not in column.name and not column.is_signal
-        usable = column not in others and column.name and column.unit in ("", *LENGTHS)
-        if usable and (keyed or plain) and not _TIMELIKE.search(column.key):
+        if keyed or not (column.is_field or "." in column.name):
             labels[column] = bare(leaf)
-    if not others and not all(c.name[0].isalpha() and " " not in c.name for c in labels):
+    # Alone, such names may be a row of numbers or a line of prose.
+    is_plain = all(c.name[0].isalpha() and " " not in c.name for c in labels)
+    is_plain &= any(map(table.values, labels))
+    if not (is_plain or any(map(is_known, columns)) or names_the_rows(table, labels.values())):
         return {}
     numbered = {c: label for c, label in labels.items() if any(map(str.isdigit, label))}
     return numbered or labels

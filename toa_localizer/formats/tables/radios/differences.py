@@ -10,7 +10,7 @@ from math import isfinite, ulp
 from toa_localizer.formats.messages.arrivals import arrival_metres, too_coarse
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.tables.columns import Column
-from toa_localizer.formats.tables.slots import Slot, claims, places_of
+from toa_localizer.formats.tables.radios.slots import Slot, claims, places_of
 from toa_localizer.formats.tables.table import Numbers, Row, Table
 from toa_localizer.formats.text.quantities import FLIGHTS, number
 
