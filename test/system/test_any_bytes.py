@@ -1,6 +1,8 @@
 """No bytes make a reader crash or hang: it reads them, or raises the package's error."""
 
 from contextlib import suppress
+from datetime import datetime
+from zipfile import ZipFile, ZipInfo
 
 import pytest
 from bags import typestore, write_bag
@@ -42,6 +44,10 @@ SAMPLES = [
     b"/**:\n  ros__parameters:\n    height: 1\n    tag: [a]\n",
     b"0CA8[0.00,0.00,2.25]=3.10 1151[5.00,0.00,2.25]=4.20\nT:090531088:RR:0:0:760:760:229:3301\n",
     b"[2024-03-31 14:05:09.5] AT+RANGE=tid:0,mask:03,seq:7,range:(310,420),rssi:(-7,-8),ancid:(0,1)\n",
+    b'time,ids,ranges\n1,"[1, 2]","array(\'f\', [1.5, 2.5])"\n2,"(2,)","{\'A1\': 3}"\n',
+    b",A1,A2,A3\nA1,0,3,4\nA2,3,-,5\nA3,4,5,\nfrom,to,distance\nA1,A2,3\nA2,A3,5\n",
+    b"17,500,uwb,t,A1,1.5,0.0,A2,2.5,0.0\n18,0,uwb,t\n19,0,odom,base,1.0,2.0,0.0,0.0,0.0,0.6,0.8\n",
+    b"time,gt_x,gt_y,gt_yaw,peer,range\n1,0,1,2,7,3.5\n2,1,1,,8,4range,peer,time,gt_x,gt_y,gt_yaw\n3,7,3,0,0,0\n",
 ]
 TOKENS = b', ; " : [ ] { } - * & # 1e999 nan 99999999999999999999 \xff\xfe \x00 \x1f\x8b \xc2\xb2'.split()
 edits = st.lists(
@@ -139,6 +145,32 @@ def test_long_repetitive_lines(tmp_path, unit):
     for reader in READERS:
         with pytest.raises(LocalizerError):
             reader(path)
+
+
+def test_workbooks(tmp_path):
+    """Both the archive and the sheets inside it are damaged."""
+    book, path = pytest.importorskip("openpyxl").Workbook(), tmp_path / "book.xlsx"
+    for sheet in (book.active, book.create_sheet("site")):
+        sheet.append(["time", "anchor", *(["x", "y"] if sheet.title == "site" else ["range"])])
+        for k in range(3):
+            sheet.append([datetime(2024, 3, 31, 0, 0, k), k, 1.5, k * k][: sheet.max_column])
+    book.save(path)
+    ranges(path)
+    with ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+
+    @settings(max_examples=100)
+    @given(part=st.sampled_from(["", *(name for name in parts if "sheet" in name)]), changes=edits)
+    def check(part, changes):
+        with ZipFile(path, "w") as archive:
+            for name, data in parts.items():
+                archive.writestr(ZipInfo(name), edited(data, changes * (name == part)))
+        path.write_bytes(edited(path.read_bytes(), changes * (not part)))
+        for reader in READERS:
+            with suppress(LocalizerError):
+                reader(path)
+
+    check()
 
 
 @pytest.mark.parametrize("storage", ["sqlite3", "mcap", "ros1"])

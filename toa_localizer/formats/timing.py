@@ -59,10 +59,10 @@ class RoundCounter:
 
     def time(self, links: list[tuple[str, Ends]]) -> float:
         """The time of a line with these pairs of tag and anchor."""
-        if self._rounds < 0:
-            self._announce()
         if self._rounds < 0 or len(self._turn) > MAX_TAGS * MAX_ANCHORS or self._turn & set(links):
             self._rounds, self._turn = self._rounds + 1, set()
+            if self._rounds < 2:
+                self._announce()
         self._turn.update(links)
         self._latest = round(self._rounds * self._timing.period, 6)
         return self._latest
@@ -87,7 +87,8 @@ class RoundCounter:
         findings.used["time"] = (
             "of arrival" if self._is_live else f"made up, {rate:g} rounds a second"
         )
-        if not self._is_live and self._timing.rate is None:
+        # One round, as in a matrix of distances, has no rate.
+        if self._rounds and not self._is_live and self._timing.rate is None:
             column = ", or name their column with --time-field" * bool(findings.passed_over)
             findings.say(f"no times, so {rate:g} rounds a second are assumed: give --rate{column}")
 

@@ -96,3 +96,25 @@ def test_our_own_stops_hold_for_their_whole_time(tmp_path):
 def test_latitudes_are_no_truth(saved):
     with pytest.raises(LocalizerError, match="latitude and longitude"):
         read_truth(saved("time,lat,lon\n0,47.3,8.5\n"))
+
+
+@pytest.mark.parametrize("read", [read_truth, lambda path: list(read_odometry(path))])
+@pytest.mark.parametrize("row, word", [("{0},{0},2,,0.5", "'z' is empty"), ("{0},{0},2,1,", "yaw")])
+def test_an_empty_column_is_said(saved, caplog, read, row, word):
+    read(saved("\n".join(["time,x,y,z,yaw", *(row.format(k) for k in range(3))])))
+    assert len(caplog.messages) == 1 and word in caplog.text and "empty" in caplog.text
+
+
+@pytest.mark.parametrize("form", ["gt_{}", "{}_true", "Vicon Pos {}", "mocap.position.{}"])
+def test_the_coordinates_may_carry_their_sources_name(saved, form):
+    header = ",".join(["time", "acc_x", "acc_y", *map(form.format, "xyz")])
+    assert read_truth(saved(f"{header}\n0,8,9,1,2,3\n")).positions.tolist() == [[1, 2, 3]]
+
+
+def test_of_two_poses_in_a_table_one_is_chosen_by_option(saved):
+    path = saved("time,uwb_x,uwb_y,uwb_yaw,gt_x,gt_y,gt_yaw\n0,8,9,1,1,2,0.5\n")
+    with pytest.raises(LocalizerError, match=r"both 'uwb_x' and 'gt_x'.*--truth-field"):
+        read_truth(path)
+    truth = read_truth(path, field="gt_x")
+    assert (truth.positions.tolist(), truth.yaws.tolist()) == ([[1, 2]], [0.5])
+    assert list(read_odometry(path, field="uwb_x")) == [pytest.approx((0, 8, 9, 1))]

@@ -26,7 +26,7 @@ def open_table(file: TextFile, wanted: Wanted, findings: Findings | None = None)
     if file.head(1) and len(file.sheets) > 1:
         _turn_to_its_sheet(file, wanted)
     if (table := document_table(file, wanted, findings)) is None:
-        return DelimitedTable(file, _header(file, wanted), wanted, findings)
+        return _delimited(file, wanted, findings)
     with silenced():
         fits = wanted.is_in(table.for_a_trial())
     if not fits:
@@ -36,15 +36,17 @@ def open_table(file: TextFile, wanted: Wanted, findings: Findings | None = None)
     return table
 
 
-def _header(file: TextFile, wanted: Wanted) -> Header:
+def _delimited(file: TextFile, wanted: Wanted, findings: Findings | None) -> Table:
     lines = file.head(SAMPLE)
     found = _best(file, headers(lines), wanted)
     found = found or _best(file, implied_headers(lines, wanted.by_number), wanted)
     if found is None:
         raise LocalizerError(_not_known(file, wanted))
+    table = DelimitedTable(file, found.header, wanted, findings)
     if found.error:
+        table.findings.passed_over = [column.title for column in table.columns if column.title]
         raise found.error
-    return found.header
+    return table
 
 
 def _best(file: TextFile, candidates: Iterable[Header], wanted: Wanted) -> _Reading | None:

@@ -2,7 +2,8 @@
 
 import io
 import re
-from datetime import timedelta
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -27,7 +28,7 @@ def read_sheets(data: bytes, name: str) -> dict[str, list[str]]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {own: book.get_sheet_by_name(own) for own in book.sheet_names}
         return {
-            own: [""] * sheet.start[0] + ["\t".join(map(_text, row)) for row in sheet.to_python()]
+            own: [""] * sheet.start[0] + _lines(sheet.to_python())
             for own, sheet in sheets.items()
             if sheet.start
         }
@@ -38,8 +39,15 @@ def read_sheets(data: bytes, name: str) -> dict[str, list[str]]:
         raise LocalizerError(f"{name} {problem}") from None
 
 
-def _text(value: object) -> str:
-    """A workbook keeps ids as floats."""
+def _lines(rows: Sequence[Sequence[object]]) -> list[str]:
+    timed = [datetime in map(type, column) for column in zip(*rows)]
+    return ["\t".join(map(_text, row, timed)) for row in rows]
+
+
+def _text(value: object, is_timed: bool) -> str:
+    """A workbook keeps ids as floats, and midnight as a date."""
+    if is_timed and type(value) is date:
+        value = f"{value} 00:00:00"
     if isinstance(value, timedelta):
         value = value.total_seconds()
     if isinstance(value, float) and value.is_integer():

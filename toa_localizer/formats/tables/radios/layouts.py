@@ -1,26 +1,24 @@
 """Where a table keeps its ranges: one a row, in pairs with ids, in arrays, or by anchor."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, pairwise
 from typing import Any
 
 from toa_localizer.formats.messages.topics import origins
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.tables.columns import Column, candidates, is_known, words_of
+from toa_localizer.formats.tables.columns import Column, candidates, words_of
+from toa_localizer.formats.tables.radios.anchor_columns import (
+    SURELY_A_RANGE,
+    by_anchor,
+    may_be_ranges,
+    say_unknown,
+)
 from toa_localizer.formats.tables.radios.differences import difference_slots, has_differences
-from toa_localizer.formats.tables.radios.id_columns import ANCHORLIKE, Ends, ends_of, names_the_rows
+from toa_localizer.formats.tables.radios.id_columns import ANCHORLIKE, Ends, ends_of
 from toa_localizer.formats.tables.radios.slots import Slot, claims, place_of, places_of
-from toa_localizer.formats.tables.table import Table, Wanted, is_numeric, is_word, text_of
-from toa_localizer.formats.text.quantities import LENGTHS
-from toa_localizer.radio.ids import IdIndex, bare
-
-_NO_RANGES = ("x", "y", "z", "yaw", "time", "date", "nanoseconds", "tag", "point", "valid", "unit")
-_SURELY_A_RANGE = re.compile(r"range|dist|abstand|entfernung")
-_TIMELIKE = re.compile(r"time|stamp|^(acc|gyr|mag|quat|vel|pos|imu)")
-
+from toa_localizer.formats.tables.table import Table, Wanted, text_of
+from toa_localizer.radio.ids import IdIndex
 
 _EXAMPLE = (
     "time,anchor,range, or time,A1,A2,A3 with the anchors' ids for one column an anchor;"
@@ -60,7 +58,7 @@ class Layouts:
             self._with_ids(table)
             or (has_differences(fields, table.columns) and difference_slots(fields, table))
             or self._by_rows(table, columns)
-            or self._by_anchor(table, columns)
+            or by_anchor(table, columns, self._anchors, bool(self._in_arrays(columns)))
             or self._in_arrays(columns)
             or self._by_topic(table, columns)
             or self._by_hint(table, columns)
@@ -115,10 +113,10 @@ class Layouts:
             return lone
         if self._fields.range_field:
             return []
-        lengths = [column for column in _may_be_ranges(table, columns) if not column.indices]
+        lengths = [column for column in may_be_ranges(table, columns) if not column.indices]
         words = {column: set(words_of(column.name)) for column in lengths}
         lengths = [column for column in lengths if not words[column] & _NOT_MEASURED]
-        named = [c for c in lengths if any(map(_SURELY_A_RANGE.match, words[c]))]
+        named = [c for c in lengths if any(map(SURELY_A_RANGE.match, words[c]))]
         has_ids = any(ANCHORLIKE.search(c.key) for c in candidates(columns, "anchor"))
         return named or lengths * has_ids
 
@@ -147,55 +145,11 @@ class Layouts:
         known = sum(anchors.find(name) is not None for name in ids) if anchors else 0
         return 2 * known > len(ids) and known > 1
 
-    def _in_the_file(self, columns: list[Column]) -> dict[Column, str]:
-        """The columns that are named after one of the anchors file's anchors, with that anchor."""
-        if (anchors := self._anchors) is None:
-            return {}
-        found = {}
-        for column in columns:
-            index = anchors.within(column.name)
-            if index is None and column.is_field and not re.search(r"[\[/]", column.name):
-                owner, _, leaf = column.name.rpartition(".")
-                index = None if Column.of(0, owner).is_signal else anchors.within(leaf)
-            if index is not None:
-                found[column] = anchors.ids[index]
-        # A row of ranges such as 1, 2, 3 can look like ids, but a header has no other numbers.
-        others = [c for c in columns if c not in found and c.name[:1].isdigit()]
-        return {} if len(others) >= len(found) or any("." in c.name for c in others) else found
-
-    def _by_anchor(self, table: Table, columns: list[Column]) -> list[Slot]:
-        columns = [c for c in columns if c.name and c.unit.lower() not in ("dbm", "db")]
-        columns = [column for column in columns if _holds_numbers(table, column)]
-        known, likely = self._in_the_file(columns), _named_like_anchors(table, columns)
-        named, anchors = (known, self._anchors) if len(known) > 1 else (likely, None)
-        if len(named) < 2 or (table.is_export and self._in_arrays(columns)):
-            return []
-        if len(set(named.values())) < len(named):
-            raise table.error("two columns are named after one anchor: rename one")
-        stems = {column.key.rstrip("0123456789") for column in named}
-        others = [column for column in columns if column not in named and column.key]
-        alike = [column for column in others if column.key.rstrip("0123456789") in stems]
-        if alike and anchors is not None and len(named) < len(anchors.ids):
-            # Columns d1 to d4 for anchors 0 to 3 would each be given to the wrong anchor.
-            raise table.error(f"column {alike[0].title!r} is no anchor's id: name each by its id")
-        strays = [column for column in likely if column in others and _has_lengths(table, column)]
-        self._say_unknown(table, list(dict.fromkeys(alike + strays)))
-        if rows := names_the_rows(table, named.values()):
-            return [Slot(c, name, rows, between_anchors=True) for c, name in named.items()]
-        if _is_bare_matrix(table, list(named)):
-            raise table.error("it looks like a matrix of distances: begin each row with its anchor")
-        rest = [c.title for c in _may_be_ranges(table, others) if _has_lengths(table, c)]
-        if self._anchors is None and (rest or not any(column.indices for column in named)):
-            titles = ", ".join(list(named.values())[:8])
-            titles += f", and not {', '.join(rest[:4])}," * bool(rest)
-            table.findings.say(f"taking {titles} for anchors: --anchors settles which are")
-        return [Slot(column, name) for column, name in named.items()]
-
     def _lone_ranges(self, columns: list[Column]) -> Iterator[Column]:
         """The columns of ranges that have no id beside them."""
         for group in places_of(columns).values():
             for column in claims(self._fields, group, "range") or _bare_data(group):
-                if column.is_field or self._fields.range_field or _SURELY_A_RANGE.match(column.key):
+                if column.is_field or self._fields.range_field or SURELY_A_RANGE.match(column.key):
                     yield column
 
     def _in_arrays(self, columns: list[Column]) -> list[Slot]:
@@ -218,7 +172,7 @@ class Layouts:
         topics = {"/".join(column.parts[:-1]): column for column in fields}
         if anchors is not None:
             known = {t: c for t, c in topics.items() if _names_one(t.split("/"), anchors)}
-            self._say_unknown(table, [c for c in ranges if known and c not in known.values()])
+            say_unknown(table, [c for c in ranges if known and c not in known.values()])
             topics = known
         elif len(topics) < 2:
             return []
@@ -276,12 +230,6 @@ class Layouts:
             return found[0]
         return table.find("tag", name) or ""
 
-    def _say_unknown(self, table: Table, columns: list[Column]) -> None:
-        if columns:
-            titles = ", ".join(repr(column.title) for column in columns[:4])
-            advice = "if that is an anchor's range, name it by the id in the anchors file"
-            table.findings.say(f"passing over {titles}{' and more' * (len(columns) > 4)}: {advice}")
-
 
 def _above(columns: list[Column], own: Column) -> list[Column]:
     """The columns at the places that hold the array of `own`, the nearest first."""
@@ -304,67 +252,8 @@ def _names_one(parts: list[str], anchors: IdIndex) -> bool:
     return any(anchors.within(part) is not None for part in parts)
 
 
-def _has_lengths(table: Table, column: Column) -> bool:
-    values = table.values(column)
-    usual = sum(value > 0 for value in values) > len(values) / 2
-    return usual and values != sorted(values) and column.unit in ("", *LENGTHS)
-
-
 def _are_numbered(table: Table, name: str) -> bool:
     """Whether the column that the user calls by a number has that place, and is no cell."""
     return any(c.title == name == str(c.index + 1) for c in table.columns) and not any(
         c.title.isdecimal() and c.title != str(c.index + 1) for c in table.columns
     )
-
-
-def _holds_numbers(table: Table, column: Column) -> bool:
-    cells = table.cells(column)
-    return sum(map(is_word, cells[:20])) <= sum(map(is_numeric, cells))
-
-
-def _is_bare_matrix(table: Table, columns: list[Column]) -> bool:
-    """As many rows as `columns`, each of which has no distance from its own."""
-    cells = [row[c.index : c.index + 1] for row, c in zip(table.sample, columns)]
-    is_square = len(table.sample) == len(columns) == len(table.columns) > 2
-    return is_square and not "".join(chain(*cells)).strip(" -0.,")
-
-
-def _may_be_ranges(table: Table, columns: list[Column]) -> list[Column]:
-    """Those whose names and rows show them to be nothing else."""
-    others = [c for role in _NO_RANGES for c in candidates(columns, role) if c.key != "h"]
-    others += [c for c in candidates(columns, "anchor") if not c.indices]
-    return [
-        column
-        for column in columns
-        if column.name and column not in others and column.unit in ("", *LENGTHS)
-        if not (column.is_signal or _TIMELIKE.search(column.key) or _counts(table, column))
-        if _holds_numbers(table, column)
-    ]
-
-
-def _counts(table: Table, column: Column) -> bool:
-    """Whether it rises by the same step in each row."""
-    values = table.values(column)
-    return (
-        len(values) > 4
-        and len({b - a for a, b in pairwise(values)} - {0}) == 1 < len({*values}) - 3
-    )
-
-
-def _named_like_anchors(table: Table, columns: list[Column]) -> dict[Column, str]:
-    """The columns that may each be one anchor's, with their names' ids."""
-    if any(_SURELY_A_RANGE.match(c.key) and not c.indices for c in candidates(columns, "range")):
-        return {}
-    labels = {}
-    for column in _may_be_ranges(table, columns):
-        owner, _, leaf = column.name.rpartition(".")
-        keyed = column.is_field and _SURELY_A_RANGE.match(owner) and not re.search(r"[.\[]", owner)
-        if keyed or not (column.is_field or "." in column.name):
-            labels[column] = bare(leaf)
-    # Alone, such names may be a row of numbers or a line of prose.
-    is_plain = all(c.name[0].isalpha() and " " not in c.name for c in labels)
-    is_plain &= any(map(table.values, labels))
-    if not (is_plain or any(map(is_known, columns)) or names_the_rows(table, labels.values())):
-        return {}
-    numbered = {c: label for c, label in labels.items() if any(map(str.isdigit, label))}
-    return numbered or labels
