@@ -20,6 +20,7 @@
     sigma_field: ""
     unit: ""                    # m, cm or mm; for differences and arrivals also s, ns, ps or ticks.
     tag: ""                     # Use this tag only.
+    share: ""                   # This node's part of a fleet, such as 2/6.
 
     # Time differences or times of arrival, in place of range_field. See docs/differences.md.
     difference_field: ""

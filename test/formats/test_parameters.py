@@ -3,7 +3,7 @@ import yaml
 from helpers import ROOT
 
 from toa_localizer import LocalizerError
-from toa_localizer.formats.parameters import parameters_of, read_parameters
+from toa_localizer.formats.parameters import SPECS, parameters_of, read_parameters, share_in
 
 
 def saved(folder, text):
@@ -108,6 +108,26 @@ toa_localizer:
         "tf": "tags",
         "transform_tolerance": "0.5",
     }
+
+
+def test_a_zero_and_a_false_are_set_and_an_empty_text_is_not(tmp_path):
+    text = "/**: {ros__parameters: {height: 0.0, hover: false, tag: '', sigma: null}}"
+    assert parameters_of(saved(tmp_path, text), "/node") == {"height": "0.0", "hover": "False"}
+
+
+@pytest.mark.parametrize(
+    "given, words",
+    [
+        ({"share": "1-2/4"}, "a node has one share"),
+        ({"share": "1/4", "tags": "tags.yaml"}, "tags is for one robot"),
+        ({"share": "1/4", "as_amcl": True}, "as_amcl is for one robot"),
+    ],
+)
+def test_a_share_is_one_node_of_independent_tags(given, words):
+    defaults = {name: spec.default for name, spec in SPECS.items()}
+    assert share_in(defaults) is None and share_in(defaults | {"share": "2/4"}) == (2, 4)
+    with pytest.raises(LocalizerError, match=words):
+        share_in(defaults | given)
 
 
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):

@@ -252,3 +252,18 @@ def test_in_the_place_of_nav2s_localization(probe, launch, monkeypatch, space):
 def test_a_bad_params_file_is_one_line(probe, launch, text, cause):
     (file := probe.folder / "nav2.yaml").write_text(text)
     assert cause in log_of(probe, launch("localization_launch.py", params_file=file))
+
+
+def test_two_launches_share_a_fleet_out_and_take_the_usual_section(probe, launch):
+    file = probe.folder / "site.yaml"
+    values = f"anchors: {anchors_csv(probe.folder)}, height: 0.0, use_sim_time: true"
+    file.write_text(f"toa_localizer: {{ros__parameters: {{{values}, share: 1-2/3}}}}")
+    launch("localizer", params=file)
+    launch("localizer", params=file, share="3/3")
+    for number in (1, 2, 3):
+        service, names = f"/toa_localizer_{number}/get_parameters", ["share", "height"]
+        share, height, clock = probe.call(
+            GetParameters, service, names=[*names, "use_sim_time"]
+        ).values
+        assert (share.string_value, height.type, clock.bool_value) == (f"{number}/3", 3, True)
+    assert sum("toa_localizer" in name for name in probe.node.get_node_names()) == 3

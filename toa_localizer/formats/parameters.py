@@ -20,6 +20,7 @@ from toa_localizer.radio.settings import (
     reject_unknown,
     setting,
 )
+from toa_localizer.radio.share import Share, shares_of
 
 NODE_NAME = "toa_localizer"
 
@@ -59,6 +60,7 @@ class NodeSettings(SettingGroup):
         bounds=(0.0, 86400.0),
     )
     as_amcl: bool = setting(False, "Whether to offer AMCL's topic and services too.")
+    share: str = setting("", "This node's part of a fleet's tags, such as 2/6; otherwise all.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,6 +86,19 @@ _RENAMED = {
 _AMCL = [*_RENAMED, "tf_broadcast", "set_initial_pose"]
 _AMCL += [f"initial_pose.{axis}" for axis in ("x", "y", "z", "yaw")]
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_OF_ONE_ROBOT = "tag tags base_frame odom_frame state_file as_amcl altimeter mavlink".split()
+
+
+def share_in(values: Mapping[str, Any]) -> Share | None:
+    """The share of a fleet that a node with these checked parameters has, if any."""
+    if not values["share"]:
+        return None
+    share, *others = shares_of(values["share"])
+    if others:
+        raise LocalizerError(f"a node has one share, such as {share}: a launch file starts several")
+    if clash := [name for name in _OF_ONE_ROBOT if values[name]]:
+        raise LocalizerError(f"share is for independent tags, and {clash[0]} is for one robot")
+    return share
 
 
 def with_amcl_names(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -147,18 +162,22 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def parameters_of(
-    path: str | os.PathLike[str], *nodes: str, fill: Callable[[str], str] = str
+    path: str | os.PathLike[str],
+    *nodes: str,
+    fill: Callable[[str], str] = str,
+    names: Collection[str] = SPECS,
 ) -> dict[str, str]:
-    """Our parameters among those that ROS gives to the `nodes`, as text. A later section wins.
+    """The parameters of these `names` that ROS gives to the `nodes`, as text. A later one wins.
 
     `fill` makes a launch file's substitutions in a value.
     """
     values: dict[str, str] = {}
     for node in nodes:
-        sections = _sections_for(path, node).values()
-        given = {k: fill(str(v)) for section in sections for k, v in section.items() if v}
-        values |= {k: str(v) for k, v in with_amcl_names(given).items() if k in SPECS}
-    return {k: os.path.expanduser(v) if SPECS[k].is_path else v for k, v in values.items()}
+        items = (item for own in _sections_for(path, node).values() for item in own.items())
+        given = {k: fill(str(v)) for k, v in items if v not in (None, "")}
+        values |= {k: str(v) for k, v in with_amcl_names(given).items() if k in names}
+    paths = [name for name in values if name in SPECS and SPECS[name].is_path]
+    return values | {name: os.path.expanduser(values[name]) for name in paths}
 
 
 def names_meant_for(path: str | os.PathLike[str], node: str) -> set[str]:

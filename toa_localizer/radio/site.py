@@ -14,7 +14,7 @@ from toa_localizer.radio.ids import IdIndex
 
 # Limits that bound the memory and the number of topics, whatever a file or a driver sends.
 MAX_ANCHORS = 1024
-MAX_TAGS = 64
+MAX_TAGS, MAX_MOUNTS = 1024, 64  # independent tags, and those on one robot
 # Metres. No coordinate on Earth is larger, in any frame.
 _MAX_COORDINATE = 1e9
 
@@ -52,7 +52,7 @@ def points_of(points: Mapping[str, ArrayLike], kind: str) -> tuple[tuple[str, ..
     """Checks the positions of anchors or tags, and splits them into ids and an array."""
     if not isinstance(points, Mapping) or not points:
         raise LocalizerError(f"no {kind}s: give each {kind}'s id with its position")
-    limit = MAX_ANCHORS if kind == "anchor" else MAX_TAGS
+    limit = MAX_ANCHORS if kind == "anchor" else MAX_MOUNTS
     if len(points) > limit:
         raise LocalizerError(f"{len(points)} {kind}s are more than the limit of {limit}")
     rows = [as_floats(point, f"{kind} {name!r}") for name, point in points.items()]

@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from tempfile import NamedTemporaryFile
 from typing import Any
 
@@ -23,6 +24,7 @@ from toa_localizer.formats.messages.topics import resolved
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, parameters_of
 from toa_localizer.formats.rviz_layout import drawing_origin, fitted_layout
 from toa_localizer.formats.site_file import read_site
+from toa_localizer.radio.share import shares_of
 from toa_localizer.ros.processes import Processes
 
 Arguments = dict[str, str]
@@ -137,23 +139,41 @@ def add_localizer(
     options: Mapping[str, Any] | None = None,
     **overrides: str,
 ) -> None:
-    """The localizer, whose end is the end of all our processes, and rviz if it was asked for.
+    """The localizer, or one for each share, and rviz if it was asked for.
 
-    `options` are those of launch's `Node`, and `overrides` are parameters.
+    The end of a localizer is the end of all our processes. `options` are those of launch's `Node`,
+    and `overrides` are parameters.
     """
     file, values = arguments["params"], given(arguments, SPECS) | overrides
     if file and not os.path.isfile(file):
         raise LocalizerError(f"params: there is no file {file}")
-    if arguments["use_sim_time"]:
-        values["use_sim_time"] = "true" if is_true(arguments["use_sim_time"]) else "false"
-    remappings = [("odom", arguments["odom"] or "odom")]
-    node = {"name": NODE_NAME, "parameters": [file] * bool(file), "remappings": remappings}
-    processes.add_ours("localizer_node", values, 0.0, **node, **(options or {}))
+    node = {"parameters": [file] * bool(file), "remappings": [("odom", arguments["odom"] or "odom")]}
+    values |= given(arguments, ["use_sim_time"])
+    for name, own in _localizers(file, values, processes.namespace).items():
+        if "use_sim_time" in own:
+            own["use_sim_time"] = "true" if is_true(own["use_sim_time"]) else "false"
+        processes.add_ours("localizer_node", own, 0.0, name=name, **node, **(options or {}))
     if is_true(arguments["rviz"]):
         try:
             _add_rviz(arguments, processes)
         except LocalizerError as error:
             log.warning(f"going on without rviz: {error}")
+
+
+def _localizers(file: str, values: Arguments, namespace: str) -> dict[str, Arguments]:
+    """What to pass to each localizer, by its name.
+
+    Shares have names of their own, so ROS would not give them the `file`'s usual section.
+    """
+    usual, names = resolved(NODE_NAME, namespace), [*SPECS, "use_sim_time"]
+    shares = values.get("share")
+    if file and not shares:
+        with suppress(LocalizerError):  # ROS reads files that we do not, and names a bad one
+            shares = parameters_of(file, usual).get("share")
+    if not shares:
+        return {NODE_NAME: values}
+    common = (parameters_of(file, usual, names=names) if file else {}) | values
+    return {f"{NODE_NAME}_{own.number}": common | {"share": str(own)} for own in shares_of(shares)}
 
 
 def add_serial_driver(arguments: Arguments, processes: Processes) -> None:

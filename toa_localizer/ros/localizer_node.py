@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 from toa_localizer.errors import LocalizerError
 from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.messages.altimeter import AltimeterFields
-from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings
+from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings, share_in
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import RadioMessage
 from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
@@ -48,6 +48,7 @@ class LocalizerNode(BaseNode):
         settings = self._settings = NodeSettings.among(self.values)
         if not settings.anchors:
             raise LocalizerError("the parameter anchors must name the anchors file")
+        self._share = share_in(self.values)
         flight = FlightSettings.among(self.values)
         self.values["hover"] |= bool(flight.mavlink)
         site, self._tags = self._read_files()
@@ -57,8 +58,9 @@ class LocalizerNode(BaseNode):
             self._localizer.recall(self._state.load(self._localizer.model))
         fields = RangeFields.among(self.values)
         self._wanted, self._heard = TagFilter(fields.tag), 0.0
+        self._is_fleet_heard = False  # whether ranges of other shares have come
         self._primary: str | None = None  # the tag of ~/pose
-        self._outputs = Outputs(self, settings.map_frame)
+        self._outputs = Outputs(self, settings.map_frame, self._share)
         self._flight = FlightOutputs(self, flight, settings, site)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # rclpy serves subscriptions in this order, which is the command's for messages of one time.
@@ -82,7 +84,7 @@ class LocalizerNode(BaseNode):
         self._amcl = (
             AmclInterface(self, self._forget_pose, self._on_initial) if settings.as_amcl else None
         )
-        if settings.tf == "odom" or settings.as_amcl:
+        if (settings.tf == "odom" or settings.as_amcl) and not self._share:
             self.every(PERIOD, lambda: self._transform.tick(self._localizer.footing()))
         self.every(0.2, lambda: self._outputs.show(self._localizer))
         self.every(1.0, self._report)
@@ -116,6 +118,12 @@ class LocalizerNode(BaseNode):
             self._state.save(localizer, at_once=True)
 
     def _on_ranges(self, message: RadioMessage, frame: str) -> None:
+        if self._share and not self._share.has(message.tag):
+            self._is_fleet_heard = True
+            return
+        if self._share and not message.tag:
+            self.warn_once("ranges without a tag cannot be shared out: set tag_field or topic")
+            return
         tag = self._wanted.name(message.tag)
         if self._mounts and tag is not None:
             tag = self._mounts.key_of(tag, frame)
@@ -166,7 +174,7 @@ class LocalizerNode(BaseNode):
                 self.warn_once(f"a stop gave no pose: {fix.status}")
                 continue
             self._flight.feed(fix, self._heard)
-            if self._primary is None:  # the first tag heard, which is the one with the odometry
+            if self._primary is None and not self._share:  # the first tag has the odometry
                 self._primary = self._localizer.diagnostics().tags[0].tag
             message = self._outputs.publish(fix, primary := fix.tag == self._primary)
             if not fix.final:
@@ -187,6 +195,9 @@ class LocalizerNode(BaseNode):
         health = self._localizer.diagnostics()
         hints = *self._odometry.problems(), *(self._mounts.problems if self._mounts else ())
         hints += (self._altimeter.problem,) if self._altimeter and self._altimeter.problem else ()
+        if self._share and (twice := self._outputs.taken_twice()):
+            advice = "give each node another share of the same total"
+            hints += (f"another node locates tag {twice[0]} too: {advice}",)
         health = replace(health, hints=health.hints + hints)
         self._say(*health.hints, *(report.heading_note for report in health.tags))
         self._say(*(f"no pose: {report.why}" for report in health.tags if report.why))
@@ -204,6 +215,8 @@ class LocalizerNode(BaseNode):
 
     def _silence(self, received: int) -> str:
         """Why no ranges come, or ""."""
+        if not received and self._is_fleet_heard:  # a share may be empty
+            return self._topics.problem
         if not received:
             others = ", ".join(sorted(self._wanted.others))
             nothing = f"only tags {others}" if others else "no ranges yet"

@@ -1,6 +1,7 @@
 """What rviz shows: anchors with their names, ranges, the 95% ellipsoid, and past stops."""
 
 from collections.abc import Iterable, Mapping
+from itertools import count
 
 import numpy as np
 from builtin_interfaces.msg import Duration
@@ -12,9 +13,11 @@ from toa_localizer.arrays import Array
 from toa_localizer.formats.rviz_layout import drawing_origin
 from toa_localizer.localizer.diagnostics import TagReport
 from toa_localizer.localizer.fix import CHI2_95, Fix
+from toa_localizer.radio.share import Share
 from toa_localizer.radio.site import Site, padded
 from toa_localizer.ros.conversions import point
 
+_ALL = Share()
 _COLOURS = {
     "ok": (0.2, 0.8, 0.3, 0.8),
     "blocked": (1.0, 0.6, 0.0, 0.9),
@@ -31,8 +34,9 @@ def markers(
     poses: Mapping[str, Fix],
     reports: Iterable[TagReport],
     stops: Iterable[Fix],
+    share: Share = _ALL,
 ) -> MarkerArray:
-    """`poses` holds each tag's latest fix."""
+    """`poses` holds each tag's latest fix. Each `share` of a fleet has numbers of its own."""
     origin = drawing_origin(site)
     anchors = dict(zip(site.ids, padded(site.positions)))
     size = max(0.15, float(np.ptp(site.positions, axis=0).max()) / 80)
@@ -44,13 +48,13 @@ def markers(
         )
         text.text, text.pose.position = name, point([*place[:2], place[2] + 4 * size])
         shown.append(text)
-    for number, report in enumerate(reports):
+    for number, report in zip(count(share.number - 1, share.total), reports):
         fix = poses.get(report.tag)
         if fix is not None and not report.why:
             lines = _marker(frame, "ranges", number, Marker.LINE_LIST, size / 8, "ok")
             ends, lines.colors = _ranges(anchors, fix, report)
             shown += [_with_points(lines, ends, origin), _ellipsoid(frame, number, fix)]
-    past = _marker(frame, "stops", 0, Marker.SPHERE_LIST, size, "stops")
+    past = _marker(frame, "stops", share.number - 1, Marker.SPHERE_LIST, size, "stops")
     _with_points(past, (fix.position for fix in stops if fix.position is not None), origin)
     return MarkerArray(markers=shown + [past] * bool(past.points))
 

@@ -6,9 +6,11 @@ from typing import Any
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from visualization_msgs.msg import MarkerArray
 
+from toa_localizer.formats.parameters import NODE_NAME
 from toa_localizer.formats.writers import as_name
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import RobotLocalizer
+from toa_localizer.radio.share import Share
 from toa_localizer.ros.conversions import pose_message
 from toa_localizer.ros.markers import markers
 from toa_localizer.ros.running import BaseNode
@@ -17,16 +19,22 @@ _SHOWN_STOPS = 200
 
 
 class Outputs:
-    """`poses` holds the latest running fix of each tag."""
+    """`poses` holds the latest running fix of each tag.
 
-    def __init__(self, node: BaseNode, frame: str) -> None:
+    All shares of a fleet publish under the localizer's usual name, so nobody needs to know which
+    one has a tag.
+    """
+
+    def __init__(self, node: BaseNode, frame: str, share: Share | None) -> None:
         self._node, self._frame = node, frame
+        self._space, self._share = NODE_NAME if share else "~", share or Share()
         self.poses: dict[str, Fix] = {}
         self._stops: deque[Fix] = deque(maxlen=_SHOWN_STOPS)
         self._publishers: dict[str, tuple[Any, Any]] = {}
-        self._publishers_in("~")
-        self._heading = node.create_publisher(PoseWithCovarianceStamped, "~/heading", 100)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
+        if not share:
+            self._publishers_in("~")
+            self._heading = node.create_publisher(PoseWithCovarianceStamped, "~/heading", 100)
+        self._markers = node.create_publisher(MarkerArray, f"{self._space}/markers", 1)
 
     def clear(self) -> None:
         self.poses.clear()
@@ -35,7 +43,7 @@ class Outputs:
     def publish(self, fix: Fix, primary: bool) -> PoseWithCovarianceStamped:
         """Returns the message. The `primary` tag is that of ~/pose."""
         message = pose_message(fix, self._frame)
-        for space in ["~"] * primary + [f"~/tag_{as_name(fix.tag)}"] * bool(fix.tag):
+        for space in ["~"] * primary + [f"{self._space}/tag_{as_name(fix.tag)}"] * bool(fix.tag):
             self._publishers_in(space)[fix.final].publish(message)
         if fix.final:
             self._stops.append(fix)
@@ -48,7 +56,13 @@ class Outputs:
     def show(self, localizer: RobotLocalizer) -> None:
         if self._markers.get_subscription_count():
             site, reports = localizer.model.site, localizer.diagnostics().tags
-            self._markers.publish(markers(self._frame, site, self.poses, reports, self._stops))
+            shown = markers(self._frame, site, self.poses, reports, self._stops, self._share)
+            self._markers.publish(shown)
+
+    def taken_twice(self) -> list[str]:
+        """The tags whose poses another node publishes too."""
+        count, space = self._node.count_publishers, self._space
+        return [tag for tag in self.poses if tag and count(f"{space}/tag_{as_name(tag)}/pose") > 1]
 
     def _publishers_in(self, space: str) -> tuple[Any, Any]:
         if space not in self._publishers:

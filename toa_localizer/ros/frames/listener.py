@@ -32,7 +32,8 @@ class Listener:
         self._taken: dict[str, float] = {}  # until when, of frames that others place in the map
         self._own: dict[tuple[Any, ...], None] = {}  # what we have sent, oldest first
         self._moves: Any = None
-        if settings.tf != "none" or settings.base_frame or settings.odom_frame:
+        is_needed = settings.tf != "none" or settings.base_frame or settings.odom_frame
+        if is_needed and not settings.share:  # each share would have to read the whole fleet's
             latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             hasty = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
             node.create_subscription(TFMessage, "/tf_static", partial(self._on_tf, True), latched)

@@ -5,7 +5,7 @@ from time import monotonic
 from toa_localizer.formats.messages.transform_tree import TransformTree, Vector
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.formats.writers import as_name
-from toa_localizer.radio.site import MAX_TAGS
+from toa_localizer.radio.site import MAX_MOUNTS
 
 _PATIENCE = 3.0  # seconds after the start in which /tf_static may still be on its way
 
@@ -23,7 +23,7 @@ class Mounts:
 
     def key_of(self, tag: str, frame: str) -> str | None:
         """The key in `places` of a `tag` whose message is in `frame`; None if it has no place."""
-        if len(self._heard) < MAX_TAGS:
+        if len(self._heard) < MAX_MOUNTS:
             self._heard.setdefault(tag, frame.lstrip("/"))
         is_late = monotonic() > self._due
         if self._known != (known := (self._tree.changes, len(self._heard), is_late)):

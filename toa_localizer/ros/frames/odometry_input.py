@@ -39,7 +39,9 @@ class OdometryInput:
         space, shared = node.get_namespace().strip("/"), node.resolve_topic_name("/tf") == "/tf"
         self._usual = [f"{space}/odom"] * bool(space) + ["odom"] * (not (space and shared))
         listener.on_moves = self._on_moves
-        self.topic = node.create_subscription(Odometry, "odom", self._on_message, DEEP).topic_name
+        self.topic = node.resolve_topic_name("odom")
+        if not settings.share:  # nothing would say which tag of a fleet it belongs to
+            node.create_subscription(Odometry, "odom", self._on_message, DEEP)
 
     def catch_up(self, time: float) -> None:
         """Takes what TF has already sent of the odometry up to `time`."""

@@ -1,0 +1,39 @@
+"""Many walking tags on one core, beside one scipy fit for each of their rounds."""
+
+from time import process_time
+
+import numpy as np
+from common import report
+from scipy.optimize import least_squares
+
+from toa_localizer import Localizer
+
+RATE, HEIGHT = 10, 1.2
+ANCHORS = {f"A{k}": (10.0 * (k % 4), 20.0 * (k // 4), 2.5 + k % 3 / 2) for k in range(8)}
+POINTS = np.array(list(ANCHORS.values()))
+Round = tuple[float, dict[str, float], str]
+
+
+def walks(tags: int, seconds: int) -> list[list[Round]]:
+    """Each tick's rounds. The tags take turns, and walk on circles of their own at about 1 m/s."""
+    rng = np.random.default_rng(0)
+    centres, radii = rng.uniform(8, 12, (tags, 2)) @ (1.5, 1j), rng.uniform(3, 6, tags)
+    phases, speeds = rng.uniform(0, 2 * np.pi, tags), rng.uniform(0.7, 1.3, tags)
+    delays, ticks = rng.normal(0, 0.03, (tags, len(POINTS))), []
+    for tick in range(seconds * RATE):
+        times = (tick + np.arange(tags) / tags) / RATE
+        places = centres + radii * np.exp(1j * (phases + speeds / radii * times))
+        lines = np.c_[places.real, places.imag, np.full(tags, HEIGHT)][:, None] - POINTS
+        ranges = np.linalg.norm(lines, axis=2) + rng.normal(delays, 0.05)
+        rows = enumerate(zip(times.tolist(), ranges.tolist()))
+        ticks.append([(time, dict(zip(ANCHORS, own)), f"T{k}") for k, (time, own) in rows])
+    return ticks
+
+
+def residuals(x: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(np.append(x, HEIGHT) - POINTS, axis=1) - ranges
+
+
+def jacobian(x: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    lines = np.append(x, HEIGHT) - POINTS
+    return lines[:, :2] / np.linalg.norm(lines, axis=1, keepdims=True)

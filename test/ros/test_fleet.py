@@ -1,0 +1,57 @@
+"""Several nodes that share a fleet's tags out."""
+
+import pytest
+
+pytest.importorskip(
+    "toa_localizer.msg", reason="needs ROS 2 and the built package: see scripts/test"
+)
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from helpers import HALL, HEIGHT, anchors_csv, standing
+from tf2_msgs.msg import TFMessage
+from toa_localizer.msg import RangeArray
+
+from toa_localizer.formats.records import RangeMessage
+from toa_localizer.ros.conversions import range_message
+
+PLACES = {f"T{k}": (2.0 + k, 2.0 + k % 3) for k in range(7)}
+
+
+def run_fleet(probe, shares):
+    """Starts a node for each share, and sends a second of ranges from each tag."""
+    site = {"anchors": anchors_csv(probe.folder), "height": HEIGHT}
+    processes = [
+        probe.start("localizer", "--ros-args", "-r", f"__node:=part{k}", "--", share=own, **site)
+        for k, own in enumerate(shares)
+    ]
+    topics = {tag: f"/toa_localizer/tag_{tag}/pose" for tag in PLACES}
+    poses = {tag: probe.collect(PoseWithCovarianceStamped, topics[tag]) for tag in PLACES}
+    reports = probe.collect(DiagnosticArray, "/diagnostics")
+    probe.until(lambda: len({r.status[0].name for r in reports}) == len(shares))
+    publisher = probe.publisher(RangeArray, "/ranges")
+    for rounds in zip(*(standing(HALL, place, 1, 1) for place in PLACES.values())):
+        for tag, (time, ranges) in zip(PLACES, rounds):
+            rows = [(anchor, float(metres), 0.0) for anchor, metres in ranges.items()]
+            publisher.publish(range_message(RangeMessage(time, tag, rows)))
+        probe.spin(0.1)
+    probe.spin(1.2)
+    return processes, poses, [probe.node.count_publishers(topic) for topic in topics.values()]
+
+
+def test_each_tag_has_exactly_one_localizer(probe):
+    transforms = probe.collect(TFMessage, "/tf")
+    processes, poses, publishers = run_fleet(probe, ["1/3", "2/3", "3/3"])
+    assert publishers == [1] * len(PLACES)
+    for tag, place in PLACES.items():
+        found = poses[tag][-1].pose.pose.position
+        assert (found.x, found.y) == pytest.approx(place, abs=0.2)
+    frames = {item.child_frame_id for own in transforms for item in own.transforms}
+    assert frames == {f"uwb_tag_{tag}" for tag in PLACES}
+    assert not any("WARN" in probe.interrupt(process) for process in processes)
+
+
+def test_shares_that_overlap_say_so(probe):
+    processes, _, publishers = run_fleet(probe, ["1/1", "1/2"])
+    assert set(publishers) == {1, 2}
+    assert all("another node locates tag" in probe.interrupt(process) for process in processes)
