@@ -37,3 +37,34 @@ def residuals(x: np.ndarray, ranges: np.ndarray) -> np.ndarray:
 def jacobian(x: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     lines = np.append(x, HEIGHT) - POINTS
     return lines[:, :2] / np.linalg.norm(lines, axis=1, keepdims=True)
+
+
+def beside_scipy(tags: int, seconds: int, together: bool = True) -> tuple[float, float]:
+    """The seconds for one round, ours and scipy's. They take turns after each tick."""
+    localizer, ours, peer = Localizer(ANCHORS, height=HEIGHT), 0.0, 0.0
+    places = dict.fromkeys((f"T{k}" for k in range(tags)), POINTS.mean(axis=0)[:2])
+    for rounds in walks(tags, seconds):
+        start = process_time()
+        if together:
+            fixes = localizer.add_rounds(rounds)
+        else:
+            fixes = [fix for own in rounds for fix in localizer.add_ranges(*own)]
+        middle = process_time()
+        for _, ranges, tag in rounds:
+            given = (np.array(list(ranges.values())),)
+            places[tag] = least_squares(residuals, places[tag], jacobian, method="lm", args=given).x
+        ours, peer = ours + middle - start, peer + process_time() - middle
+        assert len(fixes) == tags and np.abs(fixes[0].position[:2] - places["T0"]).max() < 1
+    return ours / (tags * seconds * RATE), peer / (tags * seconds * RATE)
+
+
+if __name__ == "__main__":
+    ours, peer = beside_scipy(50, 60)
+    line = (
+        f"{peer / ours:.2f} times scipy's speed (target 0.5), on {50 * RATE * ours:.0%} of a core"
+    )
+    report(peer / ours >= 0.5, f"fifty tags: {line}")
+    ours, peer = beside_scipy(50, 60, together=False)
+    print(f"      with one call for each round: {peer / ours:.2f}")
+    few, many = (np.divide(*beside_scipy(tags, 15)) for tags in (50, 500))
+    report(many < 1.1 * few, f"500 tags: each costs {many / few:.2f} times what one of fifty does")

@@ -13,7 +13,7 @@ class Height(Measurement):
     def __init__(self, time, z):
         self.times, self.variances, self.z = np.array([time]), np.array([0.02**2]), z
 
-    def innovation(self, poses, bias):
+    async def innovation(self, poses, bias):
         return Innovation(self.z - poses[..., Z], by_pose=np.eye(4)[Z])
 
 

@@ -9,6 +9,7 @@ from toa_localizer.gaussians import (
     moments,
     normalized,
     student_cost,
+    whitening,
     with_narrower_prior,
 )
 
@@ -54,6 +55,14 @@ def test_a_narrower_prior_gives_the_mixture_of_the_two_posteriors(seen):
     gains, totals = priors / (priors + 0.01), priors + 0.01
     means, covariances = (gains * seen)[:, None], (gains * 0.01)[:, None, None]
     weights = normalized(-(seen**2 / totals + np.log(totals)) / 2)
-    found = with_narrower_prior(means[0], covariances[0], [0], *priors)
+    found = with_narrower_prior(means[0], covariances[0], *priors, range(1))
     for own, expected in zip(found, moments(means, covariances, weights)):
         assert own == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1.0, 1e12])
+def test_whitening_inverts_the_cholesky_factor(scale):
+    roots = np.random.default_rng(0).normal(size=(3, 5, 7))
+    covariances = scale * roots @ roots.swapaxes(1, 2)
+    product = whitening(covariances) @ np.linalg.cholesky(covariances)
+    np.testing.assert_allclose(product, np.tile(np.eye(5), (3, 1, 1)), atol=1e-12)

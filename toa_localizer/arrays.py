@@ -1,5 +1,6 @@
 """The array type used throughout, and the conversion of callers' values to it."""
 
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,21 @@ def as_floats(values: ArrayLike, name: str) -> Array:
 def wrap(angle: Any) -> Any:
     """An angle, or an array of them, in [-pi, pi)."""
     return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+def diagonals(matrices: Array) -> Array:
+    """A view (..., n) of the diagonals of `matrices` (..., n, n), which can be written to."""
+    view = matrices.diagonal(0, -2, -1)
+    view.flags.writeable = True
+    return view
+
+
+@cache
+def identity(size: int) -> Array:
+    """An identity matrix that all callers share."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
 
 
 def sums_between(values: Array, first: Array, last: Array) -> Array:

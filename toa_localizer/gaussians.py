@@ -1,8 +1,10 @@
 """The formulas of normal distributions and their mixtures that several layers share."""
 
+from functools import cache
+
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, diagonals, identity
 
 
 def mahalanobis_squared(apart: Array, covariances: Array) -> Array:
@@ -30,7 +32,8 @@ def covariance_about(apart: Array, covariances: Array, weights: Array) -> Array:
     `apart` is (..., H, n), `covariances` (H, n, n) and `weights` (..., H).
     """
     spread = (apart.swapaxes(-1, -2) * weights[..., None, :]) @ apart
-    return spread + (weights @ covariances.reshape(len(covariances), -1)).reshape(spread.shape)
+    spread += (weights @ covariances.reshape(len(covariances), -1)).reshape(spread.shape)
+    return spread
 
 
 def moments(means: Array, covariances: Array, weights: Array) -> tuple[Array, Array]:
@@ -42,18 +45,36 @@ def moments(means: Array, covariances: Array, weights: Array) -> tuple[Array, Ar
     return mean, covariance_about(means - mean[..., None, :], covariances, weights)
 
 
-def with_narrower_prior(
-    mean: Array, covariance: Array, entries: list[int], wide: float, narrow: float
-) -> tuple[Array, Array]:
-    """The moments of a posterior, if at even odds some constants are smaller than it assumed.
+def whitening(covariances: Array) -> Array:
+    """The inverses W of the Cholesky factors of `covariances` C (..., n, n): W C W' = I.
 
-    The `entries` had the prior variance `wide`. A `narrow` one amounts to measuring them as zero,
-    and the likelihood of that measurement weighs the two priors against each other.
+    Factoring [[C, .], [I, vast I]] leaves W' in the lower corner, faster than numpy inverts.
     """
-    noise, HP = 1 / (1 / narrow - 1 / wide), covariance[entries]
-    S = HP[:, entries] + noise * np.eye(len(entries))
-    solved = np.linalg.solve(S, np.concatenate([mean[entries, None], HP], axis=1))
-    cost = mean[entries] @ solved[:, 0] + np.linalg.slogdet(S / (noise + wide))[1]
-    weight, change = (1 - np.tanh(cost / 4)) / 2, HP.T @ solved
-    between = (1 - weight) * np.outer(change[:, 0], change[:, 0])
-    return mean - weight * change[:, 0], covariance - weight * (change[:, 1:] - between)
+    n = covariances.shape[-1]
+    blocks = np.empty((*covariances.shape[:-2], 2 * n, 2 * n))
+    blocks[...] = _border(n)
+    blocks[..., :n, :n] = covariances
+    return np.linalg.cholesky(blocks)[..., n:, :n].swapaxes(-1, -2)
+
+
+@cache
+def _border(n: int) -> Array:
+    return np.kron([[0.0, 1.0], [1.0, 1e100]], np.eye(n))
+
+
+def with_narrower_prior(
+    mean: Array, covariance: Array, wide: Array | float, narrow: Array | float, entries: range
+) -> tuple[Array, Array]:
+    """The moments (..., n) of a posterior, if at even odds some constants are smaller than assumed.
+
+    The `entries` had the prior variance `wide` (...). A `narrow` one amounts to measuring them as
+    zero, and the likelihood of that measurement weighs the two priors against each other.
+    """
+    own, noise = slice(entries.start, entries.stop), np.asarray(1 / (1 / narrow - 1 / wide))
+    W = whitening(covariance[..., own, own] + noise[..., None, None] * identity(len(entries)))
+    scores, G = W @ mean[..., own, None], W @ covariance[..., own, :]
+    volumes = np.log(diagonals(W) ** 2 * (noise + wide)[..., None])
+    cost = (scores[..., 0] ** 2 - volumes).sum(axis=-1)[..., None, None]
+    weight, shift = (1 - np.tanh(cost / 4)) / 2, scores.swapaxes(-1, -2) @ G
+    change = G.swapaxes(-1, -2) @ G - (1 - weight) * shift * shift.swapaxes(-1, -2)
+    return mean - (weight * shift)[..., 0, :], covariance - weight * change

@@ -112,7 +112,7 @@ toa_localizer:
 
 def test_a_zero_and_a_false_are_set_and_an_empty_text_is_not(tmp_path):
     text = "/**: {ros__parameters: {height: 0.0, hover: false, tag: '', sigma: null}}"
-    assert parameters_of(saved(tmp_path, text), "/node") == {"height": "0.0", "hover": "False"}
+    assert parameters_of(saved(tmp_path, text), "/node") == {"height": "0.0", "hover": "false"}
 
 
 @pytest.mark.parametrize(

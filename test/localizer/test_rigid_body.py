@@ -8,6 +8,7 @@ from parts import ONE_TAG, site_model
 
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.radio.state import Z
+from toa_localizer.together import alone
 
 TIMES = np.arange(150) / 10
 
@@ -18,9 +19,8 @@ def followed(body, path, noise, measures=False):
     delays = 0.07 * random.normal(size=len(HALL))
     for time in TIMES.tolist():
         ranges = distances(HALL, path(time)) + delays + noise * random.normal(size=len(HALL))
-        for anchor, value in enumerate(ranges.tolist()):
-            body.add(time, 0, anchor, value, 0.0)
-        pairs += [(fix, path(time)) for fix in body.step(time) if time > 3 and not fix.final]
+        body.add(time, 0, [(anchor, value, 0.0) for anchor, value in enumerate(ranges.tolist())])
+        pairs += [(fix, path(time)) for fix in alone(body.step(time)) if time > 3 and not fix.final]
         if measures:
             z = path(time)[Z] + 0.02 * random.normal()
             body.add_measurement(Height(time, z - body.model.origin[Z]))

@@ -22,7 +22,7 @@ def test_among_the_anchors_it_follows_the_link_error():
 
 
 def local(residuals, ranges=(10, 10, 10, 10, 10, 10), noise=0.02):
-    return local_error(0.1, np.array(residuals, float), np.array(ranges, float), np.array(noise))
+    return local_error(0.1, np.array(np.broadcast_arrays(residuals, ranges, noise)).T.tolist())
 
 
 def test_several_walled_links_cast_doubt_on_the_others_and_a_single_one_does_not():

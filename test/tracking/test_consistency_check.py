@@ -5,6 +5,7 @@ from parts import PLACE, hear, new_links, site_model, tracker_at
 
 from toa_localizer.fitting.estimate import Answer, PoseEstimate
 from toa_localizer.radio.state import XY
+from toa_localizer.together import alone
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
 
 NEAR, FAR = (Answer(x * np.eye(7)[0], 0.04 * np.eye(7), w) for x, w in ((0.4, 0.3), (9.0, 0.7)))
@@ -38,6 +39,6 @@ def test_checks_come_more_often_while_several_links_disagree(off, turns):
     for time in np.arange(1, 25) / 8:
         hear(links, time, distances(HALL, PLACE) + 3.0 * (np.arange(6) < off) * (time > 0.5))
         tracker.predict(time)
-        tracker.correct(links, links, model.anchors)
+        alone(tracker.correct(links, links, model.anchors))
         taken += check.take_turn(time, tracker, links)
     assert taken == turns

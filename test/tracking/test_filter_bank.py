@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from toa_localizer.together import alone
 from toa_localizer.tracking.filter_bank import FilterBank, switching
 
 ALL = slice(None)
@@ -9,7 +10,7 @@ ALL = slice(None)
 def test_the_update_is_kalmans_and_weighs_by_the_likelihood():
     bank = FilterBank(np.zeros(1), np.eye(1), 2)
     S = np.array([2.0, 10.0])
-    bank.update(np.full((2, 1), 3.0), bank.covariances.copy(), S.reshape(2, 1, 1))
+    alone(bank.update(np.full((2, 1), 3.0), bank.covariances.copy(), S.reshape(2, 1, 1)))
     likelihoods = np.exp(-9 / (2 * S)) / S**0.5
     np.testing.assert_allclose(bank.means[:, 0], 3 / S)
     np.testing.assert_allclose(bank.covariances[:, 0, 0], 1 - 1 / S)
@@ -22,7 +23,7 @@ def test_mixing_keeps_the_moments_which_hold_the_spread_between_filters():
     for _ in range(2):
         mean, covariance = bank.moments(ALL)
         assert (mean[0], covariance[0, 0]) == pytest.approx((1, 4))
-        bank.mix(switching(2, 0.3))
+        bank.mix(switching((2, 1), (0.3, 0.0)))
 
 
 def test_an_error_that_decays_tends_to_its_steady_variance():

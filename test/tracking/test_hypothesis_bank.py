@@ -3,6 +3,7 @@ from helpers import HALL, distances
 from parts import ONE_TAG, PLACE, hear, new_links, pose_at, site_model, tracker_at
 
 from toa_localizer.radio.state import XY, Y
+from toa_localizer.together import alone
 from toa_localizer.tracking.hypothesis_bank import HypothesisBank
 
 ELSEWHERE = (7.0, 6.0)
@@ -15,9 +16,9 @@ def play(bank, anchors, places):
         hear(links, tick / 10, distances(anchors, place))
         for tracker in bank.trackers:
             tracker.predict(tick / 10)
-        bank.correct_best(links, links)
-        bank.correct_rivals(tick / 10, links)
-    return bank.estimate(links, None)
+        alone(bank.correct_best(links, links))
+        alone(bank.correct_rivals(tick / 10, links))
+    return alone(bank.estimate(links, None))
 
 
 @pytest.mark.parametrize("truth", [PLACE, ELSEWHERE])

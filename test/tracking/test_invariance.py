@@ -4,6 +4,7 @@ from extensions import Conveyor, Height
 from helpers import ROOM, points
 
 from toa_localizer.radio.state import CORE_SIZE, POSITION, XY, Z
+from toa_localizer.together import alone
 from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.measurement import LastingError
 from toa_localizer.tracking.pose_filter import PoseFilter
@@ -15,7 +16,7 @@ def carried(before, after, variances, planar):
     states, covariance = np.zeros((2, CORE_SIZE)), np.zeros((CORE_SIZE, CORE_SIZE))
     states[:, POSITION], covariance[POSITION, POSITION] = (before, after), np.diag(variances)
     filters = PoseFilter(states[1], covariance, 0.0, Conveyor(), planar)
-    carry_covariance(filters, states[:1], FLAT)
+    alone(carry_covariance(filters, states[:1], FLAT))
     return filters.covariances[0]
 
 
@@ -40,9 +41,9 @@ def test_with_the_anchors_errors_a_correction_leaves_what_the_ranges_know():
     filters = PoseFilter(np.zeros(CORE_SIZE), np.zeros((CORE_SIZE,) * 2), 0.0, Conveyor(), True)
     for key in range(4):
         (idle := Height(0.0, 0.0)).lasting_errors = [LastingError([key], 1.0)]
-        filters.correct(idle)
+        alone(filters.correct(idle))
     filters.covariances[0, XY, XY] = 0.1 * np.eye(2)
     before, known = filters.means[:, :CORE_SIZE].copy(), variances(np.zeros(2))
     filters.means[:, XY] = 1.0, 0.5
-    carry_covariance(filters, before, FLAT, range(4))
+    alone(carry_covariance(filters, before, FLAT, range(4)))
     assert variances(np.array([1.0, 0.5])) == pytest.approx(known, abs=1e-5)

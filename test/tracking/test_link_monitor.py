@@ -3,6 +3,7 @@ import pytest
 from parts import new_links
 
 from toa_localizer.radio.link_errors import USUAL_SHARES
+from toa_localizer.together import alone
 from toa_localizer.tracking.link_monitor import LinkMonitor
 
 
@@ -12,7 +13,9 @@ def judged(rounds, shared=0.0, walls=(0, 0, 0, 0)):
     S = (0.05**2 * np.eye(4) + shared**2)[None]
     for tick, innovations in enumerate(rounds):
         misses = np.array([innovations], float)
-        added = monitor.judge(tick / 10, links, misses, S, np.ones(1), 0.1, np.array(walls, float))
+        added = alone(
+            monitor.judge(tick / 10, links, misses, S, np.ones(1), 0.1, np.array(walls, float))
+        )
     return monitor, links, added
 
 

@@ -6,6 +6,7 @@ from extensions import Conveyor, Height
 from parts import filter_at_origin
 
 from toa_localizer.radio.state import POSITION, VZ, Z
+from toa_localizer.together import alone
 from toa_localizer.tracking.measurement import LastingError
 
 
@@ -14,7 +15,7 @@ class Barometer(Height):
 
 
 class Doubted(Height):
-    def outlier_variances(self, filters, residuals, S):
+    async def outlier_variances(self, filters, residuals, S):
         return 1e6 * (np.abs(residuals[0]) > 3 * S[0, 0] ** 0.5)
 
 
@@ -27,7 +28,7 @@ def height_of(own):
 def test_noise_averages_away_and_a_lasting_error_does_not(kind, variance):
     own = filter_at_origin(Conveyor())
     for _ in range(50):
-        own.correct(kind(0.0, 1.0))
+        alone(own.correct(kind(0.0, 1.0)))
     assert height_of(own) == pytest.approx(np.array([1, variance]) / (1 + variance), rel=1e-3)
 
 
@@ -35,19 +36,19 @@ def test_a_lasting_error_is_new_after_its_duration():
     own = filter_at_origin(Conveyor())
     for time in (0.0, 1000.0, 2000.0, 3000.0):
         own.predict(time)
-        own.correct(Barometer(time, 1.0))
+        alone(own.correct(Barometer(time, 1.0)))
     assert height_of(own)[1] == pytest.approx(1 / (1 + 4 / 0.5**2), rel=0.01)
 
 
 def test_a_value_counts_at_its_own_time():
     own = filter_at_origin()
     own.means[:, VZ] = 1.0
-    own.correct(Height(-0.5, -0.5))
+    alone(own.correct(Height(-0.5, -0.5)))
     assert height_of(own)[0] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("z, taken", [(1.0, 1.0), (9.0, 0.0)])
 def test_a_measurement_may_doubt_its_own_values(z, taken):
     own = filter_at_origin()
-    own.correct(Doubted(0.0, z))
+    alone(own.correct(Doubted(0.0, z)))
     assert height_of(own)[0] == pytest.approx(taken, abs=1e-3)

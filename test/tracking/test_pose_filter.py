@@ -6,6 +6,7 @@ from parts import filter_at_origin
 
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.state import CORE_SIZE, POSITION, VX, VZ, X, Z
+from toa_localizer.together import alone
 from toa_localizer.tracking.measurement import LastingError
 from toa_localizer.tracking.pose_filter import SLOTS
 
@@ -27,14 +28,14 @@ def test_it_moves_by_the_model_that_it_was_last_given():
 
 
 def test_the_likelihood_of_a_correction_is_the_normal_one():
-    at_zero, at_two = (filter_at_origin().correct(Height(0.0, z)) for z in (0.0, 2.0))
+    at_zero, at_two = (alone(filter_at_origin().correct(Height(0.0, z))) for z in (0.0, 2.0))
     assert at_zero - at_two == pytest.approx(2**2 / 2, rel=1e-3)
 
 
 def test_the_error_unused_the_longest_makes_way():
     own = filter_at_origin(Conveyor())
     for key in (*range(SLOTS), 0, SLOTS):
-        own.correct(with_error(key, z=float(key in (0, 1))))
+        alone(own.correct(with_error(key, z=float(key in (0, 1)))))
     first, second = own.means[0, CORE_SIZE : CORE_SIZE + 2]
     assert own.means.shape[1] == CORE_SIZE + SLOTS
     assert (first, second) == pytest.approx((1, 0), abs=0.1)
@@ -59,11 +60,11 @@ def test_an_error_without_a_variance_costs_nothing_until_it_jumps():
     own, error = filter_at_origin(Conveyor()), LastingError(["wall"], None)
     low, high = Height(0.0, 0.0), Height(0.0, 1.0)
     low.lasting_errors = high.lasting_errors = [error]
-    own.correct(low)
+    alone(own.correct(low))
     own.jump(error, [0.0], [0.0])
     assert own.means.shape[1] == CORE_SIZE and not own.values(error).any()
     own.jump(error, [0.0], [100.0])
-    own.correct(high)
+    alone(own.correct(high))
     assert own.values(error) == pytest.approx([1], abs=0.01) and abs(own.means[0, Z]) < 0.01
     own.jump(error, [1.0], [0.0])
     assert not own.values(error).any() and not own.covariances[:, -1].any()
@@ -75,4 +76,4 @@ def test_a_part_is_loosened_once_and_is_usually_as_tight_as_before():
     for _ in range(2):
         own.loosen(error, POSITION, np.array([0.0, 0.0, 1.0]))
     assert own.covariances[0, Z, Z] == pytest.approx(before + 9)
-    assert own.estimate()[1][Z, Z] == pytest.approx(before + 9 / 2, rel=1e-3)
+    assert alone(own.estimate())[1][Z, Z] == pytest.approx(before + 9 / 2, rel=1e-3)

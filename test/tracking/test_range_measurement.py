@@ -7,6 +7,7 @@ from parts import PLACE, central_differences, hear, new_links, pose_at, site_mod
 
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.link_errors import USUAL_SHARES
+from toa_localizer.together import alone
 from toa_localizer.tracking.link_monitor import LinkMonitor
 from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement
 
@@ -27,9 +28,9 @@ def test_exact_ranges_leave_no_residual_and_the_jacobian_is_right():
     links, pose = new_links(), pose_at(MODEL, (3, 2), np.pi / 2)
     hear(links, 1.0, distances(HALL, PLACE))
     measurement = measured(links)
-    residuals, by_pose, _ = measurement.innovation(pose[None, None], NO_BIAS)
+    residuals, by_pose, _ = alone(measurement.innovation(pose[None, None], NO_BIAS))
     numerical = central_differences(
-        lambda own: -measurement.innovation(own[None, None], NO_BIAS).residuals, pose
+        lambda own: -alone(measurement.innovation(own[None, None], NO_BIAS)).residuals, pose
     )
     assert np.abs(residuals).max() < 1e-6 and np.abs(by_pose - numerical).max() < 1e-6
 
@@ -40,7 +41,7 @@ def test_a_links_pending_ranges_count_as_their_median_at_their_mean_time():
         link.add(time, distances(HALL, PLACE)[0] + excess)
     measurement, pose = measured(links), pose_at(MODEL, (2.5, 2.5))
     assert measurement.times == pytest.approx([0.8])
-    assert abs(measurement.innovation(pose[None, None], NO_BIAS).residuals.item()) < 1e-6
+    assert abs(alone(measurement.innovation(pose[None, None], NO_BIAS)).residuals.item()) < 1e-6
 
 
 def test_a_misplaced_anchor_loses_its_weight_unless_it_is_one_suspect_of_several():
@@ -59,7 +60,7 @@ def learned(size, length):
         errors = kept * errors + size * (1 - kept**2) ** 0.5 * random.normal(size=6)
         hear(links, time, distances(HALL, place) + errors)
         tracker.predict(time)
-        tracker.correct(links, links, MODEL.anchors)
+        alone(tracker.correct(links, links, MODEL.anchors))
     return tracker.multipath
 
 

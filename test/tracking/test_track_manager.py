@@ -5,6 +5,7 @@ from parts import ONE_TAG, PLACE, hear, new_links, pose_at, site_model
 
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.state import POSE
+from toa_localizer.together import alone
 from toa_localizer.tracking.motion_models import ConstantVelocity, WheelOdometry
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.track_manager import TrackManager
@@ -18,7 +19,7 @@ def managed(places, heard=6):
     manager = TrackManager(SiteKnowledge(model), ONE_TAG, odometry, motions)
     for tick, place in enumerate(places):
         hear(links, tick / 10, distances(HALL, place))
-        manager.step(tick / 10, links, resting=False)
+        alone(manager.step(tick / 10, links, resting=False))
     return manager
 
 
@@ -26,13 +27,13 @@ def managed(places, heard=6):
     "places", [[PLACE], [PLACE] * 30 + [(8, 6)] * 20], ids=["start", "carried"]
 )
 def test_the_tracker_starts_from_the_ranges_alone(places):
-    state = managed(places).estimate([]).state
+    state = alone(managed(places).estimate([])).state
     assert state[POSE] == pytest.approx(pose_at(site_model(), places[-1]), abs=0.05)
 
 
 def test_a_few_ranges_that_fit_another_place_do_not_overturn_it():
     for seen in (1, 2):
-        state = managed([PLACE] * 50 + [(30, 40)] * seen).estimate([]).state
+        state = alone(managed([PLACE] * 50 + [(30, 40)] * seen).estimate([])).state
         assert state[POSE] == pytest.approx(pose_at(site_model()), abs=0.05)
 
 
@@ -45,6 +46,6 @@ def test_a_track_that_neither_a_fit_nor_any_anchor_bears_out_is_no_pose():
     manager, links, whys = managed([PLACE] * 30), new_links(), []
     for time in np.arange(30, 50) / 10:
         hear(links, time, np.array([40.0, 17, 29, 55, 21, 70]))
-        manager.step(time, links)
+        alone(manager.step(time, links))
         whys.append(manager.why_not(links))
     assert whys[0] == "" and any("fit no position" in why for why in whys)

@@ -4,6 +4,7 @@ from helpers import HALL, distances
 from parts import PLACE, hear, new_links, pose_at, site_model, tracker_at
 
 from toa_localizer.radio.state import POSE, XY
+from toa_localizer.together import alone
 
 MODEL = site_model()
 
@@ -15,7 +16,7 @@ def tracked(speed, excess=0.0):
     for time in np.arange(1, 31) / 10:
         hear(links, time, distances(HALL, (3 + speed * time, 2.5)) + excess * (time > 1))
         tracker.predict(time)
-        tracker.correct(links, links, model.anchors)
+        alone(tracker.correct(links, links, model.anchors))
     return tracker, links
 
 
@@ -23,19 +24,21 @@ def tracked(speed, excess=0.0):
 def test_it_follows_a_steady_motion_without_lag(speed):
     tracker, links = tracked(speed)
     expected = pose_at(MODEL, (3 + 3 * speed, 2.5))
-    assert tracker.estimate(links, MODEL.anchors).state[POSE] == pytest.approx(expected, abs=0.02)
+    assert alone(tracker.estimate(links, MODEL.anchors)).state[POSE] == pytest.approx(
+        expected, abs=0.02
+    )
     assert tracker.filter.is_moving() == bool(speed)
 
 
 def test_a_blocked_link_is_named_and_the_others_carry_the_pose():
     tracker, links = tracked(1.0, excess=np.eye(6)[3])
-    estimate = tracker.estimate(links, MODEL.anchors)
+    estimate = alone(tracker.estimate(links, MODEL.anchors))
     assert estimate.blocked == {3}
     assert estimate.state[POSE] == pytest.approx(pose_at(MODEL, (6, 2.5)), abs=0.05)
 
 
 def test_without_ranges_the_covariance_grows():
     tracker, links = tracked(1.0)
-    before = np.trace(tracker.estimate(links, MODEL.anchors).covariance[XY, XY])
+    before = np.trace(alone(tracker.estimate(links, MODEL.anchors)).covariance[XY, XY])
     tracker.predict(6.0)
-    assert np.trace(tracker.estimate(links, MODEL.anchors).covariance[XY, XY]) > 10 * before
+    assert np.trace(alone(tracker.estimate(links, MODEL.anchors)).covariance[XY, XY]) > 10 * before

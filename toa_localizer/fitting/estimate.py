@@ -1,9 +1,8 @@
 """What a fit and the tracker both give: a pose with its covariance, about the site's origin."""
 
 from dataclasses import dataclass, field
+from math import isfinite
 from typing import NamedTuple
-
-import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.mixture import PLAUSIBLE
@@ -69,5 +68,5 @@ def geometry_notes(doubt: float, plane: AnchorPlane, covariance: Array) -> tuple
 
 def is_bounded(covariance: Array) -> bool:
     """Whether a state's covariance is finite, and says anything about the position."""
-    horizontal = covariance[X, X] + covariance[Y, Y]
-    return bool(np.isfinite(covariance).all() and 0 < horizontal < _MAX_VARIANCE)
+    rows = covariance.tolist()
+    return isfinite(sum(map(sum, rows))) and 0 < rows[X][X] + rows[Y][Y] < _MAX_VARIANCE

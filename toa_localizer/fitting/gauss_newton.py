@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, diagonals, identity
 from toa_localizer.fitting.observations import Observations
 from toa_localizer.fitting.solutions import Solutions
 from toa_localizer.radio.anchor_plane import AnchorPlane
@@ -64,7 +64,7 @@ class PoseProblem:
         size = ESTIMATE_SIZE + self._shared.shape[2]
         self._prior_means = np.zeros((len(belief.sizes), size))
         self._prior_means[:, BIAS] = belief.means
-        self._prior_information = np.tile(np.eye(size), (len(belief.sizes), 1, 1))
+        self._prior_information = identity(size)[None].repeat(len(belief.sizes), axis=0)
         self._prior_information[:, POSE, POSE] = 0.0
         self._prior_information[:, BIAS, BIAS] = np.linalg.inv(belief.covariances)
         if height := observations.height:
@@ -108,36 +108,44 @@ class PoseProblem:
             for column, own in enumerate(self._groups, -len(self._groups)):
                 theta[:, column] = np.median(residuals[:, own], axis=1) / self._reach
 
-        def newton(errors: LinkErrors) -> tuple[Array, Array, Array]:
-            """The costs at `theta`, the steps from there, and by how much they lower the costs."""
+        def expand() -> tuple[Array, Explanation, Array, Array]:
+            """At `theta`: the residuals, their explanation, J'W and the cost's curvature."""
             residuals, distances = self._linearize(theta, J)
             explanation = errors.explain(residuals)
-            W, pull = explanation.weights, (prior @ (means - theta)[..., None])[..., 0]
-            JtW = J.transpose(0, 2, 1) * W[:, None]
-            gradient, hessian = JtW @ residuals[..., None] + pull[..., None], JtW @ J + damped
-            hessian[:, POSITION, POSITION] += _bend(W * residuals, distances)
-            costs = (pull * (means - theta)).sum(axis=1) - 2 * explanation.log_densities.sum(axis=1)
+            W = explanation.weights
+            JtW = Jt * W[:, None]
+            hessian = JtW @ J + damped
+            diagonals(hessian)[:, POSITION] += _bend(W * residuals, distances)
+            return residuals, explanation, JtW, hessian
+
+        def newton() -> tuple[Array, Array, Array]:
+            """The costs at `theta`, the steps from there, and by how much they lower the costs."""
+            (residuals, explanation, JtW, hessian), away = expand(), (means - theta)[..., None]
+            pull = prior @ away
+            gradient = JtW @ residuals[..., None] + pull
+            costs = _dots(pull, away) - 2 * np.add.reduce(explanation.log_densities, 1)
             if is_pulled:
                 middle, weights = height_prior(theta[:, Z], self.anchors)
                 gradient[:, Z, 0] += weights * (middle - theta[:, Z])
                 hessian[:, Z, Z] += weights
             step = np.linalg.solve(hessian, gradient)
-            return costs, step[..., 0], (step * gradient).sum(axis=(1, 2))
+            return costs, step[..., 0], _dots(step, gradient)
 
-        if starts.shape[1] < ESTIMATE_SIZE:
-            theta = theta + newton(self._errors(candidates, _SLACK**2))[1]
-        errors = self._errors(candidates)
+        Jt, variances = J.swapaxes(1, 2), self.variances[candidates]
+        is_rough = starts.shape[1] < ESTIMATE_SIZE
+        kinds = self.belief.sizes[candidates, None], self._shares[candidates]
+        errors = LinkErrors(variances + is_rough * _SLACK**2, *kinds, self.observations.ranges)
+        if is_rough:
+            theta = theta + newton()[1]
+            errors.set_variances(variances)
         for _ in range(_MAX_ITERATIONS):
-            costs, steps, gains = newton(errors)
+            costs, steps, gains = newton()
             theta, behind = theta + steps, np.minimum((costs - costs.min()) / _BEHIND, _HOPELESS)
-            if (gains < _CONVERGED * np.exp(behind)).all():
+            if np.count_nonzero(gains < _CONVERGED * np.exp(behind)) == len(gains):
                 break
-        residuals, distances = self._linearize(theta, J)
-        explanation, away = errors.explain(residuals), theta - means
-        information = (J.transpose(0, 2, 1) * explanation.weights[:, None]) @ J + damped
-        information[:, POSITION, POSITION] += _bend(explanation.weights * residuals, distances)
+        (residuals, explanation, _, information), away = expand(), (theta - means)[..., None]
         evidence = explanation.log_densities.sum(axis=1) - self._prior_volumes[candidates]
-        evidence -= np.einsum("hi,hij,hj->h", away, prior, away) / 2
+        evidence -= _dots(away, prior @ away) / 2
         covariances = np.linalg.inv(information)
         if self.are_levels:  # the prior's tail is long, so it does not narrow the covariance
             information[:, Z, Z] += is_pulled * height_prior(theta[:, Z], self.anchors)[1]
@@ -146,7 +154,7 @@ class PoseProblem:
         at_minimum = Solutions(
             candidates, theta, covariances, evidence, residuals, explanation.kinds
         )
-        return self._with_other_kinds(at_minimum, J, explanation)
+        return self._with_other_kinds(at_minimum, J, explanation, errors)
 
     def about(self, place: Array, spread: Array, candidates: Array) -> Solutions:
         """Hypotheses at a pose `place` (4,) that is no minimum. They extend by `spread` (3,)."""
@@ -155,7 +163,9 @@ class PoseProblem:
         found.covariances[:, POSITION, POSITION] += np.outer(spread, spread)
         return replace(found, evidence=found.evidence + np.log(length * _HELD**0.5))
 
-    def _with_other_kinds(self, found: Solutions, J: Array, explanation: Explanation) -> Solutions:
+    def _with_other_kinds(
+        self, found: Solutions, J: Array, explanation: Explanation, errors: LinkErrors
+    ) -> Solutions:
         """Allows for each link being of another kind than it seems at the minimum.
 
         The other links predict it with some variance. Where that is large, it may be blocked and
@@ -166,34 +176,30 @@ class PoseProblem:
         fitted = (JP * J).sum(axis=2)  # the variance of each fitted range
         redundancy = np.maximum(1 - W * fitted, _LEAST_REDUNDANCY)
         miss, doubt = r / redundancy, fitted / redundancy  # as the other links see it
-        errors = self._errors(found.candidates, doubt)
+        errors.set_variances(self.variances[found.candidates] + doubt)
         seen = errors.explain(miss)
         assumed = explanation.log_densities + (np.log(redundancy) + W * r * (r - miss)) / 2
         gains = np.exp(np.minimum(seen.log_densities - assumed, _MOST_GAIN))
         total = 1 + np.maximum(gains - 1, 0.0).sum(axis=1)
         doubt = doubt[..., None]
         moved = (miss[..., None] * (1 - doubt / seen.variances) - r[..., None]) ** 2
-        spread = doubt * (1 - doubt / np.sqrt(errors.long * errors.short))
+        spread = doubt * (1 - doubt / errors.mean_variances())
         excess = np.maximum((seen.kinds * (moved + spread)).sum(axis=2) - fitted, 0.0)
         excess *= np.minimum(gains / total[:, None], 1.0) / np.maximum(fitted, 1e-18) ** 2
         return replace(
             found,
             covariances=found.covariances + (JP.transpose(0, 2, 1) * excess[:, None]) @ JP,
-            evidence=found.evidence + np.log(total) + np.log(np.clip(gains, 1e-9, 1.0)).sum(axis=1),
+            evidence=found.evidence
+            + np.log(total)
+            + np.log(np.minimum(np.maximum(gains, 1e-9), 1.0)).sum(axis=1),
             kinds=seen.kinds,
         )
-
-    def _errors(self, candidates: Array, added: Array | float = 0.0) -> LinkErrors:
-        """The links' errors for each of the `candidates` (H,), with variances (H, L) `added`."""
-        sizes, shares = self.belief.sizes[candidates, None], self._shares[candidates]
-        variances = self.variances[candidates] + added
-        return LinkErrors(variances, sizes, shares, self.observations.ranges)
 
     def _damping(self, held: Array | None) -> Array:
         """Information (P, P) that holds what is fixed, and bounds what the ranges do not show."""
         damping = np.zeros(self._prior_information.shape[1:])
         # No position is less certain than the anchors are far.
-        damping[POSITION, POSITION] = np.eye(3) / (1 + self._reach) ** 2
+        damping[POSITION, POSITION] = identity(3) / (1 + self._reach) ** 2
         damping[YAW, YAW] = _YAW_DAMPING
         damping[Z, Z] += self.model.planar
         if held is not None:
@@ -212,12 +218,17 @@ class PoseProblem:
 
 
 def _bend(pulls: Array, distances: Array) -> Array:
-    """The curvature (H, 3, 3) of the cost that comes from weighted residuals `pulls` (H, L).
+    """The curvature (H, 1) along each axis that comes from weighted residuals `pulls` (H, L).
 
     Ranges that fall short of the tag bend the cost where the Jacobian sees nothing, such as across
     the anchors' plane. Without this, Gauss-Newton's steps there have no bound.
     """
-    return np.maximum(-(pulls / distances).sum(axis=1), 0.0)[:, None, None] * np.eye(3)
+    return np.maximum(-np.add.reduce(pulls / distances, 1, keepdims=True), 0.0)
+
+
+def _dots(one: Array, other: Array) -> Array:
+    """The products (H,) of columns (H, P, 1)."""
+    return (one.swapaxes(1, 2) @ other).ravel()
 
 
 def _shared_errors(observations: Observations, belief: RadioBelief) -> tuple[Array, float]:

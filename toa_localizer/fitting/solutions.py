@@ -1,6 +1,6 @@
 """Hypotheses about a stop, as Gauss-Newton finds them and as they are weighed."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -23,11 +23,10 @@ class Solutions:
 
     def __getitem__(self, index: int | Array) -> "Solutions":
         """Some of the hypotheses, or one with the leading axis dropped."""
-        return Solutions(*(getattr(self, item.name)[index] for item in fields(self)))
+        return Solutions(*[own[index] for own in vars(self).values()])
 
     def __add__(self, other: "Solutions") -> "Solutions":
-        names = [item.name for item in fields(self)]
-        return Solutions(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+        return Solutions(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
 
 
 @dataclass(frozen=True)

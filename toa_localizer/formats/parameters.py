@@ -86,7 +86,16 @@ _RENAMED = {
 _AMCL = [*_RENAMED, "tf_broadcast", "set_initial_pose"]
 _AMCL += [f"initial_pose.{axis}" for axis in ("x", "y", "z", "yaw")]
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
-_OF_ONE_ROBOT = "tag tags base_frame odom_frame state_file as_amcl altimeter mavlink".split()
+_OF_ONE_ROBOT = (
+    "tag",
+    "tags",
+    "base_frame",
+    "odom_frame",
+    "state_file",
+    "as_amcl",
+    "altimeter",
+    "mavlink",
+)
 
 
 def share_in(values: Mapping[str, Any]) -> Share | None:
@@ -173,8 +182,8 @@ def parameters_of(
     """
     values: dict[str, str] = {}
     for node in nodes:
-        items = (item for own in _sections_for(path, node).values() for item in own.items())
-        given = {k: fill(str(v)) for k, v in items if v not in (None, "")}
+        sections = _sections_for(path, node).values()
+        given = {k: fill(str(v)) for section in sections for k, v in section.items() if v}
         values |= {k: str(v) for k, v in with_amcl_names(given).items() if k in names}
     paths = [name for name in values if name in SPECS and SPECS[name].is_path]
     return values | {name: os.path.expanduser(values[name]) for name in paths}

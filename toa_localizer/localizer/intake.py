@@ -20,6 +20,7 @@ from toa_localizer.radio.site_model import SiteModel
 
 Ranges: TypeAlias = Mapping[Any, float] | Iterable[tuple[Any, ...]]
 Differences: TypeAlias = Iterable[tuple[Any, ...]]
+Round: TypeAlias = tuple[float, Ranges | Differences, str]  # time, values, tag
 Row: TypeAlias = tuple[int, float, float]  # anchor, range, variance or 0
 # A stamp that is further back than this many seconds is a new run, such as a bag that loops.
 REWIND = 1.0

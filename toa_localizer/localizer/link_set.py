@@ -1,6 +1,6 @@
 """A body's links, and which of them bring news: a link can fall silent, or repeat itself."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from math import inf
 from statistics import median
 
@@ -23,11 +23,8 @@ class LinkSet:
         self.time, self.count = -inf, 0  # of the latest range, and of all ranges
         self._model, self._active = model, dict[Link, None]()
         self.levels: dict[int, Levels] = {}  # of each tag, if the body gives differences
-        self._since, self._until = inf, -inf  # of the latest time that all were sent again
-
-    @property
-    def sent_again(self) -> bool:
-        return self._since < inf
+        self.sent_again, self._since, self._until = False, inf, -inf  # and when they last were
+        self.anchors_heard = 0  # among the links that were last found usable
 
     @property
     def are_levels(self) -> bool:
@@ -36,24 +33,21 @@ class LinkSet:
     @property
     def fewest(self) -> int:
         """The anchors that a fit needs."""
-        return fewest_anchors(self.are_levels, self._model.planar)
+        return fewest_anchors(bool(self.levels), self._model.planar)
 
     def seconds_sent_again(self, time: float) -> float:
-        return max(time - self._since, 0.0)
+        return time - self._since if time > self._since else 0.0
 
-    def shortage(self, time: float, links: Sequence[Link], tracked: bool) -> str:
-        """Why the usable `links` cannot carry a pose, or "" if they can.
+    def shortage(self, time: float, tracked: bool) -> str:
+        """Why the usable links cannot carry a pose, or "" if they can.
 
         Two circles cross twice, and a body that is `tracked` on a floor knows at which crossing.
         """
         if self.seconds_sent_again(time) > BLIND:
             return SENT_AGAIN
-        heard, spared = len({link.anchor for link in links}), tracked and self._model.planar
-        return (
-            too_few(heard, self.fewest)
-            if heard < self.fewest - (spared and not self.are_levels)
-            else ""
-        )
+        heard, fewest = self.anchors_heard, self.fewest
+        is_spared = tracked and self._model.planar and not self.levels
+        return too_few(heard, fewest) if heard < fewest - is_spared else ""
 
     def add(
         self, time: float, tag: int, anchor: int, value: float, variance: float, bend: float = 0.0
@@ -63,8 +57,8 @@ class LinkSet:
         if link is None:
             link = self.all[anchor, tag] = Link(anchor, tag, float(self._model.noises[anchor]))
         self.count += 1
-        self.time, link.serial, link.known_variance = time, self.count, variance
-        link.add(time, value, bend)
+        self.time, link.serial = time, self.count
+        link.add(time, value, variance, bend)
         self._active[link] = None
         return None if link.repeats.run and (self.sent_again or link in self.stuck) else link
 
@@ -94,18 +88,25 @@ class LinkSet:
     def usable(self, time: float) -> list[Link]:
         """Judges the active links by their runs of equal ranges, and returns those not stuck."""
         active = self.active()
-        if self._model.paper:  # which takes every range as it comes
-            return active
         repeating = [link for link in active if link.repeats.run]
+        # The paper takes every range as it comes.
+        if (repeating or self.stuck or self.sent_again) and not self._model.paper:
+            self._judge_repeats(time, repeating, len(active))
+            active = [link for link in active if link not in self.stuck] if self.stuck else active
+        self.anchors_heard = len({link.anchor for link in active})
+        return active
+
+    def _judge_repeats(self, time: float, repeating: list[Link], active: int) -> None:
         self.stuck.intersection_update(repeating)
-        others = [link for link in repeating if link not in self.stuck]
-        if len(repeating) == len(active) and sum(k.repeats.surprise for k in others) > STUCK:
+        surprises = {link: link.repeats.surprise for link in repeating if link not in self.stuck}
+        is_surprising = sum(surprises.values()) > STUCK
+        self.sent_again = is_surprising and len(repeating) == active
+        if self.sent_again:
             self._since, self._until = min(self._since, time), time
         else:
             self._since = inf
-            self.stuck.update(
-                k for k in others if k.time > self._until and k.repeats.surprise > STUCK
-            )
+            if is_surprising:
+                own = (link for link, surprise in surprises.items() if surprise > STUCK)
+                self.stuck.update(link for link in own if link.time > self._until)
         for link in repeating if self.sent_again else self.stuck:
             link.pending.clear()
-        return [link for link in active if link not in self.stuck] if self.stuck else active

@@ -12,14 +12,15 @@ from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading_prior import GIVEN_VARIANCE, Heading, HeadingPrior
-from toa_localizer.localizer.intake import REWIND, Differences, Intake, Ranges
+from toa_localizer.localizer.intake import REWIND, Differences, Intake, Ranges, Round, Row
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.localizer.state_machine import BodyState
 from toa_localizer.radio.error_model import RadioBelief
-from toa_localizer.radio.levels import Levels
+from toa_localizer.radio.levels import Difference, Levels
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.together import alone, side_by_side
 from toa_localizer.tracking.altimeter.kinds import check_altimeter
 from toa_localizer.tracking.odometry import is_odometry, reported_pose
 
@@ -60,13 +61,7 @@ class Localizer:
         `ranges` maps anchor ids to metres, or lists (id, metres) or (id, metres, variance). A bad
         range is dropped and counted. A time slightly before the last is taken as the last.
         """
-        name, index, rows = self._intake.take(ranges, tag)
-        if not rows:
-            return []
-        fixes, body, time = self._body_at(name, time)
-        for anchor, value, variance in rows:
-            body.add(time, index, anchor, value, variance)
-        return fixes + body.step(time)
+        return alone(self._add_ranges(time, *self._intake.take(ranges, tag)))
 
     def add_differences(self, time: float, differences: Differences, tag: str = "") -> list[Fix]:
         """As `add_ranges`, for time differences of arrival.
@@ -74,13 +69,33 @@ class Localizer:
         Each is (anchor, reference, metres) or (anchor, reference, metres, variance): the distance
         to the anchor less that to the reference. A tag gives either ranges or differences.
         """
-        name, index, rows = self._intake.take_differences(differences, tag)
-        if not rows:
-            return []
-        fixes, body, time = self._body_at(name, time)
-        if index not in body.links.levels:
-            body.links.levels[index] = Levels(self._intake.drop_unjoined)
-        return fixes + body.add_differences(time, index, rows) + body.step(time)
+        return alone(self._add_differences(time, *self._intake.take_differences(differences, tag)))
+
+    def add_rounds(self, rounds: Iterable[Round], *, differences: bool = False) -> list[Fix]:
+        """As `add_ranges`, or `add_differences`, on each (time, ranges, tag) of `rounds` in turn.
+
+        It is much faster for a fleet, as it steps the tags together.
+        """
+        take: Any = self._intake.take_differences if differences else self._intake.take
+        add = self._add_differences if differences else self._add_ranges
+        queues: dict[str, list[tuple[Any, ...]]] = {}
+        fixes: list[list[Fix]] = []
+
+        async def work_off(queue: list[tuple[Any, ...]]) -> None:
+            for found, *taken in queue:
+                found += await add(*taken)
+
+        try:
+            for time, values, tag in rounds:
+                name, index, rows = take(values, tag)
+                if rows:
+                    if name not in self._bodies:
+                        self._new_body(name)
+                    fixes.append([])
+                    queues.setdefault(name, []).append((fixes[-1], time, name, index, rows))
+        finally:  # the rounds before a bad one have been counted
+            side_by_side([work_off(queue) for queue in queues.values()])
+        return [fix for own in fixes for fix in own]
 
     def add_odometry(
         self,
@@ -167,6 +182,23 @@ class Localizer:
         """The first body, which has the odometry."""
         return next(iter(self._bodies.values()), None)
 
+    async def _add_ranges(self, time: float, name: str, index: int, rows: list[Row]) -> list[Fix]:
+        if not rows:
+            return []
+        fixes, body, time = self._body_at(name, time)
+        body.add(time, index, rows)
+        return fixes + await body.step(time)
+
+    async def _add_differences(
+        self, time: float, name: str, index: int, rows: list[Difference]
+    ) -> list[Fix]:
+        if not rows:
+            return []
+        fixes, body, time = self._body_at(name, time)
+        if index not in body.links.levels:
+            body.links.levels[index] = Levels(self._intake.drop_unjoined)
+        return fixes + await body.add_differences(time, index, rows) + await body.step(time)
+
     def _start_run(self) -> None:
         """Makes what the first body starts from. Its odometry may come before its ranges."""
         self._prior = HeadingPrior(self._model)
@@ -180,7 +212,7 @@ class Localizer:
         time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.links.time, 0.0)
         if time < body.links.time - REWIND:
             fixes, body = self._rewind(body)
-        return fixes, body, max(time, body.links.time)
+        return fixes, body, time if time > body.links.time else body.links.time
 
     def _rewind(self, body: RigidBody) -> tuple[list[Fix], RigidBody]:
         self._rewinds += 1

@@ -22,7 +22,8 @@ class Throttle:
     def is_due(self, time: float) -> bool:
         if time < self._due - TIME_STEP:
             return False
-        self._due = max(self._due + self._period, time + self._period / 2)
+        on_time, earliest = self._due + self._period, time + self._period / 2
+        self._due = on_time if on_time > earliest else earliest
         return True
 
 
@@ -36,7 +37,7 @@ class Reporter:
         self._batch = inf, 0  # the same for the fix that is due
         self._last: tuple[PoseEstimate, Mapping[int, str], Fix] | None = None
 
-    def count_range(self, time: float, count: int = 1) -> None:
+    def count_range(self, time: float, count: int) -> None:
         self._count += count
         if time < self._first:
             self._first = time
@@ -58,11 +59,15 @@ class Reporter:
         if not self._last or self._last[0] is not estimate or self._last[1] != faults:
             self._last = estimate, faults, fix_of(self._model, estimate, faults, tag=self._name)
         start, count = (stop.start, stop.count) if stop else self._batch
-        fields = vars(self._last[2])
-        own = "position", "covariance", "anchor_states"
-        fields = fields | {name: fields[name].copy() for name in own}
-        fields.update(time=time, start=min(start, time), ranges=count, moving=stop is None)
+        fix = object.__new__(
+            Fix
+        )  # a frozen class's own way to set its fields takes five times as long
+        fields = vars(fix)
+        fields.update(vars(self._last[2]), time=time, ranges=count, moving=stop is None)
+        fields["start"] = start if start < time else time
+        for name in ("position", "covariance", "anchor_states"):
+            fields[name] = fields[name].copy()
         if fields["yaw"] is not None and (here := self._odometry.reported_at(time)):
             origin = Pose(complex(*fields["position"][XY]), fields["yaw"]).frame_of(here)
             fields["odom_origin"] = origin.place.real, origin.place.imag, wrap(origin.yaw)
-        return Fix(**fields)
+        return fix

@@ -12,7 +12,7 @@ from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix, fix_of
 from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.localizer.heading_prior import Heading, HeadingPrior, PastPose
-from toa_localizer.localizer.intake import REWIND
+from toa_localizer.localizer.intake import REWIND, Row
 from toa_localizer.localizer.link_set import SENT_AGAIN, LinkSet
 from toa_localizer.localizer.open_stop import OpenStop
 from toa_localizer.localizer.reporter import Reporter, Throttle
@@ -22,6 +22,7 @@ from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.levels import Difference
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.together import alone
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.kinds import BAROMETERS, NOT_BOTH, height_of
 from toa_localizer.tracking.measurement import Measurement
@@ -94,20 +95,22 @@ class RigidBody:
         climbs = self.odometry.has_climbed and not self.odometry.is_level
         return climbs or bool(altimeter and altimeter.check.is_usable)
 
-    def add(self, time: float, tag: int, anchor: int, value: float, variance: float) -> None:
-        """Takes one range. `tag` and `anchor` are indices, and an unknown `variance` is 0."""
+    def add(self, time: float, tag: int, ranges: Sequence[Row]) -> None:
+        """Takes the `ranges` of the tag with this index."""
         self.tracks.finish_step()
-        self._reporter.count_range(time)
-        if link := self.links.add(time, tag, anchor, value, variance):
-            self.machine.window.add(link, time, value)
+        self._reporter.count_range(time, len(ranges))
+        links, window = self.links, self.machine.window
+        for anchor, value, variance in ranges:
+            if link := links.add(time, tag, anchor, value, variance):
+                window.add(link, time, value)
 
-    def add_differences(
+    async def add_differences(
         self, time: float, tag: int, differences: Sequence[Difference]
     ) -> list[Fix]:
         """Takes what a tag with `links.levels` has measured. Returns the last round's fixes."""
         levels = self.links.levels[tag]
         ended = levels.ends_before(time)
-        fixes = [] if ended is None else self._step(ended)
+        fixes = [] if ended is None else await self._step(ended)
         levels.add(time, differences)
         self._reporter.count_range(time, len(differences))
         self.links.time = time
@@ -121,8 +124,8 @@ class RigidBody:
         if was_level and self.odometry.has_climbed:
             self.tracks.drive_by(SpatialOdometry(self.odometry))
         self.machine.watch_odometry(time)
-        alone = self.tracks.uses_odometry and time - self.links.time > _SILENCE
-        return self._ended_stop() + (self.step(time) if alone else [])
+        is_alone = self.tracks.uses_odometry and time - self.links.time > _SILENCE
+        return self._ended_stop() + (alone(self.step(time)) if is_alone else [])
 
     def add_altimeter(self, time: float, reading: float, kind: str) -> list[Fix]:
         """Takes one reading for the next step, and returns a stop that it ends."""
@@ -164,30 +167,31 @@ class RigidBody:
         if not (tracker and self.tracks.uses_odometry):
             return self.prior.last_pose()
         robot = self.odometry.at(tracker.filter.time)
-        return self.prior.as_past(self.tracks.estimate(), robot) if robot else None
+        return self.prior.as_past(self._tracked(), robot) if robot else None
 
-    def step(self, time: float) -> list[Fix]:
+    async def step(self, time: float) -> list[Fix]:
         """The fixes that are due at `time`: a stop that has just ended, then the running pose."""
         self.tracks.finish_step()
-        return self._step(time) if self._steps.is_due(time) else []
+        return await self._step(time) if self._steps.is_due(time) else []
 
-    def _step(self, time: float) -> list[Fix]:
+    async def _step(self, time: float) -> list[Fix]:
         self._close_rounds()
-        self.machine.wait(max(time - self.time, 0.0))
-        time = self.time = max(time, self.time)
+        time = time if time > self.time else self.time
+        self.machine.wait(time - self.time)
+        self.time = time
         links = self.links.usable(time)
         fixes = self._watch_ranges(time, links)
         self._lean(time)
         stands = self.machine.stands(links)
         self._remember_if_silent(time)
-        self._track(time, links, stands)
+        await self._track(time, links, stands)
         tracker = self.tracks.tracker
         self._decide(time, links, stands and not (tracker and tracker.filter.is_moving()))
         self._check_heading(time)
         self._check_support(links)
-        carried = self._carried(links)
+        carried = await self._carried(links)
         if self._gives_poses and self._reporter.is_due(time):
-            fixes += self._pose(time, links, carried)
+            fixes += await self._pose(time, links, carried)
         return fixes
 
     def finish(self) -> list[Fix]:
@@ -202,12 +206,17 @@ class RigidBody:
 
     def faults(self) -> dict[int, str]:
         """The anchors that are stuck or misplaced, by index."""
-        stuck = {link.anchor: "stuck" for link in self.links.stuck}
-        return named(self.knowledge.belief.misplaced) | stuck
+        faults = named(self.knowledge.belief.misplaced)
+        for link in self.links.stuck:
+            faults[link.anchor] = "stuck"
+        return faults
+
+    def _tracked(self) -> PoseEstimate:
+        return alone(self.tracks.estimate())
 
     def _close_rounds(self) -> None:
         self.tracks.finish_step()
-        for time, link in self.links.close_rounds():
+        for time, link in self.links.close_rounds() if self.links.levels else ():
             self.machine.window.add(link, time, link.value)
 
     def _watch_ranges(self, time: float, links: Sequence[Link]) -> list[Fix]:
@@ -216,7 +225,8 @@ class RigidBody:
 
     def _lean(self, time: float) -> None:
         """Tilts the lever arms as the odometry says. Without it, the body is taken to be level."""
-        if self._tilt != (tilt := (self.odometry.at(time) or Pose())[3:]) and self._mounts.any():
+        tilt = here[3:] if (here := self.odometry.at(time)) else (0.0, 0.0)
+        if self._tilt != tilt and self._mounts.any():
             before, self._tilt = self._lever_arms.copy(), tilt
             self._lever_arms[:] = self.model.lever_arms(tilted(self._mounts, *tilt))
             self.tracks.lean(before)
@@ -238,7 +248,7 @@ class RigidBody:
         estimate = self._checked(self.prior.turned(estimate, stop.window.end))
         return fix_of(self.model, estimate, self.faults(), **details)
 
-    def _track(self, time: float, links: Sequence[Link], stands: bool) -> None:
+    async def _track(self, time: float, links: Sequence[Link], stands: bool) -> None:
         """Steps the trackers.
 
         They rest at a fitted stop whose links would show a start at once. Before a window is a
@@ -249,25 +259,25 @@ class RigidBody:
         window, radio_alone = self.stop.window, time - self._measured > _SILENCE
         resting = radio_alone and stands and self.stop.shows_motion and window.is_quiet()
         if resting or not (radio_alone and window.is_still(WAIT) and self.tracks.may_wait(time)):
-            self.tracks.step(time, links, resting)
+            await self.tracks.step(time, links, resting)
         if height := self.tracks.height(time):
             self.stop.add_height(height)
 
     def _decide(self, time: float, links: Sequence[Link], stands: bool) -> None:
         """Brings a stop's fit up to date, and takes the state machine's transition."""
         tracks, stop, driven = self.tracks, self.stop, self.tracks.uses_odometry
-        no_ranges = "" if driven else self.links.shortage(time, links, tracks.tracker is not None)
+        no_ranges = "" if driven else self.links.shortage(time, tracks.tracker is not None)
         if stands and not no_ranges:
             if tracks.tracker and not (stop.fit or stop.why):
-                stop.approach, stop.came_here = tracks.estimate(), self.machine.has_moved
+                stop.approach, stop.came_here = self._tracked(), self.machine.has_moved
             fit = stop.update(self._gives_poses)
             if fit and (
-                not tracks.tracker or (fit.consistent and contradict(fit, tracks.estimate()))
+                not tracks.tracker or (fit.consistent and contradict(fit, self._tracked()))
             ):
                 tracks.restart(time, fit)
         self.machine.transition(
             stands=stands,
-            carried=driven or len({link.anchor for link in links}) < self.links.fewest,
+            carried=driven or self.links.anchors_heard < self.links.fewest,
             no_ranges=no_ranges,
             no_fit=stop.why,
             no_track=tracks.why_not(links),
@@ -284,32 +294,28 @@ class RigidBody:
         if not ((prior.heading or prior.past) and (robot := self.odometry.at(time))):
             return
         if tracks.uses_odometry:
-            prior.hand_over(robot, tracks.estimate())
+            prior.hand_over(robot, self._tracked())
         elif not tracks.odometry_check.is_usable:
             prior.end()
         elif self.machine.state is BodyState.MOVING:
-            prior.check(time, robot, tracks.estimate())
+            prior.check(time, robot, self._tracked())
         elif self.machine.state is BodyState.STANDING and self.stop.fit:
             prior.check(time, robot, self.stop.fit)
 
     def _check_support(self, links: Sequence[Link]) -> None:
         """Notes when ranges bear the pose out. That takes two anchors, and news from them."""
-        tracker, stands = self.tracks.tracker, self.machine.state is BodyState.STANDING
-        if (
-            self.machine.why
-            or self.links.sent_again
-            or len({link.anchor for link in links}) < 2 + self.links.are_levels
-        ):
+        own, stands = self.links, self.machine.state is BodyState.STANDING
+        if self.machine.why or own.sent_again or own.anchors_heard < 2 + own.are_levels:
             return
-        if stands or not (tracker and tracker.is_coasting(links)):
+        if stands or not ((tracker := self.tracks.tracker) and tracker.is_coasting(links)):
             self.borne_out = self.links.time
 
-    def _carried(self, links: Sequence[Link]) -> PoseEstimate | None:
+    async def _carried(self, links: Sequence[Link]) -> PoseEstimate | None:
         """At a stop, the tracker's pose, if other sensors than the radio have gone into it."""
         driven, measured = self.tracks.uses_odometry, self.time - self._measured <= _SILENCE
         if self.machine.state is not BodyState.STANDING or not (driven or measured):
             return None
-        carried = self.tracks.estimate(links) if self.tracks.tracker else None
+        carried = await self.tracks.estimate(links) if self.tracks.tracker else None
         if self.machine.standstill.is_calm or not driven:
             self.stop.arrival = carried
         return carried
@@ -323,10 +329,12 @@ class RigidBody:
             return replace(estimate, notes=notes + estimate.notes, has_yaw=has_yaw)
         return estimate
 
-    def _pose(self, time: float, links: Sequence[Link], carried: PoseEstimate | None) -> list[Fix]:
+    async def _pose(
+        self, time: float, links: Sequence[Link], carried: PoseEstimate | None
+    ) -> list[Fix]:
         state, shown = self.machine.state, self.stop.shown
         if state is BodyState.MOVING:
-            estimate, window = self.tracks.estimate(links), None
+            estimate, window = await self.tracks.estimate(links), None
         elif state is BodyState.STANDING and shown:
             estimate = fuse(shown, carried, self.model.planar) if carried else shown
             window = self.stop.window

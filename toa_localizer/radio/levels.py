@@ -77,8 +77,8 @@ class Levels:
             key = (anchor, reference) if anchor < reference else (reference, anchor)
             pair = heard[key] = pairs.get(key) or pairs.setdefault(key, Link(*key, DEFAULT_NOISE))
             self._count += 1
-            pair.serial, pair.known_variance = self._count, variance
-            pair.add(time, value if anchor < reference else -value)
+            pair.serial = self._count
+            pair.add(time, value if anchor < reference else -value, variance)
         self._start, self._end = min(self._start, time), time
 
     def close(self) -> Round | None:

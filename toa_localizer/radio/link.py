@@ -33,17 +33,12 @@ class Link:
         self.interval, self.was_silent = 0.0, False  # whether it was, before the latest range
         self.known_variance = 0.0  # 0 where unknown
         self.measured_noise = noise
+        # The standard deviation of one range: the known one, or else the measured one.
+        self.noise = max(noise, _QUIETEST)
         self.pending: deque[tuple[float, float]] = deque(maxlen=RECENT)
         self.repeats = Repeats()
         self.group: int | None = None  # if its ranges are `levels`: that of the latest
         self._before = (-inf, 0.0)
-
-    @property
-    def noise(self) -> float:
-        """The standard deviation of one range: the known one, or else the measured one."""
-        if self.known_variance:
-            return sqrt(self.known_variance)
-        return self.measured_noise if self.measured_noise > _QUIETEST else _QUIETEST
 
     def bend(self, time: float, value: float) -> float:
         """The last range's distance from the line through the one before and this next one.
@@ -54,9 +49,11 @@ class Link:
         w = (self.time - first_time) / (time - first_time) if time > first_time else 0.5
         return (self.value - first - w * (value - first)) / sqrt(2 - 2 * w * (1 - w))
 
-    def add(self, time: float, value: float, common_bend: float = 0.0) -> None:
+    def add(
+        self, time: float, value: float, variance: float = 0.0, common_bend: float = 0.0
+    ) -> None:
         """The `common_bend` is that of a term which levels share, and is no noise."""
-        count = self.count
+        count, noise = self.count, self.measured_noise
         if count:
             gap = time - self.time
             self.was_silent = gap > _SILENT_SECONDS and gap > _SILENT_TURNS * self.interval > 0
@@ -65,13 +62,15 @@ class Link:
         repeats, bend = self.repeats, 0.0
         if count > 1:
             bend = self.bend(time, value) - common_bend
-            limit = _CLIP * (self.measured_noise if self.measured_noise > _QUIETEST else _QUIETEST)
+            limit = _CLIP * (noise if noise > _QUIETEST else _QUIETEST)
             bend = limit if bend > limit else -limit if bend < -limit else bend
         if count:
             repeats.add(abs(value - self.value), bend)
         if count > 1 and repeats.surprise < SUSPICIOUS:
             memory = count if count < _NOISE_MEMORY else _NOISE_MEMORY
-            self.measured_noise += (abs(bend) / _CLIPPED_MEAN - self.measured_noise) / memory
+            self.measured_noise = noise = noise + (abs(bend) / _CLIPPED_MEAN - noise) / memory
+        self.known_variance = variance
+        self.noise = sqrt(variance) if variance else noise if noise > _QUIETEST else _QUIETEST
         self._before = (self.time, self.value)
         self.time, self.value = time, value
         self.count += 1

@@ -4,6 +4,7 @@ Each kind is a normal distribution about zero with a width of its own on either 
 ranges give the exact pose. Stops and the tracker share it, and both learn each kind's share.
 """
 
+from math import log, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ _LONG = np.square([[0, 0.15, 1, 1, 0, 5, 300], [0, 2.5, 6, 6, 0, 10, 0]])
 _SHORT = np.square([[0, 0, 0, 0, 0.25, 5, 300], [0, 0, 0, 0, 2.5, 10, 0]])
 # A signal that goes around a building's walls is longer by this share of its way.
 _AROUND = 0.25**2 * np.eye(len(USUAL_SHARES))[WALLS]
+# The three terms, for the long side and the short one.
+_ADDED = np.array([*zip(_LONG, _SHORT), (_AROUND, 0 * _AROUND)])
 # A longer link meets more walls. The odds of that kind grow with this power of its length plus so
 # many metres, which keep the links within one room alike.
 _LENGTH_POWERS, _NEARBY = 3 * np.eye(len(USUAL_SHARES))[WALLS], 5.0
@@ -44,7 +47,7 @@ class Explanation(NamedTuple):
     @property
     def weights(self) -> Array:
         """(...): the information in each residual, in 1 / m^2."""
-        return (self.kinds / self.variances).sum(axis=-1)
+        return np.add.reduce(self.kinds / self.variances, -1)
 
 
 class LinkErrors:
@@ -56,22 +59,39 @@ class LinkErrors:
     """
 
     def __init__(self, variances: Array, sizes: Array, shares: Array, ranges: Array) -> None:
-        clear, squares = variances[..., None], sizes[..., None] ** 2
-        self.long = clear + (_LONG[0] + _LONG[1] * squares + _AROUND * ranges[..., None] ** 2)
-        self.short = clear + (_SHORT[0] + _SHORT[1] * squares)
-        widths = np.sqrt(self.long) + np.sqrt(self.short)
-        with np.errstate(divide="ignore"):  # a kind may have no share
-            self._peaks = np.log(shares * (2 / np.pi) ** 0.5 / widths)
+        # In here the kinds are the first axis, along which numpy sums three times as fast.
+        axes = max(variances.ndim, ranges.ndim, shares.ndim - 1)
+        fixed, by_size, by_range = _ADDED.reshape(*_ADDED.shape, *[1] * axes)
+        self._added = fixed + by_size * (sizes * sizes) + by_range * (ranges * ranges)
+        self._last = (*range(1, axes + 1), 0)
+        shares = shares[(None,) * (axes + 1 - shares.ndim)].transpose(axes, *range(axes))
+        self._shares = np.log(shares, out=np.full(shares.shape, -np.inf), where=shares > 0)
+        self._shares += log(2 / pi) / 2
+        self.set_variances(variances)
+
+    def set_variances(self, variances: Array) -> None:
+        """Takes other `variances` for the same links."""
+        self._sides = variances + self._added
+        self._deviations = deviations = np.sqrt(self._sides)
+        self._peaks = self._shares - np.log(deviations[0] + deviations[1])
+
+    def mean_variances(self) -> Array:
+        """(..., 7): the geometric mean of each kind's two sides."""
+        return (self._deviations[0] * self._deviations[1]).transpose(self._last)
 
     def explain(self, residuals: Array) -> Explanation:
         """The density and the kinds of `residuals` (...), in metres."""
-        residuals = residuals[..., None]
-        variances = np.where(residuals > 0, self.long, self.short)
-        logs = self._peaks - (residuals * residuals / 2) / variances
-        top = logs.max(axis=-1, keepdims=True)
+        long, short, peaks, last = self._sides[0], self._sides[1], self._peaks, self._last
+        while residuals.ndim >= peaks.ndim:
+            long, short, peaks = long[:, None], short[:, None], peaks[:, None]
+            last = (*range(1, peaks.ndim), 0)
+        variances = np.where(residuals > 0, long, short)
+        logs = peaks - (residuals * residuals / 2) / variances
+        top = np.maximum.reduce(logs)
         kinds = np.exp(logs - top)
-        total = kinds.sum(axis=-1, keepdims=True)
-        return Explanation((top + np.log(total))[..., 0], kinds / total, variances)
+        total = np.add.reduce(kinds)
+        kinds /= total
+        return Explanation(top + np.log(total), kinds.transpose(last), variances.transpose(last))
 
 
 def shares_given(shares: Array, roughness: Array) -> Array:
@@ -80,7 +100,7 @@ def shares_given(shares: Array, roughness: Array) -> Array:
     return odds / odds.sum(axis=-1, keepdims=True)
 
 
-def shares_at(shares: Array, ranges: Array, usual: float) -> Array:
+def shares_at(shares: Array, ranges: Array, usual: Array | float) -> Array:
     """The `shares` (..., 7) for links of these `ranges` (...), where most are of a `usual` one."""
     odds = shares * ((ranges + _NEARBY) / (usual + _NEARBY))[..., None] ** _LENGTH_POWERS
     return odds / odds.sum(axis=-1, keepdims=True)

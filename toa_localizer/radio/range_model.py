@@ -12,6 +12,7 @@ from toa_localizer.radio.state import POSE_SIZE, POSITION, YAW, X, Y, Z
 PIVOT = 5.0
 # Square metres. Keeps the direction to a tag that sits on an anchor finite.
 _TINY = 1e-18
+_ONES = np.ones(3)
 
 
 class PredictedRanges:
@@ -45,9 +46,9 @@ class PredictedRanges:
             self._arms = turned(lever_arms, poses[..., YAW])
             lines[..., X] += self._arms.real
             lines[..., Y] += self._arms.imag
-            lines[..., Z] += lever_arms[:, Z]
+            lines[..., Z] += lever_arms[..., Z]
         self._bias, self._steepness = bias, steepness
-        self.distances = np.sqrt(np.einsum("...k,...k->...", lines, lines) + _TINY)
+        self.distances = np.sqrt((lines * lines) @ _ONES + _TINY)
         self._directions = lines / self.distances[..., None]
         self.by_bias = bias_basis(self.distances)  # (..., L, 3)
         self._errors = (self.by_bias @ bias[..., None])[..., 0] + link_offsets
@@ -80,7 +81,7 @@ class PredictedRanges:
         return self._with_yaw(self._directions)
 
     def _by_line(self) -> Array:
-        _, scale, curve = (self._bias[..., term, None] for term in range(3))
+        scale, curve = self._bias[..., 1:2], self._bias[..., 2:]
         slope = 1 + scale + curve / (1 + self.distances)
         if not self._steepness:
             return self._directions * slope[..., None]
@@ -109,7 +110,7 @@ def bias_basis(distances: Array) -> Array:
 
 def turned(lever_arms: Array, yaw: Array | float) -> Array:
     """The horizontal parts of lever arms (L, 3) after a turn by `yaw`, as x + iy."""
-    return (lever_arms[:, X] + 1j * lever_arms[:, Y]) * np.exp(1j * yaw)
+    return (lever_arms[..., X] + 1j * lever_arms[..., Y]) * np.exp(1j * yaw)
 
 
 def tag_positions(pose: Array, lever_arms: Array) -> Array:

@@ -29,18 +29,18 @@ class Repeats:
     @property
     def is_quiet(self) -> bool:
         """Whether the noise is so small that a repeated value is as good as any other."""
-        return self._jitter < max(self._step, _FINEST_STEP) / 2
+        return 2 * self._jitter < self._step
 
     def add(self, change: float, bend: float) -> None:
         """Takes a range's `change` from the last, and that one's `bend` from its neighbours (m)."""
         if change:
             self.run, self.surprise = 0, 0.0
             if change < self._step:
-                self._step = change
+                self._step = change if change > _FINEST_STEP else _FINEST_STEP
         else:
             if not self.run:
                 # A chance of step / jitter is that of white noise. Smoothing makes it steeper.
-                noise = self._jitter / max(self._step, _FINEST_STEP)
+                noise = self._jitter / self._step
                 self._chance = max((1 + (2 * noise) ** 4) ** -0.5, self._share)
             self.surprise -= log((_CERTAINTY * self._chance + self.run) / (_CERTAINTY + self.run))
             self.run += 1
@@ -50,6 +50,8 @@ class Repeats:
             self._count += 1
         self._share += ((not change) - self._share) / self._count
         # Noise bends the ranges one way and then the other. Motion keeps to one way.
-        jitter = min(abs(bend), abs(self._bend)) if bend * self._bend < 0 else 0.0
+        last, jitter = self._bend, 0.0
+        if bend * last < 0:
+            jitter = abs(bend if bend * bend < last * last else last)
         self._jitter += (jitter - self._jitter) / self._count
         self._bend = bend

@@ -1,10 +1,11 @@
 """Errors of a position that neither residuals nor the Fisher information show."""
 
+from collections.abc import Sequence
 from math import hypot
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, identity
 from toa_localizer.radio.error_model import RadioSummary
 from toa_localizer.radio.link_errors import mean_excess
 from toa_localizer.radio.state import POSITION
@@ -30,35 +31,42 @@ def site_error(radios: RadioSummary, least: float, distance: float) -> float:
     return hypot(max(radios.size, least), walls)
 
 
-def local_error(size: float, residuals: Array, ranges: Array, noises: Array) -> float:
-    """The same from one place's links (L,), where a clear link has an error of `size` metres.
+def local_error(size: float, links: Sequence[tuple[float, float, float]]) -> float:
+    """The same from one place's `links`, where a clear link has an error of `size` metres.
 
-    Where some links are plainly behind walls, the trusted ones may be too. That is less likely
-    the shorter they are, beside the others.
+    Each has a residual, a range and a noise. Where some links are plainly behind walls, the
+    trusted ones may be too. That is less likely the shorter they are, beside the others.
     """
-    if len(ranges) < 2 or not size:
+    if len(links) < 2 or not size:
         return size
-    *excess, worst = sorted(np.maximum(np.abs(residuals) - noises - _SLIGHT, 0.0).tolist())
-    mean = (sum(excess) + min(worst, _ALONE * excess[-1])) / len(ranges)
-    trust = 1 / ((_TRUSTED * size) ** 2 + residuals**2)
-    shorter = (trust @ ranges / trust.sum()) / (ranges.sum() / len(ranges) + _TINY)
+    excess, trusted, trust, total = [], 0.0, 0.0, 0.0
+    for residual, length, noise in links:
+        beyond, own = abs(residual) - noise - _SLIGHT, 1 / ((_TRUSTED * size) ** 2 + residual**2)
+        excess.append(beyond if beyond > 0 else 0.0)
+        trusted, trust, total = trusted + own * length, trust + own, total + length
+    *excess, worst = sorted(excess)
+    mean = (sum(excess) + min(worst, _ALONE * excess[-1])) / len(links)
+    shorter = (trusted / trust) / (total / len(links) + _TINY)
     return hypot(size, _HERE * mean * shorter**2)
 
 
 def unseen_covariance(
-    state: Array, covariance: Array, anchors: Array, link_error: float, free: slice
+    state: Array, covariance: Array, anchors: Array, link_error: Array | float, free: slice
 ) -> Array:
     """What to add to the `covariance` of the `free` coordinates, among `anchors` (L, 3).
 
     Far outside the anchors the bearing is weak, and the tag lies on an arc whose ends a thin,
     straight ellipse would miss.
     """
-    lines, unit = state[POSITION] - anchors, np.eye(free.stop)
-    squared = float(np.vdot(lines, lines)) / len(lines) + _TINY
-    radial = lines[:, free].sum(axis=0) / len(lines) / squared**0.5  # short among the anchors
-    outward = np.outer(radial, radial)
-    sideways = (unit - outward) @ covariance[free, free] @ (unit - outward)
+    lines, unit = state[..., None, POSITION] - anchors, identity(free.stop)
+    count, corner = lines.shape[-2], (-2, -1)
+    squared = (lines * lines).sum(axis=corner, keepdims=True) / count + _TINY
+    radial = lines[..., free].sum(axis=-2, keepdims=True) / count  # short among the anchors
+    outward = radial * radial.swapaxes(-1, -2) / squared
+    across = unit - outward
+    sideways = across @ covariance[..., free, free] @ across
     # The arc sags by |sideways error|^2 / 2d, and this is the mean square of that.
-    spread = float(np.trace(sideways))
-    sag = (spread**2 + 2 * float(np.vdot(sideways, sideways))) / (4 * squared)
-    return min(sag, spread) * outward + (_DISPLACEMENT * link_error) ** 2 * unit
+    spread = sideways.trace(0, *corner)[..., None, None]
+    sag = (spread**2 + 2 * (sideways * sideways).sum(axis=corner, keepdims=True)) / (4 * squared)
+    displaced = np.asarray((_DISPLACEMENT * link_error) ** 2)[..., None, None]
+    return np.minimum(sag, spread) * outward + displaced * unit

@@ -147,7 +147,10 @@ def add_localizer(
     file, values = arguments["params"], given(arguments, SPECS) | overrides
     if file and not os.path.isfile(file):
         raise LocalizerError(f"params: there is no file {file}")
-    node = {"parameters": [file] * bool(file), "remappings": [("odom", arguments["odom"] or "odom")]}
+    node = {
+        "parameters": [file] * bool(file),
+        "remappings": [("odom", arguments["odom"] or "odom")],
+    }
     values |= given(arguments, ["use_sim_time"])
     for name, own in _localizers(file, values, processes.namespace).items():
         if "use_sim_time" in own:

@@ -28,8 +28,7 @@ class ChangeDetector:
         self.ranges.add(time, value)
         departure = (value - self.level) / wander
         if self.longer or self.shorter or not -1 < departure < 1:
-            longer = min(max(self.longer + min(departure - 1, SUSPECT), 0.0), _CAP)
-            shorter = min(max(self.shorter + min(-departure - 1, SUSPECT), 0.0), _CAP)
+            longer, shorter = _added(self.longer, departure), _added(self.shorter, -departure)
             # A departure begins here if there was none, or if this range leaps out of mere noise.
             faint = 1.0 if abs(departure) > 1 + SUSPECT else 0.0
             if (longer and self.longer <= faint) or (shorter and self.shorter <= faint):
@@ -42,3 +41,8 @@ class ChangeDetector:
         elif -_OUTLIER < departure < _OUTLIER:
             self._weight += 1
             self.level += departure * wander / self._weight
+
+
+def _added(total: float, departure: float) -> float:
+    total += departure - 1 if departure - 1 < SUSPECT else SUSPECT
+    return 0.0 if total < 0 else total if total < _CAP else _CAP

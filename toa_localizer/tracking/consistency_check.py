@@ -44,7 +44,7 @@ class ConsistencyCheck:
 
     def widened(self, own: Array) -> Array:
         """A tracker's `own` covariance, mixed with the fits' for the chance that it was misled."""
-        return (1 - _MISLED * self.covariance.any()) * own + self.covariance
+        return (1 - _MISLED * bool(np.count_nonzero(self.covariance))) * own + self.covariance
 
     def is_outgrown(self, tracker: Tracker, links: Sequence[Link]) -> bool:
         """Whether `tracker` is brand new, and started from fewer anchors than are heard by now."""

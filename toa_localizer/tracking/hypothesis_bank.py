@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import log
+from math import exp, log
 
 import numpy as np
 
@@ -84,34 +84,36 @@ class HypothesisBank:
         own = state[POSITION], covariance[POSITION, POSITION]
         return any(self._separation(own, tracker.position()) < _NEW for tracker in self.trackers)
 
-    def correct_best(self, heard: Sequence[Link], active: Sequence[Link]) -> None:
+    async def correct_best(self, heard: Sequence[Link], active: Sequence[Link]) -> None:
         """Corrects the likeliest tracker by the links just `heard`, ahead of its rivals."""
         if self._active != active:
             lifts = self._lifts[[link.tag for link in active]]
             self._anchors = self._model.anchors[[link.anchor for link in active]] - lifts
             self._active, self._plane = list(active), AnchorPlane(self._anchors, self._model.planar)
         self._corrected = self.trackers[0]
-        self._corrected.correct(heard, active, self._anchors)
+        await self._corrected.correct(heard, active, self._anchors)
 
-    def correct_rivals(self, time: float, heard: Sequence[Link]) -> None:
+    async def correct_rivals(self, time: float, heard: Sequence[Link]) -> None:
         """Corrects the other trackers by the same links, and weighs each by its prediction."""
         if not self.trackers:
             return
         for tracker in self.trackers:
             if tracker is not self._corrected:
-                tracker.correct(heard, self._active, self._anchors)
-        kept, self._time = np.exp((self._time - time) / _MEMORY), time
+                await tracker.correct(heard, self._active, self._anchors)
+        kept, self._time = exp((self._time - time) / _MEMORY), time
         if len(self.trackers) > 1:
             self._evidence *= kept
             self.weigh(self._log_likelihoods(heard, self._active))
         if self._plane.thin and not (self._plane.flat and self.trackers[0].knows_height):
             self._mirror(self._plane)
 
-    def estimate(self, active: Sequence[Link], check: ConsistencyCheck | None) -> PoseEstimate:
+    async def estimate(
+        self, active: Sequence[Link], check: ConsistencyCheck | None
+    ) -> PoseEstimate:
         """The likeliest pose, with a covariance that holds its rivals, and what a `check` adds."""
-        best, *others = (
-            own.estimate(active, self._anchors, k > 0) for k, own in enumerate(self.trackers)
-        )
+        best, *others = [
+            await own.estimate(active, self._anchors, k > 0) for k, own in enumerate(self.trackers)
+        ]
         doubt, free = 0.0, free_axes(self._model.planar)
         if others:
             states = np.array([own.state for own in (best, *others)])
@@ -121,7 +123,8 @@ class HypothesisBank:
         if check:
             best.covariance[free, free] = check.widened(best.covariance[free, free])
             doubt = max(doubt, check.doubt)
-        return replace(best, notes=best.notes + geometry_notes(doubt, self._plane, best.covariance))
+        notes = geometry_notes(doubt, self._plane, best.covariance)
+        return replace(best, notes=best.notes + notes) if notes else best
 
     def _log_likelihoods(self, heard: Sequence[Link], active: Sequence[Link]) -> Array:
         """For each tracker, of the links that all take as clear, and of the others staying off."""

@@ -10,38 +10,57 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from toa_localizer.arrays import Array
-from toa_localizer.radio.state import CORE, CURVE, POSITION, SCALE, VELOCITY, Z, free_axes
-from toa_localizer.tracking.motion_models import identities
+from toa_localizer.arrays import Array, identity
+from toa_localizer.radio.state import CORE, CORE_SIZE, CURVE, POSITION, SCALE, VELOCITY, free_axes
+from toa_localizer.together import together
 from toa_localizer.tracking.pose_filter import PoseFilter
 
 # Square metres. Keeps the direction to a tag that sits on an anchor finite.
 _TINY = 1e-6
 
 
-def carry_covariance(
+async def carry_covariance(
     filters: PoseFilter, before: Array, anchors: Array, keys: Sequence[Hashable] = ()
 ) -> None:
     """Adapts `filters` to their correction from the `CORE` states `before`, among `anchors` (L, 3).
 
     The lasting errors with the anchors' `keys` (L,) take up what no move of the position can match.
     """
-    after, free = filters.means[:, CORE], free_axes(filters.planar)
-    lines = np.array([before, after])[:, :, None, POSITION] - anchors
-    if filters.planar:
-        lines[..., Z] = -anchors[:, Z]
-    squares = (lines * lines).sum(axis=3) + _TINY
-    old, new = lines[..., free] / np.sqrt(squares)[..., None]
+    free, has_velocity = free_axes(filters.planar), filters.motion.has_velocity
+    states = before, filters.means[:, CORE], filters.covariances[:, free, free], anchors
+    of_core, unmatched = await together(_shears, *states, has_velocity=has_velocity)
+    U = np.zeros((*of_core.shape[:2], filters.means.shape[1]))
+    U[..., CORE] = of_core
+    if slots := filters.slots_of(keys):
+        U[:, free, list(slots)] = unmatched.take(list(slots.values()), axis=2)
+    filters.shear(U, [*range(free.stop), SCALE, CURVE][: U.shape[1]])
+
+
+def _shears(
+    before: Array, after: Array, P: Array, anchors: Array, has_velocity: bool
+) -> tuple[Array, Array]:
+    """What the errors of the free coordinates, the scale and the curve add to the `CORE`'s.
+
+    P (K, f, f) is the covariance of those coordinates. The second result (K, f, L) is what their
+    errors change each range by, beyond that.
+    """
+    count = P.shape[-1]
+    free, anchors = slice(count), anchors.swapaxes(-1, -2)[..., None, :, :]
+    lines = np.array([before[..., free], after[..., free]])[..., None] - anchors[..., free, :]
+    heights = (anchors[..., count:, :] ** 2).sum(axis=-2, keepdims=True) + _TINY
+    squares = (lines * lines).sum(axis=-2, keepdims=True) + heights
+    both = lines / np.sqrt(squares)
     # The error that the ranges see stays the same: J_new F = J_old. The Jacobian varies within the
     # covariance itself, which keeps this finite in the anchors' plane.
-    blur = filters.covariances[:, free, free] * (1 / squares[1]).sum(axis=1)[:, None, None]
-    F, transposed = identities(len(before)), new.transpose(0, 2, 1)
-    F[:, free, free] = np.linalg.solve(transposed @ new + blur, transposed @ old + blur)
+    blur = P * (1 / squares[1]).sum(axis=-1, keepdims=True)
+    with_old, with_new = both[1] @ both.swapaxes(-1, -2) + blur
+    F = np.linalg.solve(with_new, with_old).swapaxes(-1, -2)
+    shears, back = np.zeros((*P.shape[:-2], count + 2 - has_velocity, CORE_SIZE)), before - after
+    shears[..., free, free] = F - identity(count)
     # A correction is as uncertain in size as the ranges' scale is.
-    for lengths in (POSITION, VELOCITY)[: 1 + filters.motion.has_velocity]:
-        F[:, lengths, SCALE] = (before - after)[:, lengths]
-    if not filters.motion.has_velocity:  # odometry makes the curve's slope count like a scale
-        F[:, POSITION, CURVE] = F[:, POSITION, SCALE] / (1 + float(squares.mean()) ** 0.5)
-    if keys:
-        filters.couple(keys, free, old - new @ F[:, free, free])
-    filters.propagate(F)
+    for lengths in (POSITION, VELOCITY)[: 1 + has_velocity]:
+        shears[..., count, lengths] = back[..., lengths]
+    if not has_velocity:  # odometry makes the curve's slope count like a scale
+        distance = np.sqrt(squares.mean(axis=(0, -3, -1)))[..., None]
+        shears[..., -1, POSITION] = back[..., POSITION] / (1 + distance)
+    return shears, both[0] - F @ both[1]

@@ -42,10 +42,12 @@ class Measurement(ABC):
     shared: Array | None = None  # (L, L) the covariance of a noise that the values have in common
 
     @abstractmethod
-    def innovation(self, poses: Array, bias: Array) -> Innovation:
+    async def innovation(self, poses: Array, bias: Array) -> Innovation:
         """Compares the values with `poses` (K, L or 1, 4), for radios with a `bias` (K, 3)."""
 
-    def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> Array | float:
+    async def outlier_variances(
+        self, filters: FilterBank, residuals: Array, S: Array
+    ) -> Array | float:
         """The variances (L,) to add for suspect `residuals` (K, L) of covariance S (K, L, L).
 
         S does not hold what is `shared`.

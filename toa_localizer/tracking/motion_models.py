@@ -1,11 +1,12 @@
 """How the filter's state moves on: at a steady velocity, or along the robot's odometry."""
 
 from abc import ABC, abstractmethod
+from math import expm1
 from typing import Any
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, identity
 from toa_localizer.pose import Pose
 from toa_localizer.radio import state
 from toa_localizer.radio.state import (
@@ -84,20 +85,23 @@ class ConstantVelocity(MotionModel):
     has_velocity = True
 
     def __init__(self, planar: bool) -> None:
-        self.modes = _LEVEL_MODES if planar else len(_CLIMB)
+        self.modes = count = _LEVEL_MODES if planar else len(_CLIMB)
+        # Each mode's F and Q are sums of five terms, whose factors depend on the time alone.
+        F, Q = terms = np.zeros((2, count, 5, CORE_SIZE, CORE_SIZE))
+        F[:, 0] = np.eye(CORE_SIZE)
+        F[:, 1, _POSE, _RATES], F[:, 1, _RATES, _RATES] = _PERSISTENCE[:count, None], -1.0
+        q = _ACCELERATION[:count, None].repeat(len(_POSE), axis=1)
+        q[:, Z] *= _CLIMB[:count]
+        Q[:, 2, _RATES, _RATES], Q[:, 4, _POSE, _POSE] = q, q / 3
+        Q[:, 3, _POSE, _RATES] = Q[:, 3, _RATES, _POSE] = q / 2
+        self._terms = terms.reshape(2, count, 5, -1)
 
     def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
-        kept = np.exp(-dt / _PERSISTENCE[modes])
-        F, Q = identities(len(x)), np.zeros((len(x), CORE_SIZE, CORE_SIZE))
-        F[:, _POSE, _RATES] = (_PERSISTENCE[modes] * (1 - kept))[:, None]
-        F[:, _RATES, _RATES] = kept[:, None]
-        x[:, CORE] = (F @ x[:, CORE, None])[..., 0]
-        q = (_ACCELERATION[modes, None] * dt).repeat(len(_POSE), axis=1)
-        q[:, Z] *= _CLIMB[modes]
-        Q[:, _POSE, _POSE] = q * (dt**2 / 3)
-        Q[:, _POSE, _RATES] = Q[:, _RATES, _POSE] = q * (dt / 2)
-        Q[:, _RATES, _RATES] = q
-        return F, Q
+        lost = [-expm1(-dt / seconds) for seconds in _PERSISTENCE[: self.modes].tolist()]
+        factors = np.array([(1.0, share, dt, dt**2, dt**3) for share in lost])[:, None]
+        both = (factors @ self._terms).take(modes, axis=1).reshape(2, -1, CORE_SIZE, CORE_SIZE)
+        x[:, CORE] = (both[0] @ x[:, CORE, None])[..., 0]
+        return both[0], both[1]
 
 
 class WheelOdometry(MotionModel):
@@ -171,4 +175,4 @@ def drift_variances(step: Pose) -> tuple[float, float]:
 
 def identities(count: int) -> Array:
     """The Jacobians F of a step that changes nothing."""
-    return np.tile(np.eye(CORE_SIZE), (count, 1, 1))
+    return identity(CORE_SIZE)[None].repeat(count, axis=0)

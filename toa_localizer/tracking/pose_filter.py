@@ -6,11 +6,22 @@ from math import hypot
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, diagonals
 from toa_localizer.gaussians import mahalanobis_squared, with_narrower_prior
 from toa_localizer.radio import state
 from toa_localizer.radio.anchor_plane import AnchorPlane
-from toa_localizer.radio.state import BIAS, CORE, CORE_SIZE, POSE, POSITION, RATES, Z
+from toa_localizer.radio.state import (
+    BIAS,
+    CORE,
+    CORE_SIZE,
+    ESTIMATE_SIZE,
+    POSE,
+    POSE_AND_BIAS,
+    POSITION,
+    RATES,
+    Z,
+)
+from toa_localizer.together import together
 from toa_localizer.tracking.filter_bank import FilterBank, switching
 from toa_localizer.tracking.measurement import LastingError, Measurement
 from toa_localizer.tracking.motion_models import MotionModel
@@ -63,15 +74,14 @@ class PoseFilter(FilterBank):
         """The prediction step. The motion model must have a reading for `time`."""
         motion, seconds, before = self.motion, time - self.time, self._reading
         self.time, self._reading = time, motion.reading(time)
-        modes = switching(motion.modes, seconds / motion.mode_seconds)
-        variants = switching(self._variants, seconds / VARIANT_SECONDS)
-        self.mix((modes[:, None, :, None] * variants[:, None]).reshape(len(self._modes), -1))
+        changes = seconds / motion.mode_seconds, seconds / VARIANT_SECONDS
+        self.mix(switching((motion.modes, self._variants), changes))
         start = self.means[:, POSE].copy()
         self.propagate(*motion.step(self.means, self._modes, before, self._reading, seconds))
         x, y, z, turn = (self.weights @ (self.means[:, POSE] - start)).tolist()
         way = hypot(x, y, 0.0 if self.planar else z) + _TURN_RADIUS * abs(turn)
-        laws = np.tile(self._laws[:3, :, : self.means.shape[1]], (motion.modes, 1))
-        self.decay(np.exp(-way * laws[1] - seconds * laws[2]), laws[0])
+        steady, by_metre, by_second, _ = self._laws[..., : self.means.shape[1]]
+        self.decay(np.exp(by_metre * -way - by_second * seconds), steady)
 
     def rest(self, time: float) -> None:
         """Skips to `time`, through which the body stood."""
@@ -79,67 +89,73 @@ class PoseFilter(FilterBank):
         if self.motion.has_velocity:
             self.means[:, RATES] = 0.0
 
-    def correct(self, measurement: Measurement) -> float:
+    async def correct(self, measurement: Measurement) -> float:
         """The correction step. Each value counts at its own time. Returns their log-likelihood."""
-        slots = [self._indices(error) for error in measurement.lasting_errors]
-        x, times = self.means, measurement.times
-        poses, by_core = self.poses_at(times)
+        by_errors = self._take_up(measurement.lasting_errors, len(measurement.times))
+        x, (poses, by_core) = self.means, self.poses_at(measurement.times)
         if self.planar:
             poses[..., Z] = 0.0
-        residuals, by_pose, by_bias = measurement.innovation(poses, x[:, BIAS])
-        H, rows = np.zeros((*residuals.shape, x.shape[1])), np.arange(len(times))
+        residuals, by_pose, by_bias = await measurement.innovation(poses, x[:, BIAS])
+        residuals, H = residuals - x @ by_errors.T, by_errors[None].repeat(len(x), axis=0)
         H[..., POSE] = by_pose
         if self.planar:
             H[..., Z] = 0.0
         if by_core is not None:
             H[..., CORE] = (H[..., None, POSE] @ by_core)[..., 0, :]
         H[..., BIAS] = by_bias
-        residuals = residuals.copy()
-        for values, own in slots:
-            residuals[:, values] -= x[:, own]
-            H[:, values, own] = 1.0
         HP = H @ self.covariances
-        S = HP @ H.transpose(0, 2, 1)
-        S[:, rows, rows] += measurement.variances
-        added = measurement.outlier_variances(self, residuals, S)
-        S[:, rows, rows] += added
+        S = HP @ H.swapaxes(1, 2)
+        variances = diagonals(S)
+        variances += measurement.variances
+        variances += await measurement.outlier_variances(self, residuals, S)
         if measurement.shared is not None:
             S += measurement.shared
-        return self.update(residuals, HP, S)
+        return await self.update(residuals, HP, S)
 
     def poses_at(self, times: Array) -> tuple[Array, Array | None]:
         """The poses (K, L or 1, 4) at recent `times` (L,), and their Jacobians unless it is now."""
-        if (times == self.time).all():
+        if times.tolist() == [self.time] * len(times):
             return self.means[:, None, POSE].copy(), None
         return self.motion.poses_at(self.means, self._reading, self.time, times)
 
     def values(self, error: LastingError) -> Array:
         """The means (L,) of a lasting `error`, which are 0 where it is not in the state."""
-        means, slots = self.weights @ self.means, self._slots
+        means, slots = (self.weights @ self.means).tolist(), self._slots
         return np.array([means[slots[key]] if key in slots else 0.0 for key in error.keys])
 
     def jump(self, error: LastingError, ends: Sequence[float], variances: Sequence[float]) -> None:
         """A lasting `error` `ends` with these probabilities (L,), and jumps by `variances` (L,)."""
-        for key, variance in zip(error.keys, variances):
+        kept, changes = np.ones((1, CORE_SIZE + SLOTS)), np.zeros(CORE_SIZE + SLOTS)
+        is_held = False
+        for key, end, variance in zip(error.keys, ends, variances):
             if variance and key not in self._slots:
                 self._slots[key] = self._new_slot(key, 0.0)
-        values, slots = self._indices(error)
-        if slots:
-            kept = np.ones(self.means.shape)
-            kept[:, slots] -= np.take(ends, values)
-            doubt = (kept * (1 - kept) * self.means**2)[:, slots]
-            self.decay(kept, 0.0)
-            self.covariances[:, slots, slots] += doubt + np.take(variances, values)
+                self._follow_laws([error], [self._slots[key]], [0])
+            if (slot := self._slots.get(key)) is not None:
+                kept[0, slot], changes[slot], is_held = 1 - end, variance, True
+        if is_held:
+            kept, changes = kept[:, : self.means.shape[1]], changes[: self.means.shape[1]]
+            changes = kept * (1 - kept) * self.means**2 + changes
+            self.means *= kept
+            self.covariances *= kept.T @ kept
+            diagonals(self.covariances)[...] += changes
 
-    def estimate(self) -> tuple[Array, Array]:
-        """The state's mean and covariance, with the constants' usual sizes weighed in."""
-        wide, *_, usual = self._laws[:, 0, : self.means.shape[1]]
-        mean, covariance = self.moments(slice(None))
-        for narrow in set(usual[usual > 0].tolist()):
-            entries = (usual == narrow).nonzero()[0].tolist()
-            widest = float(wide[entries].max())
-            mean, covariance = with_narrower_prior(mean, covariance, entries, widest, narrow)
-        return mean, covariance
+    async def estimate(self) -> tuple[Array, Array]:
+        """The moments of the pose and the bias, with the constants' usual sizes weighed in."""
+        wide, *_, usual = self._laws[:, 0, : self.means.shape[1]].tolist()
+        sizes = set(filter(None, usual))
+        groups = [[k for k, own in enumerate(usual) if own == size] for size in sizes]
+        entries = [*range(ESTIMATE_SIZE), *(entry for group in groups for entry in group)]
+        mean, covariance = self.moments(slice(max(entries) + 1))
+        mean, covariance = mean.take(entries), covariance.take(entries, 0).take(entries, 1)
+        own = range(ESTIMATE_SIZE)
+        for group in groups:
+            own = range(own.stop, own.stop + len(group))
+            priors = max([wide[entry] for entry in group]), usual[group[0]]
+            mean, covariance = await together(
+                with_narrower_prior, mean, covariance, *priors, entries=own
+            )
+        return mean[POSE_AND_BIAS], covariance[POSE_AND_BIAS, POSE_AND_BIAS]
 
     def keep(self, keys: Collection[Hashable]) -> None:
         """Takes all lasting errors but those of `keys` out of the state, so that they cost nothing.
@@ -159,21 +175,19 @@ class PoseFilter(FilterBank):
     def loosen(self, error: LastingError, part: slice, factors: Array) -> None:
         """Adds a constant `error` of one key to a `part` of the state, by `factors`, but once."""
         if error.keys[0] not in self._slots.keys() | self._set_aside.keys():
-            (slot,) = self._indices(error)[1]
+            self._take_up([error], 1)
+            slot = self._slots[error.keys[0]]
             P, shared = self.covariances, error.variance * factors
             P[:, part, slot] = P[:, slot, part] = shared
             P[:, part, part] += np.outer(shared, factors)
 
-    def couple(self, keys: Sequence[Hashable], axes: slice, factors: Array) -> None:
-        """Adds `factors` (K, L, A) times the error of some `axes` to that of lasting errors."""
-        last = {self._slots[key]: row for row, key in enumerate(keys) if key in self._slots}
-        P, slots, factors = self.covariances, list(last), factors[:, list(last.values())]
-        P[:, slots] += factors @ P[:, axes]
-        P[:, :, slots] += P[:, :, axes] @ factors.transpose(0, 2, 1)
+    def slots_of(self, keys: Sequence[Hashable]) -> dict[int, int]:
+        """The state's entry for each of the `keys` that has one, with that key's index."""
+        return {self._slots[key]: row for row, key in enumerate(keys) if key in self._slots}
 
     def is_moving(self) -> bool:
         """Whether there is a velocity, and it is surely not zero."""
-        if not self.motion.has_velocity or not self.means[:, RATES].any():
+        if not self.motion.has_velocity or not np.count_nonzero(self.means[:, RATES]):
             return False
         return bool(mahalanobis_squared(*self.moments(state.VELOCITY_XY)) > _MOVING**2)
 
@@ -191,24 +205,36 @@ class PoseFilter(FilterBank):
         image.propagate(F)
         return image
 
-    def _indices(self, error: LastingError) -> tuple[list[int], list[int]]:
-        """Which of the `error`'s keys are in the state, and where. A new one starts unknown."""
-        slots, values, indices = self._slots, [], []
-        for value, key in enumerate(error.keys):
-            if (slot := slots.pop(key, None)) is None:
-                if error.variance is None:
-                    continue
-                slot = self._new_slot(key, error.variance)
-            elif error.usual and (grown := error.variance - self._laws[0, 0, slot]) > 0:
-                self.covariances[:, slot, slot] += grown  # a constant has no steady state to reach
-            slots[key] = slot
-            values.append(value)
-            indices.append(slot)
-        steady = 0.0 if error.variance is None else error.variance
-        laws = steady, 1 / error.length, 1 / error.duration, error.usual
-        for table, law in zip(self._laws, laws):
-            table.T[indices] = law
-        return values, indices
+    def _take_up(self, errors: Sequence[LastingError], count: int) -> Array:
+        """The Jacobian (count, n) of values by their lasting `errors`. A new one starts unknown."""
+        slots, values, entries, kinds = self._slots, [], [], []
+        for kind, error in enumerate(errors):
+            for value, key in enumerate(error.keys):
+                if (slot := slots.pop(key, None)) is None:
+                    if error.variance is None:
+                        continue
+                    slot = self._new_slot(key, error.variance)
+                    self._follow_laws([error], [slot], [0])
+                elif error.usual and (grown := error.variance - self._laws[0, 0, slot]) > 0:
+                    self.covariances[:, slot, slot] += grown  # a constant has no steady state
+                slots[key] = slot
+                values.append(value)
+                entries.append(slot)
+                kinds.append(kind)
+        jacobian = np.zeros((count, self.means.shape[1]))
+        jacobian[values, entries] = 1.0
+        self._follow_laws(errors, entries, kinds)
+        return jacobian
+
+    def _follow_laws(
+        self, errors: Sequence[LastingError], slots: list[int], kinds: list[int]
+    ) -> None:
+        """Lets each of the `slots` change as the one of the `errors` that its kind names."""
+        laws = np.zeros((len(errors), 4, self._variants))
+        for own, (_, variance, length, duration, usual) in zip(laws, errors):
+            own[0] = 0.0 if variance is None else variance
+            own[1], own[2], own[3] = 1 / length, 1 / duration, usual
+        self._laws[..., slots] = laws.take(kinds, axis=0).transpose(1, 2, 0)
 
     def _new_slot(self, key: Hashable, variance: Array | float) -> int:
         """Makes room for a lasting error, which starts with `variance` unless it was set aside."""

@@ -11,6 +11,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.together import together
 from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.link_monitor import LinkMonitor, centres
 from toa_localizer.tracking.measurement import Innovation, LastingError, Measurement
@@ -21,7 +22,8 @@ _SIDES = np.array([[-1.0, -1.0, 1.0, 1.0], [-1.0, 1.0, -1.0, 1.0]])
 VARIANTS = _SIDES.shape[1]
 # The logarithms of the factors by which the variants differ from the present values.
 _STEPS = np.log([1.6, 2.0])
-_SIZES, _LENGTHS = np.exp(_SIDES * _STEPS[:, None])
+_PULLS = _SIDES * _STEPS[:, None]
+_SIZES, _LENGTHS = np.exp(_PULLS)
 # Metres. Multipath changes over the length of a pulse at least: the speed of light over 500 MHz.
 _SHORTEST, _LONGEST = 0.6, 10.0
 # The limits of the size, as multiples of the nominal link error.
@@ -61,8 +63,8 @@ class Multipath:
 
     def learn(self, weights: Array, seconds: float) -> None:
         """Moves both values towards the variants whose filters have the larger `weights` (K,)."""
-        preference = _SIDES @ weights.reshape(-1, VARIANTS).sum(axis=0)
-        size, length = np.exp(preference * _STEPS * (1 - exp(-seconds / VARIANT_SECONDS))).tolist()
+        pace, pulls = 1 - exp(-seconds / VARIANT_SECONDS), _PULLS @ weights.reshape(-1, VARIANTS).T
+        size, length = [exp(pace * sum(own)) for own in pulls.tolist()]
         self.size = min(max(self.size * size, _SMALLEST * self.nominal), _LARGEST * self.nominal)
         self.length = min(max(self.length * length, _SHORTEST), _LONGEST)
 
@@ -71,7 +73,7 @@ class Multipath:
         anchors = [link.anchor for link in links]
         errors = [
             LastingError(anchors, self.link_error**2 / 2, _ANCHOR_LENGTH),
-            LastingError(links, (self.size * _SIZES) ** 2 / 2, self.length * _LENGTHS),
+            LastingError(links, self.size**2 / 2 * _SIZES**2, self.length * _LENGTHS),
         ]
         if self.delay:
             errors += [self.delays_of(anchors), walls_of(links)]
@@ -102,35 +104,61 @@ class RangeMeasurement(Measurement):
         model, misplaced = knowledge.model, knowledge.belief.misplaced
         self._model, self._time, self._links, self._monitor = model, time, links, monitor
         self._anchors, self._size = [link.anchor for link in links], multipath.link_error
-        self._arms = lever_arms[[link.tag for link in links]] if lever_arms.any() else None
-        self.times, self._ranges, noise = np.array([_pending(link) for link in links]).T
+        self._arms = (
+            lever_arms[[link.tag for link in links]] if np.count_nonzero(lever_arms) else None
+        )
         self.lasting_errors, self._walls = multipath.errors(links), walls
-        gaps = np.clip(monitor.gaps(time, links), _FADING_SECONDS / _FADING_STEPS, _FADING_SECONDS)
-        fading = _FADING * self._size**2 * _FADING_SECONDS / gaps
-        placing = model.own_variances[self._anchors]
+        placing = model.own_variances.take(self._anchors).tolist()
         if len(misplaced) == 1:  # among several suspects, the sound ones are needed
-            placing = placing + np.square([misplaced.get(anchor, 0.0) for anchor in self._anchors])
-        self.variances = noise + fading + _LASTING**2 * placing
-        self._lengths = np.array([link.value for link in links])
+            placing = [own + misplaced.get(k, 0.0) ** 2 for k, own in zip(self._anchors, placing)]
+        rows, fading = [], _FADING * self._size**2
+        for link, gap, placed in zip(links, monitor.gaps(time, links), placing):
+            when, metres, noise = _pending(link)
+            repeats = (
+                _FADING_SECONDS / gap if gap * _FADING_STEPS > _FADING_SECONDS else _FADING_STEPS
+            )
+            variance = noise + fading * (repeats if repeats > 1 else 1) + _LASTING**2 * placed
+            rows.append((when, metres, variance, link.value))
+        self.times, self._ranges, self.variances, self._lengths = np.array(rows).T
         if links[0].group is not None:
             groups = np.unique(
                 [(link.tag, link.group) for link in links], return_inverse=True, axis=0
             )[1].ravel()
             self.shared = _UNKNOWN**2 * (groups[:, None] == groups)
 
-    def innovation(self, poses: Array, bias: Array) -> Innovation:
+    async def innovation(self, poses: Array, bias: Array) -> Innovation:
         model, anchors = self._model, self._anchors
-        errors = bias, model.prior.steepness, model.offsets[anchors]
-        predicted = PredictedRanges(poses, model.anchors[anchors], self._arms, *errors)
-        residuals = predicted.residuals(self._ranges)
+        site = model.anchors.take(anchors, axis=0), self._arms, model.offsets.take(anchors)
+        residuals, distances, by_pose, by_bias = await together(
+            _compare, poses, bias, *site, self._ranges, steepness=model.prior.steepness
+        )
         if self.shared is not None:
-            self._lengths = predicted.distances.mean(axis=0)
+            self._lengths = distances.mean(axis=0)
             residuals = residuals - centres(residuals.mean(axis=0), self.shared > 0)
-        return Innovation(residuals, predicted.by_pose(), predicted.by_bias)
+        return Innovation(residuals, by_pose, by_bias)
 
-    def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> Array:
+    async def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> Array:
         seen = residuals, S, filters.weights, self._size, self._walls
-        return self._monitor.judge(self._time, self._links, *seen, self._lengths, self.shared)
+        return await self._monitor.judge(self._time, self._links, *seen, self._lengths, self.shared)
+
+
+def _compare(
+    poses: Array,
+    bias: Array,
+    anchors: Array,
+    arms: Array | None,
+    offsets: Array,
+    ranges: Array,
+    steepness: float,
+) -> tuple[Array, Array, Array, Array]:
+    """The residuals and the distances (K, L) of K filters, and the Jacobians."""
+    arms, errors = (
+        None if arms is None else arms[..., None, :, :],
+        (steepness, offsets[..., None, :]),
+    )
+    predicted = PredictedRanges(poses, anchors[..., None, :, :], arms, bias, *errors)
+    residuals = predicted.residuals(ranges[..., None, :])
+    return residuals, predicted.distances, predicted.by_pose(), predicted.by_bias
 
 
 def walls_of(links: Sequence[Link]) -> LastingError:

@@ -9,13 +9,14 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
+from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate
 from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.fitting.observations import Height
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.pose import Pose
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.state import XY, free_axes
+from toa_localizer.together import alone
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.ground import Reading
 from toa_localizer.tracking.altimeter.height_measurement import (
@@ -69,7 +70,7 @@ class TrackManager:
         """Whether odometry carries the pose, heading included."""
         return self.tracker is not None and self.tracker.filter.motion is self._driven
 
-    def step(self, time: float, links: Sequence[Link], resting: bool = False) -> None:
+    async def step(self, time: float, links: Sequence[Link], resting: bool = False) -> None:
         """Moves on to `time`, and uses the links' pending ranges unless the body is `resting`.
 
         A vehicle in flight needs its pose first. So all that the best tracker does not need just
@@ -87,9 +88,9 @@ class TrackManager:
                 self._use_altimeter(time, readings)
                 self._use_climb(time)
                 if heard and self.tracker:
-                    self._bank.correct_best(heard, links)
+                    await self._bank.correct_best(heard, links)
                     if not is_urgent:
-                        self._bank.correct_rivals(time, heard)
+                        await self._bank.correct_rivals(time, heard)
         if is_urgent:
             self._put_off = time, heard, links
         else:
@@ -100,13 +101,13 @@ class TrackManager:
         if self._put_off:
             (time, heard, links), self._put_off = self._put_off, None
             with self._dropping_the_ruined():
-                self._bank.correct_rivals(time, heard)
+                alone(self._bank.correct_rivals(time, heard))
                 self._fit(time, links)
             self._end_step(time, heard)
 
     def correct(self, measurement: Measurement) -> None:
         """Corrects each tracker by a `measurement` of another sensor than the radio."""
-        self._bank.weigh([tracker.filter.correct(measurement) for tracker in self._bank.trackers])
+        self._bank.weigh([alone(own.filter.correct(measurement)) for own in self._bank.trackers])
 
     def height(self, time: float) -> Height | None:
         """The body's z, if the altimeter gives it."""
@@ -143,7 +144,7 @@ class TrackManager:
         if self.tracker is None:
             return self._failure
         if self._check.misfit and not self.uses_odometry:
-            estimate = self.estimate(links)
+            estimate = alone(self.estimate(links))
             return NO_POSITION if estimate.left_out >= estimate.residuals.keys() else ""
         return ""
 
@@ -156,11 +157,12 @@ class TrackManager:
         spread = self.tracker.position()[1][XY, XY].trace()
         return bool(spread < (_SHARP * self._model.prior.link_error) ** 2)
 
-    def estimate(self, links: Sequence[Link] = ()) -> PoseEstimate:
+    async def estimate(self, links: Sequence[Link] = ()) -> PoseEstimate:
         """The present pose, with the state of each of the `links`. There must be a tracker."""
         # Odometry checks the tracker better than a fit does, and tells a path from its image.
-        estimate = self._bank.estimate(links, None if self.uses_odometry else self._check)
-        return replace(estimate, notes=self._check.misfit + estimate.notes)
+        estimate = await self._bank.estimate(links, None if self.uses_odometry else self._check)
+        misfit = self._check.misfit
+        return replace(estimate, notes=misfit + estimate.notes) if misfit else estimate
 
     def _predict(self, time: float, resting: bool) -> None:
         """Moves each tracker on, and drops the blind. If the best one goes, all go."""
@@ -211,7 +213,7 @@ class TrackManager:
         if filters and (here := odometry.at(time)):
             reading = Reading(time, here.z - odometry.first_z, ODOMETRY_NOISE, 0.0, 0.0)
             for own in filters:
-                own.correct(HeightMeasurement([reading], ODOMETRY_ZERO, inf))
+                alone(own.correct(HeightMeasurement([reading], ODOMETRY_ZERO, inf)))
 
     def _start_or_check(self, time: float, links: Sequence[Link]) -> None:
         """Fits the latest ranges, to start the first tracker or to check the best one."""
@@ -261,7 +263,7 @@ class TrackManager:
     def _dropping_the_ruined(self) -> Iterator[None]:
         try:
             yield
-            sound = [is_bounded(tracker.position()[1]) for tracker in self._bank.trackers]
+            sound = [tracker.is_bounded() for tracker in self._bank.trackers]
         except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
             sound = [False] * len(self._bank.trackers)
         if not all(sound):

@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 
 from toa_localizer.arrays import Array, wrap
-from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
+from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate, is_bounded
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE
@@ -29,6 +29,7 @@ from toa_localizer.radio.state import (
     free_axes,
 )
 from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
+from toa_localizer.together import together
 from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR, ODOMETRY_ZERO, UNEVEN
 from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.link_monitor import LinkMonitor
@@ -81,15 +82,15 @@ class Tracker:
         self.multipath.learn(self.filter.weights, time - self.filter.time)
         self.filter.predict(time)
 
-    def correct(self, heard: Sequence[Link], active: Sequence[Link], anchors: Array) -> None:
+    async def correct(self, heard: Sequence[Link], active: Sequence[Link], anchors: Array) -> None:
         """The correction step, by the links just `heard`. The `active` ones lead to `anchors`."""
         if self._surroundings != self._circumstances(active):
             self._adapt(active)
         before = self.filter.means[:, CORE].copy()
         for first in range(0, len(heard), SLOTS // 4):  # a link has up to four errors
-            self._correct(heard[first : first + SLOTS // 4])
+            await self._correct(heard[first : first + SLOTS // 4])
         keys = [link.anchor for link in active] if self.multipath.delay else []
-        carry_covariance(self.filter, before, anchors, keys)
+        await carry_covariance(self.filter, before, anchors, keys)
 
     def lean(self, before: Array, lever_arms: Array) -> None:
         """Takes the tags' `lever_arms` (tags, 3) on a body whose tilt has changed from `before`."""
@@ -102,6 +103,12 @@ class Tracker:
         """The position (3,) and the filter's own covariance of it."""
         return self.filter.moments(POSITION)
 
+    def is_bounded(self) -> bool:
+        """Whether it is finite, and says anything about the position."""
+        own = self.filter
+        spread = own.weights @ own.covariances[:, POSITION, POSITION].reshape(len(own.weights), -1)
+        return is_bounded(spread.reshape(POSITION.stop, -1))
+
     def unexplained(self, links: Sequence[Link]) -> list[Link]:
         """Those of `links` that disagree with the pose, or agree only by a thick wall."""
         states, off = self.links.states, self.links.disagreeing(links)
@@ -112,37 +119,39 @@ class Tracker:
         """Whether the latest ranges of most `links` have missed the pose."""
         return 2 * len(self.links.disagreeing(links, 1)) > len(links)
 
-    def estimate(self, active: Sequence[Link], anchors: Array, rival: bool = False) -> PoseEstimate:
+    async def estimate(
+        self, active: Sequence[Link], anchors: Array, rival: bool = False
+    ) -> PoseEstimate:
         """The present pose among `anchors` (M, 3), with the state of each of the `active` links.
 
         A `rival`'s residuals show that it is elsewhere, and not that there are walls.
         """
-        state, covariance = self.filter.estimate()
-        state, covariance = state[POSE_AND_BIAS], covariance[POSE_AND_BIAS, POSE_AND_BIAS]
-        state[YAW], free = wrap(state[YAW]), free_axes(self.filter.planar)
+        state, covariance = await self.filter.estimate()
+        state[YAW], free = wrap(state.item(YAW)), free_axes(self.filter.planar)
         if self.filter.planar:
             state[Z] = 0.0
         size, states, off = self.multipath.link_error, self.links.states, self.unexplained(active)
         heard = [
-            (states[k].residual, self._length(k), k.noise) for k in self._active if k in states
+            (own.residual, self._length(k), k.noise) for k in self._active if (own := states.get(k))
         ]
-        unseen = max(
-            self.unseen, size if rival else local_error(size, *np.reshape(heard, (-1, 3)).T)
-        )
+        unseen = max(self.unseen, size if rival else local_error(size, heard))
         by_ranges = XY if self.knows_height else free
-        covariance[by_ranges, by_ranges] += unseen_covariance(
-            state, covariance, anchors, unseen, by_ranges
+        (covariance,) = await together(
+            _widened, state, covariance, anchors, unseen, axes=by_ranges.stop
         )
         if self._active and self._active[0].group is not None:
             covariance[by_ranges, by_ranges] += outward_covariance(
                 state, covariance, anchors, by_ranges
             )
-        covariance[Z, Z] += UNEVEN**2 * self.knows_height
-        misses = np.array([states[link].residual for link in off])
-        blocked, left_out = (
-            frozenset(link.anchor for link, named in zip(off, own) if named)
-            for own in blocked_and_left_out(misses, np.hypot(size, [link.noise for link in off]))
-        )
+        if self.knows_height:
+            covariance[Z, Z] += UNEVEN**2
+        blocked = left_out = frozenset[int]()
+        if off:
+            misses = np.array([states[link].residual for link in off])
+            blocked, left_out = (
+                frozenset(link.anchor for link, named in zip(off, own) if named)
+                for own in blocked_and_left_out(misses, np.hypot(size, [k.noise for k in off]))
+            )
         return PoseEstimate(
             state,
             covariance,
@@ -159,11 +168,11 @@ class Tracker:
         links, multipath = self.links.copy(), copy(self.multipath)
         return replace(self, filter=self.filter.mirrored(plane), links=links, multipath=multipath)
 
-    def _correct(self, links: Sequence[Link]) -> None:
+    async def _correct(self, links: Sequence[Link]) -> None:
         """Corrects by the `links`' ranges, and then lets their walls begin and end."""
         own, walls = self.filter, walls_of(links)
         errors = self.lever_arms, self.multipath, self.links, own.values(walls)
-        own.correct(RangeMeasurement(self.knowledge, own.time, links, *errors))
+        await own.correct(RangeMeasurement(self.knowledge, own.time, links, *errors))
         if self.multipath.delay:  # a wall, too, may look like height
             states = [self.links.states[link] for link in links]
             own.jump(walls, [s.wall_ended for s in states], [s.new_wall for s in states])
@@ -209,3 +218,12 @@ class Tracker:
                 self._unpin(active)
         errors = *self.multipath.errors(active), FLOOR, AIR, ODOMETRY_ZERO
         own.keep({_SCALE} | {key for error in errors for key in error.keys})
+
+
+def _widened(
+    state: Array, covariance: Array, anchors: Array, link_error: Array | float, axes: int
+) -> tuple[Array]:
+    """The `covariance`, with what no residual shows on the first so many `axes`."""
+    free, wider = slice(axes), covariance.copy()
+    wider[..., free, free] += unseen_covariance(state, covariance, anchors, link_error, free)
+    return (wider,)

@@ -47,9 +47,9 @@ class HeightMeasurement(Measurement):
         variance = self.variances[0] + UNEVEN**2
         return miss * bool(miss**2 > SUSPECT**2 * variance)
 
-    def innovation(self, poses: Array, bias: Array) -> Innovation:
+    async def innovation(self, poses: Array, bias: Array) -> Innovation:
         return Innovation(self.z - poses[..., Z], np.eye(POSE_SIZE)[Z])
 
-    def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> float:
+    async def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> float:
         """Allows for an edge that a wide beam has blurred into a slope."""
         return max(float((residuals[:, 0] ** 2 - SUSPECT**2 * S[:, 0, 0]).min()), 0.0)

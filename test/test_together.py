@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from toa_localizer.together import alone, side_by_side, together
+
+
+def solver(calls):
+    def solve(matrix, factor, nothing, power):
+        calls.append(matrix.shape)
+        assert nothing is None
+        return (np.linalg.inv(matrix) * np.asarray(factor)[..., None, None] ** power,)
+
+    async def step(matrix, factor, power=1, times=1):
+        try:
+            for _ in range(times):
+                (matrix,) = await together(solve, matrix, factor, None, power=power)
+        except np.linalg.LinAlgError:
+            return "singular"
+        return matrix[0, 0]
+
+    return step
+
+
+def test_steps_that_wait_for_the_same_call_share_it():
+    step = solver(calls := [])
+    assert side_by_side([step(np.eye(2) * k, 12.0) for k in (1, 2, 3)]) == [12, 6, 4]
+    assert calls == [(3, 2, 2)] and alone(step(np.eye(2) * 4, 12.0)) == 3
+
+
+def test_other_shapes_and_options_get_calls_of_their_own():
+    step = solver(calls := [])
+    steps = [step(np.eye(2), 2.0), step(np.eye(3), 3.0), step(np.eye(2), 4.0, power=2)]
+    assert side_by_side([*steps, step(np.eye(2), 5.0, times=2)]) == [2, 3, 16, 1]
+    assert sorted(calls) == [(2, 2), (2, 2), (2, 2, 2), (3, 3)]
+
+
+def test_a_singular_matrix_fails_its_own_step_alone():
+    step = solver([])
+    assert side_by_side([step(np.eye(2) * k, 2.0) for k in (1, 0, 2)]) == [2, "singular", 1]
+
+
+def test_hundreds_of_steps_keep_their_order():
+    step = solver([])
+    found = side_by_side([step(np.eye(1 + k % 3), float(k)) for k in range(300)])
+    assert found == pytest.approx(range(300))

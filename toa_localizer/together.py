@@ -1,0 +1,83 @@
+"""Lets the steps of many tags share their calls to numpy.
+
+A tracker's arrays are so small that calling numpy takes longer than the arithmetic. So a step is a
+coroutine, which pauses at `await together(function, ...)`. `side_by_side` gathers the steps that
+wait for the same function, and calls it once on their stacked arrays. `alone` runs one step
+through. No thread and no event loop is involved.
+"""
+
+from collections.abc import Callable, Coroutine, Generator, Hashable, Sequence
+from types import coroutine
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+Results = TypeVar("Results", bound=tuple[Any, ...])
+Step: TypeAlias = Coroutine[Any, Any, T]
+# So many steps run side by side. More would no longer fit into the processor's cache.
+_AT_ONCE = 32
+
+
+@coroutine
+def together(
+    function: Callable[..., Results], *arrays: Any, **options: Hashable
+) -> Generator[Any, Any, Results]:
+    """The result of `function(*arrays, **options)`, which is a tuple of arrays.
+
+    Each of the `arrays` may also be a number or None. The function must change none of them, and
+    must work as well if they and its results all have one more axis in front.
+    """
+    shared = yield function, arrays, options
+    return shared or function(*arrays, **options)
+
+
+def alone(step: Step[T]) -> T:
+    """Runs one `step`, and returns its result."""
+    try:
+        while True:
+            step.send(None)
+    except StopIteration as end:
+        return end.value
+
+
+def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
+    """The results of `steps` that do not depend on each other."""
+    results: list[Any] = [None] * len(steps)
+    waiting: dict[Hashable, list[tuple[int, tuple[Any, ...]]]] = {}
+
+    def resume(index: int, shared: Any) -> None:
+        try:
+            function, arrays, options = steps[index].send(shared)
+        except StopIteration as end:
+            results[index] = end.value
+        else:
+            shapes = [getattr(array, "shape", array is None) for array in arrays]
+            waiting.setdefault((function, (*options.items(),), *shapes), []).append((index, arrays))
+
+    try:
+        for first in range(0, len(steps), _AT_ONCE):
+            for index in range(first, min(first + _AT_ONCE, len(steps))):
+                resume(index, None)
+            while waiting:  # the largest group goes first, and others may join the smaller ones
+                call: Any = max(waiting, key=lambda own: len(waiting[own]))
+                indices, arguments = zip(*waiting.pop(call))
+                for index, shared in zip(indices, _stacked(call[0], arguments, dict(call[1]))):
+                    resume(index, shared)
+    finally:
+        for step in steps:
+            step.close()
+    return results
+
+
+def _stacked(
+    function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]], options: dict[str, Any]
+) -> Sequence[Any]:
+    """The result for each of the `arguments`, or None where a step has to work out its own."""
+    if len(arguments) > 1:
+        stacks = [None if own[0] is None else np.array(own) for own in zip(*arguments)]
+        try:
+            return list(zip(*function(*stacks, **options)))
+        except np.linalg.LinAlgError:  # which must reach only the step whose matrix it was
+            pass
+    return [None] * len(arguments)
