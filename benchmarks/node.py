@@ -1,4 +1,4 @@
-"""The node at 2,300 ranges a second over DDS: losses, and the delay from range to pose."""
+"""The node at 2,300 ranges a second over DDS, beside a release: load, losses and delay."""
 
 import os
 import subprocess
@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import rclpy
-from ament_index_python.packages import get_package_prefix
 from common import ROUNDS, SITE, report
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -24,10 +23,12 @@ from toa_localizer.formats.site_file import site_yaml
 from toa_localizer.ros.conversions import range_message
 from toa_localizer.simulation.robot import Scenario, simulate
 
-SECONDS = 10
+SECONDS, RELEASE = 10, "b3df736"
+ROOT = Path(__file__).resolve().parents[1]
 
 
-def measure(pid: int) -> None:
+def measure(pid: int, name: str) -> float:
+    """Returns the share of a core that the node with this process id takes."""
     node, executor = rclpy.create_node("benchmark"), SingleThreadedExecutor()
     executor.add_node(node)
     sent: dict[float, float] = {}
@@ -64,22 +65,33 @@ def measure(pid: int) -> None:
     spin_until(monotonic() + 2.5)
     received = int(reports[-1].status[0].values[0].value)
     line = f"{received} of {10 * len(messages)} ranges in {elapsed:.1f} s, on {share:.0%} of a core"
-    report(received == 10 * len(messages), f"node: {line}")
+    report(received == 10 * len(messages), f"{name}: {line}")
     median, high, worst = 1e3 * np.quantile(delays, [0.5, 0.99, 1.0])
     print(f"      {len(delays)} delays: median {median:.1f} ms, 99% {high:.1f}, worst {worst:.1f}")
+    node.destroy_node()
+    return share
+
+
+def run(source: Path, name: str, anchors: Path) -> float:
+    """Measures the node of a `source` tree, which uses the messages that have been built."""
+    command = [sys.executable, source / "scripts/entry/localizer_node", "--ros-args"]
+    command += ["-p", f"anchors:={anchors}", "-p", "height:=0.3"]
+    environment = os.environ | {"PYTHONPATH": f"{source}:{os.environ['PYTHONPATH']}"}
+    with subprocess.Popen(command, env=environment) as process:
+        try:
+            return measure(process.pid, name)
+        finally:
+            process.terminate()
 
 
 if __name__ == "__main__":
     if "FASTDDS_DEFAULT_PROFILES_FILE" not in os.environ:
         raise SystemExit("run `scripts/benchmark node`, which keeps DDS on loopback")
-    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as anchors:
-        anchors.write(site_yaml(SITE))
-        anchors.flush()
-        program = Path(get_package_prefix("toa_localizer"), "lib/toa_localizer/localizer_node")
-        options = ["--ros-args", "-p", f"anchors:={anchors.name}", "-p", "height:=0.3"]
-        with subprocess.Popen([sys.executable, program, *options]) as process:
-            try:
-                rclpy.init()
-                measure(process.pid)
-            finally:
-                process.terminate()
+    with tempfile.TemporaryDirectory() as folder:
+        (site := Path(folder, "anchors.yaml")).write_text(site_yaml(SITE))
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        rclpy.init()
+        turns = [(run(ROOT, "node", site), run(Path(folder), RELEASE, site)) for _ in range(3)]
+        ratio = float(np.median([ours / released for ours, released in turns]))
+        report(ratio <= 0.5, f"node: {ratio:.2f} of {RELEASE}'s load (target 0.5)")

@@ -43,6 +43,8 @@ def alone(step: Step[T]) -> T:
 
 def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
     """The results of `steps` that do not depend on each other."""
+    if len(steps) == 1:
+        return [alone(steps[0])]
     results: list[Any] = [None] * len(steps)
     waiting: dict[Hashable, list[tuple[int, tuple[Any, ...]]]] = {}
 

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
+from itertools import islice
 
 from toa_localizer.cli.feeding import Feeding
 from toa_localizer.cli.inputs import (
@@ -18,7 +19,7 @@ from toa_localizer.cli.reports.scoring import Scorer
 from toa_localizer.cli.reports.summary import Summary, without_pose
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.output import check_suffix, text_output
-from toa_localizer.formats.records import RecordingError, log
+from toa_localizer.formats.records import RecordingError, give_together, log
 from toa_localizer.formats.writers import FixCsv, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
@@ -27,6 +28,7 @@ from toa_localizer.localizer.robot import RobotLocalizer
 from toa_localizer.radio.settings import Settings
 
 _PLOTTED = 20_000  # fixes; longer runs are thinned evenly
+_AT_ONCE = 1024  # events of a file that are read ahead, so that many tags can step together
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +54,9 @@ def localized(
         log.warning("the initial yaw is not used, as only --odom could carry it on")
 
     def fixes() -> Iterator[Fix]:
-        for event in feeding.events(events) if feeding else events:
-            yield from event.give_to(localizer)
+        paced = feeding.events(events) if feeding else events
+        while some := list(islice(paced, 1 if feeding or inputs.recording.is_piped else _AT_ONCE)):
+            yield from give_together(some, localizer)
             if feeding and isinstance(localizer, RobotLocalizer):
                 localizer.use_the_pause()
 

@@ -1,12 +1,15 @@
 """The records that every reader yields, and the way readers warn."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple, Protocol, TypeVar
+from itertools import groupby
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.intake import Differences, Ranges
+from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.pose import Pose
 
 log = logging.getLogger("toa_localizer")
@@ -115,6 +118,18 @@ class AltimeterMessage(NamedTuple):
 
 
 Event = RadioMessage | OdometryMessage | AltimeterMessage
+
+
+def give_together(events: Iterable[Event], localizer: Localizer) -> list[Fix]:
+    """The fixes of `events`. Where radio messages follow each other, their tags step together."""
+    fixes: list[Fix] = []
+    for kind, run in groupby(events, type):
+        if kind in (RangeMessage, DifferenceMessage):
+            rounds: Any = [(time, values, tag) for time, tag, values, *_ in run]
+            fixes += localizer.add_rounds(rounds, differences=kind is DifferenceMessage)
+        else:
+            fixes += [fix for event in run for fix in event.give_to(localizer)]
+    return fixes
 
 
 class Findings:

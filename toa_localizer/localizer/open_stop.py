@@ -25,6 +25,8 @@ _GROWTH, _INTERVAL = 1.2, 1.0
 # It is fitted again once a link has drifted by this share of the link error. Its running pose
 # follows a smaller drift too, and this many times the ranges.
 _DRIFT, _SHOWN_DRIFT, _SHOWN_GROWTH = 0.5, 0.06, 2.0
+# More ranges change nothing once their mean's noise is below this share of the link error.
+_AVERAGED = 0.1
 # Ranges miss a move that changes them by less than this share of its way, as an RMS.
 _FAINT = 1 / 6
 Levels = dict[Link, tuple[float, bool]]
@@ -65,7 +67,8 @@ class OpenStop:
         self._looked, levels = (window.end, window.count), window.levels(self._links.stuck)
         if self.fit is None or _drift(self._fitted, levels) >= _DRIFT * error:
             return self._refit()
-        grown = window.count >= _SHOWN_GROWTH * self._shown[1]
+        noise = max((k.noise for k in levels), default=0.0) * (len(levels) / self._shown[1]) ** 0.5
+        grown = window.count >= _SHOWN_GROWTH * self._shown[1] and noise > _AVERAGED * error
         if show and (grown or _drift(self._shown[0], levels) > _SHOWN_DRIFT * error):
             self._shown = levels, window.count
             with suppress(GeometryError):

@@ -17,13 +17,13 @@ class Throttle:
     """Lets one of the times that are offered to it pass in each `period`, on average."""
 
     def __init__(self, period: float) -> None:
-        self._period, self._due = period, -inf
+        self._period, self.due = period, -inf
 
     def is_due(self, time: float) -> bool:
-        if time < self._due - TIME_STEP:
+        if time < self.due - TIME_STEP:
             return False
-        on_time, earliest = self._due + self._period, time + self._period / 2
-        self._due = on_time if on_time > earliest else earliest
+        on_time, earliest = self.due + self._period, time + self._period / 2
+        self.due = on_time if on_time > earliest else earliest
         return True
 
 

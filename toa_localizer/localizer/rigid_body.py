@@ -95,6 +95,11 @@ class RigidBody:
         climbs = self.odometry.has_climbed and not self.odometry.is_level
         return climbs or bool(altimeter and altimeter.check.is_usable)
 
+    @property
+    def next_step(self) -> float:
+        """The time before which no range brings a fix."""
+        return self._steps.due
+
     def add(self, time: float, tag: int, ranges: Sequence[Row]) -> None:
         """Takes the `ranges` of the tag with this index."""
         self.tracks.finish_step()

@@ -61,6 +61,10 @@ class RobotLocalizer(Localizer):
         for body in self._bodies.values():
             body.tracks.finish_step()
 
+    def next_step(self) -> float:
+        """The time before which no range brings a fix. With several bodies, any may."""
+        return self._robot.next_step if self._robot and len(self._bodies) == 1 else -inf
+
     def footing(self) -> Footing:
         if not (body := self._robot):
             return Footing()

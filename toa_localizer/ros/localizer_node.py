@@ -14,7 +14,7 @@ from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings, share_in
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.records import RadioMessage
+from toa_localizer.formats.records import RadioMessage, give_together
 from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import Memory, RobotLocalizer
@@ -35,6 +35,7 @@ from toa_localizer.ros.outputs import Outputs
 from toa_localizer.ros.running import BaseNode
 from toa_localizer.ros.status import state_status, statuses, transform_status
 from toa_localizer.ros.topics.altimeter import AltimeterTopic
+from toa_localizer.ros.topics.inbox import Inbox
 from toa_localizer.ros.topics.ranges import RangeTopics
 from toa_localizer.tracking.altimeter.kinds import HEIGHT, check_altimeter
 
@@ -60,21 +61,25 @@ class LocalizerNode(BaseNode):
         self._wanted, self._heard = TagFilter(fields.tag), 0.0
         self._is_fleet_heard = False  # whether ranges of other shares have come
         self._primary: str | None = None  # the tag of ~/pose
+        self._fleet: list[RadioMessage] = []  # of the other tags, which wait to step together
         self._outputs = Outputs(self, settings.map_frame, self._share)
         self._flight = FlightOutputs(self, flight, settings, site)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        # rclpy serves subscriptions in this order, which is the command's for messages of one time.
-        tf = self._listener = Listener(self, settings)
-        self._odometry = OdometryInput(self, settings, tf, lambda: self._localizer, self._publish)
+        # The topics are served in this order, which is the command's for messages of one time.
+        inbox = self._inbox = Inbox(self, self._step_fleet)
+        tf = self._listener = Listener(self, inbox, settings)
+        self._odometry = OdometryInput(
+            self, inbox, settings, tf, lambda: self._localizer, self._publish
+        )
         self._altimeter = None
         if (altimeter := AltimeterFields.among(self.values)).altimeter:
             check_altimeter(
                 HEIGHT, self._localizer.model.settings, self._localizer.model.has_heights
             )
             self._altimeter = AltimeterTopic(
-                self, altimeter, lambda own: self._publish(own.give_to(self._localizer))
+                self, inbox, altimeter, lambda own: self._publish(own.give_to(self._localizer))
             )
-        self._topics = RangeTopics(self, fields, site.index, self._on_ranges)
+        self._topics = RangeTopics(self, inbox, fields, site.index, self._on_ranges)
         self._mounts = Mounts(settings, tf.tree) if settings.base_frame and not self._tags else None
         self._sender = Sender(self, settings, tf, self._odometry)
         self._transform = MapToOdom(self, settings, self._sender, self._odometry)
@@ -117,7 +122,7 @@ class LocalizerNode(BaseNode):
         if self._state:
             self._state.save(localizer, at_once=True)
 
-    def _on_ranges(self, message: RadioMessage, frame: str) -> None:
+    def _on_ranges(self, message: RadioMessage, frame: str, arrival: float) -> None:
         if self._share and not self._share.has(message.tag):
             self._is_fleet_heard = True
             return
@@ -129,11 +134,23 @@ class LocalizerNode(BaseNode):
             tag = self._mounts.key_of(tag, frame)
             if self._mounts.places and self._mounts.places != self._tags:
                 self._start_over(self._localizer.memory(for_other_tags=True), self._mounts.places)
-        if tag is not None:
-            self._heard = self.now()
-            self._odometry.catch_up(message.time)
-            self._publish(message._replace(tag=tag).give_to(self._localizer))
-            self._localizer.use_the_pause()
+        if tag is None:
+            return
+        self._heard, message = arrival, message if tag == message.tag else message._replace(tag=tag)
+        if self._share or not (self._tags or self._mounts or self._primary in (None, tag)):
+            self._fleet.append(message)
+            return
+        self._odometry.catch_up(message.time)
+        self._publish(message.give_to(self._localizer))
+        self._localizer.use_the_pause()
+        # A message without a stamp is dated as it is taken, so the next one must not wait.
+        if message.time != arrival and not self.values["hover"]:
+            self._inbox.nothing_due(message.time, self._localizer.next_step())
+
+    def _step_fleet(self) -> None:
+        messages, self._fleet = self._fleet, []
+        if messages:
+            self._publish(give_together(messages, self._localizer))
 
     def _on_initial(self, message: PoseWithCovarianceStamped) -> None:
         frame, fix = self._settings.map_frame, self._outputs.poses.get(self._primary or "")

@@ -30,7 +30,7 @@ class Outputs:
         self._space, self._share = NODE_NAME if share else "~", share or Share()
         self.poses: dict[str, Fix] = {}
         self._stops: deque[Fix] = deque(maxlen=_SHOWN_STOPS)
-        self._publishers: dict[str, tuple[Any, Any]] = {}
+        self._publishers: dict[str, list[Any]] = {}
         if not share:
             self._publishers_in("~")
             self._heading = node.create_publisher(PoseWithCovarianceStamped, "~/heading", 100)
@@ -64,10 +64,10 @@ class Outputs:
         count, space = self._node.count_publishers, self._space
         return [tag for tag in self.poses if tag and count(f"{space}/tag_{as_name(tag)}/pose") > 1]
 
-    def _publishers_in(self, space: str) -> tuple[Any, Any]:
+    def _publishers_in(self, space: str) -> list[Any]:
         if space not in self._publishers:
-            self._publishers[space] = (
-                self._node.create_publisher(PoseWithCovarianceStamped, f"{space}/pose", 100),
-                self._node.create_publisher(PoseWithCovarianceStamped, f"{space}/stop_pose", 100),
-            )
+            self._publishers[space] = [
+                self._node.create_publisher(PoseWithCovarianceStamped, f"{space}/{name}", 100)
+                for name in ("pose", "stop_pose")
+            ]
         return self._publishers[space]

@@ -14,6 +14,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.publisher import PublisherEventCallbacks
 from rclpy.signals import SignalHandlerOptions
 
 from toa_localizer.errors import LocalizerError
@@ -42,6 +43,14 @@ class BaseNode(Node):
         self.values = {key: spec.check(key, given.get(key)) for key, spec in specs.items()}
         for key, spec in specs.items():
             self._describe(key, spec)
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """One that does not warn of a subscriber's QoS, as the subscriber does that itself.
+
+        rclpy would look for such events at every wake-up, for each topic of each tag.
+        """
+        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
+        return super().create_publisher(*arguments, **options)
 
     def now(self) -> float:
         return round(self.get_clock().now().nanoseconds / 1e9, 6)

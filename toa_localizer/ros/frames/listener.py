@@ -14,6 +14,7 @@ from tf2_msgs.msg import TFMessage
 from toa_localizer.formats.messages.transform_tree import TransformTree
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.ros.running import BaseNode
+from toa_localizer.ros.topics.inbox import Inbox
 
 _WATCHED = 10_000  # frames of other nodes, and transforms of our own that may yet come back
 # Seconds after another node's last transform until the frame is ours again. They vary, so that of
@@ -25,10 +26,10 @@ _DEPTH = 100  # messages, as tf2's own listener queues
 class Listener:
     """Keeps the `tree`, and hands each message of moving frames to `on_moves`."""
 
-    def __init__(self, node: BaseNode, settings: NodeSettings) -> None:
+    def __init__(self, node: BaseNode, inbox: Inbox, settings: NodeSettings) -> None:
         self.tree = TransformTree()
         self.on_moves: Callable[[list[TransformStamped]], None] = lambda _: None
-        self._map_frame = settings.map_frame
+        self._inbox, self._map_frame = inbox, settings.map_frame
         self._taken: dict[str, float] = {}  # until when, of frames that others place in the map
         self._own: dict[tuple[Any, ...], None] = {}  # what we have sent, oldest first
         self._moves: Any = None
@@ -37,23 +38,16 @@ class Listener:
             latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             hasty = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
             node.create_subscription(TFMessage, "/tf_static", partial(self._on_tf, True), latched)
-            self._moves = node.create_subscription(
-                TFMessage, "/tf", partial(self._on_tf, False), hasty
-            )
+            self._moves = inbox.subscribe(TFMessage, "/tf", partial(self._on_tf, False), hasty)
 
     def read_until(self, is_enough: Callable[[], bool]) -> None:
         """Takes waiting messages out of turn.
 
-        rclpy serves each topic one message in turn, so on a busy node /tf would fall behind.
+        Each topic gets one message in turn, so on a busy node /tf would fall behind.
         """
         for _ in range(_DEPTH):
-            if is_enough():
+            if is_enough() or not self._inbox.serve(self._moves):
                 return
-            with self._moves.handle:
-                taken = self._moves.handle.take_message(TFMessage, False)
-            if taken is None:
-                return
-            self._on_tf(False, taken[0])
 
     def expect(self, transforms: list[TransformStamped]) -> None:
         """Notes `transforms` as our own, for they will come back."""

@@ -15,6 +15,7 @@ from toa_localizer.localizer.robot import RobotLocalizer
 from toa_localizer.pose import Pose
 from toa_localizer.ros.frames.listener import Listener
 from toa_localizer.ros.running import BaseNode
+from toa_localizer.ros.topics.inbox import Inbox
 from toa_localizer.ros.topics.types import DEEP
 
 
@@ -24,6 +25,7 @@ class OdometryInput:
     def __init__(
         self,
         node: BaseNode,
+        inbox: Inbox,
         settings: NodeSettings,
         listener: Listener,
         localizer: Callable[[], RobotLocalizer],
@@ -41,7 +43,7 @@ class OdometryInput:
         listener.on_moves = self._on_moves
         self.topic = node.resolve_topic_name("odom")
         if not settings.share:  # nothing would say which tag of a fleet it belongs to
-            node.create_subscription(Odometry, "odom", self._on_message, DEEP)
+            inbox.subscribe(Odometry, "odom", self._on_message, DEEP)
 
     def catch_up(self, time: float) -> None:
         """Takes what TF has already sent of the odometry up to `time`."""

@@ -7,6 +7,7 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.messages.altimeter import AltimeterFields, altimeter_reader
 from toa_localizer.formats.records import AltimeterMessage
 from toa_localizer.ros.running import BaseNode
+from toa_localizer.ros.topics.inbox import Inbox
 from toa_localizer.ros.topics.types import DEEP, imported, paths_of, topic_named
 
 
@@ -14,9 +15,13 @@ class AltimeterTopic:
     """Follows the graph, so that the driver may start late. `take` gets each reading."""
 
     def __init__(
-        self, node: BaseNode, fields: AltimeterFields, take: Callable[[AltimeterMessage], None]
+        self,
+        node: BaseNode,
+        inbox: Inbox,
+        fields: AltimeterFields,
+        take: Callable[[AltimeterMessage], None],
     ) -> None:
-        self._node, self._fields, self._take = node, fields, take
+        self._node, self._inbox, self._fields, self._take = node, inbox, fields, take
         self._name = topic_named(node, fields.altimeter)
         self.problem = f"altimeter: nothing publishes {self._name}"
         self._msgtype, self._subscription = "", None
@@ -28,7 +33,7 @@ class AltimeterTopic:
         if not offered or self._msgtype in offered:
             return
         if self._subscription:
-            self._node.destroy_subscription(self._subscription)
+            self._inbox.unsubscribe(self._subscription)
         self._msgtype, self._subscription = offered[0], None
         try:
             kind = imported(self._msgtype)
@@ -36,9 +41,7 @@ class AltimeterTopic:
         except LocalizerError as error:
             self.problem = f"{self._name}: {error}"
             return
-        self._subscription = self._node.create_subscription(
-            kind, self._name, self._on_message, DEEP
-        )
+        self._subscription = self._inbox.subscribe(kind, self._name, self._on_message, DEEP)
         self.problem = ""
 
     def _on_message(self, message: Any) -> None:

@@ -22,24 +22,26 @@ from toa_localizer.formats.range_fields import (
 from toa_localizer.formats.records import Findings, RadioMessage
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.ros.running import BaseNode
+from toa_localizer.ros.topics.inbox import Inbox
 from toa_localizer.ros.topics.types import DEEP, imported, paths_of, topic_named
 
 
 class RangeTopics:
     """Follows the graph, so that a driver may start before the node or after it.
 
-    `take` gets each message's ranges, and its frame.
+    `take` gets each message's ranges, its frame, and its time of arrival.
     """
 
     def __init__(
         self,
         node: BaseNode,
+        inbox: Inbox,
         fields: RangeFields,
         anchors: IdIndex,
-        take: Callable[[RadioMessage, str], None],
+        take: Callable[[RadioMessage, str, float], None],
     ) -> None:
         self._node, self._fields, self._anchors, self._take = node, fields, anchors, take
-        self.name = fields.topic or "ranges"
+        self._inbox, self.name = inbox, fields.topic or "ranges"
         self._problem, self._findings = "", dict[str, Findings]()
         self._types: dict[str, str] = {}
         self._subscriptions: dict[str, tuple[str, Any]] = {}
@@ -91,7 +93,7 @@ class RangeTopics:
         }
         for topic, (msgtype, subscription) in list(self._subscriptions.items()):
             if topic not in names or types[topic] != msgtype:
-                self._node.destroy_subscription(subscription)
+                self._inbox.unsubscribe(subscription)
                 del self._subscriptions[topic]
         for topic in names.keys() - self._subscriptions.keys():
             self._subscriptions[topic] = types[topic], self._subscribe(topic, usable[topic][0])
@@ -110,9 +112,9 @@ class RangeTopics:
             while held and not patience:
                 oldest, arrival = held.pop(0)
                 for record in read(oldest, arrival):
-                    self._take(record, frame_of(oldest))
+                    self._take(record, frame_of(oldest), arrival)
 
-        return self._node.create_subscription(kind, topic, on_message, DEEP)
+        return self._inbox.subscribe(kind, topic, on_message, DEEP)
 
     def _understood(self, msgtype: str) -> tuple[Any, RangeFields]:
         kind = imported(msgtype)
