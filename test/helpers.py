@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from itertools import pairwise
@@ -120,6 +121,13 @@ class Result(NamedTuple):
 
     def numbers(self, *columns):
         return np.array([[float(row[column]) for column in columns] for row in self.rows])
+
+
+def first_day():
+    """The words of each command of docs/first-day.md, with what the page says that it prints."""
+    blocks = re.findall(r"```console\n(.*?)```", (ROOT / "docs/first-day.md").read_text(), re.S)
+    steps = [step.partition("\n") for step in re.split(r"(?m)^\$ ", "".join(blocks))[1:]]
+    return [(line.split(), shown) for line, _, shown in steps]
 
 
 def command(*arguments, patience=np.inf):

@@ -10,7 +10,7 @@ pytest.importorskip("ros2launch", reason="needs the real ros2 launch, which the 
 
 from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from helpers import HALL, anchors_csv, command, drive, ranges_csv, standing
+from helpers import HALL, anchors_csv, command, drive, first_day, ranges_csv, standing
 from lifecycle_msgs.srv import GetState
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import GetParameters
@@ -267,3 +267,16 @@ def test_two_launches_share_a_fleet_out_and_take_the_usual_section(probe, launch
         ).values
         assert (share.string_value, height.type, clock.bool_value) == (f"{number}/3", 3, True)
     assert sum("toa_localizer" in name for name in probe.node.get_node_names()) == 3
+
+
+def test_the_first_days_replay(probe, launch, monkeypatch):
+    monkeypatch.chdir(probe.folder)
+    *steps, (words, shown) = first_day()
+    for (program, *own), text in steps:
+        if program == "cat":
+            (probe.folder / own[0]).write_text(text)
+        elif own[0] in ("simulate", "survey"):
+            assert command(*own).status == 0
+    stops, arguments = stops_of(probe), dict(word.split(":=") for word in words[4:])
+    assert shown.rpartition("]: ")[2] in log_of(probe, launch(words[3], rate=5, **arguments))
+    assert len(stops) == 9 and place_of(stops[0]) == pytest.approx((2.5, -6), abs=0.2)

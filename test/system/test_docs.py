@@ -29,7 +29,9 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if heading:
             titles = re.findall(r"^#+ (.*)", target.read_text().replace("'", ""), re.MULTILINE)
-            assert heading in [title.lower().replace(" ", "-") for title in titles]
+            assert heading in [
+                re.sub(r"[.,]", "", title.lower()).replace(" ", "-") for title in titles
+            ]
 
 
 def test_the_librarys_example_runs():

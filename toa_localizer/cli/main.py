@@ -13,12 +13,22 @@ from math import inf
 from time import monotonic
 
 from toa_localizer import __version__
-from toa_localizer.cli import calibrate, convert, info, locate, plan, reproduce, survey, track
+from toa_localizer.cli import (
+    calibrate,
+    convert,
+    info,
+    locate,
+    plan,
+    reproduce,
+    simulate,
+    survey,
+    track,
+)
 from toa_localizer.errors import LocalizerError, UsageError
 from toa_localizer.formats.records import RecordingError, log
 from toa_localizer.formats.text.pipe import end_pipes
 
-_COMMANDS = (info, locate, track, survey, calibrate, plan, convert, reproduce)
+_COMMANDS = (info, locate, track, survey, calibrate, plan, convert, simulate, reproduce)
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP")
 # Seconds within which a second signal is the first again: `timeout` sends it to us and our group.
 _ECHO = 0.5
