@@ -20,7 +20,7 @@ Row = list[str]
 Numbers = Callable[[Row], float]
 # A number, a time or a list, perhaps with a unit.
 _NUMERIC = re.compile(
-    r"""['"=\s]*([-+]?[.,]?\d[-+\d.,:/' TZe]*([^\W\d]{1,3}|%)?|(array)?[\[({].*\d.*)"?\s*"""
+    r"""['"=\s]*([-+]?[.,]?\d[-+\d.,:/' TZeE]*([^\W\d]{1,3}|%)?|(array)?[\[({].*\d.*)"?\s*"""
 )
 
 

@@ -40,10 +40,12 @@ def pairs(header):
         matrix(lambda i, j: i != j, "-"),
         matrix(lambda i, j: i < j),
         matrix(lambda i, j: i > j),
+        ("," + ",".join(HALL), [(n, *(f"{d:.4E}" for d in row)) for n, row in zip(HALL, APART)]),
+        (",".join(HALL) + ",", [(*row, name) for name, row in zip(HALL, APART)]),
         pairs("from,to,distance"),
         pairs("a,b,range"),
     ],
-    ids=["whole", "dashes", "upper", "lower", "from and to", "any names"],
+    ids=["whole", "dashes", "upper", "lower", "exponents", "names last", "from and to", "any names"],
 )
 def test_distances_between_anchors_give_the_site(tmp_path, table):
     heights = write_csv(tmp_path / "z.csv", "anchor,z", [(n, p[2]) for n, p in HALL.items()])

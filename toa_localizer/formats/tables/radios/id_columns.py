@@ -50,7 +50,7 @@ def ends_of(table: Table, values: Family) -> list[Ends]:
 def names_the_rows(table: Table, anchors: Iterable[str]) -> Column | None:
     """The column that makes a table with a column for each of the `anchors` a matrix."""
     names = set(anchors)
-    for column in table.columns[:2]:
+    for column in table.columns:
         ids = set(map(text_of, table.cells(column)))
         if column.title not in names and len(ids & names) > max(len(ids), len(names)) / 2:
             return column
