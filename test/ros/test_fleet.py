@@ -1,5 +1,6 @@
-"""Several nodes that share a fleet's tags out."""
+"""A fleet on one node, and on several that share its tags out."""
 
+import numpy as np
 import pytest
 
 pytest.importorskip(
@@ -8,10 +9,12 @@ pytest.importorskip(
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from helpers import HALL, HEIGHT, anchors_csv, standing
+from helpers import HALL, HEIGHT, anchors_csv, distances, standing
 from tf2_msgs.msg import TFMessage
 from toa_localizer.msg import RangeArray
 
+from toa_localizer import Localizer
+from toa_localizer.formats.messages.readers import stamp_of
 from toa_localizer.formats.records import RangeMessage
 from toa_localizer.ros.conversions import range_message
 
@@ -55,3 +58,23 @@ def test_shares_that_overlap_say_so(probe):
     processes, _, publishers = run_fleet(probe, ["1/1", "1/2"])
     assert set(publishers) == {1, 2}
     assert all("another node locates tag" in probe.interrupt(process) for process in processes)
+
+
+@pytest.mark.parametrize("tags", [["T0"], list(PLACES)], ids=["one fast tag", "a fleet"])
+def test_a_node_that_gathers_messages_gives_the_librarys_poses(probe, tags):
+    probe.localizer(anchors=anchors_csv(probe.folder))
+    topics = {tag: f"/toa_localizer/tag_{tag}/pose" for tag in tags}
+    poses = {tag: probe.collect(PoseWithCovarianceStamped, topics[tag]) for tag in tags}
+    publisher, localizer = probe.publisher(RangeArray, "/ranges"), Localizer(HALL, height=HEIGHT)
+    expected = {}
+    for tick in range(420):
+        tag, time = tags[tick % len(tags)], 1 + tick / 250
+        ranges = distances(HALL, np.add(PLACES[tag], time / 2)).tolist()
+        message = RangeMessage(time, tag, [(*row, 0.0) for row in zip(HALL, ranges)])
+        publisher.publish(range_message(message))
+        expected |= {fix.tag: fix for fix in message.give_to(localizer)}
+        probe.spin(1.0 if tick == len(tags) - 1 else 0.002)  # the tags' new topics must be found
+    for tag, fix in expected.items():
+        probe.until(lambda own=poses[tag], t=fix.time: own and stamp_of(own[-1], 0.0) == t)
+        found = poses[tag][-1].pose.pose.position
+        assert (found.x, found.y) == pytest.approx(fix.position[:2], abs=1e-6)

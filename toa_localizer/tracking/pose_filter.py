@@ -7,7 +7,7 @@ from math import hypot
 import numpy as np
 
 from toa_localizer.arrays import Array, diagonals
-from toa_localizer.gaussians import mahalanobis_squared, with_narrower_prior
+from toa_localizer.gaussians import mahalanobis_squared, moments, with_narrower_prior
 from toa_localizer.radio import state
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.state import (
@@ -146,8 +146,9 @@ class PoseFilter(FilterBank):
         sizes = set(filter(None, usual))
         groups = [[k for k, own in enumerate(usual) if own == size] for size in sizes]
         entries = [*range(ESTIMATE_SIZE), *(entry for group in groups for entry in group)]
-        mean, covariance = self.moments(slice(max(entries) + 1))
-        mean, covariance = mean.take(entries), covariance.take(entries, 0).take(entries, 1)
+        picked = np.array(entries)
+        covariances = self.covariances.take(picked, 1).take(picked, 2)
+        mean, covariance = moments(self.means.take(picked, 1), covariances, self.weights)
         own = range(ESTIMATE_SIZE)
         for group in groups:
             own = range(own.stop, own.stop + len(group))

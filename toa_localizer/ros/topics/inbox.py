@@ -15,7 +15,7 @@ from rclpy.subscription import SubscriptionEventCallbacks
 _LONGEST = 0.05
 # Messages that come within so many seconds of each other are worth gathering. It takes the second
 # number to work them off.
-_DENSE, _CATCHING_UP = 0.01, 0.005
+_DENSE, _CATCHING_UP = 0.01, 0.002
 
 
 class Inbox:

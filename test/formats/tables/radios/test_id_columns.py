@@ -45,7 +45,16 @@ def pairs(header):
         pairs("from,to,distance"),
         pairs("a,b,range"),
     ],
-    ids=["whole", "dashes", "upper", "lower", "exponents", "names last", "from and to", "any names"],
+    ids=[
+        "whole",
+        "dashes",
+        "upper",
+        "lower",
+        "exponents",
+        "names last",
+        "from and to",
+        "any names",
+    ],
 )
 def test_distances_between_anchors_give_the_site(tmp_path, table):
     heights = write_csv(tmp_path / "z.csv", "anchor,z", [(n, p[2]) for n, p in HALL.items()])
