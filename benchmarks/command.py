@@ -52,6 +52,8 @@ def real_recording(folder: Path) -> None:
         if "height" in name:
             line += f"; {seconds['2D'] / seconds[name]:.2f} if scipy is told the height too"
         report(ratio >= target, f"{name} on {folder.name}: {line}")
+    ratio = seconds["2D"] / seconds["track --height 1.3"]
+    report(ratio >= 2, f"track: {ratio:.2f} times faster than scipy that is told the height (2)")
 
 
 def record(path: Path, size: int) -> None:
