@@ -59,9 +59,7 @@ class Reporter:
         if not self._last or self._last[0] is not estimate or self._last[1] != faults:
             self._last = estimate, faults, fix_of(self._model, estimate, faults, tag=self._name)
         start, count = (stop.start, stop.count) if stop else self._batch
-        fix = object.__new__(
-            Fix
-        )  # a frozen class's own way to set its fields takes five times as long
+        fix = object.__new__(Fix)  # a frozen class's own constructor is slow
         fields = vars(fix)
         fields.update(vars(self._last[2]), time=time, ranges=count, moving=stop is None)
         fields["start"] = start if start < time else time
