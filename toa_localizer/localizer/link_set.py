@@ -23,8 +23,12 @@ class LinkSet:
         self.time, self.count = -inf, 0  # of the latest range, and of all ranges
         self._model, self._active = model, dict[Link, None]()
         self.levels: dict[int, Levels] = {}  # of each tag, if the body gives differences
-        self.sent_again, self._since, self._until = False, inf, -inf  # and when they last were
+        self._since, self._until = inf, -inf  # of the latest time that all were sent again
         self.anchors_heard = 0  # among the links that were last found usable
+
+    @property
+    def sent_again(self) -> bool:
+        return self._since < inf
 
     @property
     def are_levels(self) -> bool:
@@ -33,7 +37,7 @@ class LinkSet:
     @property
     def fewest(self) -> int:
         """The anchors that a fit needs."""
-        return fewest_anchors(bool(self.levels), self._model.planar)
+        return fewest_anchors(self.are_levels, self._model.planar)
 
     def seconds_sent_again(self, time: float) -> float:
         return time - self._since if time > self._since else 0.0
@@ -46,7 +50,7 @@ class LinkSet:
         if self.seconds_sent_again(time) > BLIND:
             return SENT_AGAIN
         heard, fewest = self.anchors_heard, self.fewest
-        is_spared = tracked and self._model.planar and not self.levels
+        is_spared = tracked and self._model.planar and not self.are_levels
         return too_few(heard, fewest) if heard < fewest - is_spared else ""
 
     def add(
@@ -100,8 +104,7 @@ class LinkSet:
         self.stuck.intersection_update(repeating)
         surprises = {link: link.repeats.surprise for link in repeating if link not in self.stuck}
         is_surprising = sum(surprises.values()) > STUCK
-        self.sent_again = is_surprising and len(repeating) == active
-        if self.sent_again:
+        if is_surprising and len(repeating) == active:
             self._since, self._until = min(self._since, time), time
         else:
             self._since = inf

@@ -74,7 +74,7 @@ class Localizer:
     def add_rounds(self, rounds: Iterable[Round], *, differences: bool = False) -> list[Fix]:
         """As `add_ranges`, or `add_differences`, on each (time, ranges, tag) of `rounds` in turn.
 
-        It is much faster for a fleet, as it steps the tags together.
+        It is faster for a fleet, as it steps the tags together.
         """
         take: Any = self._intake.take_differences if differences else self._intake.take
         add = self._add_differences if differences else self._add_ranges

@@ -43,7 +43,7 @@ class Outputs:
     def publish(self, fix: Fix, primary: bool) -> PoseWithCovarianceStamped:
         """Returns the message. The `primary` tag is that of ~/pose."""
         message = pose_message(fix, self._frame)
-        for space in ["~"] * primary + [f"{self._space}/tag_{as_name(fix.tag)}"] * bool(fix.tag):
+        for space in ["~"] * primary + [self._space_of(fix.tag)] * bool(fix.tag):
             self._publishers_in(space)[fix.final].publish(message)
         if fix.final:
             self._stops.append(fix)
@@ -61,8 +61,11 @@ class Outputs:
 
     def taken_twice(self) -> list[str]:
         """The tags whose poses another node publishes too."""
-        count, space = self._node.count_publishers, self._space
-        return [tag for tag in self.poses if tag and count(f"{space}/tag_{as_name(tag)}/pose") > 1]
+        count = self._node.count_publishers
+        return [tag for tag in self.poses if tag and count(f"{self._space_of(tag)}/pose") > 1]
+
+    def _space_of(self, tag: str) -> str:
+        return f"{self._space}/tag_{as_name(tag)}"
 
     def _publishers_in(self, space: str) -> list[Any]:
         if space not in self._publishers:

@@ -9,7 +9,6 @@ from toa_localizer.radio.link import RECENT
 
 # The size of the sketch. Its quantiles are then finer than the 5% steps that a summary reads.
 _QUANTILES = 256
-_NONE = np.empty(0)
 
 
 class RangeBuffer:
@@ -22,7 +21,7 @@ class RangeBuffer:
     def __init__(self) -> None:
         self.recent: deque[tuple[float, float]] = deque()
         self._settled: list[float] = []
-        self._sketch = _NONE  # means of equal shares of the sorted ranges
+        self._sketch = np.empty(0)  # means of equal shares of the sorted ranges
         self._sketched = 0
         self._squares = 0.0
         self._last_settled = -np.inf

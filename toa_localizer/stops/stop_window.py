@@ -38,7 +38,6 @@ class StopWindow:
         self.blocked: frozenset[int] = frozenset()
         self._detectors: dict[Link, ChangeDetector] = {}
         self._is_steady = True
-        self._is_calm = False  # whether it is known that no link has begun to depart
 
     def add(self, link: Link, time: float, value: float) -> None:
         detector = self._detectors.get(link)
@@ -49,8 +48,6 @@ class StopWindow:
                 detector.miss = miss
         noise = link.noise
         detector.add(time, value, noise if noise > self.tolerance else self.tolerance)
-        if detector.longer or detector.shorter or detector.miss:
-            self._is_calm = False
         if self._is_steady and abs(value - detector.start) > self.tolerance:
             self._is_steady = False
         self.end = time
@@ -137,9 +134,6 @@ class StopWindow:
 
     def _departed(self, active: Sequence[Link], limit: float) -> list[ChangeDetector]:
         """The links whose sums have reached `limit`, if no obstacle could account for them."""
-        if self._is_calm:
-            return []
-        self._is_calm = not any(d.longer or d.shorter or d.miss for d in self._detectors.values())
         off, heard = [], 0
         for link in active:
             if detector := self._detectors.get(link):

@@ -95,7 +95,7 @@ class FilterBank:
         W, scores, self.weights, likelihood = await together(_weigh, innovations, S, self.weights)
         G = W @ HP
         self.means += (scores @ G)[:, 0]
-        self.covariances -= G.swapaxes(1, 2) @ G.copy()
+        self.covariances -= G.swapaxes(1, 2) @ G.copy()  # numpy is slower on one array twice
         return likelihood.item()
 
 

@@ -125,20 +125,17 @@ class PoseFilter(FilterBank):
 
     def jump(self, error: LastingError, ends: Sequence[float], variances: Sequence[float]) -> None:
         """A lasting `error` `ends` with these probabilities (L,), and jumps by `variances` (L,)."""
-        kept, changes = np.ones((1, CORE_SIZE + SLOTS)), np.zeros(CORE_SIZE + SLOTS)
-        is_held = False
-        for key, end, variance in zip(error.keys, ends, variances):
+        for key, variance in zip(error.keys, variances):
             if variance and key not in self._slots:
                 self._slots[key] = self._new_slot(key, 0.0)
                 self._follow_laws([error], [self._slots[key]], [0])
-            if (slot := self._slots.get(key)) is not None:
-                kept[0, slot], changes[slot], is_held = 1 - end, variance, True
-        if is_held:
-            kept, changes = kept[:, : self.means.shape[1]], changes[: self.means.shape[1]]
-            changes = kept * (1 - kept) * self.means**2 + changes
-            self.means *= kept
-            self.covariances *= kept.T @ kept
-            diagonals(self.covariances)[...] += changes
+        if slots := self.slots_of(error.keys):
+            kept, changes = np.ones((1, self.means.shape[1])), np.zeros(self.means.shape[1])
+            for slot, row in slots.items():
+                kept[0, slot], changes[slot] = 1 - ends[row], variances[row]
+            doubt = kept * (1 - kept) * self.means**2
+            self.decay(kept, 0.0)
+            diagonals(self.covariances)[...] += doubt + changes
 
     async def estimate(self) -> tuple[Array, Array]:
         """The moments of the pose and the bias, with the constants' usual sizes weighed in."""

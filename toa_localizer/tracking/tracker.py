@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 
 from toa_localizer.arrays import Array, wrap
-from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate, is_bounded
+from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE
@@ -102,12 +102,6 @@ class Tracker:
     def position(self) -> tuple[Array, Array]:
         """The position (3,) and the filter's own covariance of it."""
         return self.filter.moments(POSITION)
-
-    def is_bounded(self) -> bool:
-        """Whether it is finite, and says anything about the position."""
-        own = self.filter
-        spread = own.weights @ own.covariances[:, POSITION, POSITION].reshape(len(own.weights), -1)
-        return is_bounded(spread.reshape(POSITION.stop, -1))
 
     def unexplained(self, links: Sequence[Link]) -> list[Link]:
         """Those of `links` that disagree with the pose, or agree only by a thick wall."""
