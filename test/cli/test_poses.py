@@ -227,3 +227,13 @@ def test_an_initial_yaw_is_used_until_the_drive_overrules_it(site, driven):
     assert float(result.rows[5]["yaw"]) == -2 and not plain[5]["yaw"]
     assert result.rows[-1] == plain[-1] and "the ranges have overruled it" in result.err
     assert "only --odom" in command("locate", ranges, *site, "--initial-yaw=1").err
+
+
+def test_the_poses_before_a_fault_in_a_long_file_are_printed(tmp_path, site):
+    path = ranges_csv(tmp_path, standing(HALL, PLACES[0], 0, 20, rate=500))
+    whole = command("track", path, *site)
+    with path.open("a") as file:
+        file.write("01/02/2024 10:00:00,A1,4.0\n")
+    result = command("track", path, *site)
+    assert result.status == 1 and "line 60002" in result.err
+    assert len(whole.rows) > 300 and result.out.splitlines() == whole.out.splitlines()
