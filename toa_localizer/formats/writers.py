@@ -1,11 +1,9 @@
 """Fixes as CSV or TUM lines, and ranges or differences as CSV."""
 
 import csv
-import io
 import re
 import zlib
 from collections.abc import Iterable
-from functools import lru_cache
 from math import cos, sin
 from typing import Any, TextIO
 
@@ -38,32 +36,24 @@ class FixCsv:
     """Writes its header with the first fix. `by` adds a last column of that name."""
 
     def __init__(self, stream: TextIO, by: str = "") -> None:
-        self._stream, names = stream, COLUMNS.split(",")
-        self._grouped = bool(by) and by not in names
-        self._header = ",".join(names + [_cell(by)] * self._grouped) + "\n"
-        self._pose: tuple[object, str] = None, ""  # the last one, which a stop repeats
+        self._writer, self._by = csv.writer(stream, lineterminator="\n"), by
+        self._header = COLUMNS.split(",")
+        self._grouped = bool(by) and by not in self._header
+        self._started = False
 
     def write(self, fix: Fix, group: str = "") -> None:
+        if not self._started:
+            self._writer.writerow(self._header + [as_text(self._by)] * self._grouped)
+            self._started = True
         place = [] if fix.position is None else fix.position.tolist()
         spread = [] if fix.covariance is None else fix.covariance.tolist()
-        if (pose := (place, spread, fix.yaw, fix.yaw_variance)) != self._pose[0]:
-            cells = [f"{value:.6f}" for value in place] + [""] * (3 - len(place))
-            cells.append("" if fix.yaw is None else f"{fix.yaw:.6f}")
-            cells += [f"{spread[i][j]:.9g}" if j < len(place) else "" for i, j in _TRIANGLE]
-            cells.append("" if fix.yaw_variance is None else f"{fix.yaw_variance:.9g}")
-            self._pose = pose, ",".join(cells)
-        first = f"{self._header}{fix.time:.6f},{fix.start:.6f},{_cell(fix.tag)}"
-        last = f"{_cell(fix.status)},{_cell(group)}" if self._grouped else _cell(fix.status)
-        self._stream.write(f"{first},{self._pose[1]},{fix.ranges},{fix.anchors},{last}\n")
-        self._header = ""
-
-
-@lru_cache(maxsize=4096)
-def _cell(text: str) -> str:
-    """`text` as it stands in a line of CSV."""
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow([as_text(text), ""])
-    return line.getvalue()[:-1]
+        row = [f"{fix.time:.6f}", f"{fix.start:.6f}", as_text(fix.tag)]
+        row += [f"{value:.6f}" for value in place] + [""] * (3 - len(place))
+        row.append("" if fix.yaw is None else f"{fix.yaw:.6f}")
+        row += [f"{spread[i][j]:.9g}" if j < len(place) else "" for i, j in _TRIANGLE]
+        row.append("" if fix.yaw_variance is None else f"{fix.yaw_variance:.9g}")
+        row += [str(fix.ranges), str(fix.anchors), as_text(fix.status)]
+        self._writer.writerow(row + [as_text(group)] * self._grouped)
 
 
 def tum_line(fix: Fix) -> str:

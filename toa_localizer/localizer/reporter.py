@@ -59,13 +59,11 @@ class Reporter:
         if not self._last or self._last[0] is not estimate or self._last[1] != faults:
             self._last = estimate, faults, fix_of(self._model, estimate, faults, tag=self._name)
         start, count = (stop.start, stop.count) if stop else self._batch
-        fix = object.__new__(Fix)  # a frozen class's own constructor is slow
-        fields = vars(fix)
-        fields.update(vars(self._last[2]), time=time, ranges=count, moving=stop is None)
-        fields["start"] = start if start < time else time
-        for name in ("position", "covariance", "anchor_states"):
-            fields[name] = fields[name].copy()
+        fields = vars(self._last[2])
+        own = "position", "covariance", "anchor_states"
+        fields = fields | {name: fields[name].copy() for name in own}
+        fields.update(time=time, start=min(start, time), ranges=count, moving=stop is None)
         if fields["yaw"] is not None and (here := self._odometry.reported_at(time)):
             origin = Pose(complex(*fields["position"][XY]), fields["yaw"]).frame_of(here)
             fields["odom_origin"] = origin.place.real, origin.place.imag, wrap(origin.yaw)
-        return fix
+        return Fix(**fields)

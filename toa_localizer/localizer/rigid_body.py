@@ -221,7 +221,7 @@ class RigidBody:
 
     def _close_rounds(self) -> None:
         self.tracks.finish_step()
-        for time, link in self.links.close_rounds() if self.links.levels else ():
+        for time, link in self.links.close_rounds():
             self.machine.window.add(link, time, link.value)
 
     def _watch_ranges(self, time: float, links: Sequence[Link]) -> list[Fix]:

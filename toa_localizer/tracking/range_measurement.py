@@ -114,10 +114,8 @@ class RangeMeasurement(Measurement):
         rows, fading = [], _FADING * self._size**2
         for link, gap, placed in zip(links, monitor.gaps(time, links), placing):
             when, metres, noise = _pending(link)
-            repeats = (
-                _FADING_SECONDS / gap if gap * _FADING_STEPS > _FADING_SECONDS else _FADING_STEPS
-            )
-            variance = noise + fading * (repeats if repeats > 1 else 1) + _LASTING**2 * placed
+            seconds = min(max(gap, _FADING_SECONDS / _FADING_STEPS), _FADING_SECONDS)
+            variance = noise + fading * (_FADING_SECONDS / seconds) + _LASTING**2 * placed
             rows.append((when, metres, variance, link.value))
         self.times, self._ranges, self.variances, self._lengths = np.array(rows).T
         if links[0].group is not None:
@@ -152,10 +150,8 @@ def _compare(
     steepness: float,
 ) -> tuple[Array, Array, Array, Array]:
     """The residuals and the distances (K, L) of K filters, and the Jacobians."""
-    arms, errors = (
-        None if arms is None else arms[..., None, :, :],
-        (steepness, offsets[..., None, :]),
-    )
+    arms = None if arms is None else arms[..., None, :, :]
+    errors = steepness, offsets[..., None, :]
     predicted = PredictedRanges(poses, anchors[..., None, :, :], arms, bias, *errors)
     residuals = predicted.residuals(ranges[..., None, :])
     return residuals, predicted.distances, predicted.by_pose(), predicted.by_bias

@@ -28,31 +28,20 @@ class Summary:
         self._faults: Counter[tuple[str, str]] = Counter()
         self._sensors: dict[str, str] = {}  # the latest note on each
         self._is_flipped = False
-        # What the latest fixes have said alike, and how many they are.
-        self._said: tuple[bool, str, dict[str, str]] = False, "", {}
-        self._repeats = 0
 
     def add(self, fix: Fix) -> None:
-        if (said := (fix.position is None, fix.status, fix.anchor_states)) != self._said:
-            self._count()
-            self._said = said
-        self._repeats += 1
-
-    def _count(self) -> None:
-        (has_failed, status, states), rows, self._repeats = self._said, self._repeats, 0
-        self._heard.update(dict.fromkeys(states, rows))
-        if has_failed:
-            self._rows["gave no position"] += rows
-        elif status != "ok":
-            self._rows.update({text: rows for note, text in _COUNTED.items() if note in status})
-            for anchor, state in states.items():
-                self._faults[anchor, "blocked" if state == "left out" else state] += rows
-            self._is_flipped |= WRONG_SIGN in status
-            notes = {note.partition(" ")[0]: note for note in status.split("; ")}
+        self._heard.update(fix.anchor_states.keys())
+        if fix.position is None:
+            self._rows["gave no position"] += 1
+        elif fix.status != "ok":
+            self._rows.update(text for note, text in _COUNTED.items() if note in fix.status)
+            for anchor, state in fix.anchor_states.items():
+                self._faults[anchor, "blocked" if state == "left out" else state] += 1
+            self._is_flipped |= WRONG_SIGN in fix.status
+            notes = {note.partition(" ")[0]: note for note in fix.status.split("; ")}
             self._sensors |= {name: notes[name] for name in _SENSORS if name in notes}
 
     def lines(self) -> Iterator[str]:
-        self._count()
         for problem, count in self._rows.items():
             yield f"{count} of the rows {problem}: see the column status"
         if self._is_flipped:
