@@ -1,5 +1,10 @@
+from itertools import islice
+
 import pytest
 from helpers import HALL, anchors_csv, command, ranges_csv, standing, write_csv
+
+from toa_localizer import LocalizerError
+from toa_localizer.formats.bags.bag import Bag
 
 ROUNDS = standing(HALL, (3, 2), 0, 3) + standing(HALL, (7, 6), 3, 3)
 ROWS = [(f"{t:.3f}", a, f"{r:.4f}") for t, ranges in ROUNDS for a, r in ranges.items()]
@@ -63,3 +68,32 @@ def test_a_bag_beside_a_table(folder):
     )
     command("convert", second, "-o", folder / "bag")
     assert located(folder, first, folder / "bag").rows == whole(folder)
+
+
+def test_the_ranges_before_a_fault_in_one_of_two_long_files_are_given(folder):
+    rows = [(f"{k / 500:.3f}", name, "4.5") for k in range(10_000) for name in HALL]
+    parts = [
+        write_csv(folder / f"{k}.csv", "time,anchor,range", own)
+        for k, own in enumerate((rows[:600], rows[600:]))
+    ]
+    with parts[1].open("a") as file:
+        file.write("01/02/2024 10:00:00,A1,4.0\n")
+    result = command("convert", *parts)
+    assert result.status == 1 and "1.csv line 59402" in result.err
+    assert len(result.out.splitlines()[1:]) == len(rows)
+
+
+def test_and_those_before_a_fault_in_a_bag(folder, monkeypatch):
+    def until_the_disk_is_full(bag, channels):
+        yield from islice(messages(bag, channels), 7)
+        raise LocalizerError("no room to unpack it")
+
+    first, second = (
+        write_csv(folder / f"{k}.csv", "time,anchor,range", ROWS[k : k + 180]) for k in (0, 180)
+    )
+    command("convert", second, "-o", folder / "bag")
+    messages = Bag.messages
+    monkeypatch.setattr(Bag, "messages", until_the_disk_is_full)
+    result = command("convert", first, folder / "bag")
+    assert result.status == 1 and "no room" in result.err
+    assert len(result.out.splitlines()[1:]) == 180 + 7 * len(HALL)

@@ -18,7 +18,8 @@ from toa_localizer.cli.reports.scoring import Scorer
 from toa_localizer.cli.reports.summary import Summary, without_pose
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.output import check_suffix, text_output
-from toa_localizer.formats.records import Event, RecordingError, give_together, log
+from toa_localizer.formats.records import RecordingError, give_together, log
+from toa_localizer.formats.text.read_ahead import batches
 from toa_localizer.formats.writers import FixCsv, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
@@ -54,7 +55,7 @@ def localized(
 
     def fixes() -> Iterator[Fix]:
         paced = feeding.events(events) if feeding else events
-        for some in _batches(paced, 1 if feeding or inputs.recording.is_piped else _AT_ONCE):
+        for some in batches(paced, 1 if feeding or inputs.recording.is_piped else _AT_ONCE):
             yield from give_together(some, localizer)
             if feeding and isinstance(localizer, RobotLocalizer):
                 localizer.use_the_pause()
@@ -78,21 +79,6 @@ def localized(
         raise no_pose([*health.hints[::-1], *(tag.why for tag in health.tags)])
     for line in without_pose(health.seconds_without_pose) if placed else ():
         log.warning("%s", line)
-
-
-def _batches(events: Iterator[Event], size: int) -> Iterator[list[Event]]:
-    """Up to `size` events at a time. Where reading fails, those before the fault come first."""
-    some = []
-    try:
-        for event in events:
-            some.append(event)
-            if len(some) == size:
-                yield some
-                some = []
-    except LocalizerError:
-        yield some
-        raise
-    yield some
 
 
 def report_health(health: Diagnostics, inputs: Inputs) -> None:

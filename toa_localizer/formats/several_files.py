@@ -3,13 +3,14 @@
 import heapq
 import re
 from collections.abc import Collection, Iterator, Sequence
-from itertools import chain, islice, takewhile
+from itertools import chain, takewhile
 from operator import itemgetter
 from pathlib import Path
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.storage import SUFFIXES, is_bag
 from toa_localizer.formats.records import Block, Ends
+from toa_localizer.formats.text.read_ahead import batches
 from toa_localizer.radio.ids import IdIndex, bare, natural
 
 MAX_FILES = 500  # all are open at once
@@ -74,6 +75,4 @@ def combined(files: Sequence[tuple[Block, Iterator[Block]]]) -> Iterator[Block]:
         lane[0].update(links)
         lane[1].append(chain([first], rest))
     streams = (chain.from_iterable(chain.from_iterable(parts)) for _, parts in lanes)
-    entries = heapq.merge(*streams, key=itemgetter(0))
-    while block := list(islice(entries, _BLOCK)):
-        yield block
+    return batches(iter(heapq.merge(*streams, key=itemgetter(0))), _BLOCK)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from importlib.util import find_spec
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from toa_localizer.formats.tables.columns import key_of
 from toa_localizer.formats.tables.opening import open_table
 from toa_localizer.formats.tables.radios.layouts import Layouts
 from toa_localizer.formats.tables.radios.ranges import read_range_table
+from toa_localizer.formats.text.read_ahead import batches
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.formats.timing import RoundCounter, Timing, in_rounds, unrounded
 from toa_localizer.radio.ids import IdIndex
@@ -148,6 +148,5 @@ class BagSource:
         return iter(source)
 
     def blocks(self, request: Request) -> Iterator[Block]:
-        messages = self.messages(request)
-        while some := list(islice(messages, _BLOCK)):
+        for some in batches(self.messages(request), _BLOCK):
             yield [entry for message in some for entry in message.entries()]

@@ -16,6 +16,7 @@ from toa_localizer.formats.records import (
     RadioMessage,
     RangeMessage,
 )
+from toa_localizer.formats.text.read_ahead import flushed_at_a_fault
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.radio.settings import SettingGroup, setting
 from toa_localizer.radio.site import MAX_ANCHORS, MAX_TAGS
@@ -93,6 +94,7 @@ class RoundCounter:
             findings.say(f"no times, so {rate:g} rounds a second are assumed: give --rate{column}")
 
 
+@flushed_at_a_fault
 def unrounded(
     blocks: Iterator[Block], timing: Timing | None, findings: Findings
 ) -> Iterator[Block]:
@@ -136,6 +138,7 @@ def _spread(tick: Block, start: float, period: float) -> Block:
     return sorted(spread, key=itemgetter(0))
 
 
+@flushed_at_a_fault
 def in_rounds(
     blocks: Iterable[Block], is_idle: Callable[[], bool] = lambda: False
 ) -> Iterator[RadioMessage]:

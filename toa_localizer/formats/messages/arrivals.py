@@ -8,6 +8,7 @@ from math import isfinite
 
 from toa_localizer.formats.records import Block, Findings
 from toa_localizer.formats.text.quantities import FLIGHTS, LIGHT, PER_SECOND
+from toa_localizer.formats.text.read_ahead import flushed_at_a_fault
 from toa_localizer.radio.levels import NOT_SYNCHRONIZED, ROUND
 from toa_localizer.radio.site import MAX_ANCHORS, MAX_TAGS
 
@@ -77,6 +78,7 @@ class Blinks:
         return found
 
 
+@flushed_at_a_fault
 def as_differences(
     blocks: Iterable[Block], findings: Findings, is_idle: Callable[[], bool] = lambda: False
 ) -> Iterator[Block]:
