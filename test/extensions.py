@@ -13,7 +13,7 @@ class Height(Measurement):
     def __init__(self, time, z):
         self.times, self.variances, self.z = np.array([time]), np.array([0.02**2]), z
 
-    async def innovation(self, poses, bias):
+    def innovation(self, poses, bias):
         return Innovation(self.z - poses[..., Z], by_pose=np.eye(4)[Z])
 
 
@@ -22,7 +22,7 @@ class Conveyor(MotionModel):
 
     has_velocity, rate_spreads = True, np.array([1.0, 1e-3, 0.0, 0.0])
 
-    def step(self, x, modes, start, end, dt):
+    def step(self, x, start, end, dt):
         x[:, X] += x[:, VX] * dt
         F = identities(len(x))
         F[:, X, VX] = dt

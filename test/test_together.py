@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 
@@ -43,3 +45,22 @@ def test_hundreds_of_steps_keep_their_order():
     step = solver([])
     found = side_by_side([step(np.eye(1 + k % 3), float(k)) for k in range(300)])
     assert found == pytest.approx(range(300))
+
+
+class Pair(NamedTuple):
+    first: np.ndarray
+    second: np.ndarray | None
+
+
+def test_named_tuples_are_stacked_by_their_fields_and_no_result_holds_the_stack():
+    def doubled(pair):
+        calls.append((pair.first.shape, pair.second is None))
+        return (2 * pair.first,)
+
+    async def step(value, second):
+        return (await together(doubled, Pair(np.full(4, value), second)))[0]
+
+    calls = []
+    found = side_by_side([step(k, None if k < 3 else np.ones(1)) for k in range(5)])
+    assert calls == [((3, 4), True), ((2, 4), False)]
+    assert [own[0] for own in found] == [0, 2, 4, 6, 8] and all(own.base is None for own in found)

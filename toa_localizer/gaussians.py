@@ -32,7 +32,7 @@ def covariance_about(apart: Array, covariances: Array, weights: Array) -> Array:
     `apart` is (..., H, n), `covariances` (H, n, n) and `weights` (..., H).
     """
     spread = (apart.swapaxes(-1, -2) * weights[..., None, :]) @ apart
-    spread += (weights @ covariances.reshape(len(covariances), -1)).reshape(spread.shape)
+    spread += (weights @ covariances.reshape(*covariances.shape[:-2], -1)).reshape(spread.shape)
     return spread
 
 
@@ -40,8 +40,10 @@ def moments(means: Array, covariances: Array, weights: Array) -> tuple[Array, Ar
     """The mean (..., n) and the covariance (..., n, n) of a mixture of H normal distributions.
 
     `means` is (H, n) and `covariances` (H, n, n). Each row of `weights` (..., H) sums to one.
+    With weights (J, H), all three may have one more axis in front.
     """
     mean = weights @ means
+    means = means[:, None] if means.ndim > 2 else means
     return mean, covariance_about(means - mean[..., None, :], covariances, weights)
 
 

@@ -25,8 +25,9 @@ def together(
 ) -> Generator[Any, Any, Results]:
     """The result of `function(*arrays, **options)`, which is a tuple of arrays.
 
-    Each of the `arrays` may also be a number or None. The function must change none of them, and
-    must work as well if they and its results all have one more axis in front.
+    Each of the `arrays` may also be a number, None, or a named tuple of such. The function must
+    work as well if they and its results all have one more axis in front. It may get copies, so
+    it has to return what it changes.
     """
     shared = yield function, arrays, options
     return shared or function(*arrays, **options)
@@ -54,7 +55,8 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
         except StopIteration as end:
             results[index] = end.value
         else:
-            shapes = [getattr(array, "shape", array is None) for array in arrays]
+            parts = [part for own in arrays for part in (own if isinstance(own, tuple) else [own])]
+            shapes = [getattr(part, "shape", part is None) for part in parts]
             waiting.setdefault((function, (*options.items(),), *shapes), []).append((index, arrays))
 
     try:
@@ -64,7 +66,7 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
             while waiting:  # the largest group goes first, and others may join the smaller ones
                 call: Any = max(waiting, key=lambda own: len(waiting[own]))
                 indices, arguments = zip(*waiting.pop(call))
-                for index, shared in zip(indices, _stacked(call[0], arguments, dict(call[1]))):
+                for index, shared in zip(indices, _shared(call[0], arguments, dict(call[1]))):
                     resume(index, shared)
     finally:
         for step in steps:
@@ -72,14 +74,21 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
     return results
 
 
-def _stacked(
+def _shared(
     function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]], options: dict[str, Any]
 ) -> Sequence[Any]:
     """The result for each of the `arguments`, or None where a step has to work out its own."""
     if len(arguments) > 1:
-        stacks = [None if own[0] is None else np.array(own) for own in zip(*arguments)]
         try:
-            return list(zip(*function(*stacks, **options)))
+            results = function(*map(_stacked, zip(*arguments)), **options)
+            # Copies, or else a tag that falls silent would keep all the others' arrays alive.
+            return list(zip(*([own.copy() for own in result] for result in results)))
         except np.linalg.LinAlgError:  # which must reach only the step whose matrix it was
             pass
     return [None] * len(arguments)
+
+
+def _stacked(values: Sequence[Any]) -> Any:
+    if isinstance(values[0], tuple):
+        return type(values[0])(*map(_stacked, zip(*values)))
+    return None if values[0] is None else np.array(values)

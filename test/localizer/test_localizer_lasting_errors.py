@@ -160,7 +160,7 @@ def test_a_steps_work_does_not_grow_with_the_anchors_that_were_left_behind():
         ranges = zip(anchors, distances(anchors, (10 + 2.5 * time, 2.0)))
         localizer.add_ranges(time, sorted(ranges, key=lambda pair: pair[1])[:5])
         body = localizer._bodies[""]
-        sizes.append((len(body.links.active()), body.tracks.tracker.filter.means.shape[1]))
+        sizes.append((len(body.links.active()), body.tracks.tracker.filter.bank.means.shape[1]))
     assert (np.max(sizes, axis=0) <= np.max(sizes[:100], axis=0)).all() and max(sizes)[0] < 9
 
 

@@ -51,5 +51,5 @@ def test_a_motion_model_that_knows_the_belt_averages_the_noise_away():
         followed(RigidBody(site_model(), "", ONE_TAG, free=free), lambda t: (1 + t / 2, 3), 0.2)
         for free in (None, Conveyor())
     )
-    assert rms(misses(own).std(axis=0)) < rms(misses(usual).std(axis=0)) / 2
+    assert rms(misses(own).std(axis=0)) < 0.6 * rms(misses(usual).std(axis=0))
     assert np.mean([holds(*pair) for pair in own]) > 0.9

@@ -38,7 +38,7 @@ def test_checks_come_more_often_while_several_links_disagree(off, turns):
     tracker, check = tracker_at(model, distances(HALL, PLACE)), ConsistencyCheck(XY, 1.0, SURE)
     for time in np.arange(1, 25) / 8:
         hear(links, time, distances(HALL, PLACE) + 3.0 * (np.arange(6) < off) * (time > 0.5))
-        tracker.predict(time)
+        alone(tracker.predict(time))
         alone(tracker.correct(links, links, model.anchors))
         taken += check.take_turn(time, tracker, links)
     assert taken == turns

@@ -15,12 +15,12 @@ class Barometer(Height):
 
 
 class Doubted(Height):
-    async def outlier_variances(self, filters, residuals, S):
+    def outlier_variances(self, residuals, S):
         return 1e6 * (np.abs(residuals[0]) > 3 * S[0, 0] ** 0.5)
 
 
 def height_of(own):
-    position, covariance = own.moments(POSITION)
+    position, covariance = own.bank.moments(POSITION)
     return position[Z], covariance[Z, Z]
 
 
@@ -28,27 +28,27 @@ def height_of(own):
 def test_noise_averages_away_and_a_lasting_error_does_not(kind, variance):
     own = filter_at_origin(Conveyor())
     for _ in range(50):
-        alone(own.correct(kind(0.0, 1.0)))
+        own.correct(kind(0.0, 1.0))
     assert height_of(own) == pytest.approx(np.array([1, variance]) / (1 + variance), rel=1e-3)
 
 
 def test_a_lasting_error_is_new_after_its_duration():
     own = filter_at_origin(Conveyor())
     for time in (0.0, 1000.0, 2000.0, 3000.0):
-        own.predict(time)
-        alone(own.correct(Barometer(time, 1.0)))
+        alone(own.predict(time))
+        own.correct(Barometer(time, 1.0))
     assert height_of(own)[1] == pytest.approx(1 / (1 + 4 / 0.5**2), rel=0.01)
 
 
 def test_a_value_counts_at_its_own_time():
     own = filter_at_origin()
-    own.means[:, VZ] = 1.0
-    alone(own.correct(Height(-0.5, -0.5)))
+    own.bank.means[:, VZ] = 1.0
+    own.correct(Height(-0.5, -0.5))
     assert height_of(own)[0] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("z, taken", [(1.0, 1.0), (9.0, 0.0)])
 def test_a_measurement_may_doubt_its_own_values(z, taken):
     own = filter_at_origin()
-    alone(own.correct(Doubted(0.0, z)))
+    own.correct(Doubted(0.0, z))
     assert height_of(own)[0] == pytest.approx(taken, abs=1e-3)

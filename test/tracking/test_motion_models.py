@@ -17,7 +17,7 @@ each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
 def moved(model, state):
     states, readings = np.tile(state, (model.modes, 1)), map(model.reading, (0.0, 0.2))
-    return states, *model.step(states, np.arange(model.modes), *readings, 0.2)
+    return states, *model.step(states, *readings, 0.2)
 
 
 def looked_back(model, state, times=(0.0, 0.15)):

@@ -27,10 +27,10 @@ from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.kinds import BAROMETERS, NOT_BOTH, height_of
 from toa_localizer.tracking.measurement import Measurement
 from toa_localizer.tracking.motion_models import (
-    ConstantVelocity,
     MotionModel,
     SpatialOdometry,
     WheelOdometry,
+    constant_velocity,
 )
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.track_manager import WAIT, TrackManager
@@ -66,7 +66,7 @@ class RigidBody:
         self.prior = prior or HeadingPrior(model)
         self.prior.restart_odometry()  # the body's path begins with its first range
         self.odometry = self.prior.odometry
-        motions = free or ConstantVelocity(model.planar), driven(self.odometry)
+        motions = free or constant_velocity(model.planar), driven(self.odometry)
         self.tracks = TrackManager(self.knowledge, self._lever_arms, self.odometry, motions)
         self.machine = StateMachine(model.settings, self.odometry)
         self.stop = self._new_stop()

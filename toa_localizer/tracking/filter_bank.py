@@ -1,110 +1,112 @@
-"""A bank of Kalman filters that differ in motion and in multipath (interacting multiple models)."""
+"""A bank of Kalman filters that differ in how they move (interacting multiple models).
 
-from functools import cache
-from math import exp
+The banks of many tags may be stacked, so every shape here may have more axes in front.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from toa_localizer.arrays import Array, diagonals
+from toa_localizer.arrays import Array, diagonals, identity
 from toa_localizer.gaussians import moments, whitening
-from toa_localizer.together import together
 
 # No filter's weight reaches zero, from where it could not come back.
 _LEAST_WEIGHT = 1e-12
 
 
-def switching(counts: tuple[int, int], changes: tuple[float, float]) -> Array:
-    """The transitions (K, K) between models that each pair one of two `counts` of choices.
+class Prediction(NamedTuple):
+    """What K filters expect of L measured values."""
 
-    Each choice is drawn anew so many times as `changes` says.
-    """
-    one, other = exp(-changes[0]), exp(-changes[1])
-    chances = [one * other, one * (1 - other), (1 - one) * other, (1 - one) * (1 - other)]
-    return _draws(counts) @ np.array(chances)
+    residuals: Array  # (K, L)
+    HP: Array  # (K, L, n) the covariance of the values with the state
+    S: Array  # (K, L, L) the covariance of the residuals
 
 
-@cache
-def _draws(counts: tuple[int, int]) -> Array:
-    """The transitions (K, K, 4) if neither choice, the second, the first or both are drawn anew."""
-    first, second = ((np.eye(count), np.full((count, count), 1 / count)) for count in counts)
-    return np.stack([np.kron(one, other) for one in first for other in second], axis=2)
+class Update(NamedTuple):
+    """What a correction has found."""
+
+    whitening: Array  # (K, L, L) of the residuals
+    scores: Array  # (K, 1, L) the white residuals
+    log_likelihood: Array  # less a constant
 
 
-class FilterBank:
-    """K Gaussians over one state: `means` (K, n), `covariances` (K, n, n) and `weights` (K,)."""
+class FilterBank(NamedTuple):
+    """K Gaussians over one state. The methods that return no bank change the arrays in place."""
 
-    def __init__(self, mean: Array, covariance: Array, count: int) -> None:
-        self.means = np.tile(mean, (count, 1))
-        self.covariances = np.tile(covariance, (count, 1, 1))
-        self.weights = np.full(count, 1 / count)
+    means: Array  # (K, n)
+    covariances: Array  # (K, n, n)
+    weights: Array  # (K,)
 
-    def moments(self, part: slice) -> tuple[Array, Array]:
+    @classmethod
+    def of(cls, mean: Array, covariance: Array, count: int) -> "FilterBank":
+        """So many equal filters."""
+        means, covariances = np.tile(mean, (count, 1)), np.tile(covariance, (count, 1, 1))
+        return cls(means, covariances, np.full(count, 1 / count))
+
+    def part(self, entries: Array) -> "FilterBank":
+        """The bank over some `entries` of the state."""
+        covariances = self.covariances.take(entries, axis=-2).take(entries, axis=-1)
+        return FilterBank(self.means.take(entries, axis=-1), covariances, self.weights)
+
+    def moments(self, part: slice = slice(None)) -> tuple[Array, Array]:
         """The mixture's mean and covariance of a part of the state."""
-        return moments(self.means[:, part], self.covariances[:, part, part], self.weights)
+        own = self.means[..., part], self.covariances[..., part, part]
+        mean, covariance = moments(*own, self.weights[..., None, :])
+        return mean[..., 0, :], covariance[..., 0, :, :]
 
-    def mix(self, transitions: Array) -> None:
-        """The interaction step, given the chances (K, K) of each model after each other one."""
-        joint = transitions * self.weights  # [to, from]
-        self.weights = transitions @ self.weights
-        shares = joint / self.weights[:, None]
-        self.means, self.covariances = moments(self.means, self.covariances, shares)
+    def mixed(self, changes: Array) -> "FilterBank":
+        """The interaction step, after the mode has been drawn anew so many times as `changes`."""
+        stays, count = np.exp(-changes)[..., None, None], self.weights.shape[-1]
+        joint = (stays * identity(count) + (1 - stays) / count) * self.weights[..., None, :]
+        weights = np.add.reduce(joint, -1)
+        shares = joint / weights[..., None]
+        return FilterBank(*moments(self.means, self.covariances, shares), weights)
 
     def propagate(self, F: Array, Q: Array | float = 0.0) -> None:
         """P = F P F' + Q, on the leading m entries that F (K, m, m) or (m, m) covers."""
         P, m = self.covariances, F.shape[-1]
-        rows = F @ P[:, :m]
-        corner = rows[..., :m] @ F.swapaxes(-1, -2) + Q
-        rows[..., :m] = corner.swapaxes(1, 2)
-        P[:, :m] = rows
-        P[:, m:, :m] = rows[..., m:].swapaxes(1, 2)
+        rows = F @ P[..., :m, :]
+        rows[..., :m] = (rows[..., :m] @ F.swapaxes(-1, -2) + Q).swapaxes(-1, -2)
+        P[..., :m, :] = rows
+        P[..., m:, :m] = rows[..., m:].swapaxes(-1, -2)
 
     def shear(self, U: Array, sources: list[int]) -> None:
         """P = F P F', where F adds U (K, c, n) times the c entries `sources` to all n."""
-        rows = self.covariances.take(sources, axis=1)
-        rows += rows.take(sources, axis=2) @ U / 2
-        both = np.concatenate([rows, U, rows], axis=1)
-        self.covariances += both[:, len(sources) :].swapaxes(1, 2) @ both[:, : -len(sources)]
+        P, count = self.covariances, len(sources)
+        rows = P.take(sources, axis=-2)
+        rows += rows.take(sources, axis=-1) @ U / 2
+        both = np.concatenate([rows, U, rows], axis=-2)
+        P += both[..., count:, :].swapaxes(-1, -2) @ both[..., :-count, :]
 
-    def decay(self, kept: Array, variances: Array | float) -> None:
-        """A Gauss-Markov step: keeps a share (V, n) of each entry, at steady `variances` (V, n).
-
-        The filters take the V rows in turn.
-        """
-        means = self.means.reshape(-1, *kept.shape)
-        P = self.covariances.reshape(*means.shape, -1)
+    def scale(self, kept: Array, variances: Array) -> None:
+        """Keeps a share (n,) of each entry, and adds noise of `variances` (K or 1, n) to it."""
+        (means, P, _), kept = self, kept[..., None, :]
         means *= kept
-        P *= kept[:, :, None] @ kept[:, None]
-        diagonals(P)[...] += variances * (1 - kept * kept)
-        self.means, self.covariances = means.reshape(-1, P.shape[3]), P.reshape(-1, *P.shape[2:])
+        P *= kept[..., None] * kept[..., None, :]
+        diagonals(P)[...] += variances
 
-    def reset(self, index: int, variance: Array | float) -> None:
-        """Makes an entry, which may be one past the end, unknown and unrelated to the others."""
-        if index == self.means.shape[1]:
-            means, covariances, count = self.means, self.covariances, len(self.weights)
-            self.means = np.empty((count, index + 1))
-            self.covariances = np.empty((count, index + 1, index + 1))
-            self.means[:, :index], self.covariances[:, :index, :index] = means, covariances
-        self.means[:, index] = self.covariances[:, index] = self.covariances[:, :, index] = 0.0
-        self.covariances[:, index, index] = variance
+    def jump(self, ends: Array, variances: Array) -> None:
+        """Entries become zero with the probabilities `ends` (n,), and jump by `variances` (n,)."""
+        doubt = (ends * (1 - ends))[..., None, :] * self.means**2
+        self.scale(1 - ends, doubt + variances[..., None, :])
 
-    async def update(self, innovations: Array, HP: Array, S: Array) -> float:
-        """The Kalman update for innovations (K, L) of covariance S (K, L, L), given H P.
+    def predict(self, residuals: Array, H: Array, variances: Array) -> Prediction:
+        """For values with the Jacobians H (K, L, n), and with noise of `variances` (L,)."""
+        HP = H @ self.covariances
+        S = HP @ H.swapaxes(-1, -2)
+        diagonals(S)[...] += variances[..., None, :]
+        return Prediction(residuals, HP, S)
 
-        Returns the logarithm of their likelihood, less a constant.
-        """
-        W, scores, self.weights, likelihood = await together(_weigh, innovations, S, self.weights)
-        G = W @ HP
-        self.means += (scores @ G)[:, 0]
-        self.covariances -= G.swapaxes(1, 2) @ G.copy()  # numpy is slower on one array twice
-        return likelihood.item()
-
-
-def _weigh(innovations: Array, S: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
-    """S's whitening, the white innovations (K, 1, L), the new weights and the log-likelihood."""
-    W = whitening(S)
-    scores = innovations[..., None, :] @ W.swapaxes(-1, -2)
-    logs = (np.log(diagonals(W)) - scores[..., 0, :] ** 2 / 2).sum(axis=-1)
-    top = logs.max(axis=-1, keepdims=True)
-    weights = weights * np.exp(logs - top) + _LEAST_WEIGHT
-    total = weights.sum(axis=-1, keepdims=True)
-    return W, scores, weights / total, np.log(total) + top
+    def update(self, prediction: Prediction) -> Update:
+        """The Kalman update. Each filter's weight grows with how well it has predicted."""
+        (means, P, weights), W = self, whitening(prediction.S)
+        scores, G = prediction.residuals[..., None, :] @ W.swapaxes(-1, -2), W @ prediction.HP
+        means += (scores @ G)[..., 0, :]
+        P -= G.swapaxes(-1, -2) @ G.copy()  # numpy is slower on one array twice
+        logs = np.add.reduce(np.log(diagonals(W)) - scores[..., 0, :] ** 2 / 2, -1)
+        top = np.maximum.reduce(logs, -1, keepdims=True)
+        weights *= np.exp(logs - top)
+        weights += _LEAST_WEIGHT
+        total = np.add.reduce(weights, -1, keepdims=True)
+        weights /= total
+        return Update(W, scores, (np.log(total) + top)[..., 0])

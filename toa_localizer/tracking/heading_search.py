@@ -24,7 +24,7 @@ _DRIFT = 0.05
 
 def knows_heading(tracker: Tracker) -> bool:
     """Whether several tags have shown the heading. A tracker starts twice as wide as its fit."""
-    return tracker.has_yaw and tracker.filter.moments(POSE)[1][YAW, YAW] < (2 * _KNOWN) ** 2
+    return tracker.has_yaw and tracker.filter.bank.moments(POSE)[1][YAW, YAW] < (2 * _KNOWN) ** 2
 
 
 class HeadingSearch:

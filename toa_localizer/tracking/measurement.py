@@ -5,23 +5,25 @@ from collections.abc import Hashable, Sequence
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from toa_localizer.arrays import Array
-from toa_localizer.tracking.filter_bank import FilterBank
+from toa_localizer.radio.state import BIAS, CORE, POSE, Z
+from toa_localizer.tracking.filter_bank import FilterBank, Prediction
 
 
 class LastingError(NamedTuple):
     """An error that adds to each of L values, and stays from one measurement to the next.
 
     Values with equal `keys` share it. It is a Gauss-Markov process, which is forgotten over a
-    `length` in metres and a `duration` in seconds. Each number may be given for each variant (V,).
-    A constant may have a smaller `usual` variance, which is believed as far as the values allow.
-    An error with no `variance` is zero, and costs nothing, until the filter is told of a jump.
+    `length` in metres and a `duration` in seconds. A constant may have a smaller `usual` variance,
+    which is believed as far as the values allow. One with no `variance` is zero until it jumps.
     """
 
     keys: Sequence[Hashable]
-    variance: Array | float | None
-    length: Array | float = inf
-    duration: Array | float = inf
+    variance: float
+    length: float = inf
+    duration: float = inf
     usual: float = 0.0
 
 
@@ -39,17 +41,41 @@ class Measurement(ABC):
     times: Array
     variances: Array
     lasting_errors: Sequence[LastingError] = ()
-    shared: Array | None = None  # (L, L) the covariance of a noise that the values have in common
 
     @abstractmethod
-    async def innovation(self, poses: Array, bias: Array) -> Innovation:
+    def innovation(self, poses: Array, bias: Array) -> Innovation:
         """Compares the values with `poses` (K, L or 1, 4), for radios with a `bias` (K, 3)."""
 
-    async def outlier_variances(
-        self, filters: FilterBank, residuals: Array, S: Array
-    ) -> Array | float:
-        """The variances (L,) to add for suspect `residuals` (K, L) of covariance S (K, L, L).
-
-        S does not hold what is `shared`.
-        """
+    def outlier_variances(self, residuals: Array, S: Array) -> Array | float:
+        """The variances (L,) to add for suspect `residuals` (K, L) of covariance S (K, L, L)."""
         return 0.0
+
+
+class Dependence(NamedTuple):
+    """How L values depend on the states (K, n) of a bank, whatever they measure."""
+
+    by_errors: Array  # (E, L, n) which entry holds each of their E lasting errors
+    poses: Array | None = None  # (K, L, 4) at which they were taken, unless that was just now
+    by_core: Array | None = None  # the Jacobians of those
+
+    def poses_of(self, filters: FilterBank, planar: bool) -> Array:
+        """The poses (K, L or 1, 4) to compare the values with."""
+        poses = filters.means[..., None, POSE].copy() if self.poses is None else self.poses
+        if planar:
+            poses[..., Z] = 0.0
+        return poses
+
+    def predict(
+        self, filters: FilterBank, innovation: Innovation, variances: Array, planar: bool
+    ) -> Prediction:
+        """For values with this `innovation` at those poses, and noise of `variances` (L,)."""
+        x, by_errors = filters.means, np.add.reduce(self.by_errors, -3)
+        residuals, by_pose, by_bias = innovation
+        H = by_errors[..., None, :, :].repeat(x.shape[-2], axis=-3)
+        H[..., POSE] = by_pose
+        if planar:
+            H[..., Z] = 0.0
+        if self.by_core is not None:
+            H[..., CORE] = (H[..., None, POSE] @ self.by_core)[..., 0, :]
+        H[..., BIAS] = by_bias
+        return filters.predict(residuals - x @ by_errors.swapaxes(-1, -2), H, variances)

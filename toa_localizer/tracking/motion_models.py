@@ -1,7 +1,7 @@
 """How the filter's state moves on: at a steady velocity, or along the robot's odometry."""
 
 from abc import ABC, abstractmethod
-from math import expm1
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,8 @@ SCRUB = 0.1
 CREEP = 0.003**2
 # Below this speed, in metres or radians a second, the robot stands and its heading does not drift.
 ROLLING = 0.01
+# The powers of the time in the terms of `ConstantVelocity`. The second is the velocity's loss.
+_POWERS = np.array([0, 0, 1, 2, 3])
 _POSE, _RATES = np.r_[POSE], np.r_[RATES]
 _BY_POSE, _BY_RATES = np.eye(CORE_SIZE)[POSE], np.eye(CORE_SIZE)[RATES]
 
@@ -64,11 +66,12 @@ class MotionModel(ABC):
         return time
 
     @abstractmethod
-    def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
+    def step(self, x: Array, start: Any, end: Any, dt: Any) -> tuple[Array, Array]:
         """Moves the states `x` (K, n) in place for `dt` seconds, from one reading to the next.
 
-        Each is in its own of the `modes` (K,). Returns the Jacobians F and the process noise Q of
-        the `CORE`, each (K, CORE_SIZE, CORE_SIZE).
+        There is one for each mode. Returns the Jacobians F and the process noise Q of the `CORE`,
+        each (K, CORE_SIZE, CORE_SIZE). If several bodies share a model, their states and their `dt`
+        may come stacked, with one more axis in front.
         """
 
     def poses_at(self, x: Array, reading: Any, now: float, times: Array) -> tuple[Array, Array]:
@@ -96,12 +99,19 @@ class ConstantVelocity(MotionModel):
         Q[:, 3, _POSE, _RATES] = Q[:, 3, _RATES, _POSE] = q / 2
         self._terms = terms.reshape(2, count, 5, -1)
 
-    def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
-        lost = [-expm1(-dt / seconds) for seconds in _PERSISTENCE[: self.modes].tolist()]
-        factors = np.array([(1.0, share, dt, dt**2, dt**3) for share in lost])[:, None]
-        both = (factors @ self._terms).take(modes, axis=1).reshape(2, -1, CORE_SIZE, CORE_SIZE)
-        x[:, CORE] = (both[0] @ x[:, CORE, None])[..., 0]
-        return both[0], both[1]
+    def step(self, x: Array, start: Any, end: Any, dt: Any) -> tuple[Array, Array]:
+        dt = np.asarray(dt)[..., None, None, None]
+        factors = (dt**_POWERS).repeat(self.modes, axis=-3)
+        factors[..., 1:2] = -np.expm1(-dt / _PERSISTENCE[: self.modes, None, None])
+        F, Q = ((factors @ own).reshape(*x.shape[:-1], CORE_SIZE, -1) for own in self._terms)
+        x[..., CORE] = (F @ x[..., CORE, None])[..., 0]
+        return F, Q
+
+
+@cache
+def constant_velocity(planar: bool) -> ConstantVelocity:
+    """The one model that all bodies share, so that they can step together."""
+    return ConstantVelocity(planar)
 
 
 class WheelOdometry(MotionModel):
@@ -118,7 +128,7 @@ class WheelOdometry(MotionModel):
     def reading(self, time: float) -> Pose | None:
         return self._odometry.at(time)
 
-    def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
+    def step(self, x: Array, start: Any, end: Any, dt: Any) -> tuple[Array, Array]:
         step = start.to(end)
         distance, turn = abs(step.place), abs(step.yaw)
         rolling = dt if distance + turn > ROLLING * dt else 0.0
@@ -130,7 +140,7 @@ class WheelOdometry(MotionModel):
         x[:, Y] += moved.imag
         x[:, YAW] += step.yaw + error
         F, Q = identities(len(x)), np.zeros((len(x), CORE_SIZE, CORE_SIZE))
-        slip, yaw_slip = (own[modes] for own in self._slips)
+        slip, yaw_slip = self._slips
         F[:, X, YAW], F[:, Y, YAW] = -moved.imag, moved.real
         F[:, X, state.DISTANCE_ERROR], F[:, Y, state.DISTANCE_ERROR] = nominal.real, nominal.imag
         F[:, YAW, HEADING_ERRORS] = causes
@@ -156,11 +166,11 @@ class SpatialOdometry(WheelOdometry):
 
     _slips = _DRIFT, _YAW_DRIFT
 
-    def step(self, x: Array, modes: Array, start: Any, end: Any, dt: float) -> tuple[Array, Array]:
-        F, Q = super().step(x, modes, start, end, dt)
+    def step(self, x: Array, start: Any, end: Any, dt: Any) -> tuple[Array, Array]:
+        F, Q = super().step(x, start, end, dt)
         F[:, Z, state.DISTANCE_ERROR] = rise = end.z - start.z
         x[:, Z] += rise * (1 + x[:, state.DISTANCE_ERROR])
-        Q[:, POSITION, POSITION] += np.eye(3) * (_DRIFT[modes] * abs(rise))[:, None, None]
+        Q[:, POSITION, POSITION] += np.eye(3) * (_DRIFT * abs(rise))[:, None, None]
         return F, Q
 
 

@@ -77,7 +77,7 @@ class TrackManager:
         now, which is most of the work, is then put off until `finish_step`.
         """
         heard = [link for link in links if link.pending]
-        self._predict(time, resting)
+        await self._predict(time, resting)
         self._heard = time if heard or resting else self._heard
         readings = self.altimeter.catch_up(time) if self.altimeter else []
         is_urgent = self._model.settings.hover and bool(heard and self.tracker)
@@ -107,7 +107,7 @@ class TrackManager:
 
     def correct(self, measurement: Measurement) -> None:
         """Corrects each tracker by a `measurement` of another sensor than the radio."""
-        self._bank.weigh([alone(own.filter.correct(measurement)) for own in self._bank.trackers])
+        self._bank.weigh([own.filter.correct(measurement) for own in self._bank.trackers])
 
     def height(self, time: float) -> Height | None:
         """The body's z, if the altimeter gives it."""
@@ -164,7 +164,7 @@ class TrackManager:
         misfit = self._check.misfit
         return replace(estimate, notes=misfit + estimate.notes) if misfit else estimate
 
-    def _predict(self, time: float, resting: bool) -> None:
+    async def _predict(self, time: float, resting: bool) -> None:
         """Moves each tracker on, and drops the blind. If the best one goes, all go."""
         kept = []
         for tracker in self._bank.trackers:
@@ -178,7 +178,7 @@ class TrackManager:
             elif own.motion is self._free and time - self._heard >= BLIND:
                 alive = False
             else:
-                tracker.predict(time)
+                await tracker.predict(time)
             kept.append(alive)
         if not all(kept):
             self._bank.keep([kept[0] and alive for alive in kept])
@@ -213,7 +213,7 @@ class TrackManager:
         if filters and (here := odometry.at(time)):
             reading = Reading(time, here.z - odometry.first_z, ODOMETRY_NOISE, 0.0, 0.0)
             for own in filters:
-                alone(own.correct(HeightMeasurement([reading], ODOMETRY_ZERO, inf)))
+                own.correct(HeightMeasurement([reading], ODOMETRY_ZERO, inf))
 
     def _start_or_check(self, time: float, links: Sequence[Link]) -> None:
         """Fits the latest ranges, to start the first tracker or to check the best one."""

@@ -14,10 +14,10 @@ from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.error_model import DEFAULT_NOISE
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.state import BIAS, POSE
-from toa_localizer.tracking.link_monitor import LinkMonitor
 from toa_localizer.tracking.motion_models import MotionModel
 from toa_localizer.tracking.pose_filter import PoseFilter
-from toa_localizer.tracking.range_measurement import VARIANTS, Multipath
+from toa_localizer.tracking.ranges.link_monitor import LinkMonitor
+from toa_localizer.tracking.ranges.multipath import Multipath
 from toa_localizer.tracking.tracker import Tracker
 
 # At a slow walk a range ages by this many metres a second, and never by more than a room's width.
@@ -69,7 +69,7 @@ class TrackStarter:
         mean, covariance = np.r_[answer.state[POSE], radios.bias], 0 * answer.covariance
         covariance[POSE, POSE] = _INFLATION * answer.covariance[POSE, POSE]
         covariance[BIAS, BIAS] = radios.bias_covariance
-        own = PoseFilter(mean, covariance, time, self._motion, self._model.planar, VARIANTS)
+        own = PoseFilter(mean, covariance, time, self._motion, self._model.planar)
         links = (fit.belief or knowledge.belief).summary(self._noise)
         errors = LinkMonitor(links.shares), Multipath(self._model.prior.link_error, links.size)
         arms = self.lever_arms * (fit.has_yaw, fit.has_yaw, 1.0)

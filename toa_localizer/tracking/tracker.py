@@ -1,7 +1,6 @@
 """One hypothesis of where a body is: a pose filter, and what it has learned about the links."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from math import dist
 from statistics import median
@@ -19,7 +18,6 @@ from toa_localizer.radio.outside import outward_covariance
 from toa_localizer.radio.range_model import PIVOT, PredictedRanges
 from toa_localizer.radio.state import (
     BIAS,
-    CORE,
     POSE,
     POSE_AND_BIAS,
     POSITION,
@@ -31,12 +29,15 @@ from toa_localizer.radio.state import (
 from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
 from toa_localizer.together import together
 from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR, ODOMETRY_ZERO, UNEVEN
-from toa_localizer.tracking.invariance import carry_covariance
-from toa_localizer.tracking.link_monitor import LinkMonitor
+from toa_localizer.tracking.error_states import SLOTS, pose_and_bias
+from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.measurement import LastingError
 from toa_localizer.tracking.motion_models import MotionModel
-from toa_localizer.tracking.pose_filter import SLOTS, PoseFilter
-from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement, walls_of
+from toa_localizer.tracking.pose_filter import PoseFilter
+from toa_localizer.tracking.ranges.correction import Surroundings, corrected
+from toa_localizer.tracking.ranges.link_monitor import LinkMonitor
+from toa_localizer.tracking.ranges.multipath import OWN, Multipath
+from toa_localizer.tracking.ranges.range_measurement import pending_ranges
 
 # Odometry carries a position for ever, and with it what the anchors' delays did to the fit that
 # started it. So its covariance is widened by this factor. In 3D that would spread the height over
@@ -44,6 +45,8 @@ from toa_localizer.tracking.range_measurement import Multipath, RangeMeasurement
 _UNPINNED = 10.0
 # The key of a gross error in the ranges' scale, which most radios do not have.
 _SCALE = "scale"
+# So many links correct the filter at once. Each has up to four errors.
+_AT_ONCE = SLOTS // 4
 COASTING = "most ranges miss the track: it is a prediction"
 
 
@@ -61,7 +64,7 @@ class Tracker:
     born: float
     unseen: float = 0.0  # the link error of which a part looks like a displacement
     knows_height: bool = False  # whether an altimeter has given it
-    _surroundings: tuple[object, ...] = ()  # what `_adapt` last saw
+    _circumstances: tuple[object, ...] = ()  # what `_adapt` last saw
     _active: Sequence[Link] = ()
 
     @property
@@ -72,25 +75,38 @@ class Tracker:
         """Moves by `motion` from now on. It measures the ranges' scale, so that is left freer."""
         self.filter.use(motion)
         if self.filter.planar or self.multipath.delay:
-            self.filter.covariances[:, XY, XY] *= _UNPINNED
+            self.filter.bank.covariances[:, XY, XY] *= _UNPINNED
         _, error, _ = np.diag(self.knowledge.model.prior.covariances[NOMINAL]) ** 0.5
         gross = LastingError([_SCALE], (UNTRIMMED_SCALE * error) ** 2, usual=(error / 3) ** 2)
         self.filter.loosen(gross, BIAS, np.array([PIVOT, 1.0, 0.0]))
 
-    def predict(self, time: float) -> None:
+    async def predict(self, time: float) -> None:
         """The prediction step."""
-        self.multipath.learn(self.filter.weights, time - self.filter.time)
-        self.filter.predict(time)
+        self.multipath.learn(time - self.filter.time)
+        await self.filter.predict(time)
 
     async def correct(self, heard: Sequence[Link], active: Sequence[Link], anchors: Array) -> None:
         """The correction step, by the links just `heard`. The `active` ones lead to `anchors`."""
-        if self._surroundings != self._circumstances(active):
+        if self._circumstances != (now := self._circumstances_of(active)):
+            self._circumstances = now
             self._adapt(active)
-        before = self.filter.means[:, CORE].copy()
-        for first in range(0, len(heard), SLOTS // 4):  # a link has up to four errors
-            await self._correct(heard[first : first + SLOTS // 4])
-        keys = [link.anchor for link in active] if self.multipath.delay else []
-        await carry_covariance(self.filter, before, anchors, keys)
+        own, multipath, model = self.filter, self.multipath, self.knowledge.model
+        for first in range(0, len(heard), _AT_ONCE):
+            links = heard[first : first + _AT_ONCE]
+            times, ranges = pending_ranges(links, self.lever_arms, self.knowledge.belief.misplaced)
+            dependence = own.dependence(times, errors := multipath.errors(links))
+            history = self.links.history(own.time, links, multipath.link_error)
+            entries = own.entries_of([link.anchor for link in active]) if multipath.delay else None
+            law = np.array([errors[OWN].variance, errors[OWN].length, own.way])
+            known = Surroundings(anchors, entries, multipath.slopes.get(links), law)
+            given = own.bank, dependence, ranges, history, known
+            *bank, states, slopes, gradient = await together(
+                corrected, *given, model=model, has_velocity=own.motion.has_velocity
+            )
+            own.bank = FilterBank(*bank)
+            self.links.note(links, states)
+            multipath.slopes.replace(slopes)
+            multipath.weigh(gradient.tolist())
 
     def lean(self, before: Array, lever_arms: Array) -> None:
         """Takes the tags' `lever_arms` (tags, 3) on a body whose tilt has changed from `before`."""
@@ -101,7 +117,7 @@ class Tracker:
 
     def position(self) -> tuple[Array, Array]:
         """The position (3,) and the filter's own covariance of it."""
-        return self.filter.moments(POSITION)
+        return self.filter.bank.moments(POSITION)
 
     def unexplained(self, links: Sequence[Link]) -> list[Link]:
         """Those of `links` that disagree with the pose, or agree only by a thick wall."""
@@ -120,18 +136,16 @@ class Tracker:
 
         A `rival`'s residuals show that it is elsewhere, and not that there are walls.
         """
-        state, covariance = await self.filter.estimate()
-        state[YAW], free = wrap(state.item(YAW)), free_axes(self.filter.planar)
-        if self.filter.planar:
-            state[Z] = 0.0
         size, states, off = self.multipath.link_error, self.links.states, self.unexplained(active)
         heard = [
-            (own.residual, self._length(k), k.noise) for k in self._active if (own := states.get(k))
+            (s.residual, self._length(k), k.noise) for k in self._active if (s := states.get(k))
         ]
         unseen = max(self.unseen, size if rival else local_error(size, heard))
-        by_ranges = XY if self.knows_height else free
-        (covariance,) = await together(
-            _widened, state, covariance, anchors, unseen, axes=by_ranges.stop
+        own, (entries, counts, priors) = self.filter, self.filter.constants()
+        by_ranges = free_axes(own.planar or self.knows_height)
+        given = own.bank.part(entries), priors, anchors, unseen
+        state, covariance = await together(
+            _widened, *given, counts=counts, planar=own.planar, axes=by_ranges.stop
         )
         if self._active and self._active[0].group is not None:
             covariance[by_ranges, by_ranges] += outward_covariance(
@@ -159,23 +173,14 @@ class Tracker:
 
     def mirrored(self, plane: AnchorPlane) -> "Tracker":
         """A new tracker that is this one's mirror image in `plane`."""
-        links, multipath = self.links.copy(), copy(self.multipath)
+        links, multipath = self.links.copy(), self.multipath.copy()
         return replace(self, filter=self.filter.mirrored(plane), links=links, multipath=multipath)
-
-    async def _correct(self, links: Sequence[Link]) -> None:
-        """Corrects by the `links`' ranges, and then lets their walls begin and end."""
-        own, walls = self.filter, walls_of(links)
-        errors = self.lever_arms, self.multipath, self.links, own.values(walls)
-        await own.correct(RangeMeasurement(self.knowledge, own.time, links, *errors))
-        if self.multipath.delay:  # a wall, too, may look like height
-            states = [self.links.states[link] for link in links]
-            own.jump(walls, [s.wall_ended for s in states], [s.new_wall for s in states])
 
     def _unpin(self, active: Sequence[Link]) -> None:
         """Ties the position to the anchors' delays, by what each has done to it so far."""
         own, model = self.filter, self.knowledge.model
         anchors = sorted({link.anchor for link in active})
-        mean, P = own.moments(POSE_AND_BIAS)
+        mean, P = own.bank.moments(POSE_AND_BIAS)
         predicted = PredictedRanges(mean[None, POSE], model.anchors[anchors], None, mean[BIAS])
         H, free = np.c_[predicted.by_pose(), predicted.by_bias], free_axes(own.planar)
         H[:, free.stop : YAW] = 0.0
@@ -192,13 +197,13 @@ class Tracker:
             return state.length
         return dist(self.position()[0], self.knowledge.model.anchors[link.anchor])
 
-    def _circumstances(self, active: Sequence[Link]) -> tuple[object, ...]:
+    def _circumstances_of(self, active: Sequence[Link]) -> tuple[object, ...]:
         return self.knowledge.lessons, self.filter.motion, self.knows_height, *active
 
     def _adapt(self, active: Sequence[Link]) -> None:
         """Takes up what the site has taught, and drops the errors of links that are gone."""
         knowledge, own, noise = self.knowledge, self.filter, median(k.noise for k in active)
-        self._surroundings, self._active = self._circumstances(active), tuple(active)
+        self._active = tuple(active)
         radios, distance = knowledge.belief.summary(noise), median(map(self._length, active))
         self.links.usual_range = distance
         if active[0].group is not None:  # weak geometry would magnify errors that are not there
@@ -215,9 +220,18 @@ class Tracker:
 
 
 def _widened(
-    state: Array, covariance: Array, anchors: Array, link_error: Array | float, axes: int
-) -> tuple[Array]:
-    """The `covariance`, with what no residual shows on the first so many `axes`."""
-    free, wider = slice(axes), covariance.copy()
-    wider[..., free, free] += unseen_covariance(state, covariance, anchors, link_error, free)
-    return (wider,)
+    bank: FilterBank,
+    priors: Array,
+    anchors: Array,
+    link_error: Array | float,
+    counts: tuple[int, ...],
+    planar: bool,
+    axes: int,
+) -> tuple[Array, Array]:
+    """The `pose_and_bias`, widened on the first so many `axes` by what no residual shows."""
+    (state, covariance), free = pose_and_bias(bank, priors, counts), slice(axes)
+    state[..., YAW] = wrap(state[..., YAW])
+    if planar:
+        state[..., Z] = 0.0
+    covariance[..., free, free] += unseen_covariance(state, covariance, anchors, link_error, free)
+    return state, covariance

@@ -8,7 +8,6 @@ from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.observations import Height
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import Z
-from toa_localizer.together import alone
 from toa_localizer.tracking.altimeter.ground import ALIKE, Ground, Reading
 from toa_localizer.tracking.altimeter.height_check import HeightCheck
 from toa_localizer.tracking.altimeter.height_measurement import (
@@ -97,6 +96,6 @@ class Altimeter:
             miss = measurement.miss(own)
             # Only odometry knows better than the altimeter how the body has moved.
             if miss and self.has_floor and (is_overruled or own.motion.has_velocity):
-                own.covariances[:, Z, Z] += miss**2
-            alone(own.correct(measurement))
+                own.bank.covariances[:, Z, Z] += miss**2
+            own.correct(measurement)
             self._agreed = self._agreed if miss or own is not filters[0] else last.time

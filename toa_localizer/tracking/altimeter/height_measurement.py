@@ -8,7 +8,6 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.radio.state import POSE_SIZE, Z
 from toa_localizer.tracking.altimeter.ground import ALIKE, Reading
-from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.measurement import Innovation, LastingError, Measurement
 from toa_localizer.tracking.pose_filter import PoseFilter
 
@@ -42,14 +41,14 @@ class HeightMeasurement(Measurement):
 
     def miss(self, own: PoseFilter) -> float:
         """The metres by which the filter misses this beyond its error, or 0."""
-        z = own.weights @ own.poses_at(self.times)[0][:, 0, Z]
+        z = own.bank.weights @ own.poses_at(self.times)[0][:, 0, Z]
         miss = float(self.z - z - own.values(self.lasting_errors[0])[0])
         variance = self.variances[0] + UNEVEN**2
         return miss * bool(miss**2 > SUSPECT**2 * variance)
 
-    async def innovation(self, poses: Array, bias: Array) -> Innovation:
+    def innovation(self, poses: Array, bias: Array) -> Innovation:
         return Innovation(self.z - poses[..., Z], np.eye(POSE_SIZE)[Z])
 
-    async def outlier_variances(self, filters: FilterBank, residuals: Array, S: Array) -> float:
+    def outlier_variances(self, residuals: Array, S: Array) -> float:
         """Allows for an edge that a wide beam has blurred into a slope."""
         return max(float((residuals[:, 0] ** 2 - SUSPECT**2 * S[:, 0, 0]).min()), 0.0)

@@ -6,34 +6,36 @@ against the offset. This is the reset step of an invariant filter, which carries
 along with the correction.
 """
 
-from collections.abc import Hashable, Sequence
-
 import numpy as np
 
 from toa_localizer.arrays import Array, identity
 from toa_localizer.radio.state import CORE, CORE_SIZE, CURVE, POSITION, SCALE, VELOCITY, free_axes
-from toa_localizer.together import together
-from toa_localizer.tracking.pose_filter import PoseFilter
+from toa_localizer.tracking.filter_bank import FilterBank
 
 # Square metres. Keeps the direction to a tag that sits on an anchor finite.
 _TINY = 1e-6
 
 
-async def carry_covariance(
-    filters: PoseFilter, before: Array, anchors: Array, keys: Sequence[Hashable] = ()
+def carry_covariance(
+    filters: FilterBank,
+    before: Array,
+    anchors: Array,
+    errors: Array | None,
+    planar: bool,
+    has_velocity: bool,
 ) -> None:
     """Adapts `filters` to their correction from the `CORE` states `before`, among `anchors` (L, 3).
 
-    The lasting errors with the anchors' `keys` (L,) take up what no move of the position can match.
+    The entries of the anchors' `errors` (L, n) take up what no move of the position can match.
     """
-    free, has_velocity = free_axes(filters.planar), filters.motion.has_velocity
-    states = before, filters.means[:, CORE], filters.covariances[:, free, free], anchors
-    of_core, unmatched = await together(_shears, *states, has_velocity=has_velocity)
-    U = np.zeros((*of_core.shape[:2], filters.means.shape[1]))
+    (means, P, _), free = filters, free_axes(planar)
+    own = before, means[..., CORE], P[..., free, free], anchors
+    of_core, unmatched = _shears(*own, has_velocity)
+    U = np.zeros((*of_core.shape[:-1], means.shape[-1]))
+    if errors is not None:
+        U[..., free, :] = unmatched @ errors[..., None, :, :]
     U[..., CORE] = of_core
-    if slots := filters.slots_of(keys):
-        U[:, free, list(slots)] = unmatched.take(list(slots.values()), axis=2)
-    filters.shear(U, [*range(free.stop), SCALE, CURVE][: U.shape[1]])
+    filters.shear(U, [*range(free.stop), SCALE, CURVE][: U.shape[-2]])
 
 
 def _shears(

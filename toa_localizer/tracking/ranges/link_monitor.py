@@ -6,6 +6,7 @@ monitor tells it when a wall may have begun or ended.
 
 from collections.abc import Sequence
 from copy import copy
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ from toa_localizer.radio.link_errors import (
     LinkErrors,
     shares_at,
 )
-from toa_localizer.together import together
+from toa_localizer.tracking.filter_bank import Prediction
+from toa_localizer.tracking.ranges.link_table import LinkTable
 
 # Seconds for which a link usually stays of one kind, and the share of links that do not even last
 # until their next range.
@@ -45,27 +47,53 @@ _THINNEST = 0.1
 class LinkState(NamedTuple):
     """One link after its latest range."""
 
-    time: float
-    off: int  # for how many ranges in a row it has more likely not been clear
-    kinds: Sequence[float]  # the probability of each kind
-    seconds: float  # since the range before
-    clear: float  # the probability that it is as good as clear
+    off: float  # for how many ranges in a row it has more likely not been clear
     residual: float  # metres, from what the other links and the past expect
     wall: float  # the metres of that which the filter already put down to a wall
-    log_density: float  # of the rest, for a clear link
-    wall_ended: float  # the probability that the wall has just ended
-    new_wall: float  # the variance by which a wall may have begun or changed
     length: float  # metres
+    seconds: float  # since the range before
+    clear: float  # the probability that it is as good as clear
+    long: float  # the probability that an obstacle lengthens it by more than its wall
+    log_density: float  # of the residual less the wall, for a clear link
 
-    @property
-    def long(self) -> float:
-        """The probability that an obstacle lengthens it by more than its wall."""
-        return min(sum(self.kinds[LONG]), 1 - self.clear)
+
+# A link's row has those fields, the time of its range, and the probability of each kind.
+_OFF, _RESIDUAL, _TIME = 0, 1, len(LinkState._fields)
+_KINDS = slice(_TIME + 1, None)
+_UNSEEN = np.array([*[0.0] * _TIME, nan, *0 * USUAL_SHARES])
 
 
-# A row of `_judge` has the fields from `seconds` on, and then the kinds.
-_CLEAR, _KINDS = 1, len(LinkState._fields) - 3
-_UNSEEN = LinkState(0.0, 0, [0.0] * len(USUAL_SHARES), *[0.0] * _KINDS)
+class LinkHistory(NamedTuple):
+    """What is known of L links before their ranges of this `time`."""
+
+    rows: Array
+    time: Array | float
+    link_error: Array | float  # metres
+    shares: Array  # (7,) of the kinds in the long run, for a link
+    usual_range: Array | float  # of so many metres
+
+    def seconds(self) -> Array:
+        """(L,): since each link was last judged."""
+        seconds = np.asarray(self.time)[..., None] - self.rows[..., _TIME]
+        return np.where(seconds == seconds, seconds, _DURATION)
+
+
+class Heard(NamedTuple):
+    """What the latest ranges of L links show beside their residuals."""
+
+    lengths: Array  # (L,) in metres
+    noises: Array  # (L,) in metres
+    were_silent: Array  # (L,)
+    shared: Array | None = None  # (L, L) the covariance of the terms that levels have in common
+
+
+class Verdict(NamedTuple):
+    """What `judge` makes of L links."""
+
+    added: Array  # (L,) the variances to add for the chance that they are not clear
+    states: Array  # their new rows
+    # (2, L) the probability that a wall has just ended, and the variance by which one may begin
+    wall_changes: Array
 
 
 class LinkMonitor:
@@ -76,50 +104,20 @@ class LinkMonitor:
 
     def __init__(self, shares: Array, usual_range: float = 0.0) -> None:
         self.states: dict[Link, LinkState] = {}
-        self._shares, self.usual_range = shares, usual_range
+        self._rows, self._shares, self.usual_range = LinkTable(_UNSEEN), shares, usual_range
 
     def copy(self) -> "LinkMonitor":
         other = copy(self)
-        other.states = dict(self.states)
+        other.states, other._rows = dict(self.states), self._rows.copy()
         return other
 
-    def gaps(self, time: float, links: Sequence[Link]) -> list[float]:
-        """The seconds since each link was last judged."""
-        states = self.states
-        return [time - states[k].time if k in states else _DURATION for k in links]
+    def history(self, time: float, links: Sequence[Link], link_error: float) -> LinkHistory:
+        """For `judge`, whose `states` then go to `note`."""
+        return LinkHistory(self._rows.get(links), time, link_error, self._shares, self.usual_range)
 
-    async def judge(
-        self,
-        time: float,
-        links: Sequence[Link],
-        innovations: Array,
-        S: Array,
-        weights: Array,
-        size: float,
-        walls: Array,
-        ranges: Array | None = None,
-        shared: Array | None = None,
-    ) -> Array:
-        """The variances (L,) to add to links for the chance that they are not clear.
-
-        K filters with `weights` have the `innovations` (K, L), of covariance S (K, L, L). `size` is
-        the link error in metres. The innovations already allow for the `walls` (L,). Levels have
-        the lengths `ranges` (L,), and common terms of the covariance `shared` (L, L).
-        """
-        states, rows = self.states, list[float]()
-        last = [states.get(link, _UNSEEN) for link in links]
-        for link, state, gap in zip(links, last, self.gaps(time, links)):
-            rows += gap, link.noise, link.was_silent, state.residual, *state.kinds
-        ranges = np.array([link.value for link in links]) if ranges is None else ranges
-        site = self._shares, self.usual_range, size
-        past = np.array(rows).reshape(len(links), -1)
-        added, table = await together(
-            _judge, innovations, S, shared, weights, past, walls, ranges, *site
-        )
-        for link, state, row in zip(links, last, table.tolist()):
-            off = state.off + 1 if row[_CLEAR] < 0.5 else 0
-            states[link] = LinkState._make([time, off, row[_KINDS:], *row[:_KINDS]])
-        return added
+    def note(self, links: Sequence[Link], states: Array) -> None:
+        self._rows.replace(states)
+        self.states.update(zip(links, map(LinkState._make, states[:, :_TIME].tolist())))
 
     def disagreeing(self, links: Sequence[Link], ranges: int = _OFF_FOR) -> list[Link]:
         """Those of `links` that have been off for so many `ranges` in a row."""
@@ -134,28 +132,21 @@ def centres(misses: Array, weights: Array) -> Array:
     return np.where(halfway, own, np.inf).min(axis=-1)
 
 
-def _judge(
-    innovations: Array,
-    S: Array,
-    shared: Array | None,
-    weights: Array,
-    past: Array,
-    walls: Array,
-    ranges: Array,
-    shares: Array,
-    usual_range: Array | float,
-    size: Array | float,
-) -> tuple[Array, Array]:
-    """The variances (L,) to add, and a row for each link's state.
+def judge(
+    history: LinkHistory, heard: Heard, prediction: Prediction, weights: Array, walls: Array
+) -> Verdict:
+    """Judges L links by the `prediction` of K filters with `weights`.
 
-    A row of the `past` has the seconds since a link's last range, its noise, whether it was silent,
-    its last residual and its last kinds. Below, what is one for all filters has the shape (1, L).
+    Its residuals already allow for the `walls` (L,), and its covariance lacks what levels share.
+    Below, what is one for all filters has the shape (1, L).
     """
-    weights, walls, ranges = weights[..., None, :], walls[..., None, :], ranges[..., None, :]
-    past, size = past[..., None, :, :], np.asarray(size)[..., None, None]
-    seconds, noises, earlier = past[..., 0], past[..., 1], past[..., 3] - walls
-    usual = shares_at(shares[..., None, None, :], ranges, np.asarray(usual_range)[..., None, None])
-    prior = _carried_on(past[..., 4:], usual, seconds, past[..., 2])
+    (innovations, _, S), shared, past = prediction, heard.shared, history.rows[..., None, :, :]
+    rows = weights, walls, history.seconds(), heard.lengths, heard.noises, heard.were_silent
+    weights, walls, seconds, ranges, noises, were_silent = (each[..., None, :] for each in rows)
+    numbers = history.time, history.link_error, history.usual_range
+    time, size, usual_range = (np.asarray(each)[..., None, None] for each in numbers)
+    usual = shares_at(history.shares[..., None, None, :], ranges, usual_range)
+    prior = _carried_on(past[..., _KINDS], usual, seconds, were_silent)
     # A manoeuvre begins while its filter has little weight, so the unlikely ones get more say.
     say, misses, variances = np.sqrt(weights.swapaxes(-1, -2)), innovations, diagonals(S)
     if shared is not None:
@@ -187,10 +178,14 @@ def _judge(
     logs, miss = top + np.log(weights @ np.exp(logs - top)), weights @ misses
     aged = np.minimum(seconds / _WALL_SECONDS, 1.0)
     ended = _wall_ended(walls, miss, variance, aged)
-    begun = _new_wall(kinds, miss - noises, earlier, seconds, size) + aged * walls**2
-    columns = [seconds, trust, miss + walls, walls, logs, ended, begun, ranges]
-    table = np.concatenate([*columns, kinds[..., 0, :, :].swapaxes(-1, -2)], axis=-2)
-    return added[..., 0, :], table.swapaxes(-1, -2)
+    earlier = past[..., _RESIDUAL] - walls
+    long = kinds[..., LONG].sum(axis=-1)
+    begun = _new_wall(long, miss - noises, earlier, seconds, size) + aged * walls**2
+    off, long = (past[..., _OFF] + 1) * (trust < 0.5), np.minimum(long, 1 - trust)
+    columns = [off, miss + walls, walls, ranges, seconds, trust, long, logs, time + 0 * walls]
+    states = np.concatenate([*columns, kinds[..., 0, :, :].swapaxes(-1, -2)], axis=-2)
+    changes = np.concatenate([ended, begun], axis=-2)
+    return Verdict(added[..., 0, :], states.swapaxes(-1, -2), changes)
 
 
 def _carried_on(kinds: Array, usual: Array, seconds: Array, were_silent: Array) -> Array:
@@ -203,13 +198,14 @@ def _carried_on(kinds: Array, usual: Array, seconds: Array, were_silent: Array) 
     return prior
 
 
-def _new_wall(kinds: Array, misses: Array, earlier: Array, seconds: Array, size: Array) -> Array:
+def _new_wall(long: Array, misses: Array, earlier: Array, seconds: Array, size: Array) -> Array:
     """The variances (L,) of the walls that may begin with `misses`, after `earlier` ones.
 
-    One very long range is more often false than a wall, so a thick wall takes two.
+    The links are `long` at these probabilities. One very long range is more often false than a
+    wall, so a thick wall takes two.
     """
     steps = np.minimum(np.maximum(misses, 0.0), np.maximum(earlier, BLOCKED * size))
-    variances = kinds[..., LONG].sum(axis=-1) * steps**2
+    variances = long * steps**2
     return variances * (variances > (_THINNEST * size) ** 2) * np.minimum(seconds / _BEGINNING, 1.0)
 
 

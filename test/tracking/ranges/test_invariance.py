@@ -4,10 +4,9 @@ from extensions import Conveyor, Height
 from helpers import ROOM, points
 
 from toa_localizer.radio.state import CORE_SIZE, POSITION, XY, Z
-from toa_localizer.together import alone
-from toa_localizer.tracking.invariance import carry_covariance
 from toa_localizer.tracking.measurement import LastingError
 from toa_localizer.tracking.pose_filter import PoseFilter
+from toa_localizer.tracking.ranges.invariance import carry_covariance
 
 FLAT = (points(ROOM) - points(ROOM).mean(axis=0)) * (1, 1, 0)
 
@@ -16,8 +15,8 @@ def carried(before, after, variances, planar):
     states, covariance = np.zeros((2, CORE_SIZE)), np.zeros((CORE_SIZE, CORE_SIZE))
     states[:, POSITION], covariance[POSITION, POSITION] = (before, after), np.diag(variances)
     filters = PoseFilter(states[1], covariance, 0.0, Conveyor(), planar)
-    alone(carry_covariance(filters, states[:1], FLAT))
-    return filters.covariances[0]
+    carry_covariance(filters.bank, states[:1], FLAT, None, planar, True)
+    return filters.bank.covariances[0]
 
 
 def test_a_correction_towards_the_anchors_plane_widens_the_height():
@@ -36,14 +35,14 @@ def test_with_the_anchors_errors_a_correction_leaves_what_the_ranges_know():
         lines = place - FLAT[:, XY]
         H = np.zeros((4, CORE_SIZE + 4))
         H[:, XY], H[:, CORE_SIZE:] = lines / np.linalg.norm(lines, axis=1)[:, None], np.eye(4)
-        return H @ filters.covariances[0] @ H.T
+        return H @ filters.bank.covariances[0] @ H.T
 
     filters = PoseFilter(np.zeros(CORE_SIZE), np.zeros((CORE_SIZE,) * 2), 0.0, Conveyor(), True)
     for key in range(4):
         (idle := Height(0.0, 0.0)).lasting_errors = [LastingError([key], 1.0)]
-        alone(filters.correct(idle))
-    filters.covariances[0, XY, XY] = 0.1 * np.eye(2)
-    before, known = filters.means[:, :CORE_SIZE].copy(), variances(np.zeros(2))
-    filters.means[:, XY] = 1.0, 0.5
-    alone(carry_covariance(filters, before, FLAT, range(4)))
+        filters.correct(idle)
+    filters.bank.covariances[0, XY, XY] = 0.1 * np.eye(2)
+    before, known = filters.bank.means[:, :CORE_SIZE].copy(), variances(np.zeros(2))
+    filters.bank.means[:, XY] = 1.0, 0.5
+    carry_covariance(filters.bank, before, FLAT, filters.entries_of(range(4)), True, True)
     assert variances(np.array([1.0, 0.5])) == pytest.approx(known, abs=1e-5)
