@@ -1,3 +1,4 @@
+import gc
 from typing import NamedTuple
 
 import numpy as np
@@ -64,3 +65,15 @@ def test_named_tuples_are_stacked_by_their_fields_and_no_result_holds_the_stack(
     found = side_by_side([step(k, None if k < 3 else np.ones(1)) for k in range(5)])
     assert calls == [((3, 4), True), ((2, 4), False)]
     assert [own[0] for own in found] == [0, 2, 4, 6, 8] and all(own.base is None for own in found)
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_the_garbage_collector_is_left_as_it_was_even_by_a_step_that_fails(collects):
+    step = solver([])
+    (gc.enable if collects else gc.disable)()
+    try:
+        with pytest.raises(TypeError):
+            side_by_side([step(np.eye(2), 1.0), step(np.eye(2), 1.0, power=None)])
+        assert gc.isenabled() == collects
+    finally:
+        gc.enable()

@@ -6,7 +6,10 @@ wait for the same function, and calls it once on their stacked arrays. `alone` r
 through. No thread and no event loop is involved.
 """
 
-from collections.abc import Callable, Coroutine, Generator, Hashable, Sequence
+import gc
+from collections.abc import Callable, Coroutine, Generator, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import repeat
 from types import coroutine
 from typing import Any, TypeAlias, TypeVar
 
@@ -16,7 +19,8 @@ T = TypeVar("T")
 Results = TypeVar("Results", bound=tuple[Any, ...])
 Step: TypeAlias = Coroutine[Any, Any, T]
 # So many steps run side by side. More would no longer fit into the processor's cache.
-_AT_ONCE = 32
+_AT_ONCE = 64
+_SCRATCH = 24 << 20  # bytes, more than their stacked arrays take at one time
 
 
 @coroutine
@@ -25,9 +29,9 @@ def together(
 ) -> Generator[Any, Any, Results]:
     """The result of `function(*arrays, **options)`, which is a tuple of arrays.
 
-    Each of the `arrays` may also be a number, None, or a named tuple of such. The function must
-    work as well if they and its results all have one more axis in front. It may get copies, so
-    it has to return what it changes.
+    Each of the `arrays` is always a number, or an array or None, or a named tuple of such. The
+    function must work as well if they and its results all have one more axis in front. It may get
+    copies, so it has to return what it changes.
     """
     shared = yield function, arrays, options
     return shared or function(*arrays, **options)
@@ -47,7 +51,7 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
     if len(steps) == 1:
         return [alone(steps[0])]
     results: list[Any] = [None] * len(steps)
-    waiting: dict[Hashable, list[tuple[int, tuple[Any, ...]]]] = {}
+    waiting: dict[Hashable, list[tuple[int, Any, Any]]] = {}
 
     def resume(index: int, shared: Any) -> None:
         try:
@@ -55,23 +59,43 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
         except StopIteration as end:
             results[index] = end.value
         else:
-            parts = [part for own in arrays for part in (own if isinstance(own, tuple) else [own])]
-            shapes = [getattr(part, "shape", part is None) for part in parts]
-            waiting.setdefault((function, (*options.items(),), *shapes), []).append((index, arrays))
+            parts: list[Any] = []
+            for own in arrays:
+                parts += own if isinstance(own, tuple) else [own]
+            shapes = map(getattr, parts, repeat("shape"), repeat(None))
+            call = function, *options.values(), *shapes
+            waiting.setdefault(call, []).append((index, arrays, options))
 
-    try:
+    with _making_room(steps):
         for first in range(0, len(steps), _AT_ONCE):
             for index in range(first, min(first + _AT_ONCE, len(steps))):
                 resume(index, None)
             while waiting:  # the largest group goes first, and others may join the smaller ones
                 call: Any = max(waiting, key=lambda own: len(waiting[own]))
-                indices, arguments = zip(*waiting.pop(call))
-                for index, shared in zip(indices, _shared(call[0], arguments, dict(call[1]))):
+                indices, arguments, options = zip(*waiting.pop(call))
+                for index, shared in zip(indices, _shared(call[0], arguments, options[0])):
                     resume(index, shared)
+    return results
+
+
+@contextmanager
+def _making_room(steps: Sequence[Step[Any]]) -> Iterator[None]:
+    """Spares the `steps` two costs of holding so much at once, and closes them in the end.
+
+    The garbage collector would take their passing objects for lasting ones, and then search the
+    whole program again and again. And glibc would give their arrays' memory back to the system
+    after each call, until it has seen a larger block freed.
+    """
+    collects = gc.isenabled()
+    gc.disable()
+    np.empty(_SCRATCH, np.uint8)
+    try:
+        yield
     finally:
+        if collects:
+            gc.enable()
         for step in steps:
             step.close()
-    return results
 
 
 def _shared(

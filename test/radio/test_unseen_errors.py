@@ -22,7 +22,7 @@ def test_among_the_anchors_it_follows_the_link_error():
 
 
 def local(residuals, ranges=(10, 10, 10, 10, 10, 10), noise=0.02):
-    return local_error(0.1, np.array(np.broadcast_arrays(residuals, ranges, noise)).T.tolist())
+    return local_error(0.1, *np.broadcast_arrays(residuals, ranges, noise))
 
 
 def test_several_walled_links_cast_doubt_on_the_others_and_a_single_one_does_not():
@@ -33,3 +33,7 @@ def test_several_walled_links_cast_doubt_on_the_others_and_a_single_one_does_not
 def test_short_links_are_trusted_though_the_long_ones_are_walled():
     walled = [0, 0, 0, 1, 1, 1]
     assert local(walled, [3, 3, 3, 20, 20, 20]) < 0.2 < 2 < local(walled, [20, 20, 20, 9, 9, 9])
+
+
+def test_a_link_that_has_had_no_range_does_not_count():
+    assert local([0, 1, 1, 0], [5, 10, 10, 0]) == pytest.approx(local([0, 1, 1], [5, 10, 10]))

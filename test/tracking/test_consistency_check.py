@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from helpers import HALL, distances
-from parts import PLACE, hear, new_links, site_model, tracker_at
+from parts import PLACE, hear, new_links, observed, site_model, tracker_at
 
 from toa_localizer.fitting.estimate import Answer, PoseEstimate
+from toa_localizer.fitting.radio_fit import fit_observations
 from toa_localizer.radio.state import XY
 from toa_localizer.together import alone
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
@@ -42,3 +43,39 @@ def test_checks_come_more_often_while_several_links_disagree(off, turns):
         alone(tracker.correct(links, links, model.anchors))
         taken += check.take_turn(time, tracker, links)
     assert taken == turns
+
+
+def checks(excess=0.0, heard=6, unseen=0.1, **options):
+    """The times of the checks in 40 s at one place. After 20 s, `excess` and `heard` begin."""
+    model, links, times = site_model(), new_links(), []
+    tracker, check = tracker_at(model, distances(HALL, PLACE)), ConsistencyCheck(XY, 0.0, SURE)
+    for time in (np.arange(1, 161) / 4).tolist():
+        ranges = distances(HALL, PLACE) + excess * (time > 20)
+        own = links[:heard] if time > 20 else links
+        hear(links, time, ranges)
+        alone(tracker.predict(time))
+        alone(tracker.correct(own, own, model.anchors[: len(own)]))
+        tracker.unseen = unseen
+        if check.take_turn(time, tracker, own, **options):
+            fit = fit_observations(model, observed(model, ranges), model.prior)
+            check.compare(fit, *tracker.position())
+            times.append(time)
+    return times
+
+
+def test_checks_that_find_nothing_new_come_ever_more_seldom():
+    assert checks() == [1, 2, 3, 5, 9, 17, 25, 33]
+
+
+@pytest.mark.parametrize("news", [{"excess": np.eye(6)[2]}, {"heard": 5}])
+def test_a_link_that_is_off_or_gone_brings_the_next_check_at_once(news):
+    assert checks(**news)[5:7] == [17, 21]
+
+
+@pytest.mark.parametrize("cause", [{"unseen": 0.2}, {"may_skip": False, "still": True}])
+def test_none_is_skipped_among_walls_or_where_another_sensor_needs_them(cause):
+    assert checks(**cause) == list(range(1, 41))
+
+
+def test_ranges_that_stay_the_same_are_checked_only_in_a_dispute():
+    assert checks(still=True) == [] and checks(3.0 * (np.arange(6) < 2), still=True)[0] == 20.5

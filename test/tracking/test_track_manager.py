@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from extensions import Height
 from helpers import HALL, distances
 from parts import ONE_TAG, PLACE, hear, new_links, pose_at, site_model
 
@@ -49,3 +50,18 @@ def test_a_track_that_neither_a_fit_nor_any_anchor_bears_out_is_no_pose():
         alone(manager.step(time, links))
         whys.append(manager.why_not(links))
     assert whys[0] == "" and any("fit no position" in why for why in whys)
+
+
+def test_the_estimate_is_kept_until_something_changes_it():
+    manager, links = managed([PLACE] * 3), new_links()
+    first = alone(manager.estimate(links))
+    assert alone(manager.estimate(links)) is first
+    for change in (
+        lambda: alone(manager.step(0.3, links)),
+        lambda: manager.rest(0.4, links),
+        lambda: manager.correct(Height(0.4, 0.0)),
+        lambda: manager.restart(0.4, first),
+    ):
+        before = alone(manager.estimate(links))
+        change()
+        assert alone(manager.estimate(links)) is not before

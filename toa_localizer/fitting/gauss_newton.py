@@ -66,11 +66,10 @@ class PoseProblem:
         self._prior_means[:, BIAS] = belief.means
         self._prior_information = identity(size)[None].repeat(len(belief.sizes), axis=0)
         self._prior_information[:, POSE, POSE] = 0.0
-        self._prior_information[:, BIAS, BIAS] = np.linalg.inv(belief.covariances)
+        self._prior_information[:, BIAS, BIAS] = belief.information
         if height := observations.height:
             self._prior_means[:, Z] = height.z
             self._prior_information[:, Z, Z] = 1 / height.variance
-        self._prior_volumes = np.linalg.slogdet(belief.covariances)[1] / 2
 
     @property
     def are_levels(self) -> bool:
@@ -144,7 +143,7 @@ class PoseProblem:
             if np.count_nonzero(gains < _CONVERGED * np.exp(behind)) == len(gains):
                 break
         (residuals, explanation, _, information), away = expand(), (theta - means)[..., None]
-        evidence = explanation.log_densities.sum(axis=1) - self._prior_volumes[candidates]
+        evidence = explanation.log_densities.sum(axis=1) - self.belief.volumes[candidates]
         evidence -= _dots(away, prior @ away) / 2
         covariances = np.linalg.inv(information)
         if self.are_levels:  # the prior's tail is long, so it does not narrow the covariance

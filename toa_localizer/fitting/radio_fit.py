@@ -74,9 +74,9 @@ def fit_observations(
     learned = replace(learned, flipped=flipped)
     if belief.link_error:
         radios = learned.summary(seen.noise)._replace(size=size)
-        links = np.array([best.residuals, problem.as_ranges(best), problem.own_variances**0.5])
-        here = max(size, belief.link_error), links.T.tolist()
-        error = max(site_error(radios, belief.link_error, problem.usual_range), local_error(*here))
+        links = best.residuals, problem.as_ranges(best), problem.own_variances**0.5
+        here = float(local_error(max(size, belief.link_error), *links))
+        error = max(site_error(radios, belief.link_error, problem.usual_range), here)
         covariance[free, free] += unseen_covariance(state, covariance, problem.anchors, error, free)
     else:
         covariance *= _noise_factor(problem, best)

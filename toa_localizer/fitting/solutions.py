@@ -1,7 +1,7 @@
 """Hypotheses about a stop, as Gauss-Newton finds them and as they are weighed."""
 
 from dataclasses import dataclass
-from itertools import islice
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def without_twins(solutions: Solutions, groups: int) -> Solutions:
     parameters = solutions.parameters.reshape(starts, groups, size)
     covariances = solutions.covariances.reshape(starts, groups, size, size)
     evidence, kept = solutions.evidence.reshape(starts, groups), np.ones((starts, groups), bool)
-    first, second = np.triu_indices(starts, 1)
+    first, second = np.array(list(combinations(range(starts), 2))).T
     same = separations(parameters[first], parameters[second], covariances[first]) < SAME
     pairs, group = np.nonzero(same)
     worse = np.where(evidence[first] < evidence[second], first[:, None], second[:, None])

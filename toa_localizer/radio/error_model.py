@@ -8,7 +8,7 @@ hundredfold between sites, so the belief holds several candidates, each with a p
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +101,17 @@ class RadioBelief:
         """The nominal link error in metres. Zero rules out every systematic error."""
         return float(self.sizes[NOMINAL])
 
-    @property
+    @cached_property
+    def information(self) -> Array:
+        """(C, 3, 3): the inverses of the `covariances`."""
+        return np.linalg.inv(self.covariances)
+
+    @cached_property
+    def volumes(self) -> Array:
+        """(C,): the logarithms of their volumes."""
+        return np.linalg.slogdet(self.covariances)[1] / 2
+
+    @cached_property
     def shares(self) -> Array:
         """(C, 7): how likely each kind of link is."""
         return self.counts / self.counts.sum(axis=1, keepdims=True)

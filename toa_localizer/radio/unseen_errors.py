@@ -1,6 +1,5 @@
 """Errors of a position that neither residuals nor the Fisher information show."""
 
-from collections.abc import Sequence
 from math import hypot
 
 import numpy as np
@@ -31,23 +30,22 @@ def site_error(radios: RadioSummary, least: float, distance: float) -> float:
     return hypot(max(radios.size, least), walls)
 
 
-def local_error(size: float, links: Sequence[tuple[float, float, float]]) -> float:
-    """The same from one place's `links`, where a clear link has an error of `size` metres.
+def local_error(size: Array | float, residuals: Array, lengths: Array, noises: Array) -> Array:
+    """The same (...) from one place's links (..., L), where a clear one has an error of `size`.
 
-    Each has a residual, a range and a noise. Where some links are plainly behind walls, the
-    trusted ones may be too. That is less likely the shorter they are, beside the others.
+    Where some links are plainly behind walls, the trusted ones may be too. That is less likely the
+    shorter they are, beside the others. A link of no length does not count.
     """
-    if len(links) < 2 or not size:
+    size, heard = np.asarray(size), lengths > 0
+    if residuals.shape[-1] < 2:
         return size
-    excess, trusted, trust, total = [], 0.0, 0.0, 0.0
-    for residual, length, noise in links:
-        beyond, own = abs(residual) - noise - _SLIGHT, 1 / ((_TRUSTED * size) ** 2 + residual**2)
-        excess.append(beyond if beyond > 0 else 0.0)
-        trusted, trust, total = trusted + own * length, trust + own, total + length
-    *excess, worst = sorted(excess)
-    mean = (sum(excess) + min(worst, _ALONE * excess[-1])) / len(links)
-    shorter = (trusted / trust) / (total / len(links) + _TINY)
-    return hypot(size, _HERE * mean * shorter**2)
+    excess = np.sort(np.maximum(np.abs(residuals) - noises - _SLIGHT, 0.0))
+    excess[..., -1] = np.minimum(excess[..., -1], _ALONE * excess[..., -2])
+    trust = heard / ((_TRUSTED * size[..., None]) ** 2 + residuals**2 + _TINY)
+    sums = np.add.reduce([excess, heard, lengths, trust, trust * lengths], -1) + _TINY
+    excess, count, total, trust, trusted = sums
+    shorter = (trusted / trust) / (total / count)
+    return np.hypot(size, _HERE * excess / count * shorter**2) * (size > 0)
 
 
 def unseen_covariance(

@@ -5,6 +5,7 @@ of the error where the geometry is weak.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,13 @@ from toa_localizer.tracking.tracker import Tracker
 
 # Seconds between two checks, which cost as much as several updates: in doubt, and otherwise.
 _RETRY, _INTERVAL = 0.25, 1.0
+# Each check that finds nothing new doubles the wait for the next, up to so many intervals.
+_MOST_INTERVALS = 8
+# It is news if a residual or the fit's own error reaches so many link errors, or if the tracker's
+# variance has grown by the second factor.
+_MISSED, _GROWN = 2.0, 2.0
+# A site has no walls to speak of while they add less than this factor to its link error.
+_CLEAR = 1.1
 # One link that disagrees is an obstacle. Two, and one in three, put the tracker in doubt.
 _DOUBTFUL_LINKS, _DOUBTFUL_SHARE = 2, 3
 # The chance that the past has misled the tracker, so that only the present ranges count.
@@ -26,6 +34,17 @@ _MISLED = 0.25
 _GAIN = 0.5
 # A place is told from all others once so many fits in a row give it this probability.
 _CONFIRMED, _SURE = 3, 0.98
+
+
+class _Situation(NamedTuple):
+    """What a check's outcome rests on, beside the ranges."""
+
+    links: frozenset[Link]
+    variance: float  # of the tracker's position
+    link_error: float
+
+    def is_like(self, earlier: "_Situation") -> bool:
+        return self.variance < _GROWN * earlier.variance and self.links == earlier.links
 
 
 class ConsistencyCheck:
@@ -41,24 +60,49 @@ class ConsistencyCheck:
         self.covariance, self.doubt = np.zeros((free.stop, free.stop)), 0.0
         self.misfit = () if fit.consistent else fit.notes[:1]
         self._anchors = len(fit.residuals)
+        self._checked: _Situation | None = None  # at the latest check
+        self._intervals, self._skipped = 1, 0  # until the next one, and since that one
 
-    def widened(self, own: Array) -> Array:
-        """A tracker's `own` covariance, mixed with the fits' for the chance that it was misled."""
-        return (1 - _MISLED * bool(np.count_nonzero(self.covariance))) * own + self.covariance
+    def widen(self, own: Array) -> None:
+        """Mixes the fits' covariance into a tracker's `own`, for the chance that it was misled."""
+        if np.count_nonzero(self.covariance):
+            own *= 1 - _MISLED
+            own += self.covariance
 
     def is_outgrown(self, tracker: Tracker, links: Sequence[Link]) -> bool:
         """Whether `tracker` is brand new, and started from fewer anchors than are heard by now."""
         is_new = tracker.age < _INTERVAL and tracker.filter.motion.has_velocity
         return is_new and len({link.anchor for link in links}) > self._anchors
 
-    def take_turn(self, time: float, tracker: Tracker, links: Sequence[Link]) -> bool:
+    def take_turn(
+        self,
+        time: float,
+        tracker: Tracker,
+        links: Sequence[Link],
+        may_skip: bool = True,
+        still: bool = False,
+    ) -> bool:
         """Whether a check is due. If it is, the wait for the next one begins."""
+        waited, is_urgent = time - self._time, self.is_outgrown(tracker, links)
+        if waited < _RETRY and not is_urgent:
+            return False
         off = len(tracker.unexplained(links))
         disputed = off >= _DOUBTFUL_LINKS and _DOUBTFUL_SHARE * off >= len(links)
         more_tags = not tracker.has_yaw and len({link.tag for link in links}) > 1
-        due = time - self._time >= (_RETRY if disputed or more_tags or self.misfit else _INTERVAL)
-        due = due or self.is_outgrown(tracker, links)
-        self._time = time if due else self._time
+        is_urgent = is_urgent or disputed or more_tags or bool(self.misfit)
+        if (waited < _INTERVAL or (still and may_skip)) and not is_urgent:
+            return False
+        self._time, size = time, tracker.multipath.link_error
+        now = _Situation(
+            frozenset(links), tracker.position()[1][self._free, self._free].trace(), size
+        )
+        has_walls = tracker.unseen > _CLEAR * size
+        is_suspect = is_urgent or off or has_walls or tracker.knowledge.belief.misplaced
+        if is_suspect or not (may_skip and self._checked and now.is_like(self._checked)):
+            self._intervals = 1
+        self._skipped += 1
+        if due := self._skipped >= self._intervals:
+            self._checked, self._skipped = now, 0
         return due
 
     def compare(self, fit: PoseEstimate, position: Array, covariance: Array) -> float:
@@ -80,4 +124,13 @@ class ConsistencyCheck:
         gain = _GAIN if self.covariance.any() else 1.0
         self.covariance += gain * (spread + far * emphasis(doubt) * bool(doubt) - self.covariance)
         self.doubt += gain * (doubt - self.doubt)
+        is_routine = self._confirmations >= _CONFIRMED and support > _SURE and self._is_plain(fit)
+        self._intervals = min(2 * self._intervals, _MOST_INTERVALS) if is_routine else 1
         return support
+
+    def _is_plain(self, fit: PoseEstimate) -> bool:
+        """Whether a `fit` has one sharp answer, and finds no fault with any link."""
+        if fit.notes or fit.answers or not self._checked:
+            return False
+        error = fit.covariance[self._free, self._free].trace() ** 0.5
+        return max(error, *map(abs, fit.residuals.values())) < _MISSED * self._checked.link_error

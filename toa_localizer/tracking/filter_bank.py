@@ -82,7 +82,7 @@ class FilterBank(NamedTuple):
         """Keeps a share (n,) of each entry, and adds noise of `variances` (K or 1, n) to it."""
         (means, P, _), kept = self, kept[..., None, :]
         means *= kept
-        P *= kept[..., None] * kept[..., None, :]
+        P *= np.einsum("...i,...j->...ij", kept, kept)
         diagonals(P)[...] += variances
 
     def jump(self, ends: Array, variances: Array) -> None:

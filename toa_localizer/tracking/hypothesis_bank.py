@@ -15,6 +15,7 @@ from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, free_axes
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
+from toa_localizer.tracking.ranges.link_monitor import LENGTHENED, LOG_DENSITY, SECONDS, TRUST, WALL
 from toa_localizer.tracking.tracker import Tracker
 
 # So many trackers run at once, which bounds the work.
@@ -111,26 +112,25 @@ class HypothesisBank:
         self, active: Sequence[Link], check: ConsistencyCheck | None
     ) -> PoseEstimate:
         """The likeliest pose, with a covariance that holds its rivals, and what a `check` adds."""
-        best, *others = [
-            await own.estimate(active, self._anchors, k > 0) for k, own in enumerate(self.trackers)
-        ]
+        best = await self.trackers[0].estimate(active, self._anchors)
         doubt, free = 0.0, free_axes(self._model.planar)
-        if others:
+        if rivals := self.trackers[1:]:
+            others = [await own.estimate(active, self._anchors, rival=True) for own in rivals]
             states = np.array([own.state for own in (best, *others)])
             covariances = np.array([own.covariance for own in (best, *others)])
             state, covariance, _, doubt = combine(states, covariances, self.weights())
             best.state[free], best.covariance[free, free] = state[free], covariance[free, free]
         if check:
-            best.covariance[free, free] = check.widened(best.covariance[free, free])
+            check.widen(best.covariance[free, free])
             doubt = max(doubt, check.doubt)
         notes = geometry_notes(doubt, self._plane, best.covariance)
         return replace(best, notes=best.notes + notes) if notes else best
 
     def _log_likelihoods(self, heard: Sequence[Link], active: Sequence[Link]) -> Array:
         """For each tracker, of the links that all take as clear, and of the others staying off."""
-        rows = [[tracker.links.states[link] for link in heard] for tracker in self.trackers]
-        table = [[(s.seconds, s.clear, s.long, s.wall, s.log_density) for s in row] for row in rows]
-        seconds, clear, long, walls, densities = np.array(table).transpose(2, 0, 1)
+        tables = np.array([tracker.links.table.get(heard).T for tracker in self.trackers])
+        columns = [SECONDS, TRUST, LENGTHENED, WALL, LOG_DENSITY]
+        seconds, clear, long, walls, densities = tables.swapaxes(0, 1)[columns]
         seconds = np.minimum(seconds.min(axis=0), _INDEPENDENT)
         shared = clear.min(axis=0) * densities
         off = np.array([len(own.links.disagreeing(active)) for own in self.trackers]) / len(active)

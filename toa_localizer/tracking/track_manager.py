@@ -1,7 +1,7 @@
 """Runs a body's trackers, step by step: predict, start or check, correct, find the heading."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
+from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate
 from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.fitting.observations import Height
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
@@ -59,6 +59,8 @@ class TrackManager:
         self._failure, self._heard = "waiting for new ranges", 0.0  # when ranges last came
         self._put_off: tuple[float, Sequence[Link], Sequence[Link]] | None = None
         self.altimeter: Altimeter | None = None
+        # The last estimate and its links, for as long as the trackers wait.
+        self._estimate: tuple[Sequence[Link], PoseEstimate] | None = None
 
     @property
     def tracker(self) -> Tracker | None:
@@ -68,45 +70,65 @@ class TrackManager:
     @property
     def uses_odometry(self) -> bool:
         """Whether odometry carries the pose, heading included."""
-        return self.tracker is not None and self.tracker.filter.motion is self._driven
+        trackers = self._bank.trackers
+        return bool(trackers) and trackers[0].filter.motion is self._driven
 
-    async def step(self, time: float, links: Sequence[Link], resting: bool = False) -> None:
+    async def step(
+        self, time: float, links: Sequence[Link], resting: bool = False, still: bool = False
+    ) -> None:
         """Moves on to `time`, and uses the links' pending ranges unless the body is `resting`.
+
+        Ranges that are `still` the same as before need no new check.
 
         A vehicle in flight needs its pose first. So all that the best tracker does not need just
         now, which is most of the work, is then put off until `finish_step`.
         """
-        heard = [link for link in links if link.pending]
+        heard, self._estimate = [link for link in links if link.pending], None
         await self._predict(time, resting)
         self._heard = time if heard or resting else self._heard
         readings = self.altimeter.catch_up(time) if self.altimeter else []
         is_urgent = self._model.settings.hover and bool(heard and self.tracker)
         if not resting:
-            with self._dropping_the_ruined():
+            try:
                 if heard and not is_urgent:
-                    self._fit(time, links)
+                    self._fit(time, links, still)
                 self._use_altimeter(time, readings)
                 self._use_climb(time)
                 if heard and self.tracker:
                     await self._bank.correct_best(heard, links)
                     if not is_urgent:
                         await self._bank.correct_rivals(time, heard)
+                self._drop_the_ruined()
+            except np.linalg.LinAlgError:
+                self._drop_the_ruined(everyone=True)
         if is_urgent:
             self._put_off = time, heard, links
         else:
             self._end_step(time, heard)
 
+    def rest(self, time: float, links: Sequence[Link]) -> None:
+        """Goes on `resting`, with no other sensor than the radio."""
+        self._heard, self._estimate = time, None
+        for tracker in self._bank.trackers:
+            tracker.filter.rest(time)
+        for link in links:
+            link.pending.clear()
+
     def finish_step(self) -> None:
         """Does what the last step has put off. It must come before any further input."""
         if self._put_off:
-            (time, heard, links), self._put_off = self._put_off, None
-            with self._dropping_the_ruined():
+            (time, heard, links), self._put_off, self._estimate = self._put_off, None, None
+            try:
                 alone(self._bank.correct_rivals(time, heard))
                 self._fit(time, links)
+                self._drop_the_ruined()
+            except np.linalg.LinAlgError:
+                self._drop_the_ruined(everyone=True)
             self._end_step(time, heard)
 
     def correct(self, measurement: Measurement) -> None:
         """Corrects each tracker by a `measurement` of another sensor than the radio."""
+        self._estimate = None
         self._bank.weigh([own.filter.correct(measurement) for own in self._bank.trackers])
 
     def height(self, time: float) -> Height | None:
@@ -129,7 +151,7 @@ class TrackManager:
         """Replaces the trackers by one for each of the answers of `fit`."""
         if self.tracker:  # it was elsewhere, and so were the ranges that it gathered
             self._heading.clear()
-        answers, self._heard = fit.all_answers(), time
+        answers, self._heard, self._estimate = fit.all_answers(), time, None
         trackers = [self._starter.tracker(time, fit, answer) for answer in answers]
         self._bank.start(trackers, [answer.weight for answer in answers])
         self._check = ConsistencyCheck(free_axes(self._model.planar), time, fit)
@@ -159,10 +181,14 @@ class TrackManager:
 
     async def estimate(self, links: Sequence[Link] = ()) -> PoseEstimate:
         """The present pose, with the state of each of the `links`. There must be a tracker."""
+        if links and self._estimate and self._estimate[0] == links:
+            return self._estimate[1]
         # Odometry checks the tracker better than a fit does, and tells a path from its image.
         estimate = await self._bank.estimate(links, None if self.uses_odometry else self._check)
-        misfit = self._check.misfit
-        return replace(estimate, notes=misfit + estimate.notes) if misfit else estimate
+        if misfit := self._check.misfit:
+            estimate = replace(estimate, notes=misfit + estimate.notes)
+        self._estimate = links, estimate
+        return estimate
 
     async def _predict(self, time: float, resting: bool) -> None:
         """Moves each tracker on, and drops the blind. If the best one goes, all go."""
@@ -183,10 +209,11 @@ class TrackManager:
         if not all(kept):
             self._bank.keep([kept[0] and alive for alive in kept])
 
-    def _fit(self, time: float, links: Sequence[Link]) -> None:
+    def _fit(self, time: float, links: Sequence[Link], still: bool = False) -> None:
         """Runs the fits that are due. Each takes long, so two share a step only at a start."""
         best, altimeter = self.tracker, self.altimeter
-        is_due = not best or self._check.take_turn(time, best, links)
+        may_skip = not self._odometry.at(time)  # as these fits check the odometry too
+        is_due = not best or self._check.take_turn(time, best, links, may_skip, still)
         if altimeter and not (best and is_due) and altimeter.take_turn(time):
             with suppress(GeometryError):
                 altimeter.compare(fit := self._starter.fit_latest(time, links))
@@ -259,13 +286,9 @@ class TrackManager:
         for link in heard:
             link.pending.clear()
 
-    @contextmanager
-    def _dropping_the_ruined(self) -> Iterator[None]:
-        try:
-            yield
-            sound = [is_bounded(tracker.position()[1]) for tracker in self._bank.trackers]
-        except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
-            sound = [False] * len(self._bank.trackers)
+    def _drop_the_ruined(self, everyone: bool = False) -> None:
+        """Rounding can ruin a vast covariance. If numpy has refused one, `everyone` goes."""
+        sound = [not everyone and tracker.filter.is_sound() for tracker in self._bank.trackers]
         if not all(sound):
             self._bank.keep(sound)
             self._failure = "the ranges fit no position: check the anchors"

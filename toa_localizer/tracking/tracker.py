@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import dist
+from operator import attrgetter
 from statistics import median
 
 import numpy as np
@@ -35,7 +36,7 @@ from toa_localizer.tracking.measurement import LastingError
 from toa_localizer.tracking.motion_models import MotionModel
 from toa_localizer.tracking.pose_filter import PoseFilter
 from toa_localizer.tracking.ranges.correction import Surroundings, corrected
-from toa_localizer.tracking.ranges.link_monitor import LinkMonitor
+from toa_localizer.tracking.ranges.link_monitor import LENGTH, NOISE, RESIDUAL, WALL, LinkMonitor
 from toa_localizer.tracking.ranges.multipath import OWN, Multipath
 from toa_localizer.tracking.ranges.range_measurement import pending_ranges
 
@@ -47,6 +48,7 @@ _UNPINNED = 10.0
 _SCALE = "scale"
 # So many links correct the filter at once. Each has up to four errors.
 _AT_ONCE = SLOTS // 4
+_NONE, _ANCHOR_OF = frozenset[int](), attrgetter("anchor")
 COASTING = "most ranges miss the track: it is a prediction"
 
 
@@ -66,6 +68,7 @@ class Tracker:
     knows_height: bool = False  # whether an altimeter has given it
     _circumstances: tuple[object, ...] = ()  # what `_adapt` last saw
     _active: Sequence[Link] = ()
+    _active_anchors: Sequence[int] = ()
 
     @property
     def age(self) -> float:
@@ -96,16 +99,16 @@ class Tracker:
             times, ranges = pending_ranges(links, self.lever_arms, self.knowledge.belief.misplaced)
             dependence = own.dependence(times, errors := multipath.errors(links))
             history = self.links.history(own.time, links, multipath.link_error)
-            entries = own.entries_of([link.anchor for link in active]) if multipath.delay else None
+            entries = own.entries_of(self._active_anchors) if multipath.delay else None
             law = np.array([errors[OWN].variance, errors[OWN].length, own.way])
             known = Surroundings(anchors, entries, multipath.slopes.get(links), law)
             given = own.bank, dependence, ranges, history, known
-            *bank, states, slopes, gradient = await together(
+            *bank, rows, slopes, gradient = await together(
                 corrected, *given, model=model, has_velocity=own.motion.has_velocity
             )
             own.bank = FilterBank(*bank)
-            self.links.note(links, states)
-            multipath.slopes.replace(slopes)
+            self.links.table.put(links, rows)
+            multipath.slopes.put(links, slopes)
             multipath.weigh(gradient.tolist())
 
     def lean(self, before: Array, lever_arms: Array) -> None:
@@ -121,9 +124,10 @@ class Tracker:
 
     def unexplained(self, links: Sequence[Link]) -> list[Link]:
         """Those of `links` that disagree with the pose, or agree only by a thick wall."""
-        states, off = self.links.states, self.links.disagreeing(links)
-        thick = BLOCKED * self.multipath.link_error
-        return [k for k in links if k in off or (k in states and states[k].wall > thick)]
+        off, walls = self.links.disagreeing(links), self.links.column(links, WALL)
+        if max(walls, default=0.0) <= (thick := BLOCKED * self.multipath.link_error):
+            return off
+        return [link for link, wall in zip(links, walls) if wall > thick or link in off]
 
     def is_coasting(self, links: Sequence[Link]) -> bool:
         """Whether the latest ranges of most `links` have missed the pose."""
@@ -136,14 +140,11 @@ class Tracker:
 
         A `rival`'s residuals show that it is elsewhere, and not that there are walls.
         """
-        size, states, off = self.multipath.link_error, self.links.states, self.unexplained(active)
-        heard = [
-            (s.residual, self._length(k), k.noise) for k in self._active if (s := states.get(k))
-        ]
-        unseen = max(self.unseen, size if rival else local_error(size, heard))
+        size = self.multipath.link_error
+        links = None if rival else self.links.table.get(self._active)
         own, (entries, counts, priors) = self.filter, self.filter.constants()
         by_ranges = free_axes(own.planar or self.knows_height)
-        given = own.bank.part(entries), priors, anchors, unseen
+        given = own.bank.part(entries), priors, anchors, links, size, self.unseen
         state, covariance = await together(
             _widened, *given, counts=counts, planar=own.planar, axes=by_ranges.stop
         )
@@ -153,9 +154,10 @@ class Tracker:
             )
         if self.knows_height:
             covariance[Z, Z] += UNEVEN**2
-        blocked = left_out = frozenset[int]()
-        if off:
-            misses = np.array([states[link].residual for link in off])
+        blocked = left_out = _NONE
+        residuals = self.links.column(active, RESIDUAL)
+        if off := self.unexplained(active):
+            misses = np.array([residuals[active.index(link)] for link in off])
             blocked, left_out = (
                 frozenset(link.anchor for link, named in zip(off, own) if named)
                 for own in blocked_and_left_out(misses, np.hypot(size, [k.noise for k in off]))
@@ -164,7 +166,7 @@ class Tracker:
             state,
             covariance,
             has_yaw=self.has_yaw and bool(covariance[YAW, YAW] < MAX_YAW_VARIANCE),
-            residuals={k.anchor: states[k].residual if k in states else 0.0 for k in active},
+            residuals=dict(zip(map(_ANCHOR_OF, active), residuals)),
             blocked=blocked,
             left_out=left_out,
             notes=(COASTING,) * self.is_coasting(active),
@@ -187,15 +189,15 @@ class Tracker:
         noise = self.multipath.link_error**2 / _UNPINNED * np.eye(len(anchors))
         gains = np.linalg.solve(H @ P @ H.T + noise, H @ P)
         for anchor, gain in zip(anchors, gains):
-            own.loosen(self.multipath.delays_of([anchor]), free, -gain[free])
+            own.loosen(self.multipath.delay_of(anchor), free, -gain[free])
 
-    def _length(self, link: Link) -> float:
-        """Its latest range, or the distance if that is a level."""
-        if link.group is None:
-            return link.value
-        if state := self.links.states.get(link):
-            return state.length
-        return dist(self.position()[0], self.knowledge.model.anchors[link.anchor])
+    def _lengths(self, links: Sequence[Link]) -> list[float]:
+        """Their latest ranges, or the distances if those are levels."""
+        if links[0].group is None:
+            return [link.value for link in links]
+        position, anchors = self.position()[0], self.knowledge.model.anchors
+        known = zip(links, self.links.column(links, LENGTH))
+        return [length or dist(position, anchors[link.anchor]) for link, length in known]
 
     def _circumstances_of(self, active: Sequence[Link]) -> tuple[object, ...]:
         return self.knowledge.lessons, self.filter.motion, self.knows_height, *active
@@ -203,8 +205,8 @@ class Tracker:
     def _adapt(self, active: Sequence[Link]) -> None:
         """Takes up what the site has taught, and drops the errors of links that are gone."""
         knowledge, own, noise = self.knowledge, self.filter, median(k.noise for k in active)
-        self._active = tuple(active)
-        radios, distance = knowledge.belief.summary(noise), median(map(self._length, active))
+        self._active, self._active_anchors = list(active), [link.anchor for link in active]
+        radios, distance = knowledge.belief.summary(noise), median(self._lengths(active))
         self.links.usual_range = distance
         if active[0].group is not None:  # weak geometry would magnify errors that are not there
             self.multipath.nominal = radios.size
@@ -223,12 +225,20 @@ def _widened(
     bank: FilterBank,
     priors: Array,
     anchors: Array,
-    link_error: Array | float,
+    links: Array | None,
+    size: Array | float,
+    unseen: Array | float,
     counts: tuple[int, ...],
     planar: bool,
     axes: int,
 ) -> tuple[Array, Array]:
-    """The `pose_and_bias`, widened on the first so many `axes` by what no residual shows."""
+    """The `pose_and_bias`, widened on the first so many `axes` by what no residual shows.
+
+    That rests on the link error's `size`, the rows of the `links`, and the site's `unseen` error.
+    """
+    if links is not None:
+        size = local_error(size, links[..., RESIDUAL], links[..., LENGTH], links[..., NOISE])
+    link_error = np.maximum(size, unseen)
     (state, covariance), free = pose_and_bias(bank, priors, counts), slice(axes)
     state[..., YAW] = wrap(state[..., YAW])
     if planar:

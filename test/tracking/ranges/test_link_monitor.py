@@ -4,18 +4,21 @@ from parts import new_links
 
 from toa_localizer.radio.link_errors import USUAL_SHARES
 from toa_localizer.tracking.filter_bank import Prediction
-from toa_localizer.tracking.ranges.link_monitor import Heard, LinkMonitor, judge
+from toa_localizer.tracking.ranges.link_monitor import RESIDUAL, LinkMonitor, Reception, judge
 
 
 def judged(rounds, shared=0.0, walls=(0, 0, 0, 0)):
     """The monitor, its links and the last verdict, for innovations of 5 cm deviation."""
     monitor, links = LinkMonitor(USUAL_SHARES), new_links(4)
-    S, heard = (0.05**2 * np.eye(4) + shared**2)[None], Heard(*np.outer([0, 0.03, 0], np.ones(4)))
+    S, heard = (
+        (0.05**2 * np.eye(4) + shared**2)[None],
+        Reception(*np.outer([0, 0.03, 0], np.ones(4))),
+    )
     for tick, innovations in enumerate(rounds):
         history = monitor.history(tick / 10, links, 0.1)
         prediction = Prediction(np.array([innovations], float), None, S)
         verdict = judge(history, heard, prediction, np.ones(1), np.array(walls, float))
-        monitor.note(links, verdict.states)
+        monitor.table.put(links, verdict.rows)
     return monitor, links, verdict
 
 
@@ -49,7 +52,7 @@ def test_a_wall_ends_when_its_link_falls_back_by_as_much():
     monitor, links, verdict = judged([[0] * 4, [0, -0.6, -0.3, 0]], walls=(0.6, 0.6, 0.6, -0.2))
     holds, gone, thinner, negative = verdict.wall_changes[0]
     assert holds < 1e-3 and thinner < 0.02 and gone > 0.99 and negative == 0.5
-    assert monitor.states[links[0]].residual == pytest.approx(0.6)
+    assert monitor.column(links, RESIDUAL)[0] == pytest.approx(0.6)
 
 
 def test_each_link_keeps_its_own_past_whichever_links_are_judged_together():
@@ -59,5 +62,5 @@ def test_each_link_keeps_its_own_past_whichever_links_are_judged_together():
         history = monitor.history(0.5, own, 0.1)
         assert history.seconds() == pytest.approx(0.3)
         assert history.rows[:, 0].tolist() == [3 * (link is links[1]) for link in own]
-    monitor.note(own, 0 * history.rows)
+    monitor.table.put(own, 0 * history.rows)
     assert copied.history(0.5, own, 0.1).rows.any() and copied.disagreeing(links) == own

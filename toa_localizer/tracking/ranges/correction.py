@@ -33,7 +33,7 @@ def corrected(
     model: SiteModel,
     has_velocity: bool,
 ) -> tuple[Array, ...]:
-    """The arrays of the `bank`, the links' new states and slopes, and the multipath's gradient."""
+    """The arrays of the `bank`, the links' new rows and slopes, and the multipath's gradient."""
     before, by_errors = bank.means[..., CORE].copy(), dependence.by_errors
     mean = (bank.weights[..., None, :] @ bank.means)[..., None]
     errors, has_walls = (by_errors @ mean)[..., 0], by_errors.shape[-3] > WALL
@@ -56,4 +56,4 @@ def corrected(
         changes = verdict.wall_changes @ by_errors[..., WALL, :, :]
         bank.jump(changes[..., 0, :], changes[..., 1, :])
     carry_covariance(bank, before, known.anchors, known.anchor_errors, model.planar, has_velocity)
-    return *bank, verdict.states, slopes, found
+    return *bank, verdict.rows, slopes, found

@@ -44,22 +44,20 @@ _TAIL = 8.0
 _THINNEST = 0.1
 
 
-class LinkState(NamedTuple):
-    """One link after its latest range."""
-
-    off: float  # for how many ranges in a row it has more likely not been clear
-    residual: float  # metres, from what the other links and the past expect
-    wall: float  # the metres of that which the filter already put down to a wall
-    length: float  # metres
-    seconds: float  # since the range before
-    clear: float  # the probability that it is as good as clear
-    long: float  # the probability that an obstacle lengthens it by more than its wall
-    log_density: float  # of the residual less the wall, for a clear link
-
-
-# A link's row has those fields, the time of its range, and the probability of each kind.
-_OFF, _RESIDUAL, _TIME = 0, 1, len(LinkState._fields)
-_KINDS = slice(_TIME + 1, None)
+# The columns of a link's row, after its latest range. One that has had none has zeros, and no time.
+(
+    OFF,  # for how many ranges in a row it has more likely not been clear
+    RESIDUAL,  # metres, from what the other links and the past expect
+    WALL,  # the metres of that which the filter already put down to a wall
+    LENGTH,  # metres
+    NOISE,  # metres
+    SECONDS,  # since the range before
+    TRUST,  # the probability that it is as good as clear
+    LENGTHENED,  # the probability that an obstacle adds more than the wall
+    LOG_DENSITY,  # of the residual less the wall, for a clear link
+    _TIME,
+) = range(10)
+_KINDS = slice(_TIME + 1, None)  # the probability of each kind
 _UNSEEN = np.array([*[0.0] * _TIME, nan, *0 * USUAL_SHARES])
 
 
@@ -78,7 +76,7 @@ class LinkHistory(NamedTuple):
         return np.where(seconds == seconds, seconds, _DURATION)
 
 
-class Heard(NamedTuple):
+class Reception(NamedTuple):
     """What the latest ranges of L links show beside their residuals."""
 
     lengths: Array  # (L,) in metres
@@ -91,7 +89,7 @@ class Verdict(NamedTuple):
     """What `judge` makes of L links."""
 
     added: Array  # (L,) the variances to add for the chance that they are not clear
-    states: Array  # their new rows
+    rows: Array  # their new ones
     # (2, L) the probability that a wall has just ended, and the variance by which one may begin
     wall_changes: Array
 
@@ -103,25 +101,24 @@ class LinkMonitor:
     """
 
     def __init__(self, shares: Array, usual_range: float = 0.0) -> None:
-        self.states: dict[Link, LinkState] = {}
-        self._rows, self._shares, self.usual_range = LinkTable(_UNSEEN), shares, usual_range
+        self.table, self._shares, self.usual_range = LinkTable(_UNSEEN), shares, usual_range
 
     def copy(self) -> "LinkMonitor":
         other = copy(self)
-        other.states, other._rows = dict(self.states), self._rows.copy()
+        other.table = self.table.copy()
         return other
 
     def history(self, time: float, links: Sequence[Link], link_error: float) -> LinkHistory:
-        """For `judge`, whose `states` then go to `note`."""
-        return LinkHistory(self._rows.get(links), time, link_error, self._shares, self.usual_range)
+        """For `judge`, whose rows then go into the `table`."""
+        return LinkHistory(self.table.get(links), time, link_error, self._shares, self.usual_range)
 
-    def note(self, links: Sequence[Link], states: Array) -> None:
-        self._rows.replace(states)
-        self.states.update(zip(links, map(LinkState._make, states[:, :_TIME].tolist())))
+    def column(self, links: Sequence[Link], index: int) -> list[float]:
+        return self.table.get(links)[:, index].tolist()
 
     def disagreeing(self, links: Sequence[Link], ranges: int = _OFF_FOR) -> list[Link]:
         """Those of `links` that have been off for so many `ranges` in a row."""
-        return [link for link in links if link in self.states and self.states[link].off >= ranges]
+        counts = self.column(links, OFF)
+        return [link for link, off in zip(links, counts) if off >= ranges] if any(counts) else []
 
 
 def centres(misses: Array, weights: Array) -> Array:
@@ -133,7 +130,7 @@ def centres(misses: Array, weights: Array) -> Array:
 
 
 def judge(
-    history: LinkHistory, heard: Heard, prediction: Prediction, weights: Array, walls: Array
+    history: LinkHistory, heard: Reception, prediction: Prediction, weights: Array, walls: Array
 ) -> Verdict:
     """Judges L links by the `prediction` of K filters with `weights`.
 
@@ -178,14 +175,15 @@ def judge(
     logs, miss = top + np.log(weights @ np.exp(logs - top)), weights @ misses
     aged = np.minimum(seconds / _WALL_SECONDS, 1.0)
     ended = _wall_ended(walls, miss, variance, aged)
-    earlier = past[..., _RESIDUAL] - walls
+    earlier = past[..., RESIDUAL] - walls
     long = kinds[..., LONG].sum(axis=-1)
     begun = _new_wall(long, miss - noises, earlier, seconds, size) + aged * walls**2
-    off, long = (past[..., _OFF] + 1) * (trust < 0.5), np.minimum(long, 1 - trust)
-    columns = [off, miss + walls, walls, ranges, seconds, trust, long, logs, time + 0 * walls]
-    states = np.concatenate([*columns, kinds[..., 0, :, :].swapaxes(-1, -2)], axis=-2)
+    off, long = (past[..., OFF] + 1) * (trust < 0.5), np.minimum(long, 1 - trust)
+    columns = [off, miss + walls, walls, ranges, noises, seconds, trust, long, logs]
+    columns += time + 0 * walls, kinds[..., 0, :, :].swapaxes(-1, -2)
+    table = np.concatenate(columns, axis=-2)
     changes = np.concatenate([ended, begun], axis=-2)
-    return Verdict(added[..., 0, :], states.swapaxes(-1, -2), changes)
+    return Verdict(added[..., 0, :], table.swapaxes(-1, -2), changes)
 
 
 def _carried_on(kinds: Array, usual: Array, seconds: Array, were_silent: Array) -> Array:

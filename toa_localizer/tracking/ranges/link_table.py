@@ -28,9 +28,9 @@ class LinkTable:
         if links != self._links:
             self._earlier.update(zip(self._links, self._latest))
             rows = [self._earlier.get(link, self._unseen) for link in links]
-            self._links, self._latest = links, np.array(rows)
+            self._links, self._latest = links, np.array(rows).reshape(-1, len(self._unseen))
         return self._latest
 
-    def replace(self, rows: Array) -> None:
-        """Takes new `rows` for the links of the last `get`."""
+    def put(self, links: Sequence[Link], rows: Array) -> None:
+        self.get(links)
         self._latest = rows

@@ -5,7 +5,7 @@ take another covariance matrix for each. So `gradient` follows each link by itse
 leaves a share of what either value did to that link's prediction, and the rest fades with the way.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from math import cosh, exp, log, nan, sinh, tanh
 
@@ -47,6 +47,7 @@ class Multipath:
     # For each of the two, the probability of the larger value less that of the smaller.
     leanings: Sequence[float] = (0.0, 0.0)
     slopes: LinkTable = field(default_factory=lambda: LinkTable(_NO_SLOPES))
+    _keys: tuple[Sequence[Hashable], ...] = ((),)  # of the last links' errors
 
     @property
     def link_error(self) -> float:
@@ -58,8 +59,7 @@ class Multipath:
 
     def weigh(self, gradient: Sequence[float]) -> None:
         """Weighs the larger values against the smaller, by a correction's `gradient`."""
-        found = [tanh(step * own) for step, own in zip(_STEPS, gradient)]
-        self.leanings = [(a + b) / (1 + a * b + 1e-9) for a, b in zip(self.leanings, found)]
+        self.leanings = tuple(map(_weighed, self.leanings, _STEPS, gradient))
 
     def learn(self, seconds: float) -> None:
         """Moves both values towards their likelier sides."""
@@ -71,24 +71,39 @@ class Multipath:
 
     def errors(self, links: Sequence[Link]) -> list[LastingError]:
         """The errors of the `links`. Half of a link's multipath is its anchor's, half its own."""
-        anchors, (larger, longer) = [link.anchor for link in links], self.leanings
+        if self._keys[0] != links:
+            anchors = [link.anchor for link in links]
+            self._keys = links, anchors, _delays(anchors), [("wall", link) for link in links]
+        (_, own, delays, walls), (larger, longer) = self._keys, self.leanings
         variance = self.size**2 / 2 * (cosh(_STEPS[0]) + larger * sinh(_STEPS[0]))
         length = self.length / (cosh(_STEPS[1]) - longer * sinh(_STEPS[1]))
         errors = [
-            LastingError(anchors, self.link_error**2 / 2, _ANCHOR_LENGTH),
+            LastingError(own, self.link_error**2 / 2, _ANCHOR_LENGTH),
             LastingError(links, variance, length),
         ]
         if self.delay:  # a wall, too, may look like height. It comes and goes in jumps.
-            errors += self.delays_of(anchors), LastingError([("wall", k) for k in links], 0.0)
+            errors += self._constant(delays), LastingError(walls, 0.0)
         return errors
 
-    def delays_of(self, anchors: Sequence[int]) -> LastingError:
-        keys, usual = [("delay", anchor) for anchor in anchors], (_TRIMMED * self.nominal) ** 2
-        return LastingError(keys, self.delay**2, usual=usual)
+    def delay_of(self, anchor: int) -> LastingError:
+        return self._constant(_delays([anchor]))
 
     def allow_for_delays(self, noise: float) -> None:
         """Gives each anchor a constant delay. The more `noise`, the coarser the trimming."""
         self.delay = max(self.delay, _UNTRIMMED * self.nominal, noise * bool(self.nominal))
+
+    def _constant(self, keys: Sequence[Hashable]) -> LastingError:
+        return LastingError(keys, self.delay**2, usual=(_TRIMMED * self.nominal) ** 2)
+
+
+def _delays(anchors: Sequence[int]) -> list[Hashable]:
+    return [("delay", anchor) for anchor in anchors]
+
+
+def _weighed(leaning: float, step: float, slope: float) -> float:
+    """Bayes' rule for two values a `step` to either side, by the log-likelihood's `slope`."""
+    found = tanh(step * slope)
+    return (leaning + found) / (1 + leaning * found + 1e-9)
 
 
 def gradient(

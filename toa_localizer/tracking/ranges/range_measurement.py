@@ -11,7 +11,7 @@ from toa_localizer.radio.link import Link
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.measurement import Innovation
-from toa_localizer.tracking.ranges.link_monitor import Heard, centres
+from toa_localizer.tracking.ranges.link_monitor import Reception, centres
 
 # The median of n normal ranges has pi / 2n of their variance.
 _MEDIAN_VARIANCE = 1.57
@@ -22,8 +22,8 @@ _FADING, _FADING_SECONDS, _FADING_STEPS = 0.5, 0.1, 5
 _LASTING = 5.0
 # Metres by which the term that levels have in common is unknown, once they have been centred.
 _UNKNOWN = 30.0
-# The columns of a link's row.
-_ANCHOR, _RANGE, _VARIANCE, _MISPLACED, _NOISE, _WAS_SILENT, _LATEST = range(7)
+# The columns of a link's row. The range has a share of the variance of one.
+_ANCHOR, _RANGE, _SHARE, _MISPLACED, _NOISE, _WAS_SILENT, _LATEST = range(7)
 
 
 class RangeMeasurement(NamedTuple):
@@ -39,9 +39,9 @@ class RangeMeasurement(NamedTuple):
         news = np.minimum(np.maximum(seconds, shortest), _FADING_SECONDS) / _FADING_SECONDS
         placing = model.own_variances[rows[..., _ANCHOR].astype(int)] + rows[..., _MISPLACED] ** 2
         fading = _FADING * link_error[..., None] ** 2 / news
-        return rows[..., _VARIANCE] + fading + _LASTING**2 * placing
+        return rows[..., _SHARE] * rows[..., _NOISE] ** 2 + fading + _LASTING**2 * placing
 
-    def compare(self, model: SiteModel, poses: Array, bias: Array) -> tuple[Innovation, Heard]:
+    def compare(self, model: SiteModel, poses: Array, bias: Array) -> tuple[Innovation, Reception]:
         """With `poses` (K, L or 1, 4), for radios with a `bias` (K, 3)."""
         rows, anchors = self.rows, self.rows[..., None, :, _ANCHOR].astype(int)
         arms = None if self.arms is None else self.arms[..., None, :, :]
@@ -51,7 +51,7 @@ class RangeMeasurement(NamedTuple):
         if self.shared is not None:
             lengths = predicted.distances.mean(axis=-2)
             residuals -= centres(residuals.mean(axis=-2), self.shared > 0)[..., None, :]
-        heard = Heard(lengths, rows[..., _NOISE], rows[..., _WAS_SILENT], self.shared)
+        heard = Reception(lengths, rows[..., _NOISE], rows[..., _WAS_SILENT], self.shared)
         return Innovation(residuals, predicted.by_pose(), predicted.by_bias), heard
 
 
@@ -62,17 +62,18 @@ def pending_ranges(
 
     Several ranges of one link count as their median, at their mean time.
     """
-    times, rows = list[float](), list[float]()
+    times: list[float] = []
+    rows: list[float] = []
+    ways = misplaced if len(misplaced) == 1 else {}  # among several suspects, the sound are needed
     for link in links:
-        (time, metres), variance = link.pending[0], link.noise**2
-        if len(link.pending) > 1:
-            own, values = zip(*link.pending)
-            time, metres = fmean(own), median(values)
-            variance *= _MEDIAN_VARIANCE / len(values)
-        # Among several suspects, the sound ones are needed.
-        way = misplaced.get(link.anchor, 0.0) if len(misplaced) == 1 else 0.0
+        pending, noise = link.pending, link.noise
+        (time, metres), share = pending[0], 1.0
+        if len(pending) > 1:
+            own, values = zip(*pending)
+            time, metres, share = fmean(own), median(values), _MEDIAN_VARIANCE / len(values)
         times.append(time)
-        rows += link.anchor, metres, variance, way, link.noise, link.was_silent, link.value
+        way = ways.get(link.anchor, 0.0) if ways else 0.0
+        rows += link.anchor, metres, share, way, noise, link.was_silent, link.value
     arms = lever_arms[[link.tag for link in links]] if np.count_nonzero(lever_arms) else None
     shared = None
     if links[0].group is not None:
