@@ -8,6 +8,7 @@ from helpers import HALL, HEIGHT, ROOM, distances, drive, error, feed, holds, st
 
 from toa_localizer import Localizer, LocalizerError
 from toa_localizer.localizer.localizer import StopFinder
+from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.radio.site import MAX_TAGS
 
 HERE, THERE = (3.0, 2.5), (3.3, 2.7)
@@ -195,3 +196,21 @@ def test_the_running_pose_of_a_stop_follows_a_slow_drift_and_is_each_fixs_own():
     *_, before, last = feed(Localizer(HALL, height=HEIGHT), rounds)
     before.position[:] = 0.0
     assert not last.moving and last.position[0] == pytest.approx(3.02, abs=0.01)
+
+
+@pytest.mark.parametrize("rate", [5, 40])
+def test_the_short_steps_at_a_quiet_stop_give_the_poses_of_whole_ones(monkeypatch, rate):
+    def run():
+        localizer = Localizer(HALL, height=HEIGHT)
+        fixes = feed(localizer, [(m.time, m.ranges) for m in drive(stops=3, rate=rate, dwell=6)])
+        return [(f.time, f.moving, f.final, f.status, *f.position, f.ranges) for f in fixes]
+
+    def counted(body, time):
+        short.append(time)
+        return rest(body, time)
+
+    rest, short = RigidBody._rest, []
+    monkeypatch.setattr(RigidBody, "_rest", counted)
+    usual = run()
+    monkeypatch.setattr(RigidBody, "_goes_on_resting", lambda *_: False)
+    assert len(short) > 25 and usual == run()

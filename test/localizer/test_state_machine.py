@@ -1,5 +1,6 @@
+import numpy as np
 import pytest
-from helpers import HALL, standing
+from helpers import HALL, distances, standing
 from parts import new_links
 
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
@@ -39,9 +40,38 @@ def test_what_ends_a_stop(cause):
     for time, ranges in standing(HALL, (3, 2), 0, 5) + standing(HALL, place, 5, 0.5):
         for link, value in zip(links, ranges.values()):
             link.add(time, value)
-            machine.window.add(link, time, value)
+            machine.add([(link, time, value)])
         odometry.add(time, Pose(0.1 * (cause == "odometry" and time > 5)))
         machine.watch_odometry(time)
         machine.watch_ranges(links, blind=cause == "blindness" and time > 5)
     assert machine.is_stop(first)
     assert machine.stands(links) == (machine.window is first) == (cause == "nothing")
+
+
+def arrive(machine, links, times):
+    """Walks at 1 m/s, and halts at once after three seconds."""
+    for time in times.tolist():
+        for link, value in zip(links, distances(HALL, (2 + min(time, 3), 3)).tolist()):
+            link.add(time, value)
+            machine.add([(link, time, value)])
+        machine.watch_ranges(links, blind=False)
+
+
+def test_a_brisk_walk_fills_no_window_and_the_stop_after_it_loses_no_range():
+    machine, links = StateMachine(Settings(), Odometry()), new_links()
+    arrive(machine, links, np.arange(29) / 10)
+    assert machine.has_moved and not machine.window.count
+    arrive(machine, links, np.arange(29, 51) / 10)
+    assert machine.stands(links) and 2.8 <= machine.window.start <= 3.0
+    assert machine.window.count == len(links) * round(10 * (5.1 - machine.window.start))
+
+
+def test_no_range_from_before_the_odometrys_last_move_comes_back():
+    odometry, links = Odometry(), new_links()
+    machine = StateMachine(Settings(), odometry)
+    arrive(machine, links, np.arange(32) / 10)
+    for time, x in ((3.11, 0.0), (3.15, 0.1)):
+        odometry.add(time, Pose(x))
+        machine.watch_odometry(time)
+    arrive(machine, links, np.arange(32, 50) / 10)
+    assert machine.window.start == 3.2

@@ -11,7 +11,7 @@ def gathered(rounds):
     for time, ranges in rounds:
         for link, value in zip(links, ranges.values()):
             link.add(time, value)
-            window.add(link, time, value)
+            window.add([(link, time, value)])
     return window, links
 
 
@@ -33,7 +33,7 @@ def test_a_window_is_still_until_a_range_leaves_its_links_first():
     window, link = StopWindow(0.05), Link(0, 0, 0.02)
     for tick in range(7):
         assert window.is_still(0.5) == (tick == 6)
-        window.add(link, tick / 10, 3 + 0.008 * tick)
-    window.add(link, 0.7, 3.056)
+        window.add([(link, tick / 10, 3 + 0.008 * tick)])
+    window.add([(link, 0.7, 3.056)])
     assert not window.is_still(0.5) and window.levels([link]) == {}
     assert window.levels([])[link] == (pytest.approx(3.028, abs=0.005), False)

@@ -1,6 +1,7 @@
 """Parses the command line, and turns errors into one line and an exit status."""
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -87,6 +88,8 @@ def _interruptible() -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours, and the collector need not search its modules
+        gc.freeze()
     arguments, messages = parser().parse_args(argv), _Messages()
     log.addHandler(messages)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -16,13 +16,14 @@ COLUMNS = (
     "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw,"
     "ranges,anchors,status"
 )
+_MARKS = tuple("=+-@'")  # with which a cell must not begin
 _TRIANGLE = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
 
 
 def as_text(cell: str) -> str:
     """Keeps a spreadsheet from running the cell as a formula; our readers drop the mark again."""
     cell = "".join(c if c.isprintable() else " " for c in cell) if not cell.isprintable() else cell
-    return "'" + cell if cell[:1] in tuple("=+-@'") and not re.fullmatch(r"-[\d.]+", cell) else cell
+    return "'" + cell if cell.startswith(_MARKS) and not re.fullmatch(r"-[\d.]+", cell) else cell
 
 
 def as_name(text: str) -> str:

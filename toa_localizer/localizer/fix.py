@@ -1,7 +1,7 @@
 """The result that the library returns, the command prints and the node publishes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -65,10 +65,45 @@ def fix_of(
 
     `faults` names what is wrong with some anchors, by index. `details` are further fields.
     """
-    position = estimate.state[POSITION] + model.origin
-    covariance = estimate.covariance[POSITION, POSITION].copy()
+    return Fix(**fields_of(model, estimate, faults), **details)
+
+
+def fields_of(
+    model: SiteModel, estimate: PoseEstimate, faults: Mapping[int, str]
+) -> dict[str, Any]:
+    """Those of a `Fix` that come from the `estimate` and the `faults`."""
+    axes, heard, ids = slice(model.dimension), estimate.residuals.keys(), model.site.ids
+    fields: dict[str, Any] = {
+        "position": (estimate.state[POSITION] + model.origin)[axes],
+        "covariance": _covariance(model, estimate)[axes, axes],
+        "anchors": len(heard),
+        "anchor_states": {ids[anchor]: "ok" for anchor in sorted(heard)},
+    }
+    notes = [ONE_ANCHOR] * (len(heard) == 1) + list(estimate.notes)
+    if faults or estimate.blocked or estimate.left_out:
+        faults = {k: name for k, name in faults.items() if k in heard or "misplaced" not in name}
+        named, by_name = sorted(anchor_faults(estimate, faults).items()), dict[str, list[str]]()
+        for anchor, name in named:
+            by_name.setdefault(name, []).append(ids[anchor])
+            fields["anchor_states"][ids[anchor]] = name
+        notes += [f"{name}: {' '.join(by_name[name])}" for name in sorted(by_name, reverse=True)]
+        left_out = [anchor for anchor, name in named if name not in _STILL_USED]
+        fields["anchors"] = len(heard - left_out)
+        fields["left_out"] = tuple(ids[anchor] for anchor in left_out)
+        fields["blocked"] = tuple(by_name.get("blocked", ()))
+    fields["status"] = "; ".join(notes) or "ok"
+    if estimate.has_yaw:
+        fields["yaw"] = estimate.state.item(YAW)
+        fields["yaw_variance"] = estimate.covariance.item(YAW, YAW)
+    return fields
+
+
+def _covariance(model: SiteModel, estimate: PoseEstimate) -> Array:
+    """That (3, 3) of the body's position, with the errors of the anchors that it rests on."""
+    own = estimate.covariance[POSITION, POSITION]
+    covariance = (own + own.T) / 2
     if model.planar:
-        covariance[Z, :] = covariance[:, Z] = 0.0
+        covariance[Z] = covariance[:, Z] = 0.0
         covariance[Z, Z] = HEIGHT_VARIANCE
     if estimate.lever_arm:  # the body is on a circle about its tag
         covariance[XY, XY] += np.eye(2) * abs(estimate.lever_arm) ** 2 / 2
@@ -79,27 +114,4 @@ def fix_of(
         weights = 1 / (model.own_variances[used] + model.prior.link_error**2 + _ROUNDING[X, X])
         free = free_axes(model.planar)
         covariance[free, free] += np.average(squares, weights=weights) * np.eye(free.stop)
-    covariance += _ROUNDING * covariance[X, X]
-    heard = estimate.residuals.keys()
-    faults = {k: name for k, name in faults.items() if k in heard or "misplaced" not in name}
-    named, ids = anchor_faults(estimate, faults), dict[str, list[str]]()
-    for anchor, name in sorted(named.items()):
-        ids.setdefault(name, []).append(model.site.ids[anchor])
-    notes = [*estimate.notes, *(f"{name}: {' '.join(ids[name])}" for name in sorted(ids)[::-1])]
-    notes = [ONE_ANCHOR] * (len(heard) == 1) + notes
-    left_out = sorted(anchor for anchor, name in named.items() if name not in _STILL_USED)
-    axes = slice(model.dimension)
-    fix = Fix(
-        position[axes],
-        (covariance[axes, axes] + covariance[axes, axes].T) / 2,
-        "; ".join(notes) or "ok",
-        anchors=len(heard - left_out),
-        blocked=tuple(ids.get("blocked", ())),
-        left_out=tuple(model.site.ids[anchor] for anchor in left_out),
-        anchor_states={model.site.ids[k]: named.get(k, "ok") for k in heard | named.keys()},
-        **details,
-    )
-    if not estimate.has_yaw:
-        return fix
-    yaw, variance = estimate.state[YAW], estimate.covariance[YAW, YAW]
-    return replace(fix, yaw=float(yaw), yaw_variance=float(variance))
+    return covariance + _ROUNDING * covariance.item(X, X)

@@ -1,7 +1,7 @@
 """Checks ranges as they come: resolves ids, and drops and counts what cannot be used."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from math import dist, inf
 from statistics import median
 from typing import Any, Protocol, TypeAlias
@@ -44,7 +44,8 @@ class Anchors(Protocol):
 
     settings: Settings
 
-    def find(self, name: str) -> int | None: ...
+    @property
+    def find(self) -> Callable[[str], int | None]: ...
 
     def lever_arms(self, tags: Array) -> Array: ...
 
@@ -75,22 +76,20 @@ class Intake:
         if index is None:
             self.dropped[name] += sum(1 for _ in items)
             return "", 0, []
-        find, settings = self._model.find, self._model.settings
-        rows = []
+        find, longest, sigma = self._model.find, self.settings.max_range, self.settings.sigma
+        given, rows = 0.0 if sigma is None else _believed(sigma**2), []
         try:
             for item in items:
                 anchor, value = find(str(item[0])), float(item[1])
                 if anchor is None:
                     self._name("anchor", str(item[0]))
                     self.dropped["from unknown anchors"] += 1
-                elif 0 < value <= settings.max_range:
-                    variance = float(item[2]) if len(item) > 2 else 0.0
-                    if settings.sigma is not None:
-                        variance = settings.sigma**2
-                    known = _LEAST_VARIANCE <= variance < _MOST_VARIANCE
-                    rows.append((anchor, value, variance if known else 0.0))
-                else:
+                elif not 0 < value <= longest:
                     self._drop(anchor, value)
+                elif len(item) > 2 and (variance := float(item[2])) and sigma is None:
+                    rows.append((anchor, value, _believed(variance)))
+                else:
+                    rows.append((anchor, value, given))
         except LocalizerError:
             raise
         except (TypeError, ValueError, IndexError) as error:
@@ -129,8 +128,7 @@ class Intake:
                 ):
                     variance = float(item[3]) if len(item) > 3 else 0.0
                     variance = variance if sigma is None else 2 * sigma**2
-                    known = _LEAST_VARIANCE <= variance < _MOST_VARIANCE
-                    rows.append((anchor, reference, value, variance if known else 0.0))
+                    rows.append((anchor, reference, value, _believed(variance)))
                 elif abs(value) < inf:
                     self.dropped[TOO_WIDE] += 1
                     self._excess.append(abs(value) / (baseline or 1.0))
@@ -198,6 +196,10 @@ class Intake:
         self.dropped[drop_cause(value)] += 1
         if 0 < value < inf:
             self._too_long[anchor] = value
+
+
+def _believed(variance: float) -> float:
+    return variance if _LEAST_VARIANCE <= variance < _MOST_VARIANCE else 0.0
 
 
 def drop_cause(metres: float) -> str:

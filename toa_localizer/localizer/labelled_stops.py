@@ -46,7 +46,7 @@ class LabelledStops:
             key = (name, index, anchor)
             link = self._links.get(key) or self._links.setdefault(key, Link(anchor, index, 0.0))
             link.known_variance, link.group = variance, group
-            self._window(label, name).add(link, time, value)
+            self._window(label, name).add([(link, time, value)])
 
     def add_differences(self, label: str, time: float, differences: Differences, tag: str) -> None:
         name, index, rows = self.intake.take_differences(differences, tag)

@@ -1,12 +1,13 @@
 """A body's links, and which of them bring news: a link can fall silent, or repeat itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import inf
 from statistics import median
 
+from toa_localizer.localizer.intake import Row
 from toa_localizer.radio.anchor_plane import fewest_anchors, too_few
 from toa_localizer.radio.levels import Levels
-from toa_localizer.radio.link import Link
+from toa_localizer.radio.link import Heard, Link
 from toa_localizer.radio.repeats import STUCK
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.track_manager import BLIND
@@ -53,32 +54,31 @@ class LinkSet:
         is_spared = tracked and self._model.planar and not self.are_levels
         return too_few(heard, fewest) if heard < fewest - is_spared else ""
 
-    def add(
-        self, time: float, tag: int, anchor: int, value: float, variance: float, bend: float = 0.0
-    ) -> Link | None:
-        """Takes one range, and returns its link unless it is stale. Levels have a common `bend`."""
-        link = self.all.get((anchor, tag))
-        if link is None:
-            link = self.all[anchor, tag] = Link(anchor, tag, float(self._model.noises[anchor]))
-        self.count += 1
-        self.time, link.serial = time, self.count
-        link.add(time, value, variance, bend)
-        self._active[link] = None
-        return None if link.repeats.run and (self.sent_again or link in self.stuck) else link
+    def add(self, time: float, tag: int, ranges: Iterable[Row], bend: float = 0.0) -> list[Heard]:
+        """Takes a tag's `ranges`, and returns those that are not stale. Levels share a `bend`."""
+        links, active, count, fresh = self.all, self._active, self.count, []
+        for anchor, value, variance in ranges:
+            if (link := links.get((anchor, tag))) is None:
+                link = links[anchor, tag] = Link(anchor, tag, float(self._model.noises[anchor]))
+            link.serial = count = count + 1
+            link.add(time, value, variance, bend)
+            active[link] = None
+            if not (link.repeats.run and (self.sent_again or link in self.stuck)):
+                fresh.append((link, time, value))
+        self.time, self.count = time, count
+        return fresh
 
-    def close_rounds(self) -> Iterator[tuple[float, Link]]:
-        """Takes the levels of the differences so far. Yields the time and the link of each."""
+    def close_rounds(self) -> Iterator[Heard]:
+        """Takes the levels of the differences so far. Yields those that are not stale."""
         latest = self.time
         for tag, levels in self.levels.items():
             time, found = levels.close() or (latest, [])
             known = ((self.all.get((level.anchor, tag)), level.value) for level in found)
             bends = [link.bend(time, value) for link, value in known if link and link.count > 1]
             bend = median(bends) if len(bends) >= self.fewest else 0.0
-            for anchor, value, variance, group in found:
-                link = self.add(time, tag, anchor, value, variance, bend)
-                self.all[anchor, tag].group = group
-                if link:
-                    yield time, link
+            yield from self.add(time, tag, [level[:3] for level in found], bend)
+            for level in found:
+                self.all[level.anchor, tag].group = level.group
         self.time = latest
 
     def active(self) -> list[Link]:

@@ -208,7 +208,8 @@ class Localizer:
 
     def _body_at(self, name: str, time: float) -> tuple[list[Fix], RigidBody, float]:
         """The fixes of a run that `time` ends, the body, and the time that it is to take."""
-        body, fixes = self._bodies.get(name) or self._new_body(name), list[Fix]()
+        fixes: list[Fix] = []
+        body = self._bodies.get(name) or self._new_body(name)
         time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.links.time, 0.0)
         if time < body.links.time - REWIND:
             fixes, body = self._rewind(body)

@@ -24,9 +24,9 @@ from toa_localizer.stops.stop_window import StopWindow
 _GROWTH, _INTERVAL = 1.2, 1.0
 # It is fitted again once a link has drifted by this share of the link error. Its running pose
 # follows a smaller drift too, and this many times the ranges.
-_DRIFT, _SHOWN_DRIFT, _SHOWN_GROWTH = 0.5, 0.06, 2.0
-# More ranges change nothing once their mean's noise is below this share of the link error.
-_AVERAGED = 0.1
+_DRIFT, _SHOWN_GROWTH = 0.5, 2.0
+# A drift, or a mean's noise, below this share of the link error changes nothing that matters.
+_SLIGHT = 0.1
 # Ranges miss a move that changes them by less than this share of its way, as an RMS.
 _FAINT = 1 / 6
 Levels = dict[Link, tuple[float, bool]]
@@ -59,17 +59,22 @@ class OpenStop:
     def add_height(self, height: Height) -> None:
         self._heights += 1.0, *height
 
+    def is_due(self) -> bool:
+        """Whether it is time to look at the window again."""
+        window, (end, count) = self.window, self._looked
+        return window.count >= _GROWTH * count or window.end - end >= _INTERVAL
+
     def update(self, show: bool) -> PoseEstimate | None:
         """Returns a new `fit`, if the ranges call for one. With `show`, keeps `shown` fresh too."""
-        window, (end, count), error = self.window, self._looked, self._model.prior.link_error
-        if window.count < _GROWTH * count and window.end - end < _INTERVAL:
+        if not self.is_due():
             return None
+        window, error = self.window, self._model.prior.link_error
         self._looked, levels = (window.end, window.count), window.levels(self._links.stuck)
         if self.fit is None or _drift(self._fitted, levels) >= _DRIFT * error:
             return self._refit()
         noise = max((k.noise for k in levels), default=0.0) * (len(levels) / self._shown[1]) ** 0.5
-        grown = window.count >= _SHOWN_GROWTH * self._shown[1] and noise > _AVERAGED * error
-        if show and (grown or _drift(self._shown[0], levels) > _SHOWN_DRIFT * error):
+        grown = window.count >= _SHOWN_GROWTH * self._shown[1] and noise > _SLIGHT * error
+        if show and (grown or _drift(self._shown[0], levels) > _SLIGHT * error):
             self._shown = levels, window.count
             with suppress(GeometryError):
                 self.shown = self._with_approach(self._solved())

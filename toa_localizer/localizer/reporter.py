@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from math import inf
+from typing import Any
 
 from toa_localizer.arrays import wrap
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.localizer.fix import Fix, fix_of
+from toa_localizer.localizer.fix import Fix, fields_of
 from toa_localizer.pose import Pose
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY
@@ -35,7 +36,7 @@ class Reporter:
         self._rate = Throttle(1 / model.settings.pose_rate)
         self._first, self._count = inf, 0  # of the ranges since a fix was last due
         self._batch = inf, 0  # the same for the fix that is due
-        self._last: tuple[PoseEstimate, Mapping[int, str], Fix] | None = None
+        self._last: tuple[PoseEstimate, Mapping[int, str], dict[str, Any]] | None = None
 
     def count_range(self, time: float, count: int) -> None:
         self._count += count
@@ -55,15 +56,15 @@ class Reporter:
         faults: Mapping[int, str],
         stop: StopWindow | None,
     ) -> Fix:
-        """The fix of `estimate`. At a `stop` that seldom changes, so the last one is kept."""
+        """The fix of `estimate`. At a `stop` that seldom changes, so its fields are kept."""
         if not self._last or self._last[0] is not estimate or self._last[1] != faults:
-            self._last = estimate, faults, fix_of(self._model, estimate, faults, tag=self._name)
+            self._last = estimate, faults, fields_of(self._model, estimate, faults)
         start, count = (stop.start, stop.count) if stop else self._batch
-        fields = vars(self._last[2])
-        own = "position", "covariance", "anchor_states"
-        fields = fields | {name: fields[name].copy() for name in own}
-        fields.update(time=time, start=min(start, time), ranges=count, moving=stop is None)
-        if fields["yaw"] is not None and (here := self._odometry.reported_at(time)):
+        fields = self._last[2].copy()
+        for name in ("position", "covariance", "anchor_states"):
+            fields[name] = fields[name].copy()
+        if estimate.has_yaw and (here := self._odometry.reported_at(time)):
             origin = Pose(complex(*fields["position"][XY]), fields["yaw"]).frame_of(here)
             fields["odom_origin"] = origin.place.real, origin.place.imag, wrap(origin.yaw)
-        return Fix(**fields)
+        start, moving = min(start, time), stop is None
+        return Fix(**fields, ranges=count, time=time, start=start, tag=self._name, moving=moving)

@@ -75,6 +75,7 @@ class RigidBody:
         self._repeats_for = _HICCUP * model.settings.hover
         self._steps = Throttle(min(1 / model.settings.pose_rate, _STEP))
         self.time = self._measured = -inf  # of the last step, and of the last measurement
+        self._rests_on: Sequence[Link] = ()  # the links, while the radio alone shows a quiet stop
         self.borne_out = -inf  # the time of the last ranges that could check the pose, and agreed
 
     @property
@@ -104,10 +105,7 @@ class RigidBody:
         """Takes the `ranges` of the tag with this index."""
         self.tracks.finish_step()
         self._reporter.count_range(time, len(ranges))
-        links, window = self.links, self.machine.window
-        for anchor, value, variance in ranges:
-            if link := links.add(time, tag, anchor, value, variance):
-                window.add(link, time, value)
+        self.machine.add(self.links.add(time, tag, ranges))
 
     async def add_differences(
         self, time: float, tag: int, differences: Sequence[Difference]
@@ -177,7 +175,9 @@ class RigidBody:
     async def step(self, time: float) -> list[Fix]:
         """The fixes that are due at `time`: a stop that has just ended, then the running pose."""
         self.tracks.finish_step()
-        return await self._step(time) if self._steps.is_due(time) else []
+        if not self._steps.is_due(time):
+            return []
+        return await (self._rest(time) if self._goes_on_resting(time) else self._step(time))
 
     async def _step(self, time: float) -> list[Fix]:
         self._close_rounds()
@@ -189,15 +189,33 @@ class RigidBody:
         self._lean(time)
         stands = self.machine.stands(links)
         self._remember_if_silent(time)
-        await self._track(time, links, stands)
+        rests = await self._track(time, links, stands)
         tracker = self.tracks.tracker
         self._decide(time, links, stands and not (tracker and tracker.filter.is_moving()))
         self._check_heading(time)
         self._check_support(links)
+        is_plain = not (self.links.are_levels or self.links.sent_again or self.odometry.at(time))
+        rests = rests and is_plain and self.machine.state is BodyState.STANDING
+        self._rests_on = links if rests else ()
         carried = await self._carried(links)
         if self._gives_poses and self._reporter.is_due(time):
             fixes += await self._pose(time, links, carried)
         return fixes
+
+    def _goes_on_resting(self, time: float) -> bool:
+        """Whether the last whole step found a quiet stop, and nothing has happened since."""
+        if not self._rests_on or self.stop.is_due():
+            return False
+        others = self.tracks.altimeter or self.odometry.at(time) or self._measured == self.time
+        return not others and self.stop.window.stirred < self.time < self.stop.window.end
+
+    async def _rest(self, time: float) -> list[Fix]:
+        """A step that would decide nothing anew."""
+        self.time = time
+        self.tracks.rest(time, self._rests_on)
+        self._check_support(self._rests_on)
+        is_due = self._gives_poses and self._reporter.is_due(time)
+        return await self._pose(time, self._rests_on, None) if is_due else []
 
     def finish(self) -> list[Fix]:
         """The stop that is under way. Ranges that never showed motion are one, however few."""
@@ -221,8 +239,8 @@ class RigidBody:
 
     def _close_rounds(self) -> None:
         self.tracks.finish_step()
-        for time, link in self.links.close_rounds():
-            self.machine.window.add(link, time, link.value)
+        if self.links.are_levels:
+            self.machine.add(list(self.links.close_rounds()))
 
     def _watch_ranges(self, time: float, links: Sequence[Link]) -> list[Fix]:
         self.machine.watch_ranges(links, blind=self.links.seconds_sent_again(time) > _SILENCE)
@@ -253,8 +271,8 @@ class RigidBody:
         estimate = self._checked(self.prior.turned(estimate, stop.window.end))
         return fix_of(self.model, estimate, self.faults(), **details)
 
-    async def _track(self, time: float, links: Sequence[Link], stands: bool) -> None:
-        """Steps the trackers.
+    async def _track(self, time: float, links: Sequence[Link], stands: bool) -> bool:
+        """Steps the trackers, and says whether they rest.
 
         They rest at a fitted stop whose links would show a start at once. Before a window is a
         stop, ranges that stay the same may wait for a later step.
@@ -263,10 +281,12 @@ class RigidBody:
             self._measured = time
         window, radio_alone = self.stop.window, time - self._measured > _SILENCE
         resting = radio_alone and stands and self.stop.shows_motion and window.is_quiet()
-        if resting or not (radio_alone and window.is_still(WAIT) and self.tracks.may_wait(time)):
-            await self.tracks.step(time, links, resting)
+        still = not resting and radio_alone and window.is_still(WAIT)
+        if not (still and self.tracks.may_wait(time)):
+            await self.tracks.step(time, links, resting, still)
         if height := self.tracks.height(time):
             self.stop.add_height(height)
+        return resting
 
     def _decide(self, time: float, links: Sequence[Link], stands: bool) -> None:
         """Brings a stop's fit up to date, and takes the state machine's transition."""

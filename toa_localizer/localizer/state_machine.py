@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from enum import Enum
 from math import inf
 
-from toa_localizer.radio.link import Link
+from toa_localizer.radio.link import Heard, Link
 from toa_localizer.radio.settings import Settings
+from toa_localizer.stops.recent_ranges import RecentRanges
 from toa_localizer.stops.standstill import Standstill
 from toa_localizer.stops.steady_height import SteadyHeight
 from toa_localizer.stops.stop_window import StopWindow
 from toa_localizer.tracking.altimeter.ground import Reading
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.track_manager import BLIND
+
+# Seconds over which a brisk move is looked for. A stop's first ranges are found within them.
+_RECENT = 0.55
 
 
 class BodyState(Enum):
@@ -24,7 +28,8 @@ class BodyState(Enum):
 class StateMachine:
     """Decides whether a body stands or moves. While it has no pose, `why` says why.
 
-    Its `window` holds the ranges since the body last moved, and any motion begins a new one.
+    Its `window` holds the ranges since the body last moved, and any motion begins a new one. While
+    the body plainly moves, each would end at once, so the window stays empty.
     """
 
     def __init__(self, settings: Settings, odometry: Odometry) -> None:
@@ -34,21 +39,39 @@ class StateMachine:
         self.without_pose: dict[str, float] = {}  # seconds, by cause
         self._min_stop, self._odometry = settings.min_stop, odometry
         self._steady, self._hovers = SteadyHeight(settings.stop_tolerance), settings.hover
+        self._recent = RecentRanges(min(_RECENT, settings.min_stop / 2), settings.stop_tolerance)
+        self._is_brisk = False
+
+    def add(self, ranges: list[Heard]) -> None:
+        self._recent.add(ranges)
+        if not self._is_brisk:
+            self.window.add(ranges)
 
     def watch_ranges(self, links: Sequence[Link], blind: bool) -> None:
         """Ends the window if the `links` show motion, or if they are `blind` and could not."""
-        if departure := (inf, inf) if blind and self.window.count else self.window.departure(links):
-            self.window, self.has_moved = self.window.split(*departure), True
+        recent, was_brisk = self._recent, self._is_brisk
+        recent.step()
+        self._is_brisk = not blind and recent.show_motion(self.window.start)
+        if blind and (self.window.count or was_brisk):
+            self._interrupt(inf, inf)
+        elif self._is_brisk and not was_brisk:
+            self._split(inf, inf)
+        elif was_brisk and not self._is_brisk:
+            for ranges in recent.steps:
+                self.window.add(ranges)
+                self._watch_window(links)
+        elif not was_brisk:
+            self._watch_window(links)
 
     def watch_odometry(self, time: float) -> None:
         """Ends the window if the odometry's latest pose, of `time`, shows motion."""
         if (left := self.standstill.departure(time, self._odometry.latest)) is not None:
-            self.window, self.has_moved = self.window.split(left, time), True
+            self._interrupt(left, time)
 
     def watch_height(self, reading: Reading) -> None:
         """Ends the window if an altimeter's `reading` shows motion."""
         if (left := self._steady.departure(reading.time, reading.z, reading.noise)) is not None:
-            self.window, self.has_moved = self.window.split(left, reading.time), True
+            self._interrupt(left, reading.time)
 
     def is_stop(self, window: StopWindow) -> bool:
         """Whether a `window` has lasted long enough for a stop, and would have shown motion."""
@@ -83,3 +106,16 @@ class StateMachine:
             state, self.why = BodyState.LOST if no_track else BodyState.MOVING, no_track
         if state is not BodyState.LOST or self.state is not BodyState.STARTING:
             self.state = state
+
+    def _watch_window(self, links: Sequence[Link]) -> None:
+        if departure := self.window.departure(links):
+            self._split(*departure)
+
+    def _interrupt(self, left: float, arrived: float) -> None:
+        """Begins anew for another reason than the ranges, so that no earlier ones may come back."""
+        self._split(left, arrived)
+        self._recent.clear()
+        self._is_brisk = False
+
+    def _split(self, left: float, arrived: float) -> None:
+        self.window, self.has_moved = self.window.split(left, arrived), True

@@ -1,6 +1,5 @@
 """What is known of the link between one tag and one anchor, wherever the tag goes."""
 
-from collections import deque
 from math import inf, sqrt
 
 from toa_localizer.radio.repeats import SUSPICIOUS, Repeats
@@ -35,7 +34,7 @@ class Link:
         self.measured_noise = noise
         # The standard deviation of one range: the known one, or else the measured one.
         self.noise = max(noise, _QUIETEST)
-        self.pending: deque[tuple[float, float]] = deque(maxlen=RECENT)
+        self.pending: list[tuple[float, float]] = []  # times and metres
         self.repeats = Repeats()
         self.group: int | None = None  # if its ranges are `levels`: that of the latest
         self._before = (-inf, 0.0)
@@ -53,30 +52,29 @@ class Link:
         self, time: float, value: float, variance: float = 0.0, common_bend: float = 0.0
     ) -> None:
         """The `common_bend` is that of a term which levels share, and is no noise."""
-        count, noise = self.count, self.measured_noise
+        count, noise, repeats = self.count, self.measured_noise, self.repeats
         if count:
-            gap = time - self.time
+            gap, bend = time - self.time, 0.0
             self.was_silent = gap > _SILENT_SECONDS and gap > _SILENT_TURNS * self.interval > 0
             memory = count if count < _INTERVAL_MEMORY else _INTERVAL_MEMORY
             self.interval += (gap - self.interval) / memory
-        repeats, bend = self.repeats, 0.0
-        if count > 1:
-            bend = self.bend(time, value) - common_bend
-            limit = _CLIP * (noise if noise > _QUIETEST else _QUIETEST)
-            bend = limit if bend > limit else -limit if bend < -limit else bend
-        if count:
+            if count > 1:
+                bend = self.bend(time, value) - common_bend
+                limit = _CLIP * (noise if noise > _QUIETEST else _QUIETEST)
+                bend = limit if bend > limit else -limit if bend < -limit else bend
             repeats.add(abs(value - self.value), bend)
-        if count > 1 and repeats.surprise < SUSPICIOUS:
-            memory = count if count < _NOISE_MEMORY else _NOISE_MEMORY
-            self.measured_noise = noise = noise + (abs(bend) / _CLIPPED_MEAN - noise) / memory
+            if count > 1 and repeats.surprise < SUSPICIOUS:
+                memory = count if count < _NOISE_MEMORY else _NOISE_MEMORY
+                self.measured_noise = noise = noise + (abs(bend) / _CLIPPED_MEAN - noise) / memory
         self.known_variance = variance
         self.noise = sqrt(variance) if variance else noise if noise > _QUIETEST else _QUIETEST
         self._before = (self.time, self.value)
-        self.time, self.value = time, value
-        self.count += 1
+        self.time, self.value, self.count = time, value, count + 1
         # Unless the radio is quiet, an equal range is more likely the old one again than news.
         if not repeats.run or repeats.is_quiet:
             self.pending.append((time, value))
+            if len(self.pending) > RECENT:
+                del self.pending[0]
             self.news = time
 
     def is_active(self, time: float, serial: int, links: int) -> bool:
@@ -87,3 +85,6 @@ class Link:
             or silence < _SILENT_TURNS * self.interval
             or serial - self.serial < _SILENT_ROUNDS * links
         )
+
+
+Heard = tuple[Link, float, float]  # a range's link, its time and its metres

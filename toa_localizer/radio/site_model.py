@@ -1,5 +1,6 @@
 """A site and its settings, as the arrays that fitting and tracking work with."""
 
+from collections.abc import Callable
 from functools import cached_property
 from statistics import median
 
@@ -38,6 +39,7 @@ class SiteModel:
         self.anchor_variances = squares + of_offsets
         # What all anchors share of their errors moves a pose. An anchor's own costs it weight.
         self.own_variances = np.maximum(squares - median(squares.tolist()), 0.0)
+        self.find: Callable[[str], int | None] = site.index.find
         self.paper = settings.model == "paper"
         self.prior = prior_belief(site.calibration, settings.link_error, self.paper)
 
@@ -45,9 +47,6 @@ class SiteModel:
     def plane(self) -> AnchorPlane:
         """The plane of all the site's anchors."""
         return AnchorPlane(self.anchors, self.planar)
-
-    def find(self, name: str) -> int | None:
-        return self.site.index.find(name)
 
     def side_prior(self, positions: Array) -> Array | float:
         """The logarithm (...) of the prior of tags at `positions` (..., 3), from their side."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from math import inf
+from operator import itemgetter
 from statistics import median
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.observations import StopRanges
-from toa_localizer.radio.link import RECENT, Link
+from toa_localizer.radio.link import RECENT, Heard, Link
 from toa_localizer.stops.change_detector import ALARM, SUSPECT, ChangeDetector
 
 # Stamps are rounded to this many seconds, so times that are closer are the same.
@@ -38,20 +39,18 @@ class StopWindow:
         self.blocked: frozenset[int] = frozenset()
         self._detectors: dict[Link, ChangeDetector] = {}
         self._is_steady = True
+        self.stirred = -inf  # the last time that a link was new, or looked like motion
 
-    def add(self, link: Link, time: float, value: float) -> None:
-        detector = self._detectors.get(link)
-        if detector is None:
-            detector = self._detectors[link] = ChangeDetector(time, value)
-            self.start = min(self.start, time)
-            if self.expected and abs(miss := value - self.expected(link)) > _ELSEWHERE:
-                detector.miss = miss
-        noise = link.noise
-        detector.add(time, value, noise if noise > self.tolerance else self.tolerance)
-        if self._is_steady and abs(value - detector.start) > self.tolerance:
-            self._is_steady = False
-        self.end = time
-        self.count += 1
+    def add(self, ranges: Sequence[Heard]) -> None:
+        detectors, tolerance = self._detectors, self.tolerance
+        for link, time, value in ranges:
+            detector, noise = detectors.get(link) or self._join(link, time, value), link.noise
+            if detector.add(time, value, noise if noise > tolerance else tolerance):
+                self.stirred = time
+            if self._is_steady and abs(value - detector.start) > tolerance:
+                self._is_steady = False
+        if ranges:
+            self.end, self.count = ranges[-1][1], self.count + len(ranges)
 
     def lasted(self, seconds: float, has_odometry: bool) -> bool:
         """Whether the window spans `seconds`, and its ranges or odometry would show motion."""
@@ -95,7 +94,7 @@ class StopWindow:
     def split(self, left: float, arrived: float) -> "StopWindow":
         """Ends this window before the time `left`, and returns the next, from `arrived` on."""
         taken = [
-            (time, value, link)
+            (link, time, value)
             for link, detector in self._detectors.items()
             for time, value in detector.ranges.take_back(left)
         ]
@@ -103,9 +102,7 @@ class StopWindow:
         self.count -= len(taken)
         self.end = max((d.ranges.last_time for d in self._detectors.values()), default=-inf)
         following = StopWindow(self.tolerance)
-        for time, value, link in sorted(taken, key=lambda row: row[0]):
-            if time >= arrived:
-                following.add(link, time, value)
+        following.add(sorted((own for own in taken if own[1] >= arrived), key=itemgetter(1)))
         return following
 
     def details(self, tag: str) -> dict[str, Any]:
@@ -128,6 +125,13 @@ class StopWindow:
             np.array([buffer.mean_square() for buffer in buffers]),
             are_levels=any(link.group is not None for link in links),
         )
+
+    def _join(self, link: Link, time: float, value: float) -> ChangeDetector:
+        detector = self._detectors[link] = ChangeDetector(time, value)
+        self.start, self.stirred = min(self.start, time), time
+        if self.expected and abs(miss := value - self.expected(link)) > _ELSEWHERE:
+            detector.miss = miss
+        return detector
 
     def _noise(self) -> float:
         return median([link.noise for link in self._detectors])

@@ -30,7 +30,8 @@ class Summary:
         self._is_flipped = False
 
     def add(self, fix: Fix) -> None:
-        self._heard.update(fix.anchor_states.keys())
+        for anchor in fix.anchor_states:
+            self._heard[anchor] += 1
         if fix.position is None:
             self._rows["gave no position"] += 1
         elif fix.status != "ok":
