@@ -48,8 +48,9 @@ def test_a_part_is_loosened_once_and_is_usually_as_tight_as_before():
     assert covariance[Z, Z] == pytest.approx(before + 9 / 2, rel=1e-3)
 
 
-def test_a_constant_that_turns_out_less_sure_is_loosened_even_for_the_same_keys():
+def test_a_constant_follows_its_priors_when_they_change():
     own = filter_at_origin(Conveyor())
-    for variance in (1.0, 1.0, 5.0, 5.0):
-        own.take_up([LastingError(["delay"], variance, usual=0.1)], 1)
-        assert own.bank.covariances[0, -1, -1] == own.constants().priors[0, 0] == variance
+    for priors in ([1.0, 0.1], [1.0, 0.1], [5.0, 0.1], [5.0, 0.1], [5.0, 0.2]):
+        own.take_up([LastingError(["delay"], priors[0], usual=priors[1])], 1)
+        assert own.bank.covariances[0, -1, -1] == priors[0]
+        assert own.constants().priors.tolist() == [priors]

@@ -68,7 +68,7 @@ class ErrorStates:
 
     def take_up(self, errors: Sequence[LastingError], count: int) -> Array:
         """The Jacobians (E, count, n) of so many values by their `errors`. New ones are unknown."""
-        asked = count, [(error.keys, error.usual and error.variance) for error in errors]
+        asked = count, [error if error.usual else error.keys for error in errors]
         if not self._taken or self._taken.asked != asked:
             self._taken = _TakenUp(asked, *self._find_slots(errors, count))
         if errors:
@@ -137,9 +137,11 @@ class ErrorStates:
             for value, key in enumerate(error.keys):
                 if (slot := slots.pop(key, None)) is None:
                     slot = self._new_slot(key, error, error.variance)
-                elif error.usual and (grown := error.variance - self.laws[slot, _VARIANCE]) > 0:
-                    self.bank.covariances[:, slot, slot] += grown  # a constant has no steady state
-                    self.laws[slot, _VARIANCE], self._constants = error.variance, None
+                elif error.usual and self.laws[slot].tolist() != [*_law_of(error)]:
+                    # A constant has no steady state that would take it to a larger variance.
+                    grown = max(error.variance - self.laws[slot, _VARIANCE], 0.0)
+                    self.bank.covariances[:, slot, slot] += grown
+                    self.laws[slot], self._constants = _law_of(error), None
                 slots[key] = slot
                 found.append((kind, value, slot))
         kinds, values, entries = np.array(found, int).reshape(-1, 3).T
