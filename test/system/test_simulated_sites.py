@@ -14,7 +14,7 @@ from simulated_surveys import SimulatedSurvey, SurveyOfBuilding, SurveyOfFloors
 from toa_localizer.arrays import wrap
 
 SITES = 56  # each layout with each fault
-ROBOTS = 24  # each layout three times, and each mishap at least twice
+ROBOTS = 72  # each layout with each mishap: along a wall, one robot's side is a matter of chance
 
 
 @pytest.mark.parametrize("kind", [SimulatedSite, SiteOfDifferences])

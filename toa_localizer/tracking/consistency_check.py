@@ -82,7 +82,11 @@ class ConsistencyCheck:
         may_skip: bool = True,
         still: bool = False,
     ) -> bool:
-        """Whether a check is due. If it is, the wait for the next one begins."""
+        """Whether a check is due. If it is, the wait for the next one begins.
+
+        If it `may_skip` any, it skips those of ranges that are `still` the same, and those that
+        would hardly find anything new.
+        """
         waited, is_urgent = time - self._time, self.is_outgrown(tracker, links)
         if waited < _RETRY and not is_urgent:
             return False
@@ -93,9 +97,8 @@ class ConsistencyCheck:
         if (waited < _INTERVAL or (still and may_skip)) and not is_urgent:
             return False
         self._time, size = time, tracker.multipath.link_error
-        now = _Situation(
-            frozenset(links), tracker.position()[1][self._free, self._free].trace(), size
-        )
+        variance = tracker.position()[1][self._free, self._free].trace()
+        now = _Situation(frozenset(links), variance, size)
         has_walls = tracker.unseen > _CLEAR * size
         is_suspect = is_urgent or off or has_walls or tracker.knowledge.belief.misplaced
         if is_suspect or not (may_skip and self._checked and now.is_like(self._checked)):

@@ -20,8 +20,8 @@ class Surroundings(NamedTuple):
 
     anchors: Array  # (M, 3) of the links that are being heard
     anchor_errors: Array | None  # (M, n) their entries in the state, if delays are learned
-    slopes: Array  # (L, 5) and
-    law: Array  # (3,) as `multipath.gradient` takes them
+    slopes: Array  # (L, 5) of the links, for `multipath.gradient`
+    law: Array  # (3,) the multipath's variance and length, and the filter's way
 
 
 def corrected(
