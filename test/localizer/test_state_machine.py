@@ -75,3 +75,16 @@ def test_no_range_from_before_the_odometrys_last_move_comes_back():
         machine.watch_odometry(time)
     arrive(machine, links, np.arange(32, 50) / 10)
     assert machine.window.start == 3.2
+
+
+@pytest.mark.parametrize("rounds_a_step", [1, 2, 3, 4])
+@pytest.mark.parametrize("places", [[(3, 2)] * 31, [(3 + k / 10, 2) for k in range(31)]])
+def test_a_stop_after_a_leap_has_no_range_from_before_it(places, rounds_a_step):
+    machine, links = StateMachine(Settings(), Odometry()), new_links()
+    for tick, place in enumerate(places + [(7, 6)] * 30):
+        for link, value in zip(links, distances(HALL, place).tolist()):
+            link.add(tick / 10, value)
+            machine.add([(link, tick / 10, value)])
+        if tick % rounds_a_step == rounds_a_step - 1:
+            machine.watch_ranges(links, blind=False)
+    assert machine.stands(links) and 3.1 <= machine.window.start <= 3.2

@@ -40,7 +40,7 @@ class StateMachine:
         self._min_stop, self._odometry = settings.min_stop, odometry
         self._steady, self._hovers = SteadyHeight(settings.stop_tolerance), settings.hover
         self._recent = RecentRanges(min(_RECENT, settings.min_stop / 2), settings.stop_tolerance)
-        self._is_brisk = False
+        self._is_brisk, self._arrived = False, -inf  # no stop can have begun before that time
 
     def add(self, ranges: list[Heard]) -> None:
         self._recent.add(ranges)
@@ -57,7 +57,7 @@ class StateMachine:
         elif self._is_brisk and not was_brisk:
             self._split(inf, inf)
         elif was_brisk and not self._is_brisk:
-            for ranges in recent.steps:
+            for ranges in recent.since(self._arrived):
                 self.window.add(ranges)
                 self._watch_window(links)
         elif not was_brisk:
@@ -110,6 +110,7 @@ class StateMachine:
     def _watch_window(self, links: Sequence[Link]) -> None:
         if departure := self.window.departure(links):
             self._split(*departure)
+            self._arrived = departure[1]
 
     def _interrupt(self, left: float, arrived: float) -> None:
         """Begins anew for another reason than the ranges, so that no earlier ones may come back."""

@@ -42,8 +42,19 @@ class RecentRanges:
         """Whether most links have plainly moved since the oldest step, if it is before `since`."""
         if not self.steps or self.steps[0][-1][1] >= since:
             return False
-        oldest, tolerance, moved = self.steps[0], self._tolerance, 0
-        for link, _, value in oldest:
-            change = abs(link.value - value) / _PLAINLY
-            moved += change > tolerance and change > link.noise
-        return 2 * moved > len(oldest)
+        return 2 * len(self._unchanged(self.steps[0])) < len(self.steps[0])
+
+    def since(self, time: float) -> list[list[Heard]]:
+        """Each step's ranges from `time` on. The oldest step may also hold the end of a move."""
+        oldest, *others = self.steps or [[]]
+        steps = self._unchanged(oldest), *others
+        return [[own for own in ranges if own[1] >= time] for ranges in steps]
+
+    def _unchanged(self, ranges: list[Heard]) -> list[Heard]:
+        """Those from which their links have not plainly moved."""
+        tolerance = self._tolerance
+        return [
+            (link, time, value)
+            for link, time, value in ranges
+            if (change := abs(link.value - value) / _PLAINLY) <= tolerance or change <= link.noise
+        ]
