@@ -9,7 +9,7 @@ from helpers import HALL, HEIGHT, distances
 from toa_localizer import Localizer, LocalizerError
 
 
-def fleet(differences, seconds=5):
+def fleet(differences, is_polled=False, seconds=5):
     """Tags that walk, stand, lose anchors, pass a wall, and whose clock jumps back."""
     random, rounds = np.random.default_rng(0), []
     for time in np.arange(0, seconds, 0.1).tolist():
@@ -21,21 +21,29 @@ def fleet(differences, seconds=5):
             rows = [row for row in zip(HALL, ranges.tolist()) if tag != 4 or random.random() < 0.8]
             if differences:
                 rows = [(a, b, own - other) for (a, own), (b, other) in pairwise(rows)]
-            rounds.append((time - 3 * (tag == 5 and time > 3), rows, f"T{tag}"))
+            start, name = time - 3 * (tag == 5 and time > 3), f"T{tag}"
+            parts = [[row] for row in rows] if is_polled else [rows]
+            rounds += [(start + k / 70, part, name) for k, part in enumerate(parts)]
     return rounds
 
 
 @pytest.mark.parametrize("size", [7, 100])
 @pytest.mark.parametrize(
-    "differences, settings",
+    "differences, is_polled, settings",
     [
-        (False, {"height": HEIGHT}),
-        (False, {"hover": True}),
-        (True, {"height": HEIGHT}),
+        (False, False, {"height": HEIGHT}),
+        (False, True, {"height": HEIGHT}),
+        (False, True, {}),
+        (False, False, {"hover": True}),
+        (True, False, {"height": HEIGHT}),
+        (True, True, {}),
     ],
 )
-def test_rounds_give_the_fixes_of_single_calls_in_their_order(differences, settings, size):
-    rounds, one, all_ = fleet(differences), Localizer(HALL, **settings), Localizer(HALL, **settings)
+def test_rounds_give_the_fixes_of_single_calls_in_their_order(
+    differences, is_polled, settings, size
+):
+    rounds = fleet(differences, is_polled)
+    one, all_ = Localizer(HALL, **settings), Localizer(HALL, **settings)
     add = one.add_differences if differences else one.add_ranges
     expected = [fix for own in rounds for fix in add(*own)]
     found = []

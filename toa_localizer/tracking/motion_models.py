@@ -75,8 +75,8 @@ class MotionModel(ABC):
         """
 
     def poses_at(self, x: Array, reading: Any, now: float, times: Array) -> tuple[Array, Array]:
-        """The poses (K, L, 4) at earlier `times` (L,), and their Jacobians (..., 4, CORE_SIZE)."""
-        lags = (now - times)[:, None, None] * self.has_velocity
+        """The poses (K, L, 4) at earlier `times`, and their Jacobians (K or 1, L, 4, CORE_SIZE)."""
+        lags = (now - times)[None, :, None, None] * self.has_velocity
         by_core = _BY_POSE - lags * _BY_RATES
         return (by_core @ x[:, None, CORE, None])[..., 0], by_core
 
