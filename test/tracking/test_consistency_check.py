@@ -45,8 +45,11 @@ def test_checks_come_more_often_while_several_links_disagree(off, turns):
     assert taken == turns
 
 
-def checks(excess=0.0, heard=6, unseen=0.1, **options):
-    """The times of the checks in 40 s at one place. After 20 s, `excess` and `heard` begin."""
+def checks(excess=0.0, heard=6, unseen=0.1, blurred=0, **options):
+    """The times of the checks in 40 s at one place. After 20 s, `excess` and `heard` begin.
+
+    The fit at the time `blurred` is a hundred times less sure.
+    """
     model, links, times = site_model(), new_links(), []
     tracker, check = tracker_at(model, distances(HALL, PLACE)), ConsistencyCheck(XY, 0.0, SURE)
     for time in (np.arange(1, 161) / 4).tolist():
@@ -58,6 +61,7 @@ def checks(excess=0.0, heard=6, unseen=0.1, **options):
         tracker.unseen = unseen
         if check.take_turn(time, tracker, own, **options):
             fit = fit_observations(model, observed(model, ranges), model.prior)
+            fit.covariance[...] *= 1e4 if time == blurred else 1
             check.compare(fit, *tracker.position())
             times.append(time)
     return times
@@ -79,3 +83,8 @@ def test_none_is_skipped_among_walls_or_where_another_sensor_needs_them(cause):
 
 def test_ranges_that_stay_the_same_are_checked_only_in_a_dispute():
     assert checks(still=True) == [] and checks(3.0 * (np.arange(6) < 2), still=True)[0] == 20.5
+
+
+def test_none_is_skipped_until_a_poor_fits_share_has_faded():
+    times = checks(blurred=3)
+    assert times[:10] == list(range(1, 11)) and len(times) < 20

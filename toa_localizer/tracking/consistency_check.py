@@ -21,7 +21,7 @@ from toa_localizer.tracking.tracker import Tracker
 _RETRY, _INTERVAL = 0.25, 1.0
 # Each check that finds nothing new doubles the wait for the next, up to so many intervals.
 _MOST_INTERVALS = 8
-# It is news if a residual or the fit's own error reaches so many link errors, or if the tracker's
+# It is news if a residual or the fits' own error reaches so many link errors, or if the tracker's
 # variance has grown by the second factor.
 _MISSED, _GROWN = 2.0, 2.0
 # A site has no walls to speak of while they add less than this factor to its link error.
@@ -127,13 +127,17 @@ class ConsistencyCheck:
         gain = _GAIN if self.covariance.any() else 1.0
         self.covariance += gain * (spread + far * emphasis(doubt) * bool(doubt) - self.covariance)
         self.doubt += gain * (doubt - self.doubt)
-        is_routine = self._confirmations >= _CONFIRMED and support > _SURE and self._is_plain(fit)
+        is_sure = self._confirmations >= _CONFIRMED and support > _SURE and self.doubt < 1 - _SURE
+        is_routine = is_sure and self._is_plain(fit)
         self._intervals = min(2 * self._intervals, _MOST_INTERVALS) if is_routine else 1
         return support
 
     def _is_plain(self, fit: PoseEstimate) -> bool:
-        """Whether a `fit` has one sharp answer, and finds no fault with any link."""
+        """Whether a `fit` has one answer and no fault, and the fits so far agree with the tracker.
+
+        Their share of its covariance stays as it is until the next check, so it has to be small.
+        """
         if fit.notes or fit.answers or not self._checked:
             return False
-        error = fit.covariance[self._free, self._free].trace() ** 0.5
+        error = (self.covariance.trace() / _MISLED) ** 0.5
         return max(error, *map(abs, fit.residuals.values())) < _MISSED * self._checked.link_error
