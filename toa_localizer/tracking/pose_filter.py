@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 from copy import copy
-from math import isfinite
 from typing import Any
 
 import numpy as np
 
 from toa_localizer.arrays import Array, diagonals
-from toa_localizer.fitting.estimate import is_bounded
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.radio import state
 from toa_localizer.radio.anchor_plane import AnchorPlane
-from toa_localizer.radio.state import CORE_SIZE, POSE, POSITION, RATES, YAW, X, free_axes
+from toa_localizer.radio.state import CORE_SIZE, POSE, POSITION, RATES, YAW, free_axes
 from toa_localizer.together import together
 from toa_localizer.tracking.error_states import ErrorStates
 from toa_localizer.tracking.filter_bank import FilterBank
@@ -79,11 +77,6 @@ class PoseFilter(ErrorStates):
     def poses_at(self, times: Array) -> tuple[Array, Array]:
         """The poses (K, L, 4) at recent `times` (L,), and their Jacobians."""
         return self.motion.poses_at(self.bank.means, self._reading, self.time, times)
-
-    def is_sound(self) -> bool:
-        """Whether the position is finite, and its covariance says anything about it."""
-        means, P, weights = self.bank
-        return isfinite(weights @ means[:, X]) and is_bounded(P[:, POSITION, POSITION].T @ weights)
 
     def is_moving(self) -> bool:
         """Whether there is a velocity, and it is surely not zero."""

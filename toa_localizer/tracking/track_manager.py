@@ -1,7 +1,7 @@
 """Runs a body's trackers, step by step: predict, start or check, correct, find the heading."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from math import inf
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate
+from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
 from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.fitting.observations import Height
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
@@ -89,7 +89,7 @@ class TrackManager:
         readings = self.altimeter.catch_up(time) if self.altimeter else []
         is_urgent = self._model.settings.hover and bool(heard and self.tracker)
         if not resting:
-            try:
+            with self._dropping_the_ruined():
                 if heard and not is_urgent:
                     self._fit(time, links, still)
                 self._use_altimeter(time, readings)
@@ -98,9 +98,6 @@ class TrackManager:
                     await self._bank.correct_best(heard, links)
                     if not is_urgent:
                         await self._bank.correct_rivals(time, heard)
-                self._drop_the_ruined()
-            except np.linalg.LinAlgError:
-                self._drop_the_ruined(everyone=True)
         if is_urgent:
             self._put_off = time, heard, links
         else:
@@ -118,12 +115,9 @@ class TrackManager:
         """Does what the last step has put off. It must come before any further input."""
         if self._put_off:
             (time, heard, links), self._put_off, self._estimate = self._put_off, None, None
-            try:
+            with self._dropping_the_ruined():
                 alone(self._bank.correct_rivals(time, heard))
                 self._fit(time, links)
-                self._drop_the_ruined()
-            except np.linalg.LinAlgError:
-                self._drop_the_ruined(everyone=True)
             self._end_step(time, heard)
 
     def correct(self, measurement: Measurement) -> None:
@@ -286,9 +280,13 @@ class TrackManager:
         for link in heard:
             link.pending.clear()
 
-    def _drop_the_ruined(self, everyone: bool = False) -> None:
-        """Rounding can ruin a vast covariance. If numpy has refused one, `everyone` goes."""
-        sound = [not everyone and tracker.filter.is_sound() for tracker in self._bank.trackers]
+    @contextmanager
+    def _dropping_the_ruined(self) -> Iterator[None]:
+        try:
+            yield
+            sound = [is_bounded(tracker.position()[1]) for tracker in self._bank.trackers]
+        except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
+            sound = [False] * len(self._bank.trackers)
         if not all(sound):
             self._bank.keep(sound)
             self._failure = "the ranges fit no position: check the anchors"
