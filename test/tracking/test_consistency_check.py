@@ -39,7 +39,7 @@ def test_checks_come_more_often_while_several_links_disagree(off, turns):
     tracker, check = tracker_at(model, distances(HALL, PLACE)), ConsistencyCheck(XY, 1.0, SURE)
     for time in np.arange(1, 25) / 8:
         hear(links, time, distances(HALL, PLACE) + 3.0 * (np.arange(6) < off) * (time > 0.5))
-        alone(tracker.predict(time))
+        tracker.predict(time)
         alone(tracker.correct(links, links, model.anchors))
         taken += check.take_turn(time, tracker, links)
     assert taken == turns
@@ -56,7 +56,7 @@ def checks(excess=0.0, heard=6, unseen=0.1, blurred=0, **options):
         ranges = distances(HALL, PLACE) + excess * (time > 20)
         own = links[:heard] if time > 20 else links
         hear(links, time, ranges)
-        alone(tracker.predict(time))
+        tracker.predict(time)
         alone(tracker.correct(own, own, model.anchors[: len(own)]))
         tracker.unseen = unseen
         if check.take_turn(time, tracker, own, **options):

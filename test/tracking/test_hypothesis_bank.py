@@ -15,7 +15,7 @@ def play(bank, anchors, places):
     for tick, place in enumerate(places, 1):
         hear(links, tick / 10, distances(anchors, place))
         for tracker in bank.trackers:
-            alone(tracker.predict(tick / 10))
+            tracker.predict(tick / 10)
         alone(bank.correct_best(links, links))
         alone(bank.correct_rivals(tick / 10, links))
     return alone(bank.estimate(links, None))

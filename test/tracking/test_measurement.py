@@ -6,7 +6,6 @@ from extensions import Conveyor, Height
 from parts import filter_at_origin
 
 from toa_localizer.radio.state import POSITION, VZ, Z
-from toa_localizer.together import alone
 from toa_localizer.tracking.measurement import LastingError
 
 
@@ -35,7 +34,7 @@ def test_noise_averages_away_and_a_lasting_error_does_not(kind, variance):
 def test_a_lasting_error_is_new_after_its_duration():
     own = filter_at_origin(Conveyor())
     for time in (0.0, 1000.0, 2000.0, 3000.0):
-        alone(own.predict(time))
+        own.predict(time)
         own.correct(Barometer(time, 1.0))
     assert height_of(own)[1] == pytest.approx(1 / (1 + 4 / 0.5**2), rel=0.01)
 

@@ -5,7 +5,6 @@ from parts import filter_at_origin
 
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.state import CORE_SIZE, POSITION, VX, VZ, X, Z
-from toa_localizer.together import alone
 from toa_localizer.tracking.measurement import LastingError
 
 
@@ -15,7 +14,7 @@ def test_it_moves_by_the_model_that_it_was_last_given():
     own.use(Conveyor())
     assert not own.bank.means[:, VX].any()
     own.bank.means[:, VX] = 0.5
-    alone(own.predict(2.0))
+    own.predict(2.0)
     assert own.bank.moments(POSITION)[0] == pytest.approx([1, 0, 0]) and len(own.bank.weights) == 1
 
 
@@ -45,6 +44,6 @@ def test_an_error_that_fades_tends_to_its_steady_variance():
     measurement.lasting_errors = [LastingError(["air"], 4.0, duration=1.0)]
     own.correct(measurement)
     for time in range(1, 30):
-        alone(own.predict(time))
+        own.predict(time)
     mean, covariance = own.bank.moments(slice(CORE_SIZE, None))
     assert (mean.item(), covariance.item()) == pytest.approx((0, 4), abs=1e-6)

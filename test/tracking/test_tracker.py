@@ -15,7 +15,7 @@ def tracked(speed, excess=0.0):
     tracker = tracker_at(model, distances(HALL, PLACE))
     for time in np.arange(1, 31) / 10:
         hear(links, time, distances(HALL, (3 + speed * time, 2.5)) + excess * (time > 1))
-        alone(tracker.predict(time))
+        tracker.predict(time)
         alone(tracker.correct(links, links, model.anchors))
     return tracker, links
 
@@ -40,5 +40,5 @@ def test_a_blocked_link_is_named_and_the_others_carry_the_pose():
 def test_without_ranges_the_covariance_grows():
     tracker, links = tracked(1.0)
     before = np.trace(alone(tracker.estimate(links, MODEL.anchors)).covariance[XY, XY])
-    alone(tracker.predict(6.0))
+    tracker.predict(6.0)
     assert np.trace(alone(tracker.estimate(links, MODEL.anchors)).covariance[XY, XY]) > 10 * before

@@ -97,7 +97,7 @@ class ConsistencyCheck:
         if (waited < _INTERVAL or (still and may_skip)) and not is_urgent:
             return False
         self._time, size = time, tracker.multipath.link_error
-        variance = tracker.position()[1][self._free, self._free].trace()
+        variance = tracker.spread()[self._free, self._free].trace()
         now = _Situation(frozenset(links), variance, size)
         has_walls = tracker.unseen > _CLEAR * size
         is_suspect = is_urgent or off or has_walls or tracker.knowledge.belief.misplaced

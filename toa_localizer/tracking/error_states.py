@@ -53,9 +53,9 @@ class ErrorStates:
         self._constants: Constants | None = None
 
     def __copy__(self: Self) -> Self:
-        other = object.__new__(type(self))
+        other, bank = object.__new__(type(self)), FilterBank(*map(copy, self.bank))
         vars(other).update(vars(self))
-        other.bank, other.laws = FilterBank(*map(copy, self.bank)), self.laws.copy()
+        other.bank, other.laws = bank, self.laws.copy()
         other._slots, other._set_aside = dict(self._slots), dict(self._set_aside)
         return other
 
@@ -72,6 +72,7 @@ class ErrorStates:
         if not self._taken or self._taken.asked != asked:
             self._taken = _TakenUp(asked, *self._find_slots(errors, count))
         if errors:
+            self.laws = self.laws.copy()  # a prediction that is still to be made has the old ones
             laws = np.array([_law_of(error) for error in errors])
             self.laws[self._taken.slots] = laws.take(self._taken.kinds, axis=0)
         return self._taken.jacobians

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.radio.state import BIAS, CORE, POSE, Z
 from toa_localizer.tracking.filter_bank import FilterBank, Prediction
+from toa_localizer.tracking.motion_models import MotionModel
 
 
 class LastingError(NamedTuple):
@@ -51,31 +52,44 @@ class Measurement(ABC):
         return 0.0
 
 
+class Poses(NamedTuple):
+    """Where K filters were as L values were taken."""
+
+    values: Array  # (K, L or 1, 4)
+    by_core: Array | None  # their Jacobians, unless that was just now
+    planar: bool  # whether z is held at 0
+
+
 class Dependence(NamedTuple):
-    """How L values depend on the states (K, n) of a bank, whatever they measure."""
+    """How L values depend on the states (K, n) that a bank has `now`, whatever they measure."""
 
     by_errors: Array  # (E, L, n) which entry holds each of their E lasting errors
-    poses: Array | None = None  # (K, L, 4) at which they were taken, unless that was just now
-    by_core: Array | None = None  # the Jacobians of those
+    now: Array | float
+    times: Array | None  # (L,) at which they were taken, unless that was just now
 
-    def poses_of(self, filters: FilterBank, planar: bool) -> Array:
-        """The poses (K, L or 1, 4) to compare the values with."""
-        poses = filters.means[..., None, POSE].copy() if self.poses is None else self.poses
+    def poses_of(
+        self, filters: FilterBank, motion: MotionModel, reading: Any, planar: bool
+    ) -> Poses:
+        """The poses to compare the values with. The `motion` model has this `reading` now."""
+        if self.times is None:
+            poses, by_core = filters.means[..., None, POSE].copy(), None
+        else:
+            poses, by_core = motion.poses_at(filters.means, reading, self.now, self.times)
         if planar:
             poses[..., Z] = 0.0
-        return poses
+        return Poses(poses, by_core, planar)
 
     def predict(
-        self, filters: FilterBank, innovation: Innovation, variances: Array, planar: bool
+        self, filters: FilterBank, poses: Poses, innovation: Innovation, variances: Array
     ) -> Prediction:
-        """For values with this `innovation` at those poses, and noise of `variances` (L,)."""
+        """For values with this `innovation` at the `poses`, and noise of `variances` (L,)."""
         x, by_errors = filters.means, np.add.reduce(self.by_errors, -3)
         residuals, by_pose, by_bias = innovation
         H = by_errors[..., None, :, :].repeat(x.shape[-2], axis=-3)
         H[..., POSE] = by_pose
-        if planar:
+        if poses.planar:
             H[..., Z] = 0.0
-        if self.by_core is not None:
-            H[..., CORE] = (H[..., None, POSE] @ self.by_core)[..., 0, :]
+        if poses.by_core is not None:
+            H[..., CORE] = (H[..., None, POSE] @ poses.by_core)[..., 0, :]
         H[..., BIAS] = by_bias
         return filters.predict(residuals - x @ by_errors.swapaxes(-1, -2), H, variances)

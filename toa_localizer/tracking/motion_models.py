@@ -74,11 +74,14 @@ class MotionModel(ABC):
         may come stacked, with one more axis in front.
         """
 
-    def poses_at(self, x: Array, reading: Any, now: float, times: Array) -> tuple[Array, Array]:
-        """The poses (K, L, 4) at earlier `times`, and their Jacobians (K or 1, L, 4, CORE_SIZE)."""
-        lags = (now - times)[None, :, None, None] * self.has_velocity
-        by_core = _BY_POSE - lags * _BY_RATES
-        return (by_core @ x[:, None, CORE, None])[..., 0], by_core
+    def poses_at(self, x: Array, reading: Any, now: Any, times: Array) -> tuple[Array, Array]:
+        """The poses (K, L, 4) at earlier `times`, and their Jacobians (K or 1, L, 4, CORE_SIZE).
+
+        The arguments may come stacked, as those of `step` do.
+        """
+        lags = (np.asarray(now)[..., None] - times) * self.has_velocity
+        by_core = _BY_POSE - lags[..., None, :, None, None] * _BY_RATES
+        return (by_core @ x[..., None, CORE, None])[..., 0], by_core
 
 
 class ConstantVelocity(MotionModel):
@@ -150,7 +153,7 @@ class WheelOdometry(MotionModel):
         Q[:, YAW, YAW] = yaw_slip * (distance + turn)
         return F, Q
 
-    def poses_at(self, x: Array, reading: Any, now: float, times: Array) -> tuple[Array, Array]:
+    def poses_at(self, x: Array, reading: Any, now: Any, times: Array) -> tuple[Array, Array]:
         steps = [reading.to(self.reading(time) or reading) for time in times]
         moves = np.exp(1j * x[:, YAW, None]) * [step.place for step in steps]
         by_core = np.tile(_BY_POSE, (*moves.shape, 1, 1))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import copy
-from typing import Any
 
 import numpy as np
 
@@ -10,15 +9,13 @@ from toa_localizer.arrays import Array, diagonals
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.radio import state
 from toa_localizer.radio.anchor_plane import AnchorPlane
-from toa_localizer.radio.state import CORE_SIZE, POSE, POSITION, RATES, YAW, free_axes
-from toa_localizer.together import together
+from toa_localizer.radio.state import CORE_SIZE, POSE, POSITION, RATES
 from toa_localizer.tracking.error_states import ErrorStates
 from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.measurement import Dependence, LastingError, Measurement
 from toa_localizer.tracking.motion_models import MotionModel
+from toa_localizer.tracking.prediction import Move, predicted
 
-# A turn on the spot changes lasting errors like the way of a point this many metres from the axis.
-_TURN_RADIUS = 0.2
 # A velocity of this many standard deviations is motion.
 _MOVING = 2.0
 
@@ -28,7 +25,12 @@ class PoseFilter(ErrorStates):
 
     It starts at `time` from the `mean` of the pose and the bias. `planar` holds z at 0. `way`
     counts the metres over which its lasting errors have changed.
+
+    A prediction is worked out only once the `bank` is asked for. So a fleet, whose next use of it
+    is mostly a correction by ranges, can `hand_over` both to one shared call.
     """
+
+    _move: Move | None = None  # that the bank has yet to make
 
     def __init__(
         self, mean: Array, covariance: Array, time: float, motion: MotionModel, planar: bool
@@ -38,19 +40,33 @@ class PoseFilter(ErrorStates):
         self.time, self.planar, self.way = time, planar, 0.0
         self.use(motion)
 
+    @property
+    def bank(self) -> FilterBank:
+        if self._move:
+            self._bank, way = predicted(*self.hand_over(), self.motion, self.planar)
+            self.way += float(way)
+        return self._bank
+
+    @bank.setter
+    def bank(self, bank: FilterBank) -> None:
+        self._bank = bank
+
+    def hand_over(self) -> tuple[FilterBank, Move]:
+        """The bank and the move that it has yet to make, for a caller who will set the `bank`."""
+        move, self._move = self._move, None
+        return self._bank, move or Move(0.0, self._reading, self._reading, self.laws)
+
     def use(self, motion: MotionModel) -> None:
         """Moves by `motion` from now on. Its rates start unknown, and its modes equally likely."""
-        self.motion, self._reading = motion, motion.reading(self.time)
         self.bank = FilterBank.of(*self.bank.moments(), motion.modes)
+        self.motion, self._reading = motion, motion.reading(self.time)
         self.start_rates(motion.rate_spreads**2, motion.usual_spreads**2)
 
-    async def predict(self, time: float) -> None:
+    def predict(self, time: float) -> None:
         """The prediction step. The motion model must have a reading for `time`."""
-        motion, seconds, before = self.motion, time - self.time, self._reading
-        self.time, self._reading = time, motion.reading(time)
-        step = self.bank, self.laws, before, self._reading, seconds
-        *bank, way = await together(_predicted, *step, motion=motion, planar=self.planar)
-        self.bank, self.way = FilterBank(*bank), self.way + float(way)
+        self._bank, reading = self.bank, self.motion.reading(time)
+        self._move = Move(time - self.time, self._reading, reading, self.laws)
+        self.time, self._reading = time, reading
 
     def rest(self, time: float) -> None:
         """Skips to `time`, through which the body stood."""
@@ -61,18 +77,18 @@ class PoseFilter(ErrorStates):
     def correct(self, measurement: Measurement) -> float:
         """The correction step. Returns the log-likelihood of the values, less a constant."""
         own = self.dependence(measurement.times.tolist(), measurement.lasting_errors)
-        poses, bias = own.poses_of(self.bank, self.planar), self.bank.means[:, state.BIAS]
-        innovation = measurement.innovation(poses, bias)
-        seen = own.predict(self.bank, innovation, measurement.variances, self.planar)
+        poses = own.poses_of(self.bank, self.motion, self._reading, self.planar)
+        innovation = measurement.innovation(poses.values, self.bank.means[:, state.BIAS])
+        seen = own.predict(self.bank, poses, innovation, measurement.variances)
         diagonals(seen.S)[...] += measurement.outlier_variances(seen.residuals, seen.S)
         return float(self.bank.update(seen).log_likelihood)
 
     def dependence(self, times: list[float], errors: Sequence[LastingError]) -> Dependence:
         """That of values from recent `times`, whose lasting `errors` it takes into the state."""
-        by_errors = self.take_up(errors, len(times))
-        if times.count(self.time) == len(times):
-            return Dependence(by_errors)
-        return Dependence(by_errors, *self.poses_at(np.array(times)))
+        are_new = times.count(self.time) == len(times)
+        return Dependence(
+            self.take_up(errors, len(times)), self.time, None if are_new else np.array(times)
+        )
 
     def poses_at(self, times: Array) -> tuple[Array, Array]:
         """The poses (K, L, 4) at recent `times` (L,), and their Jacobians."""
@@ -94,25 +110,3 @@ class PoseFilter(ErrorStates):
         image.bank.means[:, POSE] = plane.mirrored(means[:, POSE])
         image.bank.propagate(F)
         return image
-
-
-def _predicted(
-    bank: FilterBank,
-    laws: Array,
-    start: Any,
-    end: Any,
-    seconds: Array | float,
-    motion: MotionModel,
-    planar: bool,
-) -> tuple[Array, ...]:
-    """The arrays of the `bank` after the `motion` between two readings, and its way in metres."""
-    bank = bank.mixed(np.asarray(seconds / motion.mode_seconds))
-    before = bank.means[..., POSE].copy()
-    bank.propagate(*motion.step(bank.means, start, end, seconds))
-    moved = bank.weights[..., None, :] @ (bank.means[..., POSE] - before)
-    way = np.sqrt(np.add.reduce(moved[..., free_axes(planar)] ** 2, -1))
-    way += _TURN_RADIUS * np.abs(moved[..., YAW])
-    steady, by_metre, by_second = laws[..., 0], laws[..., 1], laws[..., 2]
-    kept = np.exp(by_metre * -way - by_second * np.asarray(seconds)[..., None])
-    bank.scale(kept, (steady * (1 - kept * kept))[..., None, :])
-    return *bank, way[..., 0]

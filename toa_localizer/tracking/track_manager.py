@@ -9,7 +9,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
+from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate
 from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.fitting.observations import Height
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
@@ -84,7 +84,7 @@ class TrackManager:
         now, which is most of the work, is then put off until `finish_step`.
         """
         heard, self._estimate = [link for link in links if link.pending], None
-        await self._predict(time, resting)
+        self._predict(time, resting)
         self._heard = time if heard or resting else self._heard
         readings = self.altimeter.catch_up(time) if self.altimeter else []
         is_urgent = self._model.settings.hover and bool(heard and self.tracker)
@@ -170,7 +170,7 @@ class TrackManager:
             return False
         if self._model.settings.hover:
             return False
-        spread = self.tracker.position()[1][XY, XY].trace()
+        spread = self.tracker.spread()[XY, XY].trace()
         return bool(spread < (_SHARP * self._model.prior.link_error) ** 2)
 
     async def estimate(self, links: Sequence[Link] = ()) -> PoseEstimate:
@@ -184,7 +184,7 @@ class TrackManager:
         self._estimate = links, estimate
         return estimate
 
-    async def _predict(self, time: float, resting: bool) -> None:
+    def _predict(self, time: float, resting: bool) -> None:
         """Moves each tracker on, and drops the blind. If the best one goes, all go."""
         kept = []
         for tracker in self._bank.trackers:
@@ -198,7 +198,7 @@ class TrackManager:
             elif own.motion is self._free and time - self._heard >= BLIND:
                 alive = False
             else:
-                await tracker.predict(time)
+                tracker.predict(time)
             kept.append(alive)
         if not all(kept):
             self._bank.keep([kept[0] and alive for alive in kept])
@@ -284,7 +284,7 @@ class TrackManager:
     def _dropping_the_ruined(self) -> Iterator[None]:
         try:
             yield
-            sound = [is_bounded(tracker.position()[1]) for tracker in self._bank.trackers]
+            sound = [tracker.is_sound() for tracker in self._bank.trackers]
         except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
             sound = [False] * len(self._bank.trackers)
         if not all(sound):

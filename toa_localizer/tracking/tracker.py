@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 
 from toa_localizer.arrays import Array, wrap
-from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
+from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate, is_bounded
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE
@@ -67,6 +67,7 @@ class Tracker:
     unseen: float = 0.0  # the link error of which a part looks like a displacement
     knows_height: bool = False  # whether an altimeter has given it
     _circumstances: tuple[object, ...] = ()  # what `_adapt` last saw
+    _corrected: tuple[float, Array] | None = None  # when ranges last came, and the `spread` then
     _active: Sequence[Link] = ()
     _active_anchors: Sequence[int] = ()
 
@@ -83,10 +84,10 @@ class Tracker:
         gross = LastingError([_SCALE], (UNTRIMMED_SCALE * error) ** 2, usual=(error / 3) ** 2)
         self.filter.loosen(gross, BIAS, np.array([PIVOT, 1.0, 0.0]))
 
-    async def predict(self, time: float) -> None:
+    def predict(self, time: float) -> None:
         """The prediction step."""
         self.multipath.learn(time - self.filter.time)
-        await self.filter.predict(time)
+        self.filter.predict(time)
 
     async def correct(self, heard: Sequence[Link], active: Sequence[Link], anchors: Array) -> None:
         """The correction step, by the links just `heard`. The `active` ones lead to `anchors`."""
@@ -102,14 +103,15 @@ class Tracker:
             entries = own.entries_of(self._active_anchors) if multipath.delay else None
             law = np.array([errors[OWN].variance, errors[OWN].length, own.way])
             known = Surroundings(anchors, entries, multipath.slopes.get(links), law)
-            given = own.bank, dependence, ranges, history, known
-            *bank, rows, slopes, gradient = await together(
-                corrected, *given, model=model, has_velocity=own.motion.has_velocity
+            given = *own.hand_over(), dependence, ranges, history, known
+            *bank, rows, slopes, spread, numbers = await together(
+                corrected, *given, model=model, motion=own.motion
             )
-            own.bank = FilterBank(*bank)
+            own.way, *gradient = numbers.tolist()
+            own.bank, self._corrected = FilterBank(*bank), (own.time, spread)
             self.links.table.put(links, rows)
             multipath.slopes.put(links, slopes)
-            multipath.weigh(gradient.tolist())
+            multipath.weigh(gradient)
 
     def lean(self, before: Array, lever_arms: Array) -> None:
         """Takes the tags' `lever_arms` (tags, 3) on a body whose tilt has changed from `before`."""
@@ -121,6 +123,15 @@ class Tracker:
     def position(self) -> tuple[Array, Array]:
         """The position (3,) and the filter's own covariance of it."""
         return self.filter.bank.moments(POSITION)
+
+    def spread(self) -> Array:
+        """That covariance as the last ranges left it, which needs no prediction."""
+        return (self._corrected or self.position())[1]
+
+    def is_sound(self) -> bool:
+        """Whether the filter still says anything about the position."""
+        is_new = self._corrected and self._corrected[0] == self.filter.time
+        return is_bounded(self.spread() if is_new else self.position()[1])
 
     def unexplained(self, links: Sequence[Link]) -> list[Link]:
         """Those of `links` that disagree with the pose, or agree only by a thick wall."""

@@ -18,7 +18,7 @@ def learned(size, length):
         kept, place = np.exp(-0.1 / length), (5 + 3 * np.cos(time / 3), 4 + 3 * np.sin(time / 3))
         errors = kept * errors + size * (1 - kept**2) ** 0.5 * random.normal(size=6)
         hear(links, time, distances(HALL, place) + errors)
-        alone(tracker.predict(time))
+        tracker.predict(time)
         alone(tracker.correct(links, links, MODEL.anchors))
     return tracker.multipath
 

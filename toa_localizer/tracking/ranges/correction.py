@@ -1,4 +1,4 @@
-"""One correction of a tracker by ranges. It works on arrays alone, so many tags can share it."""
+"""A tracker's step by ranges. It works on arrays alone, so many tags can share it."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,11 @@ import numpy as np
 
 from toa_localizer.arrays import Array, diagonals
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import BIAS, CORE
+from toa_localizer.radio.state import BIAS, CORE, POSITION
 from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.measurement import Dependence
+from toa_localizer.tracking.motion_models import MotionModel
+from toa_localizer.tracking.prediction import Move, predicted
 from toa_localizer.tracking.ranges.invariance import carry_covariance
 from toa_localizer.tracking.ranges.link_monitor import LinkHistory, judge
 from toa_localizer.tracking.ranges.multipath import OWN, WALL, gradient
@@ -21,27 +23,34 @@ class Surroundings(NamedTuple):
     anchors: Array  # (M, 3) of the links that are being heard
     anchor_errors: Array | None  # (M, n) their entries in the state, if delays are learned
     slopes: Array  # (L, 5) of the links, for `multipath.gradient`
-    law: Array  # (3,) the multipath's variance and length, and the filter's way
+    law: Array  # (3,) the multipath's variance and length, and the filter's way before its move
 
 
 def corrected(
     bank: FilterBank,
+    move: Move,
     dependence: Dependence,
     ranges: RangeMeasurement,
     history: LinkHistory,
     known: Surroundings,
     model: SiteModel,
-    has_velocity: bool,
+    motion: MotionModel,
 ) -> tuple[Array, ...]:
-    """The arrays of the `bank`, the links' new rows and slopes, and the multipath's gradient."""
+    """The `bank` after its `move` and the `ranges`.
+
+    Returns its arrays, the links' new rows and slopes, the position's covariance, and three
+    numbers: the filter's way and the multipath's gradient.
+    """
+    bank, way = predicted(bank, move, motion, model.planar)
+    known.law[..., -1] += way
     before, by_errors = bank.means[..., CORE].copy(), dependence.by_errors
     mean = (bank.weights[..., None, :] @ bank.means)[..., None]
     errors, has_walls = (by_errors @ mean)[..., 0], by_errors.shape[-3] > WALL
 
-    poses = dependence.poses_of(bank, model.planar)
-    innovation, heard = ranges.compare(model, poses, bank.means[..., BIAS])
+    poses = dependence.poses_of(bank, motion, move.end, model.planar)
+    innovation, heard = ranges.compare(model, poses.values, bank.means[..., BIAS])
     noise = ranges.variances(model, history.seconds(), np.asarray(history.link_error))
-    prediction = dependence.predict(bank, innovation, noise, model.planar)
+    prediction = dependence.predict(bank, poses, innovation, noise)
 
     walls = errors[..., WALL, :] if has_walls else 0 * noise
     verdict = judge(history, heard, prediction, bank.weights, walls)
@@ -55,5 +64,7 @@ def corrected(
     if has_walls:
         changes = verdict.wall_changes @ by_errors[..., WALL, :, :]
         bank.jump(changes[..., 0, :], changes[..., 1, :])
-    carry_covariance(bank, before, known.anchors, known.anchor_errors, model.planar, has_velocity)
-    return *bank, verdict.rows, slopes, found
+    around = known.anchors, known.anchor_errors
+    carry_covariance(bank, before, *around, model.planar, motion.has_velocity)
+    numbers = np.concatenate([known.law[..., -1:], found], axis=-1)
+    return *bank, verdict.rows, slopes, bank.moments(POSITION)[1], numbers
