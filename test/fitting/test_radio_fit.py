@@ -62,3 +62,12 @@ def test_stops_teach_how_often_links_are_long_or_short(excess, kinds):
 def test_a_scale_error_is_believed_when_the_ranges_demand_it(scale):
     radios = taught(lambda random, exact: scale * exact + 0.05 * random.normal(size=6))
     assert radios.bias[1] == pytest.approx(scale, abs=0.02)
+
+
+@pytest.mark.parametrize("blocked", [0.0, 1.0])
+def test_the_gains_say_where_a_fit_of_slightly_other_ranges_would_be(blocked):
+    errors, drifts = np.array([blocked, 0, 0, 0, 0, 0]), np.array([3, -2, 2, 1, -3, 0]) / 100
+    before, after = fit(errors), fit(errors + drifts)
+    moved = (after.state - before.state)[XY]
+    assert np.linalg.norm(moved) > 0.01
+    np.testing.assert_allclose((before.gains @ drifts)[XY], moved, atol=0.002)

@@ -9,6 +9,7 @@ from helpers import HALL, HEIGHT, ROOM, distances, drive, error, feed, holds, st
 from toa_localizer import Localizer, LocalizerError
 from toa_localizer.localizer.localizer import StopFinder
 from toa_localizer.localizer.rigid_body import RigidBody
+from toa_localizer.localizer.robot import PoseFinder
 from toa_localizer.radio.site import MAX_TAGS
 
 HERE, THERE = (3.0, 2.5), (3.3, 2.7)
@@ -214,3 +215,11 @@ def test_the_short_steps_at_a_quiet_stop_give_the_poses_of_whole_ones(monkeypatc
     usual = run()
     monkeypatch.setattr(RigidBody, "_goes_on_resting", lambda *_: False)
     assert len(short) > 25 and usual == run()
+
+
+def test_the_running_poses_are_the_same_without_the_stops():
+    poses = []
+    for localizer in (Localizer(HALL, height=HEIGHT), PoseFinder(HALL, height=HEIGHT)):
+        fixes = feed(localizer, [(m.time, m.ranges) for m in drive(stops=4, rate=10)])
+        poses.append([(f.time, *f.position, *f.covariance.flat) for f in fixes if not f.final])
+    assert poses[0] == poses[1] and len(poses[1]) == len(fixes) > 100

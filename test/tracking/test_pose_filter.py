@@ -47,3 +47,17 @@ def test_an_error_that_fades_tends_to_its_steady_variance():
         own.predict(time)
     mean, covariance = own.bank.moments(slice(CORE_SIZE, None))
     assert (mean.item(), covariance.item()) == pytest.approx((0, 4), abs=1e-6)
+
+
+def test_a_prediction_is_the_same_whenever_it_is_worked_out():
+    eager, lazy = filter_at_origin(), filter_at_origin()
+    for own in (eager, lazy):
+        own.bank.means[:, VX] = 1.0
+        own.take_up([LastingError(["a"], 1.0, length=1.0)], 1)
+        own.predict(1.0)
+    assert eager.bank.means[0, X] > 0.9
+    for own in (eager, lazy):
+        own.take_up([LastingError(["a"], 9.0, length=1.0)], 1)
+        own.predict(2.0)
+    assert all((one == other).all() for one, other in zip(eager.bank, lazy.bank))
+    assert eager.way == lazy.way > 1

@@ -33,6 +33,8 @@ _COMMANDS = (info, locate, track, survey, calibrate, plan, convert, simulate, re
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP")
 # Seconds within which a second signal is the first again: `timeout` sends it to us and our group.
 _ECHO = 0.5
+# The garbage collector runs after so many new objects, which is more than a block of ranges has.
+_COLLECTED = 50_000
 
 
 def parser() -> argparse.ArgumentParser:
@@ -90,6 +92,7 @@ def _interruptible() -> Iterator[None]:
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours, and the collector need not search its modules
         gc.freeze()
+        gc.set_threshold(_COLLECTED)
     arguments, messages = parser().parse_args(argv), _Messages()
     log.addHandler(messages)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -24,7 +24,7 @@ from toa_localizer.formats.writers import FixCsv, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.localizer import StopFinder
-from toa_localizer.localizer.robot import RobotLocalizer
+from toa_localizer.localizer.robot import PoseFinder
 from toa_localizer.radio.settings import Settings
 
 _PLOTTED = 20_000  # fixes; longer runs are thinned evenly
@@ -47,7 +47,7 @@ def localized(
     inputs: Inputs, final: bool, feeding: Feeding | None = None
 ) -> Iterator[tuple[str, Fix]]:
     """The finished stops if `final`, and otherwise the running poses."""
-    kind, found, placed = StopFinder if final else RobotLocalizer, False, False
+    kind, found, placed = StopFinder if final else PoseFinder, False, False
     localizer = kind(inputs.site, inputs.tags, **asdict(inputs.settings))
     events = inputs.events(inputs.site.index)
     if inputs.settings.initial_yaw is not None and not inputs.odometry:
@@ -57,15 +57,14 @@ def localized(
         paced = feeding.events(events) if feeding else events
         for some in batches(paced, 1 if feeding or inputs.recording.is_piped else _AT_ONCE):
             yield from give_together(some, localizer)
-            if feeding and isinstance(localizer, RobotLocalizer):
+            if feeding and isinstance(localizer, PoseFinder):
                 localizer.use_the_pause()
 
     for fix in fixes():
         if feeding:
             feeding.send(fix)
-        if fix.final == final:
-            found, placed = True, placed or fix.position is not None
-            yield "", fix
+        found, placed = True, placed or fix.position is not None
+        yield "", fix
     health = localizer.diagnostics()
     moved = isinstance(localizer, StopFinder) and localizer.has_had_a_pose
     for fix in localizer.finish() if final else ():

@@ -27,7 +27,9 @@ _MISTYPED, _DELAY, _WALL, _PLACE = np.array([2.0, 2.0, 1.0]), 0.1, 1.0, 1.0
 _WALL_COST = 8.0
 # The degrees of freedom of a residual, of which some are blocked.
 _TAIL = 4.0
-_ROUNDS = 8
+# A fit takes up to so many rounds, and eases the tail in over the first. It ends once no step is
+# longer than so many metres.
+_ROUNDS, _EASED, _SETTLED = 8, 2, 0.003
 # A move has to lower the cost by this much, plus so many times what is left of the anchor's own.
 _DECISIVE, _BETTER = 12.0, 2.0
 # The shadow of a wall begins midway between these quantiles of an anchor's errors.
@@ -143,6 +145,7 @@ class _Places:
         B = np.zeros((*weights.shape, len(prior)))  # the Jacobians by theta
         B[..., delays], B[..., -1] = np.eye(count, count + 1), shadow
         common = np.zeros((len(poses), 1))  # of each place's levels
+        has_settled = False
         for done in range(_ROUNDS + 1):
             radios = model.prior.means[NOMINAL] + theta[bias], model.prior.steepness
             where, extra = anchors + moves * theta[move], B[..., delays] @ theta[delays] + common
@@ -153,9 +156,9 @@ class _Places:
             # An anchor that is long from everywhere may be behind a wall from everywhere.
             walled = theta[delays][:count] > _DELAY * _WALL_COST**0.5
             prior[delays][:count] = np.where(walled, _WALL, _DELAY) ** -2
-            if done == _ROUNDS:
+            if done == _ROUNDS or has_settled:
                 break
-            W = own_weights * (_TAIL / (_TAIL + squares)) ** min(done / 2, 1.0)
+            W = own_weights * (_TAIL / (_TAIL + squares)) ** min(done / _EASED, 1.0)
             A = predicted.by_pose()[..., free]
             if self._are_levels:
                 A = np.concatenate([A, np.ones((*weights.shape, 1))], axis=2)
@@ -170,6 +173,7 @@ class _Places:
             moved_by = own[..., -1] - own[..., :-1] @ step
             poses[:, free] += moved_by[:, free]
             common += moved_by[:, -1:] * self._are_levels
+            has_settled = done >= _EASED and max(abs(step).max(), abs(moved_by).max()) < _SETTLED
         costs, way = student_cost(squares, _TAIL), float(np.linalg.norm(theta[move]))
         cost = costs.sum() + prior @ theta**2 + _WALL_COST * (walled.sum() + np.any(shadow))
         return _Fit(float(cost), costs, residuals, poses, way)

@@ -45,6 +45,7 @@ class PoseEstimate:
     answers: tuple[Answer, ...] = ()  # if they fit several
     belief: RadioBelief | None = None  # what the radios are believed to be after this window
     lever_arm: complex = 0j  # without a heading: the place on the body that `state` locates
+    gains: Array | None = None  # (7, L) the state's derivatives by a fit's ranges, where they hold
 
     def all_answers(self) -> tuple[Answer, ...]:
         """The distinct poses that fit, the likeliest first."""

@@ -26,7 +26,7 @@ _CONVERGED, _BEHIND, _HOPELESS = 2e-3, 2.0, 10.0
 # the ranges better than this has a minimum of its own.
 _MOST_GAIN = 1.0
 # A rough start makes good links look bad, so the first step allows each these metres more.
-_SLACK = 0.25
+SLACK = 0.25
 # The information that keeps an unseen heading within half a turn, and that holds a coordinate.
 _YAW_DAMPING, _HELD = 0.1, 1e9
 # The others say little about a link that keeps less of its residual than this share.
@@ -133,7 +133,7 @@ class PoseProblem:
         Jt, variances = J.swapaxes(1, 2), self.variances[candidates]
         is_rough = starts.shape[1] < ESTIMATE_SIZE
         kinds = self.belief.sizes[candidates, None], self._shares[candidates]
-        errors = LinkErrors(variances + is_rough * _SLACK**2, *kinds, self.observations.ranges)
+        errors = LinkErrors(variances + is_rough * SLACK**2, *kinds, self.observations.ranges)
         if is_rough:
             theta = theta + newton()[1]
             errors.set_variances(variances)
@@ -142,7 +142,7 @@ class PoseProblem:
             theta, behind = theta + steps, np.minimum((costs - costs.min()) / _BEHIND, _HOPELESS)
             if np.count_nonzero(gains < _CONVERGED * np.exp(behind)) == len(gains):
                 break
-        (residuals, explanation, _, information), away = expand(), (theta - means)[..., None]
+        (residuals, explanation, JtW, information), away = expand(), (theta - means)[..., None]
         evidence = explanation.log_densities.sum(axis=1) - self.belief.volumes[candidates]
         evidence -= _dots(away, prior @ away) / 2
         covariances = np.linalg.inv(information)
@@ -150,9 +150,8 @@ class PoseProblem:
             information[:, Z, Z] += is_pulled * height_prior(theta[:, Z], self.anchors)[1]
             evidence += nearness(theta[:, POSITION], self.anchors)
         evidence -= np.linalg.slogdet(information)[1] / 2
-        at_minimum = Solutions(
-            candidates, theta, covariances, evidence, residuals, explanation.kinds
-        )
+        links = residuals, explanation.kinds, covariances @ JtW
+        at_minimum = Solutions(candidates, theta, covariances, evidence, *links)
         return self._with_other_kinds(at_minimum, J, explanation, errors)
 
     def about(self, place: Array, spread: Array, candidates: Array) -> Solutions:

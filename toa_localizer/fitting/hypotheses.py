@@ -1,12 +1,14 @@
 """Finds and weighs all that could explain a stop: where the tag is, and how good the radios are."""
 
+from dataclasses import replace
 from itertools import islice
+from math import dist
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer, PoseEstimate
-from toa_localizer.fitting.gauss_newton import PoseProblem
+from toa_localizer.fitting.gauss_newton import SLACK, PoseProblem
 from toa_localizer.fitting.initialization import initial_poses, leave_out_poses
 from toa_localizer.fitting.marginalization import Marginalization
 from toa_localizer.fitting.mixture import ALIVE, DISTINCT, clusters, combine
@@ -44,14 +46,19 @@ class Search:
         own = covariances[members], weights[alive][members]
         if self._problem.plane.thin and across.is_needed(best, *own):
             return across.posterior(found)
-        return found
+        if answers:
+            return found
+        gains = minima.gains[:, POSE_AND_BIAS].swapaxes(0, 1)
+        return replace(found, gains=weights @ gains)
 
     def minima(self) -> Solutions:
         """The two steps for each candidate. If a link looks false, they run again without it."""
         problem, count = self._problem, len(self._problem.prior)
         poses = initial_poses(problem)
         if self._approach is not None and not problem.has_yaw:
-            poses = np.vstack([poses, self._approach.state[POSE]])
+            came = self._approach.state
+            if min(dist(pose[POSITION], came[POSITION]) for pose in poses) > SLACK:
+                poses = np.vstack([poses, came[POSE]])
         found = problem.refine(poses.repeat(count, axis=0), np.tile(np.arange(count), len(poses)))
         usual = int(problem.prior.argmax())
         own = found[found.candidates == usual]

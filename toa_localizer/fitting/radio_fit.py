@@ -101,6 +101,7 @@ def fit_observations(
         consistent=not misfit,
         answers=posterior.answers,
         belief=learned,
+        gains=posterior.gains,
         lever_arm=0j if problem.has_yaw else complex(*seen.lever_arms[0, XY]),
     )
 

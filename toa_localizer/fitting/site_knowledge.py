@@ -1,6 +1,6 @@
 """What a site has taught about its radios and its anchors, and when it learns more."""
 
-from math import inf
+from math import dist, inf
 
 import numpy as np
 
@@ -27,17 +27,18 @@ class SiteKnowledge:
 
     def learn_at_stop(self, fit: PoseEstimate) -> None:
         """Takes over what the `fit` of a finished stop has learned, if it was at a new place."""
-        if self._is_new(fit.state[POSITION]):
+        if self.is_new(fit.state[POSITION]):
             self._learn(fit, fit.state[POSITION], may_search=True)
 
     def learn_on_the_way(self, fit: PoseEstimate, position: Array) -> None:
         """Takes over what a `fit` has learned, if the tracker's `position` (3,) is a new place."""
-        if self._is_new(position):
+        if self.is_new(position):
             early = self.lessons < _FIRST_PLACES
             self._learn(fit, position, may_search=early or not self.lessons % _SEARCHED_EVERY)
 
-    def _is_new(self, position: Array) -> bool:
-        return bool(np.linalg.norm(position - self._place) > _NEW_PLACE)
+    def is_new(self, position: Array) -> bool:
+        """Whether a fit at this `position` (3,) would teach anything."""
+        return dist(position, self._place) > _NEW_PLACE
 
     def _learn(self, fit: PoseEstimate, position: Array, may_search: bool) -> None:
         self._place, self.lessons = position, self.lessons + 1

@@ -20,6 +20,7 @@ class Solutions:
     evidence: Array  # (H,) the logarithm of the ranges' likelihood, summed about the minimum
     residuals: Array  # (H, L) in metres
     kinds: Array  # (H, L, 7) the probability of each kind of link
+    gains: Array  # (H, P, L) the derivatives of the parameters by the ranges
 
     def __getitem__(self, index: int | Array) -> "Solutions":
         """Some of the hypotheses, or one with the leading axis dropped."""
@@ -41,6 +42,7 @@ class Posterior:
     answers: tuple[Answer, ...]  # the distinct ones, if there are several
     doubt: float  # the probability that the state is at the wrong one
     height: tuple[float, float] | None = None  # its mean and variance, where it was integrated over
+    gains: Array | None = None  # (7, L) the state's derivatives by the ranges, if it is one minimum
 
 
 def likeliest(solutions: Solutions, weights: Array, count: int) -> Array:

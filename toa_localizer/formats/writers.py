@@ -4,6 +4,7 @@ import csv
 import re
 import zlib
 from collections.abc import Iterable
+from functools import lru_cache
 from math import cos, sin
 from typing import Any, TextIO
 
@@ -20,6 +21,7 @@ _MARKS = tuple("=+-@'")  # with which a cell must not begin
 _TRIANGLE = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
 
 
+@lru_cache(maxsize=1024)
 def as_text(cell: str) -> str:
     """Keeps a spreadsheet from running the cell as a formula; our readers drop the mark again."""
     cell = "".join(c if c.isprintable() else " " for c in cell) if not cell.isprintable() else cell
@@ -41,6 +43,9 @@ class FixCsv:
         self._header = COLUMNS.split(",")
         self._grouped = bool(by) and by not in self._header
         self._started = False
+        # The last pose and its cells. At a stop it seldom changes.
+        self._pose: tuple[Any, ...] = ()
+        self._cells: list[Any] = []
 
     def write(self, fix: Fix, group: str = "") -> None:
         if not self._started:
@@ -48,13 +53,20 @@ class FixCsv:
             self._started = True
         place = [] if fix.position is None else fix.position.tolist()
         spread = [] if fix.covariance is None else fix.covariance.tolist()
-        row = [f"{fix.time:.6f}", f"{fix.start:.6f}", as_text(fix.tag)]
-        row += [f"{value:.6f}" for value in place] + [""] * (3 - len(place))
-        row.append("" if fix.yaw is None else f"{fix.yaw:.6f}")
-        row += [f"{spread[i][j]:.9g}" if j < len(place) else "" for i, j in _TRIANGLE]
-        row.append("" if fix.yaw_variance is None else f"{fix.yaw_variance:.9g}")
-        row += [str(fix.ranges), str(fix.anchors), as_text(fix.status)]
-        self._writer.writerow(row + [as_text(group)] * self._grouped)
+        if self._pose != (pose := (place, fix.yaw, spread, fix.yaw_variance)):
+            self._pose, self._cells = pose, _pose_cells(*pose)
+        row = [f"{fix.time:.6f}", f"{fix.start:.6f}", as_text(fix.tag), *self._cells]
+        row += fix.ranges, fix.anchors, as_text(fix.status)
+        self._writer.writerow([*row, as_text(group)] if self._grouped else row)
+
+
+def _pose_cells(
+    place: list[float], yaw: float | None, spread: list[list[float]], yaw_variance: float | None
+) -> list[Any]:
+    cells = [f"{value:.6f}" for value in place] + [""] * (3 - len(place))
+    cells.append("" if yaw is None else f"{yaw:.6f}")
+    cells += [f"{spread[i][j]:.9g}" if j < len(place) else "" for i, j in _TRIANGLE]
+    return [*cells, "" if yaw_variance is None else f"{yaw_variance:.9g}"]
 
 
 def tum_line(fix: Fix) -> str:

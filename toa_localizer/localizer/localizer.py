@@ -13,7 +13,7 @@ from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading_prior import GIVEN_VARIANCE, Heading, HeadingPrior
 from toa_localizer.localizer.intake import REWIND, Differences, Intake, Ranges, Round, Row
-from toa_localizer.localizer.rigid_body import RigidBody
+from toa_localizer.localizer.rigid_body import Gives, RigidBody
 from toa_localizer.localizer.state_machine import BodyState
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.levels import Difference, Levels
@@ -35,7 +35,7 @@ class Localizer:
     pose is then reported; without it every tag is located on its own. `settings` are the node's.
     """
 
-    _GIVES_POSES = True
+    _GIVES = Gives()
 
     def __init__(
         self,
@@ -226,7 +226,7 @@ class Localizer:
             self._start_run()
         is_robot = not self._robot or self._robot.name == name
         prior, belief = (self._prior, self._belief) if is_robot else (None, None)
-        parts = self._model, name, self._intake.lever_arms, self._GIVES_POSES
+        parts = self._model, name, self._intake.lever_arms, self._GIVES
         body = self._bodies[name] = RigidBody(*parts, prior=prior, belief=belief)
         return body
 
@@ -242,7 +242,7 @@ def _summed(earlier: Mapping[str, float], bodies: Iterable[RigidBody]) -> dict[s
 class StopFinder(Localizer):
     """Gives the same stops, and does not work out the running poses."""
 
-    _GIVES_POSES = False
+    _GIVES = Gives(poses=False)
 
     @property
     def has_had_a_pose(self) -> bool:

@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import GeometryError
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.observations import Height
@@ -17,13 +17,13 @@ from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.localizer.link_set import LinkSet
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.range_model import PredictedRanges
-from toa_localizer.radio.state import BIAS, POSE, XY
-from toa_localizer.stops.stop_window import StopWindow
+from toa_localizer.radio.state import BIAS, POSE, POSITION, XY, YAW
+from toa_localizer.stops.stop_window import StopWindow, in_order
 
 # A stop is looked at again once it has this many times the ranges, or after so many seconds.
 _GROWTH, _INTERVAL = 1.2, 1.0
 # It is fitted again once a link has drifted by this share of the link error. Its running pose
-# follows a smaller drift too, and this many times the ranges.
+# follows a smaller drift to first order, and is fitted again with this many times the ranges.
 _DRIFT, _SHOWN_GROWTH = 0.5, 2.0
 # A drift, or a mean's noise, below this share of the link error changes nothing that matters.
 _SLIGHT = 0.1
@@ -53,7 +53,9 @@ class OpenStop:
         self._knowledge, self._links = knowledge, links
         self._looked = (-inf, 0)  # the window's end and count at the last look
         self._fitted: Levels = {}
-        self._shown: tuple[Levels, int] = {}, 0
+        # The latest fit for the running pose, with the levels and the count that it had.
+        self._basis: tuple[PoseEstimate, Levels, int] | None = None
+        self._shown: Levels = {}
         self._heights = np.zeros(3)  # the count of an altimeter's, their sum and their variances'
 
     def add_height(self, height: Height) -> None:
@@ -72,32 +74,52 @@ class OpenStop:
         self._looked, levels = (window.end, window.count), window.levels(self._links.stuck)
         if self.fit is None or _drift(self._fitted, levels) >= _DRIFT * error:
             return self._refit()
-        noise = max((k.noise for k in levels), default=0.0) * (len(levels) / self._shown[1]) ** 0.5
-        grown = window.count >= _SHOWN_GROWTH * self._shown[1] and noise > _SLIGHT * error
-        if show and (grown or _drift(self._shown[0], levels) > _SLIGHT * error):
-            self._shown = levels, window.count
-            with suppress(GeometryError):
-                self.shown = self._with_approach(self._solved())
+        if show:
+            self._show(levels)
         return None
 
     def finish(self) -> PoseEstimate | None:
         """The pose of the whole stop, if it has one. The site learns from it."""
+        may_teach = self.may_teach()
         if (fit := self._refit()) is None:
             return None
-        self._knowledge.learn_at_stop(fit)
+        if may_teach:
+            self._knowledge.learn_at_stop(fit)
         return fuse(fit, self.arrival, self._model.planar) if self.arrival else fit
+
+    def may_teach(self) -> bool:
+        """Whether the site could learn from `finish`. It has often learned here on the way."""
+        return not self.fit or self._knowledge.is_new(self.fit.state[POSITION])
+
+    def _show(self, levels: Levels) -> None:
+        """Brings the running pose up to the present `levels`, if they have changed enough."""
+        assert self._basis
+        (fit, fitted, count), slight = self._basis, _SLIGHT * self._model.prior.link_error
+        grown = self.window.count >= _SHOWN_GROWTH * count
+        grown = grown and max(link.noise for link in levels) * (len(levels) / count) ** 0.5 > slight
+        if not grown and _drift(self._shown, levels) <= slight:
+            return
+        self._shown = levels
+        if grown or fit.gains is None or self._heights[0]:
+            with suppress(GeometryError):
+                self._basis = self._solved(), levels, self.window.count
+                self.shown = self._with_approach(self._basis[0])
+        else:
+            drifts = [levels[link][0] - fitted[link][0] for link in in_order(levels)]
+            state = fit.state + fit.gains @ drifts
+            state[YAW] = wrap(state[YAW])
+            self.shown = self._with_approach(replace(fit, state=state))
 
     def _refit(self) -> PoseEstimate | None:
         """Fits the window, and tells it what to expect of links that join it."""
         window, model, lever_arms = self.window, self._model, self._lever_arms
-        self._fitted = window.levels(self._links.stuck)
-        self._shown = self._fitted, window.count
+        self._fitted = self._shown = window.levels(self._links.stuck)
         try:
             self.fit = fit = self._solved()
         except GeometryError as error:
             self.fit, self.shown, self.shows_motion, self.why = None, None, False, str(error)
             return None
-        self.shown = self._with_approach(fit)
+        self.shown, self._basis = self._with_approach(fit), (fit, self._fitted, window.count)
         heard, are_levels = model.anchors[list(fit.residuals)], self._links.are_levels
         self.shows_motion = _least_change(fit.state, heard, are_levels) > _FAINT
         window.blocked, self.why = fit.blocked | fit.left_out, ""
@@ -136,6 +158,11 @@ def _least_change(state: Array, anchors: Array, are_levels: bool) -> float:
 
 def _drift(before: Levels, now: Levels) -> float:
     """Metres by which a link has drifted at most; inf if one has come, gone or left its level."""
-    if before.keys() != now.keys() or any(before[link][1] or now[link][1] for link in now):
-        return inf
-    return max((abs(before[link][0] - now[link][0]) for link in now), default=inf)
+    most = 0.0 if now and len(before) == len(now) else inf
+    for link, (level, has_left) in now.items():
+        earlier, had_left = before.get(link, (0.0, True))
+        if has_left or had_left:
+            return inf
+        if abs(level - earlier) > most:
+            most = abs(level - earlier)
+    return most

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import LocalizerError
@@ -41,11 +42,21 @@ _SILENCE = 1.0  # seconds without news after which a sensor counts as silent
 _HICCUP = 0.3
 
 
+class Gives(NamedTuple):
+    """The kinds of fix that are worked out. Either is the same with or without the other."""
+
+    poses: bool = True
+    stops: bool = True
+
+
+BOTH = Gives()
+
+
 class RigidBody:
     """A body whose tags are at `lever_arms` (tags, 3). Each sensor's input must be in order.
 
-    Without `poses`, it gives only stops. It moves by the `free` motion model, or by the one that
-    `driven` makes of its odometry. It may start from a `prior` heading and the site's `belief`.
+    It `gives` running poses, finished stops or both. It moves by the `free` motion model, or by the
+    one that `driven` makes of its odometry. It may start from a `prior` heading and a `belief`.
     """
 
     def __init__(
@@ -53,13 +64,13 @@ class RigidBody:
         model: SiteModel,
         name: str,
         lever_arms: Array,
-        poses: bool = True,
+        gives: Gives = BOTH,
         free: MotionModel | None = None,
         driven: Callable[[Odometry], MotionModel] = WheelOdometry,
         prior: HeadingPrior | None = None,
         belief: RadioBelief | None = None,
     ) -> None:
-        self.model, self.name, self._gives_poses = model, name, poses
+        self.model, self.name, self._gives = model, name, gives
         # The body's parts share its lever arms, which follow its tilt.
         self._mounts, self._lever_arms, self._tilt = lever_arms, lever_arms.copy(), (0.0, 0.0)
         self.links, self.knowledge = LinkSet(model), SiteKnowledge(model, belief)
@@ -198,7 +209,7 @@ class RigidBody:
         rests = rests and is_plain and self.machine.state is BodyState.STANDING
         self._rests_on = links if rests else ()
         carried = await self._carried(links)
-        if self._gives_poses and self._reporter.is_due(time):
+        if self._gives.poses and self._reporter.is_due(time):
             fixes += await self._pose(time, links, carried)
         return fixes
 
@@ -214,7 +225,7 @@ class RigidBody:
         self.time = time
         self.tracks.rest(time, self._rests_on)
         self._check_support(self._rests_on)
-        is_due = self._gives_poses and self._reporter.is_due(time)
+        is_due = self._gives.poses and self._reporter.is_due(time)
         return await self._pose(time, self._rests_on, None) if is_due else []
 
     def finish(self) -> list[Fix]:
@@ -224,7 +235,7 @@ class RigidBody:
         machine, window = self.machine, self.stop.window
         never_moved = not (machine.has_moved or self.model.settings.hover)
         if window.count and (machine.is_stop(window) or never_moved):
-            fixes.append(self._final_fix(self.stop))
+            fixes += self._final_fix(self.stop)
         return fixes
 
     def faults(self) -> dict[int, str]:
@@ -259,17 +270,21 @@ class RigidBody:
         if (stop := self.stop).window is self.machine.window:
             return []
         self.stop = self._new_stop()
-        return [self._final_fix(stop)] if self.machine.is_stop(stop.window) else []
+        return self._final_fix(stop) if self.machine.is_stop(stop.window) else []
 
     def _new_stop(self) -> OpenStop:
         return OpenStop(self.knowledge, self._lever_arms, self.links, self.machine.window)
 
-    def _final_fix(self, stop: OpenStop) -> Fix:
+    def _final_fix(self, stop: OpenStop) -> list[Fix]:
+        if not self._gives.stops:
+            if stop.may_teach():
+                stop.finish()
+            return []
         details = stop.window.details(self.name)
         if (estimate := stop.finish()) is None:
-            return Fix(None, None, stop.why, **details)
+            return [Fix(None, None, stop.why, **details)]
         estimate = self._checked(self.prior.turned(estimate, stop.window.end))
-        return fix_of(self.model, estimate, self.faults(), **details)
+        return [fix_of(self.model, estimate, self.faults(), **details)]
 
     async def _track(self, time: float, links: Sequence[Link], stands: bool) -> bool:
         """Steps the trackers, and says whether they rest.
@@ -293,11 +308,13 @@ class RigidBody:
         tracks, stop, driven = self.tracks, self.stop, self.tracks.uses_odometry
         no_ranges = "" if driven else self.links.shortage(time, tracks.tracker is not None)
         if stands and not no_ranges:
+            tracked = None
             if tracks.tracker and not (stop.fit or stop.why):
-                stop.approach, stop.came_here = self._tracked(), self.machine.has_moved
-            fit = stop.update(self._gives_poses)
-            if fit and (
-                not tracks.tracker or (fit.consistent and contradict(fit, self._tracked()))
+                stop.approach = tracked = self._tracked()
+                stop.came_here = self.machine.has_moved
+            if (fit := stop.update(self._gives.poses)) and (
+                not tracks.tracker
+                or (fit.consistent and contradict(fit, tracked or self._tracked()))
             ):
                 tracks.restart(time, fit)
         self.machine.transition(

@@ -9,6 +9,7 @@ from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading_prior import Heading, PastPose
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.localizer.odometry_sources import OdometrySources
+from toa_localizer.localizer.rigid_body import Gives
 from toa_localizer.pose import Pose
 from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.site_model import SiteModel
@@ -103,3 +104,9 @@ class RobotLocalizer(Localizer):
         if reported := path.reported_at(prior.odometry.time):
             prior.odometry.rebase(reported._replace(z=0.0) if self._model.planar else reported)
         self.sources.followed = path
+
+
+class PoseFinder(RobotLocalizer):
+    """Gives the same running poses, and does not work out the finished stops."""
+
+    _GIVES = Gives(stops=False)

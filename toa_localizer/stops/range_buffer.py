@@ -1,6 +1,6 @@
 """One link's ranges during a stop, in constant memory."""
 
-from collections import deque
+from bisect import bisect_left
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from toa_localizer.radio.link import RECENT
 
 # The size of the sketch. Its quantiles are then finer than the 5% steps that a summary reads.
 _QUANTILES = 256
+_HELD = _QUANTILES + RECENT
 
 
 class RangeBuffer:
@@ -19,51 +20,47 @@ class RangeBuffer:
     """
 
     def __init__(self) -> None:
-        self.recent: deque[tuple[float, float]] = deque()
-        self._settled: list[float] = []
+        self._times: list[float] = []
+        self._values: list[float] = []  # those that are not in the sketch yet
         self._sketch = np.empty(0)  # means of equal shares of the sorted ranges
-        self._sketched = 0
-        self._squares = 0.0
-        self._last_settled = -np.inf
+        self._sketched, self._squares, self._last_sketched = 0, 0.0, -np.inf
 
     @property
     def count(self) -> int:
-        return self._sketched + len(self._settled) + len(self.recent)
+        return self._sketched + len(self._values)
 
     @property
     def last_time(self) -> float:
-        return self.recent[-1][0] if self.recent else self._last_settled
+        return self._times[-1] if self._times else self._last_sketched
 
     def add(self, time: float, value: float) -> None:
-        self.recent.append((time, value))
-        if len(self.recent) > RECENT:
-            self._last_settled, oldest = self.recent.popleft()
-            self._settled.append(oldest)
-            self._squares += oldest * oldest
-            if len(self._settled) == _QUANTILES:
-                self._sketch = self._merged(self._settled)
-                self._sketched += _QUANTILES
-                self._settled = []
+        self._times.append(time)
+        self._values.append(value)
+        if len(self._values) == _HELD:
+            old, self._last_sketched = self._values[:_QUANTILES], self._times[_QUANTILES - 1]
+            self._sketch = self._merged(old)
+            self._sketched += _QUANTILES
+            self._squares += float(np.dot(old, old))
+            del self._times[:_QUANTILES], self._values[:_QUANTILES]
 
     def take_back(self, time: float) -> list[tuple[float, float]]:
         """Removes the latest ranges from `time` on, and returns them as (time, metres)."""
-        taken = []
-        while self.recent and self.recent[-1][0] >= time:
-            taken.append(self.recent.pop())
-        return taken[::-1]
+        first = bisect_left(self._times, time, max(len(self._times) - RECENT, 0))
+        taken = list(zip(self._times[first:], self._values[first:]))
+        del self._times[first:], self._values[first:]
+        return taken
 
     def latest(self) -> list[float]:
         """The latest ranges, oldest first."""
-        return [value for _, value in self.recent]
+        return self._values[-RECENT:]
 
     def distribution(self) -> Array:
         """A few hundred equally likely values with the ranges' mean and quantiles."""
-        values = self._settled + self.latest()
-        return self._merged(values) if self._sketched else np.array(values)
+        return self._merged(self._values) if self._sketched else np.array(self._values)
 
     def mean_square(self) -> float:
         """The exact mean of the squared ranges, which the paper's estimators need."""
-        return (self._squares + sum(value * value for _, value in self.recent)) / self.count
+        return (self._squares + sum(value * value for value in self._values)) / self.count
 
     def _merged(self, values: list[float]) -> Array:
         merged = np.concatenate([self._sketch, values])

@@ -1,8 +1,8 @@
 """The ranges since the tag last moved, and the test of whether it has moved again."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from math import inf
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from statistics import median
 from typing import Any
 
@@ -74,8 +74,11 @@ class StopWindow:
 
     def levels(self, without: Collection[Link]) -> dict[Link, tuple[float, bool]]:
         """Each link's level, and whether its latest ranges have left it."""
-        own = ((link, d) for link, d in self._detectors.items() if link not in without)
-        return {link: (d.level, d.longer >= ALARM or d.shorter >= ALARM) for link, d in own}
+        return {
+            link: (own.level, own.longer >= ALARM or own.shorter >= ALARM)
+            for link, own in self._detectors.items()
+            if link not in without
+        }
 
     def is_suspect(self, active: Sequence[Link]) -> bool:
         """Whether the latest ranges look like motion, though they do not prove it yet."""
@@ -112,7 +115,7 @@ class StopWindow:
 
     def ranges(self, lever_arms: Array, without: Collection[Link] = ()) -> StopRanges:
         """What the window holds, for a body with tags at `lever_arms` (tags, 3)."""
-        links = sorted(self._detectors.keys() - without, key=lambda link: (link.anchor, link.tag))
+        links = in_order(self._detectors.keys() - without)
         buffers = [self._detectors[link].ranges for link in links]
         return StopRanges(
             np.array([link.anchor for link in links], int),
@@ -158,6 +161,11 @@ class StopWindow:
     def _was_long(self, link: Link, detector: ChangeDetector) -> bool:
         excess = detector.level - self.expected(link) if self.expected else 0.0
         return link.anchor in self.blocked or excess > _LONG
+
+
+def in_order(links: Iterable[Link]) -> list[Link]:
+    """The `links` as a fit of their window has them."""
+    return sorted(links, key=attrgetter("anchor", "tag"))
 
 
 def _padded(rows: Sequence[Array | list[float]]) -> Array:

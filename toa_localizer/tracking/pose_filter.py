@@ -70,9 +70,13 @@ class PoseFilter(ErrorStates):
 
     def rest(self, time: float) -> None:
         """Skips to `time`, through which the body stood."""
-        self.time, self._reading = time, self.motion.reading(time)
         if self.motion.has_velocity:
             self.bank.means[:, RATES] = 0.0
+        self.wait(time)
+
+    def wait(self, time: float) -> None:
+        """The same for a filter that is at `rest` already."""
+        self.time, self._reading = time, self.motion.reading(time)
 
     def correct(self, measurement: Measurement) -> float:
         """The correction step. Returns the log-likelihood of the values, less a constant."""

@@ -107,7 +107,7 @@ class TrackManager:
         """Goes on `resting`, with no other sensor than the radio."""
         self._heard, self._estimate = time, None
         for tracker in self._bank.trackers:
-            tracker.filter.rest(time)
+            tracker.filter.wait(time)
         for link in links:
             link.pending.clear()
 
