@@ -113,6 +113,12 @@ def _shared(
 
 
 def _stacked(values: Sequence[Any]) -> Any:
-    if isinstance(values[0], tuple):
-        return type(values[0])(*map(_stacked, zip(*values)))
-    return None if values[0] is None else np.array(values)
+    if isinstance(first := values[0], tuple):
+        return type(first)(*map(_stacked, zip(*values)))
+    if isinstance(first, np.ndarray) and not first.flags.writeable and _are_one(values):
+        return np.broadcast_to(first, (len(values), *first.shape))
+    return None if first is None else np.array(values)
+
+
+def _are_one(values: Sequence[Any]) -> bool:
+    return all(own is values[0] for own in values)

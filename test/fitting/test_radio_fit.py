@@ -64,10 +64,14 @@ def test_a_scale_error_is_believed_when_the_ranges_demand_it(scale):
     assert radios.bias[1] == pytest.approx(scale, abs=0.02)
 
 
-@pytest.mark.parametrize("blocked", [0.0, 1.0])
-def test_the_gains_say_where_a_fit_of_slightly_other_ranges_would_be(blocked):
-    errors, drifts = np.array([blocked, 0, 0, 0, 0, 0]), np.array([3, -2, 2, 1, -3, 0]) / 100
+@pytest.mark.parametrize("false", [0.0, 5.0])
+def test_the_gains_say_where_a_fit_of_slightly_other_ranges_would_be(false):
+    errors, drifts = np.array([false, 0, 0, 0, 0, 0]), np.array([3, -2, 2, 1, -3, 0]) / 100
     before, after = fit(errors), fit(errors + drifts)
     moved = (after.state - before.state)[XY]
     assert np.linalg.norm(moved) > 0.01
     np.testing.assert_allclose((before.gains @ drifts)[XY], moved, atol=0.002)
+
+
+def test_a_fit_with_a_blocked_link_has_no_gains():
+    assert fit([1.0, 0, 0, 0, 0, 0]).gains is None

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from toa_localizer.radio.link import Link
+from toa_localizer.radio.link import Link, still_heard
 
 
 def test_the_rate_and_the_noise_are_measured_in_steady_motion():
@@ -15,4 +15,4 @@ def test_a_slow_link_is_not_silent_between_its_turns():
     link = Link(0, 0, 0.05)
     for time in (0.0, 3.0, 6.0):
         link.add(time, 4.0)
-    assert link.is_active(10.0, 100, 4) and not link.is_active(30.0, 100, 4)
+    assert still_heard([link], 10.0, 100) == [link] and still_heard([link], 30.0, 100) == []

@@ -96,7 +96,7 @@ class _Places:
 
     def __init__(self, model: SiteModel, sightings: Sequence[Sighting]) -> None:
         self._model = model
-        self.anchors = np.unique(np.concatenate([own.anchors for own in sightings]))
+        self.anchors = np.flatnonzero(np.bincount(np.concatenate([k.anchors for k in sightings])))
         self._ranges, self._weights = np.zeros((2, len(sightings), len(self.anchors)))
         self.poses = np.zeros((len(sightings), POSE_SIZE))
         for row, own in enumerate(sightings):

@@ -101,7 +101,7 @@ def fit_observations(
         consistent=not misfit,
         answers=posterior.answers,
         belief=learned,
-        gains=posterior.gains,
+        gains=None if blocked.any() else posterior.gains,  # its weight changes with its range
         lever_arm=0j if problem.has_yaw else complex(*seen.lever_arms[0, XY]),
     )
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from toa_localizer.errors import LocalizerError
@@ -68,6 +69,7 @@ class DifferenceMessage(NamedTuple):
 
 
 RadioMessage = RangeMessage | DifferenceMessage
+_AS_ROUND = itemgetter(0, 2, 1)  # the time, the values and the tag of either
 
 
 class SensorTaker(Protocol[T]):
@@ -125,7 +127,7 @@ def give_together(events: Iterable[Event], localizer: Localizer) -> list[Fix]:
     fixes: list[Fix] = []
     for kind, run in groupby(events, type):
         if kind in (RangeMessage, DifferenceMessage):
-            rounds: Any = [(time, values, tag) for time, tag, values, *_ in run]
+            rounds: Any = map(_AS_ROUND, run)
             fixes += localizer.add_rounds(rounds, differences=kind is DifferenceMessage)
         else:
             fixes += [fix for event in run for fix in event.give_to(localizer)]

@@ -10,7 +10,6 @@ from math import isfinite, nan
 from typing import Any
 
 import numpy as np
-import yaml
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
@@ -73,6 +72,8 @@ def read_tags(path: str | os.PathLike[str]) -> dict[str, list[float]]:
 
 
 def site_yaml(site: Site, doubts: Mapping[str, str] | None = None) -> str:
+    import yaml
+
     anchors: dict[str, dict[str, Any]] = {}
     numbers = site.offsets, site.noises, site.position_errors, site.offset_errors
     for name, position in zip(site.ids, site.positions.tolist()):

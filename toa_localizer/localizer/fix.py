@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import POSITION, XY, YAW, X, Z, free_axes
+from toa_localizer.radio.state import POSITION, YAW
 
 # By dimension: the squared size, in standard deviations, of the ellipsoid that holds 95%.
 CHI2_95 = {2: 5.991, 3: 7.815}
@@ -20,7 +20,7 @@ ONE_ANCHOR = "one anchor: the pose is mostly a prediction"
 # Anchors with these names in the status still count towards the pose.
 _STILL_USED = ("blocked", "maybe misplaced")
 # This share of the variance keeps a very thin covariance positive, whatever rounding did to it.
-_ROUNDING = 1e-10 * np.eye(3)
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -65,53 +65,59 @@ def fix_of(
 
     `faults` names what is wrong with some anchors, by index. `details` are further fields.
     """
-    return Fix(**fields_of(model, estimate, faults), **details)
+    return Fix(**fields_of(model, estimate, faults)._asdict(), **details)
 
 
-def fields_of(
-    model: SiteModel, estimate: PoseEstimate, faults: Mapping[int, str]
-) -> dict[str, Any]:
-    """Those of a `Fix` that come from the `estimate` and the `faults`."""
+class Fields(NamedTuple):
+    """Those of a `Fix` that come from an estimate and the anchors' faults."""
+
+    position: Array
+    covariance: Array
+    status: str
+    yaw: float | None
+    yaw_variance: float | None
+    anchors: int
+    blocked: tuple[str, ...]
+    left_out: tuple[str, ...]
+    anchor_states: dict[str, str]
+
+
+def fields_of(model: SiteModel, estimate: PoseEstimate, faults: Mapping[int, str]) -> Fields:
     axes, heard, ids = slice(model.dimension), estimate.residuals.keys(), model.site.ids
-    fields: dict[str, Any] = {
-        "position": (estimate.state[POSITION] + model.origin)[axes],
-        "covariance": _covariance(model, estimate)[axes, axes],
-        "anchors": len(heard),
-        "anchor_states": {ids[anchor]: "ok" for anchor in sorted(heard)},
-    }
-    notes = [ONE_ANCHOR] * (len(heard) == 1) + list(estimate.notes)
+    states, notes = {ids[anchor]: "ok" for anchor in sorted(heard)}, list(estimate.notes)
+    if len(heard) == 1:
+        notes.insert(0, ONE_ANCHOR)
+    links: tuple[int, tuple[str, ...], tuple[str, ...]] = len(heard), (), ()
     if faults or estimate.blocked or estimate.left_out:
         faults = {k: name for k, name in faults.items() if k in heard or "misplaced" not in name}
         named, by_name = sorted(anchor_faults(estimate, faults).items()), dict[str, list[str]]()
         for anchor, name in named:
             by_name.setdefault(name, []).append(ids[anchor])
-            fields["anchor_states"][ids[anchor]] = name
+            states[ids[anchor]] = name
         notes += [f"{name}: {' '.join(by_name[name])}" for name in sorted(by_name, reverse=True)]
         left_out = [anchor for anchor, name in named if name not in _STILL_USED]
-        fields["anchors"] = len(heard - left_out)
-        fields["left_out"] = tuple(ids[anchor] for anchor in left_out)
-        fields["blocked"] = tuple(by_name.get("blocked", ()))
-    fields["status"] = "; ".join(notes) or "ok"
+        blocked = tuple(by_name.get("blocked", ()))
+        links = len(heard - left_out), blocked, tuple(ids[anchor] for anchor in left_out)
+    yaw = variance = None
     if estimate.has_yaw:
-        fields["yaw"] = estimate.state.item(YAW)
-        fields["yaw_variance"] = estimate.covariance.item(YAW, YAW)
-    return fields
+        yaw, variance = estimate.state.item(YAW), estimate.covariance.item(YAW, YAW)
+    position = estimate.state[axes] + model.origin[axes]
+    covariance = _covariance(model, estimate)[axes, axes]
+    return Fields(position, covariance, "; ".join(notes) or "ok", yaw, variance, *links, states)
 
 
 def _covariance(model: SiteModel, estimate: PoseEstimate) -> Array:
     """That (3, 3) of the body's position, with the errors of the anchors that it rests on."""
-    own = estimate.covariance[POSITION, POSITION]
-    covariance = (own + own.T) / 2
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = estimate.covariance[POSITION, POSITION].tolist()
+    xy, xz, yz = (xy + yx) / 2, (xz + zx) / 2, (yz + zy) / 2
     if model.planar:
-        covariance[Z] = covariance[:, Z] = 0.0
-        covariance[Z, Z] = HEIGHT_VARIANCE
-    if estimate.lever_arm:  # the body is on a circle about its tag
-        covariance[XY, XY] += np.eye(2) * abs(estimate.lever_arm) ** 2 / 2
+        xz, yz, zz = 0.0, 0.0, HEIGHT_VARIANCE
+    circle, placing = abs(estimate.lever_arm) ** 2 / 2, 0.0  # the body is on one about its tag
     if (model.site.position_errors or model.site.offset_errors) and (
         used := list(estimate.residuals)
     ):
-        squares = model.anchor_variances[used]
-        weights = 1 / (model.own_variances[used] + model.prior.link_error**2 + _ROUNDING[X, X])
-        free = free_axes(model.planar)
-        covariance[free, free] += np.average(squares, weights=weights) * np.eye(free.stop)
-    return covariance + _ROUNDING * covariance.item(X, X)
+        weights = 1 / (model.own_variances[used] + model.prior.link_error**2 + _ROUNDING)
+        placing = float(np.average(model.anchor_variances[used], weights=weights))
+    xx, yy, zz = xx + circle + placing, yy + circle + placing, zz + placing * (not model.planar)
+    more = _ROUNDING * xx
+    return np.array([xx + more, xy, xz, xy, yy + more, yz, xz, yz, zz + more]).reshape(3, 3)

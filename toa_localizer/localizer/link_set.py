@@ -7,7 +7,7 @@ from statistics import median
 from toa_localizer.localizer.intake import Row
 from toa_localizer.radio.anchor_plane import fewest_anchors, too_few
 from toa_localizer.radio.levels import Levels
-from toa_localizer.radio.link import Heard, Link
+from toa_localizer.radio.link import Heard, Link, still_heard
 from toa_localizer.radio.repeats import STUCK
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.track_manager import BLIND
@@ -83,9 +83,8 @@ class LinkSet:
 
     def active(self) -> list[Link]:
         """The links that are still being heard."""
-        time, serial, count = self.time, self.count, len(self._active)
-        active = [link for link in self._active if link.is_active(time, serial, count)]
-        if len(active) < count:
+        active = still_heard(self._active, self.time, self.count)
+        if len(active) < len(self._active):
             self._active = dict.fromkeys(active)
         return active
 

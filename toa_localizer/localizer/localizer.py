@@ -1,5 +1,6 @@
 """`Localizer`: time-stamped ranges in, fixes out. It reads no clock and does no I/O."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from math import inf, isfinite
 from typing import Any
@@ -78,12 +79,12 @@ class Localizer:
         """
         take: Any = self._intake.take_differences if differences else self._intake.take
         add = self._add_differences if differences else self._add_ranges
-        queues: dict[str, list[tuple[Any, ...]]] = {}
-        fixes: list[list[Fix]] = []
+        queues = defaultdict[str, list[tuple[Any, ...]]](list)
+        fixes: list[list[Fix]] = []  # of each round
 
         async def work_off(queue: list[tuple[Any, ...]]) -> None:
-            for found, *taken in queue:
-                found += await add(*taken)
+            for number, time, name, index, rows in queue:
+                fixes[number] = await add(time, name, index, rows)
 
         try:
             for time, values, tag in rounds:
@@ -91,8 +92,8 @@ class Localizer:
                 if rows:
                     if name not in self._bodies:
                         self._new_body(name)
+                    queues[name].append((len(fixes), time, name, index, rows))
                     fixes.append([])
-                    queues.setdefault(name, []).append((fixes[-1], time, name, index, rows))
         finally:  # the rounds before a bad one have been counted
             side_by_side([work_off(queue) for queue in queues.values()])
         return [fix for own in fixes for fix in own]

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from math import inf
-from typing import Any
 
 from toa_localizer.arrays import wrap
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.localizer.fix import Fix, fields_of
+from toa_localizer.localizer.fix import Fields, Fix, fields_of
 from toa_localizer.pose import Pose
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY
@@ -36,7 +35,7 @@ class Reporter:
         self._rate = Throttle(1 / model.settings.pose_rate)
         self._first, self._count = inf, 0  # of the ranges since a fix was last due
         self._batch = inf, 0  # the same for the fix that is due
-        self._last: tuple[PoseEstimate, Mapping[int, str], dict[str, Any]] | None = None
+        self._last: tuple[PoseEstimate, Mapping[int, str], Fields] | None = None
 
     def count_range(self, time: float, count: int) -> None:
         self._count += count
@@ -60,11 +59,11 @@ class Reporter:
         if not self._last or self._last[0] is not estimate or self._last[1] != faults:
             self._last = estimate, faults, fields_of(self._model, estimate, faults)
         start, count = (stop.start, stop.count) if stop else self._batch
-        fields = self._last[2].copy()
-        for name in ("position", "covariance", "anchor_states"):
-            fields[name] = fields[name].copy()
-        if estimate.has_yaw and (here := self._odometry.reported_at(time)):
-            origin = Pose(complex(*fields["position"][XY]), fields["yaw"]).frame_of(here)
-            fields["odom_origin"] = origin.place.real, origin.place.imag, wrap(origin.yaw)
-        start, moving = min(start, time), stop is None
-        return Fix(**fields, ranges=count, time=time, start=start, tag=self._name, moving=moving)
+        position, covariance, status, yaw, variance, used, blocked, left_out, states = self._last[2]
+        origin = None
+        if yaw is not None and (here := self._odometry.reported_at(time)):
+            frame = Pose(complex(*position[XY]), yaw).frame_of(here)
+            origin = frame.place.real, frame.place.imag, wrap(frame.yaw)
+        pose = position.copy(), covariance.copy(), status, yaw, variance
+        span = time, start if start < time else time, self._name, stop is None, False
+        return Fix(*pose, count, used, blocked, left_out, *span, origin, states.copy())

@@ -240,7 +240,7 @@ class RigidBody:
 
     def faults(self) -> dict[int, str]:
         """The anchors that are stuck or misplaced, by index."""
-        faults = named(self.knowledge.belief.misplaced)
+        faults = named(misplaced) if (misplaced := self.knowledge.belief.misplaced) else {}
         for link in self.links.stuck:
             faults[link.anchor] = "stuck"
         return faults

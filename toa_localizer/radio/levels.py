@@ -14,7 +14,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.estimation.differences import incidence
 from toa_localizer.radio.error_model import DEFAULT_NOISE
-from toa_localizer.radio.link import Link
+from toa_localizer.radio.link import Link, still_heard
 
 Difference = tuple[int, int, float, float]  # anchor, reference, metres, variance or 0
 NOT_SYNCHRONIZED = "the anchors' clocks are not synchronized, which toa_localizer does not do"
@@ -87,8 +87,8 @@ class Levels:
         if not heard:
             return None
         self._heard, self._start = {}, inf
-        count = len(self._pairs)
-        self._pairs = {k: p for k, p in self._pairs.items() if p.is_active(end, self._count, count)}
+        if len(active := still_heard(self._pairs.values(), end, self._count)) < len(self._pairs):
+            self._pairs = {key: pair for key, pair in self._pairs.items() if pair in active}
         parts = _parts(self._pairs)
         largest = max(set(parts.values()), key=list(parts.values()).count)
         anchors = sorted(anchor for anchor, part in parts.items() if part == largest)

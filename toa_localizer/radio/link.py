@@ -1,5 +1,6 @@
 """What is known of the link between one tag and one anchor, wherever the tag goes."""
 
+from collections.abc import Collection
 from math import inf, sqrt
 
 from toa_localizer.radio.repeats import SUSPICIOUS, Repeats
@@ -37,16 +38,16 @@ class Link:
         self.pending: list[tuple[float, float]] = []  # times and metres
         self.repeats = Repeats()
         self.group: int | None = None  # if its ranges are `levels`: that of the latest
-        self._before = (-inf, 0.0)
+        self._time_before, self._value_before = -inf, 0.0
 
     def bend(self, time: float, value: float) -> float:
         """The last range's distance from the line through the one before and this next one.
 
         It is scaled to be as large as the noise. Steady motion cancels.
         """
-        first_time, first = self._before
+        first_time, first = self._time_before, self._value_before
         w = (self.time - first_time) / (time - first_time) if time > first_time else 0.5
-        return (self.value - first - w * (value - first)) / sqrt(2 - 2 * w * (1 - w))
+        return (self.value - first - w * (value - first)) / sqrt(2.0 - 2.0 * w * (1.0 - w))
 
     def add(
         self, time: float, value: float, variance: float = 0.0, common_bend: float = 0.0
@@ -68,7 +69,7 @@ class Link:
                 self.measured_noise = noise = noise + (abs(bend) / _CLIPPED_MEAN - noise) / memory
         self.known_variance = variance
         self.noise = sqrt(variance) if variance else noise if noise > _QUIETEST else _QUIETEST
-        self._before = (self.time, self.value)
+        self._time_before, self._value_before = self.time, self.value
         self.time, self.value, self.count = time, value, count + 1
         # Unless the radio is quiet, an equal range is more likely the old one again than news.
         if not repeats.run or repeats.is_quiet:
@@ -77,14 +78,16 @@ class Link:
                 del self.pending[0]
             self.news = time
 
-    def is_active(self, time: float, serial: int, links: int) -> bool:
-        """Whether the link is still heard, when its body has had `serial` ranges on `links`."""
-        silence = time - self.time
-        return (
-            silence < _SILENT_SECONDS
-            or silence < _SILENT_TURNS * self.interval
-            or serial - self.serial < _SILENT_ROUNDS * links
-        )
-
 
 Heard = tuple[Link, float, float]  # a range's link, its time and its metres
+
+
+def still_heard(links: Collection[Link], time: float, serial: int) -> list[Link]:
+    """Those of a body's `links` that are not silent at `time`, when it has had `serial` ranges."""
+    return [
+        link
+        for link in links
+        if (silence := time - link.time) < _SILENT_SECONDS
+        or silence < _SILENT_TURNS * link.interval
+        or serial - link.serial < _SILENT_ROUNDS * len(links)
+    ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Sequence
 from copy import copy
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from toa_localizer.tracking.measurement import LastingError
 
 # Lasting errors that the state has room for; the one unused the longest makes way.
 SLOTS = 96
+_LAYOUTS = 32  # so many are remembered
 # The columns of `ErrorStates.laws`.
 _VARIANCE, _FADING, _USUAL = 0, slice(1, 3), 3
 Self = TypeVar("Self", bound="ErrorStates")
@@ -32,8 +34,7 @@ class _TakenUp(NamedTuple):
 
     asked: object
     jacobians: Array
-    slots: Array
-    kinds: Array  # the index of each slot's error
+    sources: Array  # (n,) each entry's own index, or n plus that of the error which it holds
 
 
 class ErrorStates:
@@ -72,9 +73,9 @@ class ErrorStates:
         if not self._taken or self._taken.asked != asked:
             self._taken = _TakenUp(asked, *self._find_slots(errors, count))
         if errors:
-            self.laws = self.laws.copy()  # a prediction that is still to be made has the old ones
             laws = np.array([_law_of(error) for error in errors])
-            self.laws[self._taken.slots] = laws.take(self._taken.kinds, axis=0)
+            # A new array, as a prediction that is still to be made has the old one.
+            self.laws = np.concatenate([self.laws, laws]).take(self._taken.sources, axis=0)
         return self._taken.jacobians
 
     def entries_of(self, keys: Sequence[Hashable]) -> Array:
@@ -132,7 +133,7 @@ class ErrorStates:
     def _forget_layout(self) -> None:
         self._taken = self._found = self._constants = None
 
-    def _find_slots(self, errors: Sequence[LastingError], count: int) -> tuple[Array, Array, Array]:
+    def _find_slots(self, errors: Sequence[LastingError], count: int) -> tuple[Array, Array]:
         slots, found = self._slots, []
         for kind, error in enumerate(errors):
             for value, key in enumerate(error.keys):
@@ -145,10 +146,7 @@ class ErrorStates:
                     self.laws[slot], self._constants = _law_of(error), None
                 slots[key] = slot
                 found.append((kind, value, slot))
-        kinds, values, entries = np.array(found, int).reshape(-1, 3).T
-        jacobians = np.zeros((len(errors), count, len(self.laws)))
-        jacobians[kinds, values, entries] = 1.0
-        return jacobians, entries, kinds
+        return _layout(tuple(found), len(errors), count, len(self.laws))
 
     def _new_slot(self, key: Hashable, error: LastingError, variance: float) -> int:
         """Makes room for an `error`, which starts with `variance` unless it was set aside."""
@@ -185,6 +183,21 @@ def pose_and_bias(bank: FilterBank, priors: Array, counts: tuple[int, ...]) -> t
         own, sizes = range(own.stop, own.stop + count), priors[..., group, :]
         mean, covariance = with_narrower_prior(mean, covariance, sizes[..., 0], sizes[..., 1], own)
     return mean[..., POSE_AND_BIAS], covariance[..., POSE_AND_BIAS, POSE_AND_BIAS]
+
+
+@lru_cache(maxsize=_LAYOUTS)
+def _layout(
+    found: tuple[tuple[int, int, int], ...], errors: int, count: int, size: int
+) -> tuple[Array, Array]:
+    """The Jacobians and the sources for each (error, value, entry) that was `found`.
+
+    Most of a fleet's tags have the same, and share them.
+    """
+    kinds, values, entries = np.array(found, int).reshape(-1, 3).T
+    jacobians, sources = np.zeros((errors, count, size)), np.arange(size)
+    jacobians[kinds, values, entries], sources[entries] = 1.0, size + kinds
+    jacobians.flags.writeable = False
+    return jacobians, sources
 
 
 def _law_of(error: LastingError) -> tuple[float, float, float, float]:
