@@ -36,9 +36,9 @@ class SiteKnowledge:
             early = self.lessons < _FIRST_PLACES
             self._learn(fit, position, may_search=early or not self.lessons % _SEARCHED_EVERY)
 
-    def is_new(self, position: Array) -> bool:
-        """Whether a fit at this `position` (3,) would teach anything."""
-        return dist(position, self._place) > _NEW_PLACE
+    def is_new(self, position: Array, error: float = 0.0) -> bool:
+        """Whether a fit at this `position` (3,), or within an `error` of it, could teach."""
+        return dist(position, self._place) + error > _NEW_PLACE
 
     def _learn(self, fit: PoseEstimate, position: Array, may_search: bool) -> None:
         self._place, self.lessons = position, self.lessons + 1

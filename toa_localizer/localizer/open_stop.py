@@ -17,7 +17,7 @@ from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.localizer.link_set import LinkSet
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.range_model import PredictedRanges
-from toa_localizer.radio.state import BIAS, POSE, POSITION, XY, YAW
+from toa_localizer.radio.state import BIAS, POSE, POSITION, XY, YAW, free_axes
 from toa_localizer.stops.stop_window import StopWindow, in_order
 
 # A stop is looked at again once it has this many times the ranges, or after so many seconds.
@@ -88,8 +88,14 @@ class OpenStop:
         return fuse(fit, self.arrival, self._model.planar) if self.arrival else fit
 
     def may_teach(self) -> bool:
-        """Whether the site could learn from `finish`. It has often learned here on the way."""
-        return not self.fit or self._knowledge.is_new(self.fit.state[POSITION])
+        """Whether the site could learn from `finish`. It has often learned here on the way.
+
+        The pose of the whole stop is taken to be within the last fit's error.
+        """
+        if not (fit := self.fit):
+            return True
+        error = fit.covariance[(free := free_axes(self._model.planar)), free].trace() ** 0.5
+        return self._knowledge.is_new(fit.state[POSITION], error)
 
     def _show(self, levels: Levels) -> None:
         """Brings the running pose up to the present `levels`, if they have changed enough."""
