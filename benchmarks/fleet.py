@@ -1,5 +1,6 @@
 """Many walking tags on one core, beside one scipy fit for each of their rounds."""
 
+from itertools import chain
 from time import process_time
 
 import numpy as np
@@ -7,8 +8,11 @@ from common import report
 from scipy.optimize import least_squares
 
 from toa_localizer import Localizer
+from toa_localizer.formats.text.read_ahead import batches
 
 RATE, HEIGHT = 10, 1.2
+# We and scipy take turns of so many rounds. After shorter ones, each would find the caches cold.
+TURN = 1000
 ANCHORS = {f"A{k}": (10.0 * (k % 4), 20.0 * (k // 4), 2.5 + k % 3 / 2) for k in range(8)}
 POINTS = np.array(list(ANCHORS.values()))
 Round = tuple[float, dict[str, float], str]
@@ -40,17 +44,18 @@ def jacobian(x: np.ndarray, ranges: np.ndarray) -> np.ndarray:
 
 
 def beside_scipy(tags: int, seconds: int, together: bool = True) -> tuple[float, float]:
-    """The seconds for one round, ours and scipy's. They take turns after each tick."""
+    """The seconds for one round, ours and scipy's."""
     localizer, ours, peer = Localizer(ANCHORS, height=HEIGHT), 0.0, 0.0
     places = dict.fromkeys((f"T{k}" for k in range(tags)), POINTS.mean(axis=0)[:2])
-    for rounds in walks(tags, seconds):
+    for ticks in batches(iter(walks(tags, seconds)), TURN // tags):
         start = process_time()
-        if together:
-            fixes = localizer.add_rounds(rounds)
-        else:
-            fixes = [fix for own in rounds for fix in localizer.add_ranges(*own)]
+        for rounds in ticks:
+            if together:
+                fixes = localizer.add_rounds(rounds)
+            else:
+                fixes = [fix for own in rounds for fix in localizer.add_ranges(*own)]
         middle = process_time()
-        for _, ranges, tag in rounds:
+        for _, ranges, tag in chain(*ticks):
             given = (np.array(list(ranges.values())),)
             places[tag] = least_squares(residuals, places[tag], jacobian, method="lm", args=given).x
         ours, peer = ours + middle - start, peer + process_time() - middle
