@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from toa_localizer.together import alone, side_by_side, together
+from toa_localizer.together import alone, collector_paused, side_by_side, together
 
 
 def solver(calls):
@@ -72,7 +72,8 @@ def test_the_garbage_collector_is_left_as_it_was_even_by_a_step_that_fails(colle
     step = solver([])
     (gc.enable if collects else gc.disable)()
     try:
-        with pytest.raises(TypeError):
+        with pytest.raises(TypeError), collector_paused():
+            assert not gc.isenabled()
             side_by_side([step(np.eye(2), 1.0), step(np.eye(2), 1.0, power=None)])
         assert gc.isenabled() == collects
     finally:

@@ -66,7 +66,10 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
             call = function, *options.values(), *shapes
             waiting.setdefault(call, []).append((index, arrays, options))
 
-    with _making_room(steps):
+    # glibc would give the stacked arrays' memory back to the system after each call, until it has
+    # seen a larger block freed.
+    np.empty(_SCRATCH, np.uint8)
+    try:
         for first in range(0, len(steps), _AT_ONCE):
             for index in range(first, min(first + _AT_ONCE, len(steps))):
                 resume(index, None)
@@ -75,27 +78,26 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
                 indices, arguments, options = zip(*waiting.pop(call))
                 for index, shared in zip(indices, _shared(call[0], arguments, options[0])):
                     resume(index, shared)
+    finally:
+        for step in steps:
+            step.close()
     return results
 
 
 @contextmanager
-def _making_room(steps: Sequence[Step[Any]]) -> Iterator[None]:
-    """Spares the `steps` two costs of holding so much at once, and closes them in the end.
+def collector_paused() -> Iterator[None]:
+    """For work that holds many steps at once.
 
     The garbage collector would take their passing objects for lasting ones, and then search the
-    whole program again and again. And glibc would give their arrays' memory back to the system
-    after each call, until it has seen a larger block freed.
+    whole program again and again.
     """
     collects = gc.isenabled()
     gc.disable()
-    np.empty(_SCRATCH, np.uint8)
     try:
         yield
     finally:
         if collects:
             gc.enable()
-        for step in steps:
-            step.close()
 
 
 def _shared(

@@ -42,3 +42,21 @@ def test_without_ranges_the_covariance_grows():
     before = np.trace(alone(tracker.estimate(links, MODEL.anchors)).covariance[XY, XY])
     tracker.predict(6.0)
     assert np.trace(alone(tracker.estimate(links, MODEL.anchors)).covariance[XY, XY]) > 10 * before
+
+
+@pytest.mark.parametrize("is_changed", [False, True])
+def test_the_pose_that_a_correction_gives_is_the_one_worked_out_after_it(is_changed):
+    found = []
+    for was_reported in (False, True):
+        tracker, links = tracked(1.0)
+        if was_reported:
+            alone(tracker.estimate(links, MODEL.anchors))
+        hear(links, 3.1, distances(HALL, (6.2, 2.5)))
+        tracker.predict(3.1)
+        alone(tracker.correct(links, links, MODEL.anchors))
+        if is_changed:
+            tracker.filter.bank.means[:, XY] += 1.0
+        found.append(alone(tracker.estimate(links, MODEL.anchors)))
+        assert found[-1].state[XY] == pytest.approx(tracker.position()[0][XY], abs=0.02)
+    assert (found[0].state == found[1].state).all()
+    assert (found[0].covariance == found[1].covariance).all()

@@ -21,7 +21,7 @@ from toa_localizer.radio.levels import Difference, Levels
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.together import alone, side_by_side
+from toa_localizer.together import alone, collector_paused, side_by_side
 from toa_localizer.tracking.altimeter.kinds import check_altimeter
 from toa_localizer.tracking.odometry import is_odometry, reported_pose
 
@@ -72,6 +72,7 @@ class Localizer:
         """
         return alone(self._add_differences(time, *self._intake.take_differences(differences, tag)))
 
+    @collector_paused()
     def add_rounds(self, rounds: Iterable[Round], *, differences: bool = False) -> list[Fix]:
         """As `add_ranges`, or `add_differences`, on each (time, ranges, tag) of `rounds` in turn.
 

@@ -44,7 +44,12 @@ class FilterBank(NamedTuple):
         return cls(means, covariances, np.full(count, 1 / count))
 
     def part(self, entries: Array) -> "FilterBank":
-        """The bank over some `entries` of the state."""
+        """The bank over some `entries` of the state. Each of several banks has its own."""
+        if entries.ndim > 1:
+            count, size = self.means.shape[-2:]
+            rows = size * np.arange(len(entries) * count).reshape(-1, count, 1) + entries[:, None]
+            cells = size * rows[..., None] + entries[:, None, None]
+            return FilterBank(self.means.take(rows), self.covariances.take(cells), self.weights)
         covariances = self.covariances.take(entries, axis=-2).take(entries, axis=-1)
         return FilterBank(self.means.take(entries, axis=-1), covariances, self.weights)
 

@@ -31,6 +31,7 @@ class PoseFilter(ErrorStates):
     """
 
     _move: Move | None = None  # that the bank has yet to make
+    is_untouched = False  # whether nothing can have changed the `bank` since `take_back`
 
     def __init__(
         self, mean: Array, covariance: Array, time: float, motion: MotionModel, planar: bool
@@ -45,6 +46,7 @@ class PoseFilter(ErrorStates):
         if self._move:
             self._bank, way = predicted(*self.hand_over(), self.motion, self.planar)
             self.way += float(way)
+        self.is_untouched = False
         return self._bank
 
     @bank.setter
@@ -52,9 +54,12 @@ class PoseFilter(ErrorStates):
         self._bank = bank
 
     def hand_over(self) -> tuple[FilterBank, Move]:
-        """The bank and the move that it has yet to make, for a caller who will set the `bank`."""
+        """The bank and the move that it has yet to make, until `take_back` gives the result."""
         move, self._move = self._move, None
         return self._bank, move or Move(0.0, self._reading, self._reading, self.laws)
+
+    def take_back(self, bank: FilterBank, way: float) -> None:
+        self._bank, self.way, self.is_untouched = bank, way, True
 
     def use(self, motion: MotionModel) -> None:
         """Moves by `motion` from now on. Its rates start unknown, and its modes equally likely."""

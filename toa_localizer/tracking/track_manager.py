@@ -9,7 +9,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate
+from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
 from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.fitting.observations import Height
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
@@ -284,7 +284,7 @@ class TrackManager:
     def _dropping_the_ruined(self) -> Iterator[None]:
         try:
             yield
-            sound = [tracker.is_sound() for tracker in self._bank.trackers]
+            sound = [is_bounded(tracker.position()[1]) for tracker in self._bank.trackers]
         except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
             sound = [False] * len(self._bank.trackers)
         if not all(sound):

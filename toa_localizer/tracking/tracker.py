@@ -8,8 +8,8 @@ from statistics import median
 
 import numpy as np
 
-from toa_localizer.arrays import Array, wrap
-from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate, is_bounded
+from toa_localizer.arrays import Array
+from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE
@@ -27,17 +27,18 @@ from toa_localizer.radio.state import (
     Z,
     free_axes,
 )
-from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
+from toa_localizer.radio.unseen_errors import site_error
 from toa_localizer.together import together
 from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR, ODOMETRY_ZERO, UNEVEN
-from toa_localizer.tracking.error_states import SLOTS, pose_and_bias
+from toa_localizer.tracking.error_states import SLOTS
 from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.measurement import LastingError
 from toa_localizer.tracking.motion_models import MotionModel
 from toa_localizer.tracking.pose_filter import PoseFilter
 from toa_localizer.tracking.ranges.correction import Surroundings, corrected
-from toa_localizer.tracking.ranges.link_monitor import LENGTH, NOISE, RESIDUAL, WALL, LinkMonitor
+from toa_localizer.tracking.ranges.link_monitor import LENGTH, RESIDUAL, WALL, LinkMonitor
 from toa_localizer.tracking.ranges.multipath import OWN, Multipath
+from toa_localizer.tracking.ranges.outlook import Outlook, Shape, widened
 from toa_localizer.tracking.ranges.range_measurement import pending_ranges
 
 # Odometry carries a position for ever, and with it what the anchors' delays did to the fit that
@@ -67,7 +68,11 @@ class Tracker:
     unseen: float = 0.0  # the link error of which a part looks like a displacement
     knows_height: bool = False  # whether an altimeter has given it
     _circumstances: tuple[object, ...] = ()  # what `_adapt` last saw
-    _corrected: tuple[float, Array] | None = None  # when ranges last came, and the `spread` then
+    # What the last correction has worked out: the `position`, and the pose to report if the one
+    # before it was reported too.
+    _position: tuple[Array, Array] | None = None
+    _pose: Sequence[Array] = ()
+    _was_reported: bool = False
     _active: Sequence[Link] = ()
     _active_anchors: Sequence[int] = ()
 
@@ -103,12 +108,14 @@ class Tracker:
             entries = own.entries_of(self._active_anchors) if multipath.delay else None
             law = np.array([errors[OWN].variance, errors[OWN].length, own.way])
             known = Surroundings(anchors, entries, multipath.slopes.get(links), law)
-            given = *own.hand_over(), dependence, ranges, history, known
-            *bank, rows, slopes, spread, numbers = await together(
-                corrected, *given, model=model, motion=own.motion
-            )
-            own.way, *gradient = numbers.tolist()
-            own.bank, self._corrected = FilterBank(*bank), (own.time, spread)
+            outlook, shape = self._outlook()
+            wanted = outlook if self._was_reported and links == active else None
+            given = *own.hand_over(), dependence, ranges, history, known, wanted
+            found = await together(corrected, *given, model=model, motion=own.motion, shape=shape)
+            means, P, weights, rows, slopes, numbers, position, spread, *self._pose = found
+            way, *gradient = numbers.tolist()
+            own.take_back(FilterBank(means, P, weights), way)
+            self._position, self._was_reported = (position, spread), False
             self.links.table.put(links, rows)
             multipath.slopes.put(links, slopes)
             multipath.weigh(gradient)
@@ -122,16 +129,13 @@ class Tracker:
 
     def position(self) -> tuple[Array, Array]:
         """The position (3,) and the filter's own covariance of it."""
+        if self._position and self.filter.is_untouched:
+            return self._position
         return self.filter.bank.moments(POSITION)
 
     def spread(self) -> Array:
         """That covariance as the last ranges left it, which needs no prediction."""
-        return (self._corrected or self.position())[1]
-
-    def is_sound(self) -> bool:
-        """Whether the filter still says anything about the position."""
-        is_new = self._corrected and self._corrected[0] == self.filter.time
-        return is_bounded(self.spread() if is_new else self.position()[1])
+        return (self._position or self.position())[1]
 
     def unexplained(self, links: Sequence[Link]) -> list[Link]:
         """Those of `links` that disagree with the pose, or agree only by a thick wall."""
@@ -151,14 +155,13 @@ class Tracker:
 
         A `rival`'s residuals show that it is elsewhere, and not that there are walls.
         """
-        size = self.multipath.link_error
-        links = None if rival else self.links.table.get(self._active)
-        own, (entries, counts, priors) = self.filter, self.filter.constants()
-        by_ranges = free_axes(own.planar or self.knows_height)
-        given = own.bank.part(entries), priors, anchors, links, size, self.unseen
-        state, covariance = await together(
-            _widened, *given, counts=counts, planar=own.planar, axes=by_ranges.stop
-        )
+        size, own, pose = self.multipath.link_error, self.filter, self._pose
+        self._pose, self._was_reported = (), not rival
+        if rival or not (pose and own.is_untouched):
+            (outlook, shape), links = self._outlook(), self.links.table.get(self._active)
+            given = own.bank, outlook, anchors, None if rival else links
+            pose = await together(widened, *given, shape=shape)
+        (state, covariance), by_ranges = pose, free_axes(own.planar or self.knows_height)
         if self._active and self._active[0].group is not None:
             covariance[by_ranges, by_ranges] += outward_covariance(
                 state, covariance, anchors, by_ranges
@@ -188,6 +191,11 @@ class Tracker:
         """A new tracker that is this one's mirror image in `plane`."""
         links, multipath = self.links.copy(), self.multipath.copy()
         return replace(self, filter=self.filter.mirrored(plane), links=links, multipath=multipath)
+
+    def _outlook(self) -> tuple[Outlook, Shape]:
+        own, (entries, counts, priors) = self.filter, self.filter.constants()
+        shape = Shape(counts, own.planar, free_axes(own.planar or self.knows_height).stop)
+        return Outlook(entries, priors, self.multipath.link_error, self.unseen), shape
 
     def _unpin(self, active: Sequence[Link]) -> None:
         """Ties the position to the anchors' delays, by what each has done to it so far."""
@@ -230,29 +238,3 @@ class Tracker:
                 self._unpin(active)
         errors = *self.multipath.errors(active), FLOOR, AIR, ODOMETRY_ZERO
         own.keep({_SCALE} | {key for error in errors for key in error.keys})
-
-
-def _widened(
-    bank: FilterBank,
-    priors: Array,
-    anchors: Array,
-    links: Array | None,
-    size: Array | float,
-    unseen: Array | float,
-    counts: tuple[int, ...],
-    planar: bool,
-    axes: int,
-) -> tuple[Array, Array]:
-    """The `pose_and_bias`, widened on the first so many `axes` by what no residual shows.
-
-    That rests on the link error's `size`, the rows of the `links`, and the site's `unseen` error.
-    """
-    if links is not None:
-        size = local_error(size, links[..., RESIDUAL], links[..., LENGTH], links[..., NOISE])
-    link_error = np.maximum(size, unseen)
-    (state, covariance), free = pose_and_bias(bank, priors, counts), slice(axes)
-    state[..., YAW] = wrap(state[..., YAW])
-    if planar:
-        state[..., Z] = 0.0
-    covariance[..., free, free] += unseen_covariance(state, covariance, anchors, link_error, free)
-    return state, covariance

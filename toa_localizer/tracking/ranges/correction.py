@@ -14,6 +14,7 @@ from toa_localizer.tracking.prediction import Move, predicted
 from toa_localizer.tracking.ranges.invariance import carry_covariance
 from toa_localizer.tracking.ranges.link_monitor import LinkHistory, judge
 from toa_localizer.tracking.ranges.multipath import OWN, WALL, gradient
+from toa_localizer.tracking.ranges.outlook import Outlook, Shape, widened
 from toa_localizer.tracking.ranges.range_measurement import RangeMeasurement
 
 
@@ -33,13 +34,16 @@ def corrected(
     ranges: RangeMeasurement,
     history: LinkHistory,
     known: Surroundings,
+    outlook: Outlook | None,
     model: SiteModel,
     motion: MotionModel,
+    shape: Shape,
 ) -> tuple[Array, ...]:
     """The `bank` after its `move` and the `ranges`.
 
-    Returns its arrays, the links' new rows and slopes, the position's covariance, and three
-    numbers: the filter's way and the multipath's gradient.
+    Returns its arrays, the links' new rows and slopes, three numbers (the filter's way and the
+    multipath's gradient), and the position's moments. With an `outlook`, the `widened` pose
+    follows.
     """
     bank, way = predicted(bank, move, motion, model.planar)
     known.law[..., -1] += way
@@ -67,4 +71,5 @@ def corrected(
     around = known.anchors, known.anchor_errors
     carry_covariance(bank, before, *around, model.planar, motion.has_velocity)
     numbers = np.concatenate([known.law[..., -1:], found], axis=-1)
-    return *bank, verdict.rows, slopes, bank.moments(POSITION)[1], numbers
+    pose = widened(bank, outlook, known.anchors, verdict.rows, shape) if outlook else ()
+    return *bank, verdict.rows, slopes, numbers, *bank.moments(POSITION), *pose
