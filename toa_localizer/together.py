@@ -7,7 +7,7 @@ through. No thread and no event loop is involved.
 """
 
 import gc
-from collections.abc import Callable, Coroutine, Generator, Hashable, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Generator, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import repeat
 from types import coroutine
@@ -20,6 +20,7 @@ Results = TypeVar("Results", bound=tuple[Any, ...])
 Step: TypeAlias = Coroutine[Any, Any, T]
 # So many steps run side by side. More would no longer fit into the processor's cache.
 _AT_ONCE = 64
+_SMALL = 1 << 15  # bytes
 _SCRATCH = 24 << 20  # bytes, more than their stacked arrays take at one time
 
 
@@ -53,12 +54,14 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
     results: list[Any] = [None] * len(steps)
     waiting: dict[Hashable, list[tuple[int, Any, Any]]] = {}
 
-    def resume(index: int, shared: Any) -> None:
-        try:
-            function, arrays, options = steps[index].send(shared)
-        except StopIteration as end:
-            results[index] = end.value
-        else:
+    def resume(indices: Iterable[int], answers: Iterable[Any]) -> None:
+        paused = []
+        for index, shared in zip(indices, answers):
+            try:
+                paused.append((index, steps[index].send(shared)))
+            except StopIteration as end:
+                results[index] = end.value
+        for index, (function, arrays, options) in paused:
             parts: list[Any] = []
             for own in arrays:
                 parts += own if isinstance(own, tuple) else [own]
@@ -71,13 +74,11 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
     np.empty(_SCRATCH, np.uint8)
     try:
         for first in range(0, len(steps), _AT_ONCE):
-            for index in range(first, min(first + _AT_ONCE, len(steps))):
-                resume(index, None)
+            resume(range(len(steps))[first : first + _AT_ONCE], repeat(None))
             while waiting:  # the largest group goes first, and others may join the smaller ones
                 call: Any = max(waiting, key=lambda own: len(waiting[own]))
                 indices, arguments, options = zip(*waiting.pop(call))
-                for index, shared in zip(indices, _shared(call[0], arguments, options[0])):
-                    resume(index, shared)
+                resume(indices, _shared(call[0], arguments, options[0]))
     finally:
         for step in steps:
             step.close()
@@ -107,11 +108,15 @@ def _shared(
     if len(arguments) > 1:
         try:
             results = function(*map(_stacked, zip(*arguments)), **options)
-            # Copies, or else a tag that falls silent would keep all the others' arrays alive.
-            return list(zip(*([own.copy() for own in result] for result in results)))
+            return list(zip(*map(_unstacked, results)))
         except np.linalg.LinAlgError:  # which must reach only the step whose matrix it was
             pass
     return [None] * len(arguments)
+
+
+def _unstacked(result: Any) -> list[Any]:
+    """Large ones are copied, or else a tag that falls silent would keep all the others' alive."""
+    return [own.copy() for own in result] if result.nbytes > _SMALL else list(result.copy())
 
 
 def _stacked(values: Sequence[Any]) -> Any:

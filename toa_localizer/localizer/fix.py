@@ -102,12 +102,12 @@ def fields_of(model: SiteModel, estimate: PoseEstimate, faults: Mapping[int, str
     if estimate.has_yaw:
         yaw, variance = estimate.state.item(YAW), estimate.covariance.item(YAW, YAW)
     position = estimate.state[axes] + model.origin[axes]
-    covariance = _covariance(model, estimate)[axes, axes]
+    covariance = _covariance(model, estimate)
     return Fields(position, covariance, "; ".join(notes) or "ok", yaw, variance, *links, states)
 
 
 def _covariance(model: SiteModel, estimate: PoseEstimate) -> Array:
-    """That (3, 3) of the body's position, with the errors of the anchors that it rests on."""
+    """That of the body's position, with the errors of the anchors that it rests on."""
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = estimate.covariance[POSITION, POSITION].tolist()
     xy, xz, yz = (xy + yx) / 2, (xz + zx) / 2, (yz + zy) / 2
     if model.planar:
@@ -120,4 +120,6 @@ def _covariance(model: SiteModel, estimate: PoseEstimate) -> Array:
         placing = float(np.average(model.anchor_variances[used], weights=weights))
     xx, yy, zz = xx + circle + placing, yy + circle + placing, zz + placing * (not model.planar)
     more = _ROUNDING * xx
+    if model.dimension == 2:
+        return np.array([xx + more, xy, xy, yy + more]).reshape(2, 2)
     return np.array([xx + more, xy, xz, xy, yy + more, yz, xz, yz, zz + more]).reshape(3, 3)

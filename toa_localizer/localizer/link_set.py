@@ -24,21 +24,15 @@ class LinkSet:
         self.time, self.count = -inf, 0  # of the latest range, and of all ranges
         self._model, self._active = model, dict[Link, None]()
         self.levels: dict[int, Levels] = {}  # of each tag, if the body gives differences
+        self.are_levels = self.sent_again = False
+        self.fewest = fewest_anchors(False, model.planar)  # that a fit needs
         self._since, self._until = inf, -inf  # of the latest time that all were sent again
         self.anchors_heard = 0  # among the links that were last found usable
 
-    @property
-    def sent_again(self) -> bool:
-        return self._since < inf
-
-    @property
-    def are_levels(self) -> bool:
-        return bool(self.levels)
-
-    @property
-    def fewest(self) -> int:
-        """The anchors that a fit needs."""
-        return fewest_anchors(self.are_levels, self._model.planar)
+    def give_levels(self, tag: int, levels: Levels) -> None:
+        """For a tag that gives differences."""
+        self.levels[tag], self.are_levels = levels, True
+        self.fewest = fewest_anchors(True, self._model.planar)
 
     def seconds_sent_again(self, time: float) -> float:
         return time - self._since if time > self._since else 0.0
@@ -110,5 +104,6 @@ class LinkSet:
             if is_surprising:
                 own = (link for link, surprise in surprises.items() if surprise > STUCK)
                 self.stuck.update(link for link in own if link.time > self._until)
+        self.sent_again = self._since < inf
         for link in repeating if self.sent_again else self.stuck:
             link.pending.clear()

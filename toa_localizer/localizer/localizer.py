@@ -198,7 +198,7 @@ class Localizer:
             return []
         fixes, body, time = self._body_at(name, time)
         if index not in body.links.levels:
-            body.links.levels[index] = Levels(self._intake.drop_unjoined)
+            body.links.give_levels(index, Levels(self._intake.drop_unjoined))
         return fixes + await body.add_differences(time, index, rows) + await body.step(time)
 
     def _start_run(self) -> None:

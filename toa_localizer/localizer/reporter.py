@@ -56,14 +56,19 @@ class Reporter:
         stop: StopWindow | None,
     ) -> Fix:
         """The fix of `estimate`. At a `stop` that seldom changes, so its fields are kept."""
-        if not self._last or self._last[0] is not estimate or self._last[1] != faults:
-            self._last = estimate, faults, fields_of(self._model, estimate, faults)
+        if self._last and self._last[0] is estimate and self._last[1] == faults:
+            fields = self._last[2]
+        else:
+            fields = fields_of(self._model, estimate, faults)
+            self._last = (estimate, faults, fields) if stop else None
         start, count = (stop.start, stop.count) if stop else self._batch
-        position, covariance, status, yaw, variance, used, blocked, left_out, states = self._last[2]
+        position, covariance, status, yaw, variance, used, blocked, left_out, states = fields
+        if self._last:
+            position, covariance, states = position.copy(), covariance.copy(), states.copy()
         origin = None
         if yaw is not None and (here := self._odometry.reported_at(time)):
             frame = Pose(complex(*position[XY]), yaw).frame_of(here)
             origin = frame.place.real, frame.place.imag, wrap(frame.yaw)
-        pose = position.copy(), covariance.copy(), status, yaw, variance
+        pose = position, covariance, status, yaw, variance
         span = time, start if start < time else time, self._name, stop is None, False
-        return Fix(*pose, count, used, blocked, left_out, *span, origin, states.copy())
+        return Fix(*pose, count, used, blocked, left_out, *span, origin, states)

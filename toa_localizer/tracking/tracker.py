@@ -140,7 +140,7 @@ class Tracker:
     def unexplained(self, links: Sequence[Link]) -> list[Link]:
         """Those of `links` that disagree with the pose, or agree only by a thick wall."""
         off, walls = self.links.disagreeing(links), self.links.column(links, WALL)
-        if max(walls, default=0.0) <= (thick := BLOCKED * self.multipath.link_error):
+        if not walls or max(walls) <= (thick := BLOCKED * self.multipath.link_error):
             return off
         return [link for link, wall in zip(links, walls) if wall > thick or link in off]
 
