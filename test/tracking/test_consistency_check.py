@@ -68,7 +68,7 @@ def checks(excess=0.0, heard=6, unseen=0.1, blurred=0, **options):
 
 
 def test_checks_that_find_nothing_new_come_ever_more_seldom():
-    assert checks() == [1, 2, 3, 5, 9, 17, 25, 33]
+    assert checks() == [1, 2, 3, 5, 9, 17, 33]
 
 
 @pytest.mark.parametrize("news", [{"excess": np.eye(6)[2]}, {"heard": 5}])

@@ -20,7 +20,7 @@ from toa_localizer.tracking.tracker import Tracker
 # Seconds between two checks, which cost as much as several updates: in doubt, and otherwise.
 _RETRY, _INTERVAL = 0.25, 1.0
 # Each check that finds nothing new doubles the wait for the next, up to so many intervals.
-_MOST_INTERVALS = 8
+_MOST_INTERVALS = 16
 # It is news if a residual or the fits' own error reaches so many link errors, or if the tracker's
 # variance has grown by the second factor.
 _MISSED, _GROWN = 2.0, 2.0
@@ -58,16 +58,17 @@ class ConsistencyCheck:
     def __init__(self, free: slice, time: float, fit: PoseEstimate) -> None:
         self._free, self._time, self._confirmations = free, time, 0
         self.covariance, self.doubt = np.zeros((free.stop, free.stop)), 0.0
+        self._mixing: tuple[Array, Array] | None = None  # the factors and the terms of `widen`
         self.misfit = () if fit.consistent else fit.notes[:1]
         self._anchors = len(fit.residuals)
         self._checked: _Situation | None = None  # at the latest check
         self._intervals, self._skipped = 1, 0  # until the next one, and since that one
 
     def widen(self, own: Array) -> None:
-        """Mixes the fits' covariance into a tracker's `own`, for the chance that it was misled."""
-        if np.count_nonzero(self.covariance):
-            own *= 1 - _MISLED
-            own += self.covariance
+        """Mixes the fits' covariance into a tracker's `own` (7, 7), as it may have been misled."""
+        if self._mixing:
+            own *= self._mixing[0]
+            own += self._mixing[1]
 
     def is_outgrown(self, tracker: Tracker, links: Sequence[Link]) -> bool:
         """Whether `tracker` is brand new, and started from fewer anchors than are heard by now."""
@@ -126,6 +127,9 @@ class ConsistencyCheck:
         spread = _MISLED * near / support if support else self.covariance * (not doubt)
         gain = _GAIN if self.covariance.any() else 1.0
         self.covariance += gain * (spread + far * emphasis(doubt) * bool(doubt) - self.covariance)
+        factors, terms = np.ones(fit.covariance.shape), np.zeros(fit.covariance.shape)
+        factors[free, free], terms[free, free] = 1 - _MISLED, self.covariance
+        self._mixing = (factors, terms) if self.covariance.any() else None
         self.doubt += gain * (doubt - self.doubt)
         is_sure = self._confirmations >= _CONFIRMED and support > _SURE and self.doubt < 1 - _SURE
         is_routine = is_sure and self._is_plain(fit)

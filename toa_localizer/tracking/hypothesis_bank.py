@@ -121,7 +121,7 @@ class HypothesisBank:
             state, covariance, _, doubt = combine(states, covariances, self.weights())
             best.state[free], best.covariance[free, free] = state[free], covariance[free, free]
         if check:
-            check.widen(best.covariance[free, free])
+            check.widen(best.covariance)
             doubt = max(doubt, check.doubt)
         notes = geometry_notes(doubt, self._plane, best.covariance)
         return replace(best, notes=best.notes + notes) if notes else best
