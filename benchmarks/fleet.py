@@ -13,6 +13,7 @@ from toa_localizer.formats.text.read_ahead import batches
 RATE, HEIGHT = 10, 1.2
 # We and scipy take turns of so many rounds. After shorter ones, each would find the caches cold.
 TURN = 1000
+RUNS = 5  # of fifty tags, whose median counts
 ANCHORS = {f"A{k}": (10.0 * (k % 4), 20.0 * (k // 4), 2.5 + k % 3 / 2) for k in range(8)}
 POINTS = np.array(list(ANCHORS.values()))
 Round = tuple[float, dict[str, float], str]
@@ -64,12 +65,15 @@ def beside_scipy(tags: int, seconds: int, together: bool = True) -> tuple[float,
 
 
 if __name__ == "__main__":
-    ours, peer = beside_scipy(50, 60)
-    line = (
-        f"{peer / ours:.2f} times scipy's speed (target 0.5), on {50 * RATE * ours:.0%} of a core"
-    )
-    report(peer / ours >= 0.5, f"fifty tags: {line}")
+    runs = np.array([beside_scipy(50, 60) for _ in range(RUNS)])
+    speeds, share = runs[:, 1] / runs[:, 0], 50 * RATE * np.median(runs[:, 0])
+    line = f"{np.median(speeds):.2f} times scipy's speed (target 0.5; {speeds.min():.2f} to"
+    line += f" {speeds.max():.2f}), on {share:.0%} of a core"
+    report(np.median(speeds) >= 0.5, f"fifty tags: {line}")
     ours, peer = beside_scipy(50, 60, together=False)
     print(f"      with one call for each round: {peer / ours:.2f}")
-    few, many = (np.divide(*beside_scipy(tags, 15)) for tags in (50, 500))
+    few, many = (
+        np.median([np.divide(*beside_scipy(tags, 15)) for _ in range(count)])
+        for tags, count in ((50, RUNS), (500, 1))
+    )
     report(many < 1.1 * few, f"500 tags: each costs {many / few:.2f} times what one of fifty does")

@@ -87,6 +87,7 @@ class RigidBody:
         self._steps = Throttle(min(1 / model.settings.pose_rate, _STEP))
         self.time = self._measured = -inf  # of the last step, and of the last measurement
         self._rests_on: Sequence[Link] = ()  # the links, while the radio alone shows a quiet stop
+        self._is_aided = False  # whether it has had any input from another sensor than the radio
         self.borne_out = -inf  # the time of the last ranges that could check the pose, and agreed
 
     @property
@@ -133,7 +134,7 @@ class RigidBody:
     def add_odometry(self, time: float, reported: Pose) -> list[Fix]:
         """Takes one pose of odometry, and returns the fixes that it brings."""
         self.tracks.finish_step()
-        was_level = not self.odometry.has_climbed
+        was_level, self._is_aided = not self.odometry.has_climbed, True
         self.prior.add_odometry(time, reported)
         if was_level and self.odometry.has_climbed:
             self.tracks.drive_by(SpatialOdometry(self.odometry))
@@ -143,7 +144,7 @@ class RigidBody:
 
     def add_altimeter(self, time: float, reading: float, kind: str) -> list[Fix]:
         """Takes one reading for the next step, and returns a stop that it ends."""
-        tracks, has_floor = self.tracks, kind not in BAROMETERS
+        tracks, has_floor, self._is_aided = self.tracks, kind not in BAROMETERS, True
         tracks.finish_step()
         if (height := height_of(reading, kind, self.odometry.at(time))) is None:
             return []
@@ -158,7 +159,7 @@ class RigidBody:
 
     def add_measurement(self, measurement: Measurement) -> None:
         """Takes what another sensor has measured since the last step, or just before it."""
-        self._measured = self.time
+        self._measured, self._is_aided = self.time, True
         self.tracks.correct(measurement)
 
     def set_heading(self, heading: Heading) -> None:
@@ -197,18 +198,19 @@ class RigidBody:
         self.time = time
         links = self.links.usable(time)
         fixes = self._watch_ranges(time, links)
-        self._lean(time)
+        if self._is_aided:
+            self._lean(time)
+            self._remember_if_silent(time)
         stands = self.machine.stands(links)
-        self._remember_if_silent(time)
         rests = await self._track(time, links, stands)
-        tracker = self.tracks.tracker
-        self._decide(time, links, stands and not (tracker and tracker.filter.is_moving()))
-        self._check_heading(time)
+        self._decide(time, links, stands and not self.tracks.is_moving())
         self._check_support(links)
-        is_plain = not (self.links.are_levels or self.links.sent_again or self.odometry.at(time))
-        rests = rests and is_plain and self.machine.state is BodyState.STANDING
-        self._rests_on = links if rests else ()
-        carried = await self._carried(links)
+        rests = rests and self.machine.state is BodyState.STANDING
+        is_plain = rests and not (self.links.are_levels or self.links.sent_again)
+        self._rests_on, carried = links if is_plain and not self.odometry.at(time) else (), None
+        if self._is_aided:
+            self._check_heading(time)
+            carried = await self._carried(links)
         if self._gives.poses and self._reporter.is_due(time):
             fixes += await self._pose(time, links, carried)
         return fixes
@@ -217,8 +219,11 @@ class RigidBody:
         """Whether the last whole step found a quiet stop, and nothing has happened since."""
         if not self._rests_on or self.stop.is_due():
             return False
-        others = self.tracks.altimeter or self.odometry.at(time) or self._measured == self.time
-        return not others and self.stop.window.stirred < self.time < self.stop.window.end
+        if self._is_aided and (
+            self.tracks.altimeter or self.odometry.at(time) or self._measured == self.time
+        ):
+            return False
+        return self.stop.window.stirred < self.time < self.stop.window.end
 
     async def _rest(self, time: float) -> list[Fix]:
         """A step that would decide nothing anew."""
@@ -299,7 +304,7 @@ class RigidBody:
         still = not resting and radio_alone and window.is_still(WAIT)
         if not (still and self.tracks.may_wait(time)):
             await self.tracks.step(time, links, resting, still)
-        if height := self.tracks.height(time):
+        if self._is_aided and (height := self.tracks.height(time)):
             self.stop.add_height(height)
         return resting
 
@@ -387,5 +392,7 @@ class RigidBody:
             estimate = replace(estimate, notes=(ODOMETRY_ALONE,))
         elif self.links.sent_again and self.links.seconds_sent_again(time) >= self._repeats_for:
             estimate = replace(estimate, notes=(SENT_AGAIN, *estimate.notes))
-        self.latest = estimate = self._checked(self.prior.turned(estimate, time))
+        if self._is_aided:
+            estimate = self._checked(self.prior.turned(estimate, time))
+        self.latest = estimate
         return [self._reporter.fix(time, estimate, self.faults(), window)]

@@ -73,6 +73,10 @@ class TrackManager:
         trackers = self._bank.trackers
         return bool(trackers) and trackers[0].filter.motion is self._driven
 
+    def is_moving(self) -> bool:
+        """Whether there is a tracker, and it surely moves."""
+        return bool(self._bank.trackers) and self._bank.trackers[0].filter.is_moving()
+
     async def step(
         self, time: float, links: Sequence[Link], resting: bool = False, still: bool = False
     ) -> None:
@@ -92,8 +96,10 @@ class TrackManager:
             with self._dropping_the_ruined():
                 if heard and not is_urgent:
                     self._fit(time, links, still)
-                self._use_altimeter(time, readings)
-                self._use_climb(time)
+                if self.altimeter:
+                    self._use_altimeter(time, self.altimeter, readings)
+                if self._odometry.has_climbed:
+                    self._use_climb(time)
                 if heard and self.tracker:
                     await self._bank.correct_best(heard, links)
                     if not is_urgent:
@@ -216,19 +222,19 @@ class TrackManager:
         if is_due:
             self._start_or_check(time, links)
 
-    def _use_altimeter(self, time: float, readings: Sequence[Reading]) -> None:
-        altimeter, trackers = self.altimeter, self._bank.trackers
+    def _use_altimeter(
+        self, time: float, altimeter: Altimeter, readings: Sequence[Reading]
+    ) -> None:
+        is_used, trackers = altimeter.is_used(time), self._bank.trackers
         for tracker in trackers:
-            tracker.knows_height = bool(
-                altimeter and altimeter.has_floor and altimeter.is_used(time)
-            )
-        if altimeter and readings and altimeter.is_used(time):
+            tracker.knows_height = altimeter.has_floor and is_used
+        if readings and is_used:
             altimeter.correct([tracker.filter for tracker in trackers], readings)
 
     def _use_climb(self, time: float) -> None:
         """The odometry's z needs no heading, so it already counts in a take-off."""
         odometry = self._odometry
-        if not odometry.has_climbed or odometry.is_level or not self.odometry_check.is_usable:
+        if odometry.is_level or not self.odometry_check.is_usable:
             return
         filters = [own.filter for own in self._bank.trackers if own.filter.motion is self._free]
         if filters and (here := odometry.at(time)):

@@ -19,6 +19,7 @@ from toa_localizer.tracking.ranges.link_table import LinkTable
 
 # The variance and the length may each be smaller or larger than learned, by these logarithms.
 _STEPS = log(2.56), log(2.0)
+_COSH, _SINH = [*map(cosh, _STEPS)], [*map(sinh, _STEPS)]
 # Seconds for which the ranges usually keep favouring one side.
 _SECONDS = 3.0
 # Metres. Multipath changes over the length of a pulse at least: the speed of light over 500 MHz.
@@ -52,14 +53,15 @@ class Multipath:
     @property
     def link_error(self) -> float:
         """The learned link error, but at least the nominal one: innovations miss a part of it."""
-        return max(self.size, self.nominal)
+        return self.size if self.size > self.nominal else self.nominal
 
     def copy(self) -> "Multipath":
         return replace(self, slopes=self.slopes.copy())
 
     def weigh(self, gradient: Sequence[float]) -> None:
         """Weighs the larger values against the smaller, by a correction's `gradient`."""
-        self.leanings = tuple(map(_weighed, self.leanings, _STEPS, gradient))
+        (larger, longer), (by_size, by_length) = self.leanings, gradient
+        self.leanings = _weighed(larger, _STEPS[0], by_size), _weighed(longer, _STEPS[1], by_length)
 
     def learn(self, seconds: float) -> None:
         """Moves both values towards their likelier sides."""
@@ -75,8 +77,8 @@ class Multipath:
             anchors = [link.anchor for link in links]
             self._keys = links, anchors, _delays(anchors), [("wall", link) for link in links]
         (_, own, delays, walls), (larger, longer) = self._keys, self.leanings
-        variance = self.size**2 / 2 * (cosh(_STEPS[0]) + larger * sinh(_STEPS[0]))
-        length = self.length / (cosh(_STEPS[1]) - longer * sinh(_STEPS[1]))
+        variance = self.size**2 / 2 * (_COSH[0] + larger * _SINH[0])
+        length = self.length / (_COSH[1] - longer * _SINH[1])
         errors = [
             LastingError(own, self.link_error**2 / 2, _ANCHOR_LENGTH),
             LastingError(links, variance, length),
