@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, identity
 from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE, RadioBelief, Sighting
 from toa_localizer.radio.range_model import PredictedRanges
@@ -164,10 +164,10 @@ class _Places:
                 A = np.concatenate([A, np.ones((*weights.shape, 1))], axis=2)
             B[..., bias], B[..., move] = predicted.by_bias, moves * predicted.by_anchor()
             # Each place is eliminated, which leaves a small system for what they share.
-            AtW, BtW = A.transpose(0, 2, 1) * W[:, None], B.transpose(0, 2, 1) * W[:, None]
+            AtW, WB = A.transpose(0, 2, 1) * W[:, None], W[..., None] * B
             both = np.concatenate([B, residuals[..., None]], axis=2)
-            own = np.linalg.solve(AtW @ A + np.eye(A.shape[2]) / _PLACE**2, AtW @ both)
-            system = (BtW @ (both - A @ own)).sum(axis=0)
+            own = np.linalg.inv(AtW @ A + identity(A.shape[2]) / _PLACE**2) @ AtW @ both
+            system = WB.reshape(W.size, -1).T @ (both - A @ own).reshape(W.size, -1)
             step = np.linalg.solve(system[:, :-1] + np.diag(prior), system[:, -1] - prior * theta)
             theta += step
             moved_by = own[..., -1] - own[..., :-1] @ step

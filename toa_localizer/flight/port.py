@@ -5,7 +5,6 @@ pymavlink's own connections are not used, as they guess from the name, and may e
 
 import os
 import re
-import socket
 from importlib.util import find_spec
 from select import select
 from typing import NamedTuple, Protocol
@@ -65,6 +64,8 @@ class _Udp:
     """Sends to the address, and hears only what comes back from there."""
 
     def __init__(self, address: Address) -> None:
+        import socket  # slow to import, and most commands need none
+
         found = socket.getaddrinfo(address.name, address.number, type=socket.SOCK_DGRAM)
         family, kind, _, _, where = min(found, key=lambda own: own[0])  # autopilots speak IPv4
         self._socket = socket.socket(family, kind)

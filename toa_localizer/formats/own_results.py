@@ -4,7 +4,6 @@ Tables and pictures have no place for a checksum that other programs would pass 
 is in the user's cache. Losing it costs no more than a spare copy of a result.
 """
 
-import hashlib
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -39,7 +38,9 @@ def _list() -> Path:
 
 
 def _checksum(file: Path) -> bytes:
-    checksum = hashlib.sha256()
+    from hashlib import sha256  # slow to import
+
+    checksum = sha256()
     with file.open("rb") as stream:
         while chunk := stream.read(_CHUNK):
             checksum.update(chunk)

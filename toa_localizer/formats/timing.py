@@ -146,24 +146,24 @@ def in_rounds(
 
     A round does not wait for its end while a pipe `is_idle`.
     """
-    key: tuple[float, str, str, type] = (0.0, "", "", str)
     held: dict[Ends, Any] = {}
+    kind: type = str  # of the ends that are held, at this time, of this tag and in this group
+    time, tag, group = 0.0, "", ""
 
     def message() -> RadioMessage:
-        time, tag, group, kind = key
         if kind is str:
-            return RangeMessage(time, tag, list(held.values()), group)
+            return RangeMessage(time, tag, [*held.values()], group)
         return DifferenceMessage(time, tag, [(*e, m, var) for e, m, var in held.values()], group)
 
     for block in blocks:
-        for time, tag, anchor, metres, variance, group in block:
+        for when, whose, anchor, metres, variance, label in block:
             if metres is None:
                 continue
-            own = time, tag, group, type(anchor)
-            if own != key or anchor in held or len(held) == MAX_ANCHORS:
+            is_same = when == time and whose == tag and label == group and type(anchor) is kind
+            if not is_same or anchor in held or len(held) == MAX_ANCHORS:
                 if held:
                     yield message()
-                key, held = own, {}
+                time, tag, group, kind, held = when, whose, label, type(anchor), {}
             held[anchor] = anchor, metres, variance
         if held and is_idle():
             yield message()

@@ -23,6 +23,7 @@ from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.levels import Difference
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.stops.stop_window import StopWindow
 from toa_localizer.together import alone
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.kinds import BAROMETERS, NOT_BOTH, height_of
@@ -189,7 +190,7 @@ class RigidBody:
         self.tracks.finish_step()
         if not self._steps.is_due(time):
             return []
-        return await (self._rest(time) if self._goes_on_resting(time) else self._step(time))
+        return self._rest(time) if self._goes_on_resting(time) else await self._step(time)
 
     async def _step(self, time: float) -> list[Fix]:
         self._close_rounds()
@@ -203,7 +204,7 @@ class RigidBody:
             self._remember_if_silent(time)
         stands = self.machine.stands(links)
         rests = await self._track(time, links, stands)
-        self._decide(time, links, stands and not self.tracks.is_moving())
+        self._decide(time, links, stands and (rests or not self.tracks.is_moving()))
         self._check_support(links)
         rests = rests and self.machine.state is BodyState.STANDING
         is_plain = rests and not (self.links.are_levels or self.links.sent_again)
@@ -225,13 +226,14 @@ class RigidBody:
             return False
         return self.stop.window.stirred < self.time < self.stop.window.end
 
-    async def _rest(self, time: float) -> list[Fix]:
+    def _rest(self, time: float) -> list[Fix]:
         """A step that would decide nothing anew."""
         self.time = time
         self.tracks.rest(time, self._rests_on)
         self._check_support(self._rests_on)
-        is_due = self._gives.poses and self._reporter.is_due(time)
-        return await self._pose(time, self._rests_on, None) if is_due else []
+        if self._gives.poses and self._reporter.is_due(time) and (shown := self.stop.shown):
+            return [self._running_fix(time, shown, self.stop.window)]
+        return []
 
     def finish(self) -> list[Fix]:
         """The stop that is under way. Ranges that never showed motion are one, however few."""
@@ -250,8 +252,8 @@ class RigidBody:
             faults[link.anchor] = "stuck"
         return faults
 
-    def _tracked(self) -> PoseEstimate:
-        return alone(self.tracks.estimate())
+    def _tracked(self, links: Sequence[Link] = ()) -> PoseEstimate:
+        return alone(self.tracks.estimate(links))
 
     def _close_rounds(self) -> None:
         self.tracks.finish_step()
@@ -313,13 +315,10 @@ class RigidBody:
         tracks, stop, driven = self.tracks, self.stop, self.tracks.uses_odometry
         no_ranges = "" if driven else self.links.shortage(time, tracks.tracker is not None)
         if stands and not no_ranges:
-            tracked = None
             if tracks.tracker and not (stop.fit or stop.why):
-                stop.approach = tracked = self._tracked()
-                stop.came_here = self.machine.has_moved
+                stop.approach, stop.came_here = self._tracked(links), self.machine.has_moved
             if (fit := stop.update(self._gives.poses)) and (
-                not tracks.tracker
-                or (fit.consistent and contradict(fit, tracked or self._tracked()))
+                not tracks.tracker or (fit.consistent and contradict(fit, self._tracked(links)))
             ):
                 tracks.restart(time, fit)
         self.machine.transition(
@@ -381,13 +380,14 @@ class RigidBody:
     ) -> list[Fix]:
         state, shown = self.machine.state, self.stop.shown
         if state is BodyState.MOVING:
-            estimate, window = await self.tracks.estimate(links), None
-        elif state is BodyState.STANDING and shown:
+            return [self._running_fix(time, await self.tracks.estimate(links), None)]
+        if state is BodyState.STANDING and shown:
             estimate = fuse(shown, carried, self.model.planar) if carried else shown
-            window = self.stop.window
-        else:
-            self.latest = None
-            return []
+            return [self._running_fix(time, estimate, self.stop.window)]
+        self.latest = None
+        return []
+
+    def _running_fix(self, time: float, estimate: PoseEstimate, stop: StopWindow | None) -> Fix:
         if time - self.links.time > _SILENCE:
             estimate = replace(estimate, notes=(ODOMETRY_ALONE,))
         elif self.links.sent_again and self.links.seconds_sent_again(time) >= self._repeats_for:
@@ -395,4 +395,4 @@ class RigidBody:
         if self._is_aided:
             estimate = self._checked(self.prior.turned(estimate, time))
         self.latest = estimate
-        return [self._reporter.fix(time, estimate, self.faults(), window)]
+        return self._reporter.fix(time, estimate, self.faults(), stop)
