@@ -45,7 +45,7 @@ def real_recording(folder: Path) -> None:
     targets = {"locate": 1.5, "locate --height 1.3": 2.5, "track --height 1.3": 1.0}
     commands = {name: [*OURS, *name.split(), files[0], "--anchors", files[1]] for name in targets}
     script = [HERE / "scipy_script.py", *files]
-    seconds = seconds_per_run({"3D": script, "2D": [*script, 1.3], **commands})
+    seconds = seconds_per_run({"3D": script, "2D": [*script, 1.3], **commands}, 11)
     for name, target in targets.items():
         ratio = seconds["3D"] / seconds[name]
         line = f"{seconds[name]:.2f} s, {ratio:.2f} times faster than scipy ({target})"

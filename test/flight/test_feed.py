@@ -170,7 +170,7 @@ def test_it_survives_a_port_that_goes_away_and_one_that_takes_nothing(tmp_path):
 
 
 def test_only_the_feed_needs_pymavlink(monkeypatch):
-    blocked = "import sys; sys.modules['pymavlink'] = None; import toa_localizer.cli.main"
+    blocked = "import sys; sys.modules['pymavlink'] = None; import toa_localizer.cli.track"
     subprocess.run([sys.executable, "-c", blocked], check=True)
     monkeypatch.setitem(sys.modules, "pymavlink.dialects.v20", None)
     with Autopilot() as autopilot, pytest.raises(LocalizerError, match="pip install pymavlink"):

@@ -10,26 +10,27 @@ import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from math import inf
 from time import monotonic
 
 from toa_localizer import __version__
-from toa_localizer.cli import (
-    calibrate,
-    convert,
-    info,
-    locate,
-    plan,
-    reproduce,
-    simulate,
-    survey,
-    track,
-)
 from toa_localizer.errors import LocalizerError, UsageError
 from toa_localizer.formats.records import RecordingError, log
 from toa_localizer.formats.text.pipe import end_pipes
+from toa_localizer.together import collector_paused
 
-_COMMANDS = (info, locate, track, survey, calibrate, plan, convert, simulate, reproduce)
+_COMMANDS = (
+    "info",
+    "locate",
+    "track",
+    "survey",
+    "calibrate",
+    "plan",
+    "convert",
+    "simulate",
+    "reproduce",
+)
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP")
 # Seconds within which a second signal is the first again: `timeout` sends it to us and our group.
 _ECHO = 0.5
@@ -37,17 +38,18 @@ _ECHO = 0.5
 _COLLECTED = 50_000
 
 
-def parser() -> argparse.ArgumentParser:
+def parser(first: str = "") -> argparse.ArgumentParser:
+    """That of all commands, unless the `first` argument names one: the others are slow to load."""
     root = argparse.ArgumentParser(
         "toa-localizer", description="Poses with covariance from UWB ranges.", allow_abbrev=False
     )
     root.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = root.add_subparsers(required=True, metavar="COMMAND")
-    for module in _COMMANDS:
-        name, text = module.__name__.rpartition(".")[2], module.__doc__
+    for name in [first] if first in _COMMANDS else _COMMANDS:
+        text = (module := import_module(f"toa_localizer.cli.{name}")).__doc__
         command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, command=name)
     return root
 
 
@@ -90,10 +92,12 @@ def _interruptible() -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # the process is ours, and the collector need not search its modules
-        gc.freeze()
-        gc.set_threshold(_COLLECTED)
-    arguments, messages = parser().parse_args(argv), _Messages()
+    words = sys.argv[1:] if argv is None else argv
+    with collector_paused():
+        arguments, messages = parser(*words[:1]).parse_args(words), _Messages()
+        if argv is None:  # the process is ours, and the collector need not search its modules
+            gc.freeze()
+            gc.set_threshold(_COLLECTED)
     log.addHandler(messages)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # like our files, whatever the locale
@@ -105,7 +109,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (LocalizerError, OSError) as error:
         pointer = ""
-        if isinstance(error, RecordingError) and arguments.run is not info.run:
+        if isinstance(error, RecordingError) and arguments.command != "info":
             names = shlex.join(arguments.recording) if len(arguments.recording) < 4 else "FILES"
             pointer = f" (`toa-localizer info {names}` shows what is read)"
         log.error("error: %s%s", error, pointer)

@@ -137,8 +137,10 @@ class PoseProblem:
         if is_rough:
             theta = theta + newton()[1]
             errors.set_variances(variances)
+        odds = 2 * (self.belief.volumes - np.log(self.prior))[candidates]  # as a cost
         for _ in range(_MAX_ITERATIONS):
             costs, steps, gains = newton()
+            costs += odds
             theta, behind = theta + steps, np.minimum((costs - costs.min()) / _BEHIND, _HOPELESS)
             if np.count_nonzero(gains < _CONVERGED * np.exp(behind)) == len(gains):
                 break

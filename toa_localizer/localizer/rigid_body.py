@@ -304,7 +304,7 @@ class RigidBody:
         window, radio_alone = self.stop.window, time - self._measured > _SILENCE
         resting = radio_alone and stands and self.stop.shows_motion and window.is_quiet()
         still = not resting and radio_alone and window.is_still(WAIT)
-        if not (still and self.tracks.may_wait(time)):
+        if not (still and self.tracks.may_wait(time, window.start)):
             await self.tracks.step(time, links, resting, still)
         if self._is_aided and (height := self.tracks.height(time)):
             self.stop.add_height(height)

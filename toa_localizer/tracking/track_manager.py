@@ -36,8 +36,8 @@ from toa_localizer.tracking.tracker import Tracker
 
 BLIND = 5.0  # seconds without a range after which a velocity says nothing
 # Ranges that stay the same may wait for so many seconds, and then count together, if the position
-# is known to so many link errors.
-WAIT, _SHARP = 0.5, 3.0
+# is known to so many link errors. The wait grows with the time for which they have stayed so.
+WAIT, _LONGEST_WAIT, _SHARP = 0.5, 1.0, 3.0
 Motions = tuple[MotionModel, MotionModel]
 
 
@@ -170,9 +170,12 @@ class TrackManager:
             return NO_POSITION if estimate.left_out >= estimate.residuals.keys() else ""
         return ""
 
-    def may_wait(self, time: float) -> bool:
-        """Whether the geometry is so good that ranges which stay the same may wait for a step."""
-        if not self.tracker or time - self.tracker.filter.time >= WAIT or self._odometry.at(time):
+    def may_wait(self, time: float, since: float) -> bool:
+        """Whether ranges that have been the same `since` a time may wait for a later step."""
+        if not self.tracker or self._odometry.at(time):
+            return False
+        last = self.tracker.filter.time
+        if time - last >= min(max(last - since, WAIT), _LONGEST_WAIT):
             return False
         if self._model.settings.hover:
             return False
