@@ -10,14 +10,18 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
+import numpy as np
 from common import SITE, peak_megabytes, report
 
+from toa_localizer.arrays import Array
 from toa_localizer.formats.site_file import site_yaml
 from toa_localizer.simulation.robot import Scenario, simulate
 
 HERE = Path(__file__).resolve().parent
 RECORDINGS = Path(os.environ.get("TOA_RECORDINGS", HERE.parents[1] / "shared" / "recordings"))
-OURS = ["-m", "toa_localizer"]
+OURS, TURNS = ["-m", "toa_localizer"], 21
+# For each command, the height that scipy is told, and how many times faster we should be.
+TARGETS = {"locate": ("", 1.5), "locate --height 1.3": ("", 2.5), "track --height 1.3": ("1.3", 2)}
 MAIN = "from toa_localizer.cli.main import main; assert not main()"
 BARE_LOOP = """import csv, sys
 def main(rows):
@@ -26,34 +30,31 @@ def main(rows):
 main(csv.reader(open(sys.argv[1])))"""
 
 
-def seconds_per_run(commands: Mapping[str, Sequence[object]], rounds: int = 5) -> dict[str, float]:
-    """Medians over rounds in which Python runs the commands in turn."""
+def seconds_of_runs(commands: Mapping[str, Sequence[object]], turns: int = 5) -> dict[str, Array]:
+    """Python runs the commands in turn, so many times."""
     samples: dict[str, list[float]] = {name: [] for name in commands}
-    for _ in range(rounds):
+    for _ in range(turns):
         for name, words in commands.items():
             start = perf_counter()
             subprocess.run([sys.executable, *map(str, words)], check=True, capture_output=True)
             samples[name].append(perf_counter() - start)
-    return {name: median(own) for name, own in samples.items()}
+    return {name: np.array(own) for name, own in samples.items()}
 
 
 def real_recording(folder: Path) -> None:
+    """Each command runs next to its peer, as the machine's speed changes within seconds."""
     if not folder.is_dir():
         print(f"Skipped the real recording: TOA_RECORDINGS names no folder with {folder.name}.")
         return
     files = [folder / "ranges.csv", folder / "anchors.csv"]
-    targets = {"locate": 1.5, "locate --height 1.3": 2.5, "track --height 1.3": 1.0}
-    commands = {name: [*OURS, *name.split(), files[0], "--anchors", files[1]] for name in targets}
-    script = [HERE / "scipy_script.py", *files]
-    seconds = seconds_per_run({"3D": script, "2D": [*script, 1.3], **commands}, 11)
-    for name, target in targets.items():
-        ratio = seconds["3D"] / seconds[name]
-        line = f"{seconds[name]:.2f} s, {ratio:.2f} times faster than scipy ({target})"
-        if "height" in name:
-            line += f"; {seconds['2D'] / seconds[name]:.2f} if scipy is told the height too"
-        report(ratio >= target, f"{name} on {folder.name}: {line}")
-    ratio = seconds["2D"] / seconds["track --height 1.3"]
-    report(ratio >= 2, f"track: {ratio:.2f} times faster than scipy that is told the height (2)")
+    for name, (height, target) in TARGETS.items():
+        command = [*OURS, *name.split(), files[0], "--anchors", files[1]]
+        script = [HERE / "scipy_script.py", *files, *height.split()]
+        ours, peer = seconds_of_runs({"ours": command, "peer": script}, TURNS).values()
+        low, ratio, high = np.quantile(peer / ours, [0.25, 0.5, 0.75])
+        line = f"{median(ours):.2f} s, {ratio:.2f} times as fast as scipy in {3 - bool(height)}D"
+        line += f" (target {target}; quartiles"
+        report(ratio >= target, f"{name} on {folder.name}: {line} {low:.2f} and {high:.2f})")
 
 
 def record(path: Path, size: int) -> None:
@@ -65,9 +66,8 @@ def record(path: Path, size: int) -> None:
 
 
 def info(table: Path) -> None:
-    ours, bare = seconds_per_run(
-        {"info": [*OURS, "info", table], "": ["-c", BARE_LOOP, table]}
-    ).values()
+    commands = {"info": [*OURS, "info", table], "": ["-c", BARE_LOOP, table]}
+    ours, bare = map(median, seconds_of_runs(commands).values())
     line = f"{ours:.2f} s, {ours / bare:.1f} times a bare loop over csv.reader (5)"
     report(ours <= 5 * bare, f"info on a million ranges: {line}")
 

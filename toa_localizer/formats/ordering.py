@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 from math import inf, nan
+from operator import itemgetter
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def _readable(read: Reread) -> Iterator[Block]:
 def _goes_back(blocks: Iterable[Block]) -> bool:
     latest = -inf
     for block in blocks:
-        times = np.array([latest, *(entry[0] for entry in block)])
+        times = np.array([latest, *map(itemgetter(0), block)])
         if ((tops := np.maximum.accumulate(times)) - REWIND > times).any():
             return True
         latest = tops[-1]

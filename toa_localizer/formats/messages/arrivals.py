@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from itertools import pairwise
 from math import isfinite
+from operator import itemgetter
 
 from toa_localizer.formats.records import Block, Findings
 from toa_localizer.formats.text.quantities import FLIGHTS, LIGHT, PER_SECOND
@@ -19,6 +20,7 @@ _WRAP = float(_EXACT_WRAP)
 _ONE_BLINK = 3000.0  # metres within which arrivals belong together
 _COARSEST = 0.5  # metres that a stamp must resolve
 _ASTRAY = 20  # blinks in a row after which an anchor is called unsynchronized
+_ENDS = itemgetter(2)  # of an entry
 
 
 def arrival_metres(stamp: Fraction | float, unit: str) -> float:
@@ -92,6 +94,9 @@ def as_differences(
         return [(time, tag, (a, b), metres, variance, group) for a, b, metres, variance in found]
 
     for block in blocks:
+        if not waiting and set(map(type, map(_ENDS, block))) == {str}:  # all are ranges
+            yield block
+            continue
         done: Block = []
         for entry in block:
             if isinstance(ends := entry[2], str) or ends[1] or entry[3] is None:
