@@ -20,7 +20,6 @@ Results = TypeVar("Results", bound=tuple[Any, ...])
 Step: TypeAlias = Coroutine[Any, Any, T]
 # So many steps run side by side. More would no longer fit into the processor's cache.
 _AT_ONCE = 64
-_SMALL = 1 << 15  # bytes
 _SCRATCH = 24 << 20  # bytes, more than their stacked arrays take at one time
 
 
@@ -108,15 +107,11 @@ def _shared(
     if len(arguments) > 1:
         try:
             results = function(*map(_stacked, zip(*arguments)), **options)
-            return list(zip(*map(_unstacked, results)))
+            # Copies, or else a tag that falls silent would keep all the others' arrays alive.
+            return list(zip(*([own.copy() for own in result] for result in results)))
         except np.linalg.LinAlgError:  # which must reach only the step whose matrix it was
             pass
     return [None] * len(arguments)
-
-
-def _unstacked(result: Any) -> list[Any]:
-    """Large ones are copied, or else a tag that falls silent would keep all the others' alive."""
-    return [own.copy() for own in result] if result.nbytes > _SMALL else list(result.copy())
 
 
 def _stacked(values: Sequence[Any]) -> Any:
