@@ -71,7 +71,7 @@ class Intake:
 
     def take(self, ranges: Ranges, tag: str) -> tuple[str, int, list[Row]]:
         """The body's name, the tag's index on it, and the good ranges."""
-        items = ranges.items() if hasattr(ranges, "items") else ranges
+        items = ranges.items() if isinstance(ranges, Mapping) else ranges
         name, index = self._place(str(tag), False)
         if index is None:
             self.dropped[name] += sum(1 for _ in items)

@@ -87,8 +87,8 @@ class Levels:
         if not heard:
             return None
         self._heard, self._start = {}, inf
-        if len(active := still_heard(self._pairs.values(), end, self._count)) < len(self._pairs):
-            self._pairs = {key: pair for key, pair in self._pairs.items() if pair in active}
+        active = set(still_heard(self._pairs.values(), end, self._count))
+        self._pairs = {key: pair for key, pair in self._pairs.items() if pair in active}
         parts = _parts(self._pairs)
         largest = max(set(parts.values()), key=list(parts.values()).count)
         anchors = sorted(anchor for anchor, part in parts.items() if part == largest)
