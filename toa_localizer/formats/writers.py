@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import Iterable
 from functools import lru_cache
+from io import StringIO
 from math import cos, sin
 from typing import Any, TextIO
 
@@ -39,30 +40,38 @@ class FixCsv:
     """Writes its header with the first fix. `by` adds a last column of that name."""
 
     def __init__(self, stream: TextIO, by: str = "") -> None:
-        self._writer, self._by = csv.writer(stream, lineterminator="\n"), by
-        self._header = COLUMNS.split(",")
-        self._grouped = bool(by) and by not in self._header
-        self._started = False
+        self._stream, self._grouped = stream, bool(by) and by not in COLUMNS.split(",")
+        self._header = f"{COLUMNS},{_cell(by)}\n" if self._grouped else f"{COLUMNS}\n"
         # The last pose and its cells. At a stop it seldom changes.
         self._pose: tuple[Any, ...] = ()
-        self._cells: list[Any] = []
+        self._cells = ""
 
     def write(self, fix: Fix, group: str = "") -> None:
-        if not self._started:
-            self._writer.writerow(self._header + [as_text(self._by)] * self._grouped)
-            self._started = True
+        if not self._pose:
+            self._stream.write(self._header)
         place = [] if fix.position is None else fix.position.tolist()
         spread = [] if fix.covariance is None else fix.covariance.tolist()
         if self._pose != (pose := (place, fix.yaw, spread, fix.yaw_variance)):
-            self._pose, self._cells = pose, _pose_cells(*pose)
-        row = [f"{fix.time:.6f}", f"{fix.start:.6f}", as_text(fix.tag), *self._cells]
-        row += fix.ranges, fix.anchors, as_text(fix.status)
-        self._writer.writerow([*row, as_text(group)] if self._grouped else row)
+            self._pose, self._cells = pose, ",".join(_pose_cells(*pose))
+        last = f",{_cell(group)}" if self._grouped else ""
+        self._stream.write(
+            f"{fix.time:.6f},{fix.start:.6f},{_cell(fix.tag)},{self._cells},"
+            f"{fix.ranges},{fix.anchors},{_cell(fix.status)}{last}\n"
+        )
+
+
+@lru_cache(maxsize=1024)
+def _cell(text: str) -> str:
+    """`text` as CSV. Only these cells go through `csv`, as no number needs quotes."""
+    if not text:  # which `csv` would quote, as it is alone in its row
+        return ""
+    csv.writer(line := StringIO(), lineterminator="").writerow([as_text(text)])
+    return line.getvalue()
 
 
 def _pose_cells(
     place: list[float], yaw: float | None, spread: list[list[float]], yaw_variance: float | None
-) -> list[Any]:
+) -> list[str]:
     cells = [f"{value:.6f}" for value in place] + [""] * (3 - len(place))
     cells.append("" if yaw is None else f"{yaw:.6f}")
     cells += [f"{spread[i][j]:.9g}" if j < len(place) else "" for i, j in _TRIANGLE]

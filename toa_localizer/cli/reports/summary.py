@@ -1,6 +1,6 @@
 """The closing lines of `locate` and `track`: what went wrong on the way, and what to do."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 from toa_localizer.fitting.sign_check import WRONG_SIGN
@@ -24,7 +24,7 @@ class Summary:
 
     def __init__(self) -> None:
         self._rows: Counter[str] = Counter()
-        self._heard: Counter[str] = Counter()
+        self._heard = defaultdict[str, int](int)
         self._faults: Counter[tuple[str, str]] = Counter()
         self._sensors: dict[str, str] = {}  # the latest note on each
         self._is_flipped = False
