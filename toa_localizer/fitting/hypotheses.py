@@ -61,8 +61,8 @@ class Search:
                 poses = np.vstack([poses, came[POSE]])
         found = problem.refine(poses.repeat(count, axis=0), np.tile(np.arange(count), len(poses)))
         usual = int(problem.prior.argmax())
-        own = found[found.candidates == usual]
-        best = own[int(self._weigh(own).argmax()) if len(poses) > 1 else 0]
+        start = int(self._weigh(found[usual::count]).argmax()) if len(poses) > 1 else 0
+        best = found[start * count + usual]
         strained = (best.residuals**2 > _STRAINED**2 * problem.variances[usual]).any()
         if strained and len(problem.anchors) > FEWEST_ANCHORS + problem.are_levels:
             poses = leave_out_poses(problem)

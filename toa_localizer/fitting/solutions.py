@@ -22,7 +22,7 @@ class Solutions:
     kinds: Array  # (H, L, 7) the probability of each kind of link
     gains: Array  # (H, P, L) the derivatives of the parameters by the ranges
 
-    def __getitem__(self, index: int | Array) -> "Solutions":
+    def __getitem__(self, index: int | slice | Array) -> "Solutions":
         """Some of the hypotheses, or one with the leading axis dropped."""
         return Solutions(*[own[index] for own in vars(self).values()])
 

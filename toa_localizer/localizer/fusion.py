@@ -8,7 +8,7 @@ import numpy as np
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.gaussians import mahalanobis_squared
-from toa_localizer.radio.state import POSE, XY, YAW, free_axes
+from toa_localizer.radio.state import POSE, XY, YAW, X, Y, free_axes
 
 # Standard deviations between two estimates that chance does not explain, even with long tails.
 _CONTRADICTION = 5.0
@@ -24,18 +24,16 @@ def contradict(stop: PoseEstimate, track: PoseEstimate) -> bool:
 def fuse(stop: PoseEstimate, track: PoseEstimate, planar: bool) -> PoseEstimate:
     """The two estimates' covariance intersection, which allows for the link errors they share."""
     stop = _turned_like(stop, track)
-    axes = np.r_[free_axes(planar), YAW] if track.has_yaw else np.r_[free_axes(planar)]
-    block = np.ix_(axes, axes)
-    sizes = np.array([np.trace(own.covariance[XY, XY]) for own in (track, stop)]) ** 2
-    of_stop, of_track = (
-        share * np.linalg.inv(own.covariance[block])
-        for share, own in zip(sizes / sizes.sum(), (stop, track))
-    )
+    axes = np.array([*range(free_axes(planar).stop), *[YAW] * track.has_yaw])
+    block, both = (axes[:, None], axes), np.array([stop.covariance, track.covariance])
+    sizes = (both[::-1, X, X] + both[::-1, Y, Y]) ** 2  # each counts by the other's
+    shares = (sizes / sizes.sum())[:, None, None]
+    of_stop, of_track = shares * np.linalg.inv(both[:, axes[:, None], axes])
     apart = track.state - stop.state
     apart[YAW] = wrap(apart[YAW])
     state, covariance = stop.state.copy(), stop.covariance.copy()
-    covariance[block] = np.linalg.inv(of_stop + of_track)
-    state[axes] += covariance[block] @ of_track @ apart[axes]
+    covariance[block] = joint = np.linalg.inv(of_stop + of_track)
+    state[axes] += joint @ of_track @ apart[axes]
     state[YAW] = wrap(state[YAW])
     return replace(stop, state=state, covariance=covariance)
 

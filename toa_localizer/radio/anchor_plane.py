@@ -1,5 +1,7 @@
 """The plane that anchors lie closest to. Ranges hardly tell a tag from its mirror image in it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from toa_localizer.arrays import Array
@@ -53,7 +55,11 @@ class AnchorPlane:
         self.thin = self._thinness < _THIN
         self.slender = not planar and middle < _THIN**2 * widest  # along a line, as in a corridor
         self.flat = self.thin and self.normal[Z] > _LEVEL
-        self.thickness = float(np.ptp(self.layout.points @ self.normal))
+
+    @cached_property
+    def thickness(self) -> float:
+        """Metres across the plane, from the anchor on one side to that on the other."""
+        return float(np.ptp(self.layout.points @ self.normal))
 
     def check(self, heard: int, differences: bool = False) -> None:
         """Raises `GeometryError` if `heard` anchors of this shape leave the position open."""

@@ -5,7 +5,6 @@ from math import hypot
 import numpy as np
 
 from toa_localizer.arrays import Array, identity
-from toa_localizer.radio.error_model import RadioSummary
 from toa_localizer.radio.link_errors import mean_excess
 from toa_localizer.radio.state import POSITION
 
@@ -24,10 +23,12 @@ _TRUSTED = 2.0
 _TINY = 1e-18
 
 
-def site_error(radios: RadioSummary, least: float, distance: float) -> float:
-    """A link error for `unseen_covariance`: at `least` so many metres, and the site's walls."""
-    walls = _ON_THE_SITE * mean_excess(radios.shares, radios.size, distance)
-    return hypot(max(radios.size, least), walls)
+def site_error(shares: Array, size: float, least: float, distance: float) -> float:
+    """A link error for `unseen_covariance`: at `least` so many metres, and the site's walls.
+
+    The kinds of link have these `shares` (7,), and a clear one has an error of this `size`.
+    """
+    return hypot(max(size, least), _ON_THE_SITE * mean_excess(shares, size, distance))
 
 
 def local_error(size: Array | float, residuals: Array, lengths: Array, noises: Array) -> Array:

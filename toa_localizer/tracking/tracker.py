@@ -229,7 +229,8 @@ class Tracker:
         self.links.usual_range = distance
         if active[0].group is not None:  # weak geometry would magnify errors that are not there
             self.multipath.nominal = radios.size
-        self.unseen = site_error(radios, self.multipath.nominal, distance) if radios.size else 0.0
+        on_site = radios.shares, radios.size, self.multipath.nominal, distance
+        self.unseen = site_error(*on_site) if radios.size else 0.0
         # Where only the ranges give the height, a delay looks like a change of it.
         if own.planar or self.knows_height or not own.motion.has_velocity:
             is_new = not self.multipath.delay
