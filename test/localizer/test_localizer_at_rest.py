@@ -199,22 +199,56 @@ def test_the_running_pose_of_a_stop_follows_a_slow_drift_and_is_each_fixs_own():
     assert not last.moving and last.position[0] == pytest.approx(3.02, abs=0.01)
 
 
+def after_ten_seconds(change):
+    """A stop at which each link's ranges `change`, by the seconds since then. None is a silence."""
+    rounds = []
+    for time, ranges in standing(HALL, HERE, 0, 25):
+        late = [change(time - 10, k, own) for k, own in enumerate(ranges.values())]
+        heard = {anchor: own for anchor, own in zip(ranges, late) if own}
+        rounds.append((time, ranges if time < 10 else heard))
+    return rounds
+
+
+def poses_and_gaps(rounds):
+    fixes = feed(localizer := Localizer(HALL, height=HEIGHT), rounds)
+    poses = [(f.time, f.moving, f.final, f.status, *f.position, f.ranges) for f in fixes]
+    return poses, localizer.diagnostics().seconds_without_pose
+
+
+def is_the_same_without(shortcut, rounds, monkeypatch):
+    def noted(body, time):
+        answers.append(method(body, time))
+        return answers[-1]
+
+    method, answers = getattr(RigidBody, shortcut), []
+    monkeypatch.setattr(RigidBody, shortcut, noted)
+    usual = poses_and_gaps(rounds)
+    monkeypatch.setattr(RigidBody, shortcut, lambda *_: False)
+    return sum(answers), usual == poses_and_gaps(rounds)
+
+
 @pytest.mark.parametrize("rate", [5, 40])
 def test_the_short_steps_at_a_quiet_stop_give_the_poses_of_whole_ones(monkeypatch, rate):
-    def run():
-        localizer = Localizer(HALL, height=HEIGHT)
-        fixes = feed(localizer, [(m.time, m.ranges) for m in drive(stops=3, rate=rate, dwell=6)])
-        return [(f.time, f.moving, f.final, f.status, *f.position, f.ranges) for f in fixes]
+    rounds = [(m.time, m.ranges) for m in drive(stops=3, rate=rate, dwell=6)]
+    short, is_same = is_the_same_without("_goes_on_resting", rounds, monkeypatch)
+    assert short > 25 and is_same
 
-    def counted(body, time):
-        short.append(time)
-        return rest(body, time)
 
-    rest, short = RigidBody._rest, []
-    monkeypatch.setattr(RigidBody, "_rest", counted)
-    usual = run()
-    monkeypatch.setattr(RigidBody, "_goes_on_resting", lambda *_: False)
-    assert len(short) > 25 and usual == run()
+CHANGES = {
+    "silent": lambda t, k, own: own if k else None,
+    "pause": lambda t, k, own: own if t > 7 else None,
+    "stuck": lambda t, k, own: own if k else distances(HALL, HERE)[0],
+    "sent again": lambda t, k, own: distances(HALL, HERE)[k],
+    "drift": lambda t, k, own: own + t / 100 * (k == 0),
+    "noisier": lambda t, k, own: own + 0.06 * np.cos(10 * np.pi * t),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_look_at_a_quiet_stop_misses_nothing_that_a_whole_step_finds(monkeypatch, change):
+    rounds = after_ten_seconds(CHANGES[change])
+    short, is_same = is_the_same_without("_looks_the_same", rounds, monkeypatch)
+    assert short > 5 and is_same
 
 
 def test_the_running_poses_are_the_same_without_the_stops():

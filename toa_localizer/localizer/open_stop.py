@@ -66,17 +66,20 @@ class OpenStop:
         window, (end, count) = self.window, self._looked
         return window.count >= _GROWTH * count or window.end - end >= _INTERVAL
 
-    def update(self, show: bool) -> PoseEstimate | None:
-        """Returns a new `fit`, if the ranges call for one. With `show`, keeps `shown` fresh too."""
-        if not self.is_due():
-            return None
+    def holds(self, show: bool) -> bool:
+        """Looks at the window, and says whether the `fit` stands. With `show`, `shown` follows."""
         window, error = self.window, self._model.prior.link_error
-        self._looked, levels = (window.end, window.count), window.levels(self._links.stuck)
+        levels = window.levels(self._links.stuck)
         if self.fit is None or _drift(self._fitted, levels) >= _DRIFT * error:
-            return self._refit()
+            return False
+        self._looked = window.end, window.count
         if show:
             self._show(levels)
-        return None
+        return True
+
+    def update(self, show: bool) -> PoseEstimate | None:
+        """Returns a new `fit`, if it is time for a look and the last one no longer `holds`."""
+        return self._refit() if self.is_due() and not self.holds(show) else None
 
     def finish(self) -> PoseEstimate | None:
         """The pose of the whole stop, if it has one. The site learns from it."""
@@ -120,6 +123,7 @@ class OpenStop:
         """Fits the window, and tells it what to expect of links that join it."""
         window, model, lever_arms = self.window, self._model, self._lever_arms
         self._fitted = self._shown = window.levels(self._links.stuck)
+        self._looked = window.end, window.count
         try:
             self.fit = fit = self._solved()
         except GeometryError as error:

@@ -218,13 +218,22 @@ class RigidBody:
 
     def _goes_on_resting(self, time: float) -> bool:
         """Whether the last whole step found a quiet stop, and nothing has happened since."""
-        if not self._rests_on or self.stop.is_due():
+        if not self._rests_on:
             return False
         if self._is_aided and (
             self.tracks.altimeter or self.odometry.at(time) or self._measured == self.time
         ):
             return False
-        return self.stop.window.stirred < self.time < self.stop.window.end
+        is_calm = self.stop.window.stirred < self.time < self.stop.window.end
+        return is_calm and (not self.stop.is_due() or self._looks_the_same(time))
+
+    def _looks_the_same(self, time: float) -> bool:
+        """Looks at the links and the stop again, and says whether all is as it was."""
+        links, stop = self.links, self.stop
+        if time - self.time > _SILENCE or links.usable(time) != self._rests_on or links.sent_again:
+            return False
+        self.machine.rest()
+        return stop.window.is_quiet() and stop.holds(self._gives.poses)
 
     def _rest(self, time: float) -> list[Fix]:
         """A step that would decide nothing anew."""
