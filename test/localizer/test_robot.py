@@ -59,7 +59,7 @@ def test_either_source_carries_the_heading_over_a_restart(source):
 @pytest.mark.parametrize("turning", [False, True])
 def test_with_an_odometry_that_was_not_known_the_robot_must_have_stood(turning):
     memory = driven(lambda _: [TOPIC])[0].memory()
-    fix = restarted(replace(memory, pose=replace(memory.pose, turning=turning)), [TF])
+    fix = restarted(replace(memory, pose=memory.pose._replace(turning=turning)), [TF])
     assert fix.yaw == (None if turning else pytest.approx(END.truth.yaw, abs=0.05))
 
 

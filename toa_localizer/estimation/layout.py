@@ -1,8 +1,7 @@
 """What the estimators need to know about the anchors alone."""
 
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +15,7 @@ Lane: TypeAlias = Any  # a float, or an (N,) array with one entry for each windo
 _DEGENERATE = 1e-6
 
 
-@dataclass(frozen=True)
-class Axes:
+class Axes(NamedTuple):
     """The principal axes of the weighted anchors.
 
     About the weighted centroid and along these axes, A'A and D of the paper are both diagonal.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,7 @@ from toa_localizer.estimation.second_step import Point, gauss_newton, inverse_in
 from toa_localizer.estimation.window import Window, variances_of, window_of
 
 
-@dataclass(frozen=True)
-class Method:
+class Method(NamedTuple):
     """One of the paper's first steps."""
 
     solve: first_step.Solver

@@ -1,6 +1,6 @@
 """What a fit and the tracker both give: a pose with its covariance, about the site's origin."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from math import isfinite
 from typing import NamedTuple
 
@@ -30,14 +30,13 @@ class Answer(NamedTuple):
     weight: float
 
 
-@dataclass(frozen=True)
-class PoseEstimate:
+class PoseEstimate(NamedTuple):
     """The pose and the bias (`state.POSE_AND_BIAS`), and what speaks against them."""
 
     state: Array  # (7,)
     covariance: Array  # (7, 7)
     has_yaw: bool = False
-    residuals: dict[int, float] = field(default_factory=dict)  # by anchor, in metres
+    residuals: Mapping[int, float] = {}  # by anchor, in metres
     blocked: frozenset[int] = frozenset()
     left_out: frozenset[int] = frozenset()
     notes: tuple[str, ...] = ()

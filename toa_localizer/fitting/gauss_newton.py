@@ -78,7 +78,7 @@ class PoseProblem:
     def with_ranges(self, ranges: Array) -> "PoseProblem":
         """The same problem with other ranges, (L,) or (H, L)."""
         other = copy(self)
-        other.observations = replace(self.observations, ranges=ranges)
+        other.observations = self.observations._replace(ranges=ranges)
         return other
 
     def as_ranges(self, solution: Solutions) -> Array:

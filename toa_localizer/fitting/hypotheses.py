@@ -1,6 +1,5 @@
 """Finds and weighs all that could explain a stop: where the tag is, and how good the radios are."""
 
-from dataclasses import replace
 from itertools import islice
 from math import dist
 
@@ -49,7 +48,7 @@ class Search:
         if answers:
             return found
         gains = minima.gains[:, POSE_AND_BIAS].swapaxes(0, 1)
-        return replace(found, gains=weights @ gains)
+        return found._replace(gains=weights @ gains)
 
     def minima(self) -> Solutions:
         """The two steps for each candidate. If a link looks false, they run again without it."""

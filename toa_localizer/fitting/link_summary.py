@@ -1,7 +1,7 @@
 """Reduces each link's ranges at a stop to one range and its variance, in spite of outliers."""
 
-from dataclasses import dataclass
 from statistics import median as median_of
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,7 @@ _MAX_CORRELATION = 0.98
 _MAX_EXPONENT = 50
 
 
-@dataclass(frozen=True)
-class LinkSummaries:
+class LinkSummaries(NamedTuple):
     """One range for each of L links."""
 
     ranges: Array  # (L,) in metres

@@ -1,6 +1,5 @@
 """What a fit takes: the ranges of a stop, and the one value a link to which they are reduced."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +23,7 @@ class Height(NamedTuple):
     variance: float
 
 
-@dataclass(frozen=True)
-class StopRanges:
+class StopRanges(NamedTuple):
     """The ranges of L links during one stop, in metres."""
 
     anchors: Array  # (L,) index into the site
@@ -40,8 +38,7 @@ class StopRanges:
     are_levels: bool = False  # whether each tag's ranges have an unknown term in common
 
 
-@dataclass(frozen=True)
-class Observations:
+class Observations(NamedTuple):
     """One range for each of L links between an anchor and a known point of the body, in metres."""
 
     anchors: Array  # (L,) index into the site

@@ -4,8 +4,6 @@ Amid the anchors, flipped differences almost fit the place opposite the true one
 not tell, and the odds are gathered over many.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from toa_localizer.arrays import Array
@@ -30,7 +28,7 @@ def odds_of_flipped_sign(problem: PoseProblem) -> float:
     levels = amid(seen.anchor_positions, seen.tags, -seen.ranges - 2 * model.offsets[seen.anchors])
     # What the site has taught rests on the sign as it is given.
     evidence = [
-        _evidence(PoseProblem(model, replace(seen, ranges=own), model.prior))
+        _evidence(PoseProblem(model, seen._replace(ranges=own), model.prior))
         for own in (levels, seen.ranges)
     ]
     return (

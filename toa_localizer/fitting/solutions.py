@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +31,7 @@ class Solutions:
         return Solutions(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
 
 
-@dataclass(frozen=True)
-class Posterior:
+class Posterior(NamedTuple):
     """H weighted hypotheses, and the pose and the bias (7,) to report for them."""
 
     solutions: Solutions

@@ -1,7 +1,5 @@
 """One pose from all the ranges of a stop, on the error model that the settings choose."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from toa_localizer.arrays import Array
@@ -46,7 +44,7 @@ def fit_stop(
     arms = stop.lever_arms[stop.tags]
     groups = stop.tags if stop.are_levels else None
     seen = observe(model, stop.anchors, stop.tags, arms, links.ranges, links.variances, groups)
-    seen = replace(seen, noise=links.noise, stop=links, height=stop.height)
+    seen = seen._replace(noise=links.noise, stop=links, height=stop.height)
     return fit_observations(model, seen, belief, approach)
 
 

@@ -1,7 +1,6 @@
 """Joins a stop's estimate with the tracker's, which other sensors than the radio went into."""
 
 from cmath import rect
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +34,7 @@ def fuse(stop: PoseEstimate, track: PoseEstimate, planar: bool) -> PoseEstimate:
     covariance[block] = joint = np.linalg.inv(of_stop + of_track)
     state[axes] += joint @ of_track @ apart[axes]
     state[YAW] = wrap(state[YAW])
-    return replace(stop, state=state, covariance=covariance)
+    return stop._replace(state=state, covariance=covariance)
 
 
 def _turned_like(stop: PoseEstimate, track: PoseEstimate) -> PoseEstimate:
@@ -54,4 +53,4 @@ def with_heading(tag: PoseEstimate, yaw: float, variance: float) -> PoseEstimate
     covariance[YAW, :] = covariance[:, YAW] = 0.0
     swing: Array = np.array([arm.imag, -arm.real, 0.0, 1.0])  # the pose's derivative by the yaw
     covariance[POSE, POSE] += variance * np.outer(swing, swing)
-    return replace(tag, state=state, covariance=covariance, has_yaw=True, lever_arm=0j)
+    return tag._replace(state=state, covariance=covariance, has_yaw=True, lever_arm=0j)

@@ -4,8 +4,8 @@ It never enters a filter. It only turns the pose that the ranges give, so a wron
 the position, and it ends as soon as the ranges show the heading themselves.
 """
 
-from dataclasses import dataclass, replace
 from math import degrees, inf, radians
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,7 @@ _ZERO = 0.05
 _TURNING = 0.1  # radians in the last second
 
 
-@dataclass(frozen=True)
-class PastPose:
+class PastPose(NamedTuple):
     """Where the robot was in the anchors' frame, and what its `odometry` reported there."""
 
     pose: Pose
@@ -46,8 +45,7 @@ class PastPose:
     turning: bool  # whether it was, so that it may have gone on
 
 
-@dataclass(frozen=True)
-class Heading:
+class Heading(NamedTuple):
     """A `yaw` and its `variance`, with the odometry's path at `robot`: by default, at its start."""
 
     source: str  # given or remembered
@@ -89,7 +87,7 @@ class HeadingPrior:
         """Takes a `heading`. In the place of one that is in use, it is in use at once."""
         if self.source and self._checked and not heading.seen:
             tag, robot = self._checked
-            heading = replace(heading, seen=self._sighting(robot, tag))
+            heading = heading._replace(seen=self._sighting(robot, tag))
         self.heading, self.past, self._doubted, self._note = heading, None, inf, ""
 
     def remember(self, past: PastPose) -> None:
@@ -100,7 +98,7 @@ class HeadingPrior:
         """Extends the odometry. A heading that came before it belongs to its first pose."""
         self.odometry.add(time, reported)
         if self.heading and self.heading.robot is None:
-            self.heading = replace(self.heading, robot=self.odometry.latest)
+            self.heading = self.heading._replace(robot=self.odometry.latest)
 
     def detached(self) -> Heading | None:
         """The heading as it is now, for an odometry that has yet to begin."""
@@ -122,7 +120,7 @@ class HeadingPrior:
         elif self.heading and self.heading.carried_to(robot)[1] > MAX_YAW_VARIANCE:
             self.end(f"the {self.heading.source} heading has drifted, and no ranges confirmed it")
         elif self.heading and not self.heading.seen:
-            self.heading = replace(self.heading, seen=self._sighting(robot, tag))
+            self.heading = self.heading._replace(seen=self._sighting(robot, tag))
         elif self.heading and self._is_lost(time, self._is_as_far(robot, tag, self.heading)):
             self.end(f"the robot was carried off, so the {self.heading.source} heading is void")
 

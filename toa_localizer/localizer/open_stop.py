@@ -1,7 +1,6 @@
 """The stop that a body may be making: its window of ranges, and the fit of them so far."""
 
 from contextlib import suppress
-from dataclasses import replace
 from math import inf, nan
 from statistics import median
 
@@ -117,7 +116,7 @@ class OpenStop:
             drifts = [levels[link][0] - fitted[link][0] for link in in_order(levels)]
             state = fit.state + fit.gains @ drifts
             state[YAW] = wrap(state[YAW])
-            self.shown = self._with_approach(replace(fit, state=state))
+            self.shown = self._with_approach(fit._replace(state=state))
 
     def _refit(self) -> PoseEstimate | None:
         """Fits the window, and tells it what to expect of links that join it."""
@@ -156,7 +155,7 @@ class OpenStop:
     def _solved(self) -> PoseEstimate:
         ranges = self.window.ranges(self._lever_arms, self._links.stuck)
         if count := self._heights[0]:
-            ranges = replace(ranges, height=Height(*(self._heights[1:] / count).tolist()))
+            ranges = ranges._replace(height=Height(*(self._heights[1:] / count).tolist()))
         return fit_stop(self._model, ranges, self._knowledge.belief, self.approach)
 
 

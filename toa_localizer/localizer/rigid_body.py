@@ -1,7 +1,6 @@
 """One rigid body, a lone tag or a robot with tags: it passes each input through its parts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -381,7 +380,7 @@ class RigidBody:
         notes = check.notes + (altimeter.check.notes if altimeter else ())
         if notes or check.may_be_mirrored:
             has_yaw = estimate.has_yaw and not check.may_be_mirrored
-            return replace(estimate, notes=notes + estimate.notes, has_yaw=has_yaw)
+            return estimate._replace(notes=notes + estimate.notes, has_yaw=has_yaw)
         return estimate
 
     async def _pose(
@@ -398,9 +397,9 @@ class RigidBody:
 
     def _running_fix(self, time: float, estimate: PoseEstimate, stop: StopWindow | None) -> Fix:
         if time - self.links.time > _SILENCE:
-            estimate = replace(estimate, notes=(ODOMETRY_ALONE,))
+            estimate = estimate._replace(notes=(ODOMETRY_ALONE,))
         elif self.links.sent_again and self.links.seconds_sent_again(time) >= self._repeats_for:
-            estimate = replace(estimate, notes=(SENT_AGAIN, *estimate.notes))
+            estimate = estimate._replace(notes=(SENT_AGAIN, *estimate.notes))
         if self._is_aided:
             estimate = self._checked(self.prior.turned(estimate, time))
         self.latest = estimate

@@ -1,7 +1,7 @@
 """What a running robot needs beside poses: whether to rely on them, and a memory for restarts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
@@ -100,7 +100,7 @@ class RobotLocalizer(Localizer):
         """Goes on in the frame of another source."""
         prior, path = self._prior, self.sources.paths[source]
         if prior.past:
-            prior.past = replace(prior.past, odometry=self._reports(prior.past).get(source))
+            prior.past = prior.past._replace(odometry=self._reports(prior.past).get(source))
         if reported := path.reported_at(prior.odometry.time):
             prior.odometry.rebase(reported._replace(z=0.0) if self._model.planar else reported)
         self.sources.followed = path

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.estimation.two_step import METHODS
@@ -13,8 +13,7 @@ from toa_localizer.estimation.two_step import METHODS
 G = TypeVar("G", bound="SettingGroup")
 
 
-@dataclass(frozen=True)
-class SettingSpec:
+class SettingSpec(NamedTuple):
     """What a setting accepts. It is a number if it has bounds, and None means not set."""
 
     default: Any

@@ -1,7 +1,6 @@
 """Weighs trackers that disagree about where the body is, by how well each predicts."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import exp, log
 
 import numpy as np
@@ -124,7 +123,7 @@ class HypothesisBank:
             check.widen(best.covariance)
             doubt = max(doubt, check.doubt)
         notes = geometry_notes(doubt, self._plane, best.covariance)
-        return replace(best, notes=best.notes + notes) if notes else best
+        return best._replace(notes=best.notes + notes) if notes else best
 
     def _log_likelihoods(self, heard: Sequence[Link], active: Sequence[Link]) -> Array:
         """For each tracker, of the links that all take as clear, and of the others staying off."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -189,7 +188,7 @@ class TrackManager:
         # Odometry checks the tracker better than a fit does, and tells a path from its image.
         estimate = await self._bank.estimate(links, None if self.uses_odometry else self._check)
         if misfit := self._check.misfit:
-            estimate = replace(estimate, notes=misfit + estimate.notes)
+            estimate = estimate._replace(notes=misfit + estimate.notes)
         self._estimate = links, estimate
         return estimate
 

@@ -1,7 +1,6 @@
 """Starts trackers with no guess: the two steps fit recent ranges, and each answer gets one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from statistics import median
 
 import numpy as np
@@ -60,7 +59,7 @@ class TrackStarter:
         """
         anchors, tags = np.array([(link.anchor, link.tag) for link in links]).T
         seen = observe(self._model, anchors, tags, arms, ranges, errors, groups)
-        seen = replace(seen, noise=self._noise, height=height)
+        seen = seen._replace(noise=self._noise, height=height)
         return fit_observations(self._model, seen, self._knowledge.belief)
 
     def tracker(self, time: float, fit: PoseEstimate, answer: Answer) -> Tracker:
