@@ -3,7 +3,7 @@ import pytest
 from helpers import HALL, ROOM, distances
 from parts import observed, site_model
 
-from toa_localizer.fitting.anchor_check import with_misplaced_anchors
+from toa_localizer.fitting.anchor_check import _Places, with_misplaced_anchors
 from toa_localizer.fitting.radio_fit import fit_observations
 
 TURNS = np.linspace(0, 2 * np.pi, 20, endpoint=False)
@@ -40,3 +40,14 @@ def test_a_mistyped_anchor_is_found_with_its_distance(anchors, typo):
 )
 def test_other_errors_are_not_blamed_on_a_position(error):
     assert misplaced(HALL, lambda place: distances(HALL, place) + error(place)) == {}
+
+
+def test_a_sound_site_is_cleared_without_trying_each_anchor(monkeypatch):
+    def noted(places, poses, **options):
+        tried.append(len(options.get("moved", ())))
+        return fit(places, poses, **options)
+
+    fit, tried, random = _Places.fit, [], np.random.default_rng(1)
+    monkeypatch.setattr(_Places, "fit", noted)
+    assert misplaced(HALL, lambda place: distances(HALL, place) + random.normal(0, 0.03, 6)) == {}
+    assert tried == [0, 5]

@@ -75,7 +75,10 @@ def _suspects(places: "_Places") -> dict[int, float]:
     tried = [k for k in worst if places.counts[k] >= _FEWEST_PLACES]
     if standing.cost < _DECISIVE or not tried:
         return {}
-    moves = {k: places.fit(places.poses, moved=k) for k in tried}
+    # None can gain more by a move than all together. If those lose, their fit has gone astray.
+    if abs(standing.cost - places.fit(places.poses, moved=tried).cost) < _DECISIVE:
+        return {}
+    moves = {k: places.fit(places.poses, moved=[k]) for k in tried}
     suspect = min(moves, key=lambda k: moves[k].cost)
     best = moves[suspect]
     enough = best.cost + _DECISIVE + _BETTER * float(best.costs[:, suspect].sum())
@@ -84,7 +87,7 @@ def _suspects(places: "_Places") -> dict[int, float]:
         return {}
     long = 1 + _FORGIVEN * places.walls(best, suspect) ** 2
     stays = places.fit(standing.poses, long=long)
-    if stays.cost < places.fit(best.poses, moved=suspect, long=long).cost + _DECISIVE:
+    if stays.cost < places.fit(best.poses, moved=[suspect], long=long).cost + _DECISIVE:
         return {}
     likely = [k for k, move in moves.items() if move.cost < best.cost + _MARGIN]
     # Several suspects each have their share of the variance.
@@ -125,20 +128,21 @@ class _Places:
     def fit(
         self,
         poses: Array,
-        moved: int = -1,
+        moved: Sequence[int] = (),
         ignored: int = -1,
         shadow: Array | float = 0.0,
         long: float = 1.0,
     ) -> _Fit:
         """Fits the places from `poses` on, with the bias and each anchor's delay.
 
-        One anchor may be `moved`, or `ignored`. The ranges in a `shadow` (N, M) share a delay. A
-        range that reads long has `long` times the usual error.
+        Some anchors may be `moved`, and one `ignored`. The ranges in a `shadow` (N, M) share a
+        delay. A range that reads long has `long` times the usual error.
         """
         model, count, free = self._model, len(self.anchors), free_axes(self._model.planar)
-        bias, move, delays = slice(3), slice(3, 6), slice(6, None)
+        bias, move = slice(3), slice(3, 3 + 3 * len(moved))
+        delays, mistyped = slice(move.stop, None), [_MISTYPED] * len(moved)
         spreads = np.diag(model.prior.covariances[NOMINAL]) ** 0.5 * (1, UNTRIMMED_SCALE, 1)
-        prior = np.concatenate([spreads, _MISTYPED, np.full(count, _DELAY), [_WALL]]) ** -2
+        prior = np.concatenate([spreads, *mistyped, np.full(count, _DELAY), [_WALL]]) ** -2
         theta, poses, anchors = np.zeros(len(prior)), poses.copy(), model.anchors[self.anchors]
         moves, weights = np.arange(count)[:, None] == moved, self._weights.copy()
         weights[:, np.arange(count) == ignored] = 0.0
@@ -148,7 +152,8 @@ class _Places:
         has_settled = False
         for done in range(_ROUNDS + 1):
             radios = model.prior.means[NOMINAL] + theta[bias], model.prior.steepness
-            where, extra = anchors + moves * theta[move], B[..., delays] @ theta[delays] + common
+            where = anchors + moves @ theta[move].reshape(-1, 3)
+            extra = B[..., delays] @ theta[delays] + common
             predicted = PredictedRanges(poses[:, None], where, None, *radios, extra)
             residuals = predicted.residuals(self._ranges)
             own_weights = np.where(residuals > 0, weights / long**2, weights)
@@ -162,7 +167,8 @@ class _Places:
             A = predicted.by_pose()[..., free]
             if self._are_levels:
                 A = np.concatenate([A, np.ones((*weights.shape, 1))], axis=2)
-            B[..., bias], B[..., move] = predicted.by_bias, moves * predicted.by_anchor()
+            by_move = moves[..., None] * predicted.by_anchor()[..., None, :]
+            B[..., bias], B[..., move] = predicted.by_bias, by_move.reshape(*weights.shape, -1)
             # Each place is eliminated, which leaves a small system for what they share.
             AtW, WB = A.transpose(0, 2, 1) * W[:, None], W[..., None] * B
             both = np.concatenate([B, residuals[..., None]], axis=2)
