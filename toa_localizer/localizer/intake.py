@@ -84,7 +84,7 @@ class Intake:
                 if anchor is None:
                     self._name("anchor", str(item[0]))
                     self.dropped["from unknown anchors"] += 1
-                elif not 0 < value <= longest:
+                elif not 0.0 < value <= longest:
                     self._drop(anchor, value)
                 elif len(item) > 2 and (variance := float(item[2])) and sigma is None:
                     rows.append((anchor, value, _believed(variance)))

@@ -10,8 +10,9 @@ SUSPICIOUS = STUCK / 2
 _FINEST_STEP = 0.01
 # The chance of a repeat is known as well as from so many ranges, so long runs stay possible.
 _CERTAINTY = 6.0
-# How many ranges the jitter and the share of repeats are averaged over.
-_MEMORY = 100
+# How many ranges the jitter and the share of repeats are averaged over. Numbers that every range
+# meets are floats, as Python is much slower where a float meets an integer.
+_MEMORY = 100.0
 
 
 class Repeats:
@@ -22,36 +23,37 @@ class Repeats:
 
     def __init__(self) -> None:
         self.run, self.surprise = 0, 0.0
-        self._count, self._share = 1, 1.0  # a link that has never changed may be a perfect one
+        self._count, self._share = 1.0, 1.0  # a link that has never changed may be a perfect one
         self._step, self._jitter, self._bend = float("inf"), 0.0, 0.0
         self._chance = 1.0
 
     @property
     def is_quiet(self) -> bool:
         """Whether the noise is so small that a repeated value is as good as any other."""
-        return 2 * self._jitter < self._step
+        return 2.0 * self._jitter < self._step
 
     def add(self, change: float, bend: float) -> None:
         """Takes a range's `change` from the last, and that one's `bend` from its neighbours (m)."""
         if change:
-            self.run, self.surprise = 0, 0.0
+            self.run, self.surprise, repeated = 0, 0.0, 0.0
             if change < self._step:
                 self._step = change if change > _FINEST_STEP else _FINEST_STEP
         else:
-            if not self.run:
+            if self.run:
+                chance = (_CERTAINTY * self._chance + self.run) / (_CERTAINTY + self.run)
+            else:
                 # A chance of step / jitter is that of white noise. Smoothing makes it steeper.
-                noise = self._jitter / self._step
-                self._chance = max((1 + (2 * noise) ** 4) ** -0.5, self._share)
-            self.surprise -= log((_CERTAINTY * self._chance + self.run) / (_CERTAINTY + self.run))
-            self.run += 1
+                chance = (1.0 + (2.0 * self._jitter / self._step) ** 4.0) ** -0.5
+                self._chance = chance = chance if chance > self._share else self._share
+            self.run, self.surprise, repeated = self.run + 1, self.surprise - log(chance), 1.0
             if self.surprise > SUSPICIOUS:
                 return
         if self._count < _MEMORY:
-            self._count += 1
-        self._share += ((not change) - self._share) / self._count
+            self._count += 1.0
+        self._share += (repeated - self._share) / self._count
         # Noise bends the ranges one way and then the other. Motion keeps to one way.
         last, jitter = self._bend, 0.0
-        if bend * last < 0:
+        if bend * last < 0.0:
             jitter = abs(bend if bend * bend < last * last else last)
         self._jitter += (jitter - self._jitter) / self._count
         self._bend = bend

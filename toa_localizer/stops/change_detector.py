@@ -8,7 +8,7 @@ from toa_localizer.stops.range_buffer import RangeBuffer
 # `SUSPECT`, so it takes three in a row to reach `ALARM`. The cap lets a sum die away soon after.
 SUSPECT, ALARM, _CAP = 2.0, 4.5, 6.0
 # The level starts as the median of so many ranges, as the very first may be an outlier.
-_FIRST = 3
+_FIRST = 3.0
 # A range that departs by more than this many times the wander does not move the level.
 _OUTLIER = 3.0
 
@@ -18,7 +18,7 @@ class ChangeDetector:
 
     def __init__(self, time: float, value: float) -> None:
         self.ranges = RangeBuffer()
-        self.start, self.level, self._weight = value, value, 0
+        self.start, self.level, self._weight = value, value, 0.0
         self.longer = self.shorter = 0.0
         self.first = self.onset = time  # the onset is the first range of the present departure
         self.miss = 0.0  # metres by which a link that joined late missed the stop's position
@@ -30,7 +30,7 @@ class ChangeDetector:
         """
         self.ranges.add(time, value)
         departure, is_suspect = (value - self.level) / wander, False
-        if self.longer or self.shorter or not -1 < departure < 1:
+        if self.longer or self.shorter or not -1.0 < departure < 1.0:
             longer, shorter = _added(self.longer, departure), _added(self.shorter, -departure)
             # A departure begins here if there was none, or if this range leaps out of mere noise.
             faint = 1.0 if abs(departure) > 1 + SUSPECT else 0.0
@@ -39,11 +39,11 @@ class ChangeDetector:
             self.longer, self.shorter = longer, shorter
             is_suspect = longer >= SUSPECT or shorter >= SUSPECT
         if self._weight < _FIRST:
-            self._weight += 1
+            self._weight += 1.0
             if self._weight == _FIRST:
                 self.level = median(self.ranges.latest())
         elif -_OUTLIER < departure < _OUTLIER:
-            self._weight += 1
+            self._weight += 1.0
             self.level += departure * wander / self._weight
         return is_suspect
 
