@@ -93,7 +93,8 @@ class ConsistencyCheck:
             return False
         off = len(tracker.unexplained(links))
         disputed = off >= _DOUBTFUL_LINKS and _DOUBTFUL_SHARE * off >= len(links)
-        more_tags = not tracker.has_yaw and len({link.tag for link in links}) > 1
+        may_show_yaw = not tracker.has_yaw and len(tracker.lever_arms) > 1
+        more_tags = may_show_yaw and len({link.tag for link in links}) > 1
         is_urgent = is_urgent or disputed or more_tags or bool(self.misfit)
         if (waited < _INTERVAL or (still and may_skip)) and not is_urgent:
             return False

@@ -1,7 +1,7 @@
 """Runs a body's trackers, step by step: predict, start or check, correct, find the heading."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from math import inf
 
 import numpy as np
@@ -92,17 +92,20 @@ class TrackManager:
         readings = self.altimeter.catch_up(time) if self.altimeter else []
         is_urgent = self._model.settings.hover and bool(heard and self.tracker)
         if not resting:
-            with self._dropping_the_ruined():
+            try:
                 if heard and not is_urgent:
                     self._fit(time, links, still)
                 if self.altimeter:
                     self._use_altimeter(time, self.altimeter, readings)
                 if self._odometry.has_climbed:
                     self._use_climb(time)
-                if heard and self.tracker:
+                if heard and self._bank.trackers:
                     await self._bank.correct_best(heard, links)
                     if not is_urgent:
                         await self._bank.correct_rivals(time, heard)
+                self._drop_the_ruined()
+            except np.linalg.LinAlgError:
+                self._drop_the_ruined(every=True)
         if is_urgent:
             self._put_off = time, heard, links
         else:
@@ -120,9 +123,12 @@ class TrackManager:
         """Does what the last step has put off. It must come before any further input."""
         if self._put_off:
             (time, heard, links), self._put_off, self._estimate = self._put_off, None, None
-            with self._dropping_the_ruined():
+            try:
                 alone(self._bank.correct_rivals(time, heard))
                 self._fit(time, links)
+                self._drop_the_ruined()
+            except np.linalg.LinAlgError:
+                self._drop_the_ruined(every=True)
             self._end_step(time, heard)
 
     def correct(self, measurement: Measurement) -> None:
@@ -288,13 +294,9 @@ class TrackManager:
         for link in heard:
             link.pending.clear()
 
-    @contextmanager
-    def _dropping_the_ruined(self) -> Iterator[None]:
-        try:
-            yield
-            sound = [is_bounded(tracker.position()[1]) for tracker in self._bank.trackers]
-        except np.linalg.LinAlgError:  # rounding has ruined a vast covariance
-            sound = [False] * len(self._bank.trackers)
+    def _drop_the_ruined(self, every: bool = False) -> None:
+        """Those whose covariance is vast. If rounding has failed on one, `every` tracker goes."""
+        sound = [not every and is_bounded(own.position()[1]) for own in self._bank.trackers]
         if not all(sound):
             self._bank.keep(sound)
             self._failure = "the ranges fit no position: check the anchors"
