@@ -35,6 +35,16 @@ def test_one_place_teaches_once(at_stops):
     assert len(taught([distances(HALL, PLACE)] * 5, at_stops).sightings) == 1
 
 
+def test_a_stop_gets_every_lesson_but_the_one_from_its_own_place():
+    knowledge, true = SiteKnowledge(MODEL), {**HALL, "A3": np.add(HALL["A3"], (0, 1, 0))}
+    for place in LAP:
+        fit = fit_observations(MODEL, observed(MODEL, distances(true, place)), knowledge.belief)
+        knowledge.learn_at_stop(fit)
+    here, elsewhere = (knowledge.belief_at(fit.state[POSITION] + [way, 0, 0]) for way in (0.2, 2))
+    assert (len(here.sightings), len(elsewhere.sightings)) == (len(LAP) - 1, len(LAP))
+    assert list(here.misplaced) == list(elsewhere.misplaced) == [2]
+
+
 def test_a_belief_that_is_handed_in_is_taken_up():
     belief = taught([distances(HALL, place) + 0.2 for place in LAP[:3]], at_stops=True)
     assert SiteKnowledge(MODEL, belief).belief is belief and not MODEL.prior.sightings

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import HALL, HEIGHT, ROOM, distances, drive, error, feed, holds, standing, stops_of
 
-from toa_localizer import Localizer, LocalizerError
+from toa_localizer import Localizer, LocalizerError, locate
 from toa_localizer.localizer.localizer import StopFinder
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.localizer.robot import PoseFinder
@@ -197,6 +197,20 @@ def test_the_running_pose_of_a_stop_follows_a_slow_drift_and_is_each_fixs_own():
     *_, before, last = feed(Localizer(HALL, height=HEIGHT), rounds)
     before.position[:] = 0.0
     assert not last.moving and last.position[0] == pytest.approx(3.02, abs=0.01)
+
+
+@pytest.mark.parametrize("seconds", [1.5, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_stop_is_where_locate_puts_its_ranges(localizer, seconds, seed):
+    errors = dict(zip(HALL, np.random.default_rng(seed).normal(0.1, 0.1, len(HALL))))
+    rounds = [
+        (time, {anchor: own + errors[anchor] for anchor, own in ranges.items()})
+        for time, ranges in standing(HALL, HERE, 0, seconds, seed=seed)
+    ]
+    (stop,) = stops_of(localizer, rounds)
+    alone = locate([*HALL.values()], [[*own.values()] for _, own in rounds], height=HEIGHT)
+    assert stop.position == pytest.approx(alone.position, abs=0.002)
+    assert stop.covariance == pytest.approx(alone.covariance, abs=1e-4)
 
 
 def after_ten_seconds(change):

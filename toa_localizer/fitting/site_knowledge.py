@@ -1,5 +1,6 @@
 """What a site has taught about its radios and its anchors, and when it learns more."""
 
+from dataclasses import replace
 from math import dist, inf
 
 import numpy as np
@@ -24,6 +25,16 @@ class SiteKnowledge:
     def __init__(self, model: SiteModel, belief: RadioBelief | None = None) -> None:
         self.model, self.belief = model, belief or model.prior
         self._place, self.lessons = np.full(3, inf), 0  # how many fits have taught it
+        self._earlier = self.belief  # as it was before the last lesson
+
+    def belief_at(self, position: Array | None) -> RadioBelief:
+        """For a stop at `position` (3,), which is None if it could be anywhere.
+
+        A lesson from the same place is left out, or else its link errors would count twice.
+        """
+        if position is not None and self.is_new(position):
+            return self.belief
+        return replace(self._earlier, misplaced=self.belief.misplaced)
 
     def learn_at_stop(self, fit: PoseEstimate) -> None:
         """Takes over what the `fit` of a finished stop has learned, if it was at a new place."""
@@ -42,6 +53,7 @@ class SiteKnowledge:
 
     def _learn(self, fit: PoseEstimate, position: Array, may_search: bool) -> None:
         self._place, self.lessons = position, self.lessons + 1
+        self._earlier = self.belief
         self.belief = belief = fit.belief or self.belief
         missed = max(map(abs, fit.residuals.values())) > belief.link_error
         if may_search and (missed or belief.misplaced):

@@ -156,7 +156,9 @@ class OpenStop:
         ranges = self.window.ranges(self._lever_arms, self._links.stuck)
         if count := self._heights[0]:
             ranges = ranges._replace(height=Height(*(self._heights[1:] / count).tolist()))
-        return fit_stop(self._model, ranges, self._knowledge.belief, self.approach)
+        near = self.fit or self.approach
+        belief = self._knowledge.belief_at(near.state[POSITION] if near else None)
+        return fit_stop(self._model, ranges, belief, self.approach)
 
 
 def _least_change(state: Array, anchors: Array, are_levels: bool) -> float:
