@@ -80,16 +80,19 @@ class OpenStop:
         """Returns a new `fit`, if it is time for a look and the last one no longer `holds`."""
         return self._refit() if self.is_due() and not self.holds(show) else None
 
-    def finish(self) -> PoseEstimate | None:
-        """The pose of the whole stop, if it has one. The site learns from it."""
-        may_teach = self.may_teach()
-        if (fit := self._refit()) is None:
+    def finish(self, wanted: bool = True) -> PoseEstimate | None:
+        """The pose of the whole stop, if it has one. The site learns from it.
+
+        If the pose is not `wanted`, it is worked out only for a lesson.
+        """
+        may_teach = self._may_teach()
+        if not (wanted or may_teach) or (fit := self._refit()) is None:
             return None
         if may_teach:
             self._knowledge.learn_at_stop(fit)
         return fuse(fit, self.arrival, self._model.planar) if self.arrival else fit
 
-    def may_teach(self) -> bool:
+    def _may_teach(self) -> bool:
         """Whether the site could learn from `finish`. It has often learned here on the way.
 
         The pose of the whole stop is taken to be within the last fit's error.

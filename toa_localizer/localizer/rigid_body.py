@@ -291,12 +291,11 @@ class RigidBody:
         return OpenStop(self.knowledge, self._lever_arms, self.links, self.machine.window)
 
     def _final_fix(self, stop: OpenStop) -> list[Fix]:
+        estimate = stop.finish(self._gives.stops)
         if not self._gives.stops:
-            if stop.may_teach():
-                stop.finish()
             return []
         details = stop.window.details(self.name)
-        if (estimate := stop.finish()) is None:
+        if estimate is None:
             return [Fix(None, None, stop.why, **details)]
         estimate = self._checked(self.prior.turned(estimate, stop.window.end))
         return [fix_of(self.model, estimate, self.faults(), **details)]

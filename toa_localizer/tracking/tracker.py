@@ -108,9 +108,9 @@ class Tracker:
             entries = own.entries_of(self._active_anchors) if multipath.delay else None
             law = np.array([errors[OWN].variance, errors[OWN].length, own.way])
             known = Surroundings(anchors, entries, multipath.slopes.get(links), law)
-            outlook, shape = self._outlook()
-            wanted = outlook if self._was_reported and links == active else None
-            given = *own.hand_over(), dependence, ranges, history, known, wanted
+            is_wanted = self._was_reported and links == active
+            outlook, shape = self._outlook() if is_wanted else (None, None)
+            given = *own.hand_over(), dependence, ranges, history, known, outlook
             found = await together(corrected, *given, model=model, motion=own.motion, shape=shape)
             means, P, weights, rows, slopes, numbers, position, spread, *self._pose = found
             way, *gradient = numbers.tolist()

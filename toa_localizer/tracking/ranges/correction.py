@@ -37,13 +37,13 @@ def corrected(
     outlook: Outlook | None,
     model: SiteModel,
     motion: MotionModel,
-    shape: Shape,
+    shape: Shape | None,
 ) -> tuple[Array, ...]:
     """The `bank` after its `move` and the `ranges`.
 
     Returns its arrays, the links' new rows and slopes, three numbers (the filter's way and the
-    multipath's gradient), and the position's moments. With an `outlook`, the `widened` pose
-    follows.
+    multipath's gradient), and the position's moments. With an `outlook` and its `shape`, the
+    `widened` pose follows.
     """
     bank, way = predicted(bank, move, motion, model.planar)
     known.law[..., -1] += way
@@ -71,5 +71,5 @@ def corrected(
     around = known.anchors, known.anchor_errors
     carry_covariance(bank, before, *around, model.planar, motion.has_velocity)
     numbers = np.concatenate([known.law[..., -1:], found], axis=-1)
-    pose = widened(bank, outlook, known.anchors, verdict.rows, shape) if outlook else ()
+    pose = widened(bank, outlook, known.anchors, verdict.rows, shape) if outlook and shape else ()
     return *bank, verdict.rows, slopes, numbers, *bank.moments(POSITION), *pose
