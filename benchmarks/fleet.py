@@ -14,6 +14,7 @@ RATE, HEIGHT = 10, 1.2
 # We and scipy take turns of so many rounds. After shorter ones, each would find the caches cold.
 TURN = 1000
 RUNS = 5  # of fifty tags, whose median counts
+PAIRS = 3  # runs of 500 tags, each between two of fifty
 ANCHORS = {f"A{k}": (10.0 * (k % 4), 20.0 * (k // 4), 2.5 + k % 3 / 2) for k in range(8)}
 POINTS = np.array(list(ANCHORS.values()))
 Round = tuple[float, dict[str, float], str]
@@ -72,8 +73,7 @@ if __name__ == "__main__":
     report(np.median(speeds) >= 0.5, f"fifty tags: {line}")
     ours, peer = beside_scipy(50, 60, together=False)
     print(f"      with one call for each round: {peer / ours:.2f}")
-    few, many = (
-        np.median([np.divide(*beside_scipy(tags, 15)) for _ in range(count)])
-        for tags, count in ((50, RUNS), (500, 1))
-    )
-    report(many < 1.1 * few, f"500 tags: each costs {many / few:.2f} times what one of fifty does")
+    costs = [[np.divide(*beside_scipy(tags, 15)) for tags in (50, 500, 50)] for _ in range(PAIRS)]
+    factors = [2 * many / (before + after) for before, many, after in costs]
+    line = f"each costs {np.median(factors):.2f} times what one of fifty does (limit 1.1;"
+    report(np.median(factors) < 1.1, f"500 tags: {line} {min(factors):.2f} to {max(factors):.2f})")
