@@ -45,6 +45,8 @@ class FilterBank(NamedTuple):
 
     def part(self, entries: Array) -> "FilterBank":
         """The bank over some `entries` of the state. Each of several banks has its own."""
+        if entries.ndim > 1 and (entries == entries[0]).all():
+            entries = entries[0]  # as in most fleets, and much quicker
         if entries.ndim > 1:
             count, size = self.means.shape[-2:]
             rows = size * np.arange(len(entries) * count).reshape(-1, count, 1) + entries[:, None]
