@@ -55,10 +55,10 @@ class LinkSet:
             if (link := links.get((anchor, tag))) is None:
                 link = links[anchor, tag] = Link(anchor, tag, float(self._model.noises[anchor]))
             link.serial = count = count + 1
-            link.add(time, value, variance, bend)
+            heard = link.add(time, value, variance, bend)
             active[link] = None
             if not (link.repeats.run and (self.sent_again or link in self.stuck)):
-                fresh.append((link, time, value))
+                fresh.append(heard)
         self.time, self.count = time, count
         return fresh
 

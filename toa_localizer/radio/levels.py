@@ -157,7 +157,7 @@ def _value_and_weight(pair: Link, last: float, now: float) -> tuple[float, float
     """The mean of a `pair`'s new differences that agree. The `last`, or NaN, breaks a tie."""
     if not pair.pending:
         return pair.value, _EARLIER / (now - pair.news + ROUND)
-    if len(values := [value for _, value in pair.pending]) == 1:
+    if len(values := [value for _, _, value in pair.pending]) == 1:
         return values[0], 1.0
     middle = median([*values, last] if last == last and not len(values) % 2 else values)
     middle = min(values, key=lambda value: abs(value - middle))

@@ -35,7 +35,7 @@ class Link:
         self.measured_noise = noise
         # The standard deviation of one range: the known one, or else the measured one.
         self.noise = max(noise, _QUIETEST)
-        self.pending: list[tuple[float, float]] = []  # times and metres
+        self.pending: list[Heard] = []
         self.repeats = Repeats()
         self.group: int | None = None  # if its ranges are `levels`: that of the latest
         self._time_before, self._value_before = -inf, 0.0
@@ -51,8 +51,8 @@ class Link:
 
     def add(
         self, time: float, value: float, variance: float = 0.0, common_bend: float = 0.0
-    ) -> None:
-        """The `common_bend` is that of a term which levels share, and is no noise."""
+    ) -> "Heard":
+        """Takes a range. A `common_bend` is that of a term which levels share, and is no noise."""
         count, noise, repeats = self.count, self.measured_noise, self.repeats
         if count:
             gap, bend = time - self.time, 0.0
@@ -71,12 +71,14 @@ class Link:
         self.noise = sqrt(variance) if variance else noise if noise > _QUIETEST else _QUIETEST
         self._time_before, self._value_before = self.time, self.value
         self.time, self.value, self.count = time, value, count + 1
+        heard = self, time, value
         # Unless the radio is quiet, an equal range is more likely the old one again than news.
         if not repeats.run or repeats.is_quiet:
-            self.pending.append((time, value))
+            self.pending.append(heard)
             if len(self.pending) > RECENT:
                 del self.pending[0]
             self.news = time
+        return heard
 
 
 Heard = tuple[Link, float, float]  # a range's link, its time and its metres

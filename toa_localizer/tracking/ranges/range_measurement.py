@@ -67,9 +67,9 @@ def pending_ranges(
     ways = misplaced if len(misplaced) == 1 else {}  # among several suspects, the sound are needed
     for link in links:
         pending, noise = link.pending, link.noise
-        (time, metres), share = pending[0], 1.0
+        (_, time, metres), share = pending[0], 1.0
         if len(pending) > 1:
-            own, values = zip(*pending)
+            _, own, values = zip(*pending)
             time, metres, share = fmean(own), median(values), _MEDIAN_VARIANCE / len(values)
         times.append(time)
         way = ways.get(link.anchor, 0.0) if ways else 0.0
