@@ -26,7 +26,7 @@ from toa_localizer.radio.link_errors import BLOCKED, CLEAR, blocked_and_left_out
 from toa_localizer.radio.outside import outward_covariance
 from toa_localizer.radio.range_model import bias_basis, tag_positions
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import BIAS, POSE, POSITION, XY, YAW, free_axes
+from toa_localizer.radio.state import BIAS, POSE, XY, YAW, free_axes
 from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
 
 # Ranges within this factor of the site's size are surely in metres, and need no check of the unit.
@@ -150,13 +150,11 @@ def _doubt(posterior: Posterior, errors: Array, named: Array) -> float:
 def _sighting(problem: PoseProblem, best: Solutions) -> Sighting:
     """The first tag's shortest ranges, with the place at which they were taken."""
     own = problem.observations
-    (first,) = (own.tags == own.tags[0]).nonzero()
-    first = first[own.ranges[first].argsort()[:_NEAREST]]
+    (first,) = np.nonzero(own.tags == own.tags[0])
+    first = first[np.argsort(own.ranges[first])[:_NEAREST]]
+    arm = own.lever_arms[:1] * (problem.has_yaw, problem.has_yaw, 1.0)
     variances = own.variances[first] + problem.belief.expected_error(own.noise) ** 2 / 2
-    if problem.has_yaw:
-        (position,) = tag_positions(best.parameters[POSE], own.lever_arms[:1])
-    else:  # the tag itself was located
-        position = best.parameters[POSITION] + own.lever_arms[0] * (0.0, 0.0, 1.0)
+    (position,) = tag_positions(best.parameters[POSE], arm)
     ranges = problem.as_ranges(best)[first]
     return Sighting(position, own.anchors[first], ranges, variances, problem.are_levels)
 

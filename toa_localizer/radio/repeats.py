@@ -39,13 +39,12 @@ class Repeats:
             if change < self._step:
                 self._step = change if change > _FINEST_STEP else _FINEST_STEP
         else:
-            if self.run:
-                chance = (_CERTAINTY * self._chance + self.run) / (_CERTAINTY + self.run)
-            else:
+            if not self.run:
                 # A chance of step / jitter is that of white noise. Smoothing makes it steeper.
-                chance = (1.0 + (2.0 * self._jitter / self._step) ** 4.0) ** -0.5
-                self._chance = chance = chance if chance > self._share else self._share
-            self.run, self.surprise, repeated = self.run + 1, self.surprise - log(chance), 1.0
+                noise = self._jitter / self._step
+                self._chance = max((1.0 + (2.0 * noise) ** 4.0) ** -0.5, self._share)
+            self.surprise -= log((_CERTAINTY * self._chance + self.run) / (_CERTAINTY + self.run))
+            self.run, repeated = self.run + 1, 1.0
             if self.surprise > SUSPICIOUS:
                 return
         if self._count < _MEMORY:
