@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from toa_localizer.together import alone, collector_paused, side_by_side, together
+from toa_localizer.together import alone, collector_paused, in_turn, side_by_side, together
 
 
 def solver(calls):
@@ -46,6 +46,20 @@ def test_hundreds_of_steps_keep_their_order():
     step = solver([])
     found = side_by_side([step(np.eye(1 + k % 3), float(k)) for k in range(300)])
     assert found == pytest.approx(range(300))
+
+
+def test_steps_take_turns_and_share_a_call_however_many_turns_each_took_before():
+    solve, order = solver(calls := []), []
+
+    async def step(name, turns):
+        for _ in range(turns):
+            order.append(name)
+            await in_turn()
+        return await solve(np.eye(2), float(turns))
+
+    assert side_by_side([step("a", 3), step("b", 0), step("c", 2)]) == [3, 0, 2]
+    assert "".join(order) == "acaca" and calls == [(3, 2, 2)]
+    assert alone(step("d", 2000)) == 2000
 
 
 class Pair(NamedTuple):

@@ -7,6 +7,7 @@ through. No thread and no event loop is involved.
 """
 
 import gc
+from collections import deque
 from collections.abc import Callable, Coroutine, Generator, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import repeat
@@ -37,6 +38,15 @@ def together(
     return shared or function(*arrays, **options)
 
 
+@coroutine
+def in_turn() -> Generator[None, None, None]:
+    """Lets the other steps come this far too.
+
+    They then all run the next stretch of code while it is in the processor's caches.
+    """
+    yield
+
+
 def alone(step: Step[T]) -> T:
     """Runs one `step`, and returns its result."""
     try:
@@ -54,10 +64,15 @@ def side_by_side(steps: Sequence[Step[T]]) -> list[T]:
     waiting: dict[Hashable, list[tuple[int, Any, Any]]] = {}
 
     def resume(indices: Iterable[int], answers: Iterable[Any]) -> None:
-        paused = []
-        for index, shared in zip(indices, answers):
+        """Runs these steps until each has ended, or waits for a call."""
+        turns, paused = deque(zip(indices, answers)), []
+        while turns:
+            index, shared = turns.popleft()
             try:
-                paused.append((index, steps[index].send(shared)))
+                if request := steps[index].send(shared):
+                    paused.append((index, request))
+                else:
+                    turns.append((index, None))
             except StopIteration as end:
                 results[index] = end.value
         for index, (function, arrays, options) in paused:

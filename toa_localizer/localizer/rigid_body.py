@@ -23,7 +23,7 @@ from toa_localizer.radio.levels import Difference
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.stops.stop_window import StopWindow
-from toa_localizer.together import alone
+from toa_localizer.together import alone, in_turn
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.kinds import BAROMETERS, NOT_BOTH, height_of
 from toa_localizer.tracking.measurement import Measurement
@@ -192,6 +192,7 @@ class RigidBody:
         return self._rest(time) if self._goes_on_resting(time) else await self._step(time)
 
     async def _step(self, time: float) -> list[Fix]:
+        await in_turn()
         self._close_rounds()
         time = time if time > self.time else self.time
         self.machine.wait(time - self.time)

@@ -28,7 +28,7 @@ from toa_localizer.radio.state import (
     free_axes,
 )
 from toa_localizer.radio.unseen_errors import site_error
-from toa_localizer.together import together
+from toa_localizer.together import in_turn, together
 from toa_localizer.tracking.altimeter.height_measurement import AIR, FLOOR, ODOMETRY_ZERO, UNEVEN
 from toa_localizer.tracking.error_states import SLOTS
 from toa_localizer.tracking.filter_bank import FilterBank
@@ -96,6 +96,7 @@ class Tracker:
 
     async def correct(self, heard: Sequence[Link], active: Sequence[Link], anchors: Array) -> None:
         """The correction step, by the links just `heard`. The `active` ones lead to `anchors`."""
+        await in_turn()
         if self._circumstances != (now := self._circumstances_of(active)):
             self._circumstances = now
             self._adapt(active)
