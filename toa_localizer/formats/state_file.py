@@ -13,7 +13,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.localizer.heading_prior import PastPose
+from toa_localizer.localizer.heading.prior import PastPose
 from toa_localizer.localizer.robot import Memory
 from toa_localizer.pose import Pose
 from toa_localizer.radio.error_model import RadioBelief, Sighting

@@ -12,7 +12,7 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.localizer.heading_prior import GIVEN_VARIANCE, Heading, HeadingPrior
+from toa_localizer.localizer.heading.prior import GIVEN_VARIANCE, Heading, HeadingPrior
 from toa_localizer.localizer.intake import REWIND, Differences, Intake, Ranges, Round, Row
 from toa_localizer.localizer.rigid_body import Gives, RigidBody
 from toa_localizer.localizer.state_machine import BodyState

@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
-from toa_localizer.arrays import Array, wrap
+from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix, fix_of
 from toa_localizer.localizer.fusion import contradict, fuse
-from toa_localizer.localizer.heading_prior import Heading, HeadingPrior, PastPose
+from toa_localizer.localizer.heading.keeper import HeadingKeeper
+from toa_localizer.localizer.heading.prior import Heading, HeadingPrior
 from toa_localizer.localizer.intake import REWIND, Row
 from toa_localizer.localizer.link_set import SENT_AGAIN, LinkSet
 from toa_localizer.localizer.open_stop import OpenStop
@@ -79,6 +80,7 @@ class RigidBody:
         self.odometry = self.prior.odometry
         motions = free or constant_velocity(model.planar), driven(self.odometry)
         self.tracks = TrackManager(self.knowledge, self._lever_arms, self.odometry, motions)
+        self.heading = HeadingKeeper(self.prior, self.tracks)
         self.machine = StateMachine(model.settings, self.odometry)
         self.stop = self._new_stop()
         self.latest: PoseEstimate | None = None  # of the latest running fix
@@ -93,11 +95,7 @@ class RigidBody:
     @property
     def heading_source(self) -> str:
         """Whether the heading is measured, given or remembered; "" if there is none."""
-        tracker, fit = self.tracks.tracker, self.stop.fit
-        if self.tracks.odometry_check.may_be_mirrored:
-            return ""
-        is_measured = (tracker and tracker.has_yaw) or (fit and fit.has_yaw)
-        return "measured" if is_measured else self.prior.source
+        return self.heading.source(self.stop.fit)
 
     @property
     def has_height(self) -> bool:
@@ -167,22 +165,12 @@ class RigidBody:
 
         One tag cannot see the robot being turned by hand, so there the user has the last word.
         """
-        if self.tracks.uses_odometry and (past := self.past_pose()) and past.odometry:
-            yaw, variance = heading.carried_to(self.odometry.origin().then(past.odometry))
-            several_tags = len({link.tag for link in self.links.active()}) > 1
-            if several_tags or wrap(yaw - past.pose.yaw) ** 2 < variance:
+        if (agrees := self.heading.agrees_with(heading)) is not None:
+            if agrees or len({link.tag for link in self.links.active()}) > 1:
                 return
             self.tracks.clear()
             self.stop = self._new_stop()
         self.prior.give(heading)
-
-    def past_pose(self) -> PastPose | None:
-        """The latest pose as a later start can use it, if it has a heading and odometry."""
-        tracker = self.tracks.tracker
-        if not (tracker and self.tracks.uses_odometry):
-            return self.prior.last_pose()
-        robot = self.odometry.at(tracker.filter.time)
-        return self.prior.as_past(self._tracked(), robot) if robot else None
 
     async def step(self, time: float) -> list[Fix]:
         """The fixes that are due at `time`: a stop that has just ended, then the running pose."""
@@ -201,7 +189,7 @@ class RigidBody:
         fixes = self._watch_ranges(time, links)
         if self._is_aided:
             self._lean(time)
-            self._remember_if_silent(time)
+            self.heading.remember_if_silent(time)
         stands = self.machine.stands(links)
         rests = await self._track(time, links, stands)
         self._decide(time, links, stands and (rests or not self.tracks.is_moving()))
@@ -210,7 +198,7 @@ class RigidBody:
         is_plain = rests and not (self.links.are_levels or self.links.sent_again)
         self._rests_on, carried = links if is_plain and not self.odometry.at(time) else (), None
         if self._is_aided:
-            self._check_heading(time)
+            self.heading.check(time, self.machine.state, self.stop.fit)
             carried = await self._carried(links)
         if self._gives.poses and self._reporter.is_due(time):
             fixes += await self._pose(time, links, carried)
@@ -261,7 +249,7 @@ class RigidBody:
             faults[link.anchor] = "stuck"
         return faults
 
-    def _tracked(self, links: Sequence[Link] = ()) -> PoseEstimate:
+    def _tracked(self, links: Sequence[Link]) -> PoseEstimate:
         return alone(self.tracks.estimate(links))
 
     def _close_rounds(self) -> None:
@@ -336,25 +324,6 @@ class RigidBody:
             no_fit=stop.why,
             no_track=tracks.why_not(links),
         )
-
-    def _remember_if_silent(self, time: float) -> None:
-        """Keeps the pose as the odometry falls silent, for the heading to come back with it."""
-        if self.tracks.uses_odometry and not self.odometry.at(time) and (past := self.past_pose()):
-            self.prior.remember(past)
-
-    def _check_heading(self, time: float) -> None:
-        """Checks a given or remembered heading against the ranges, until they show their own."""
-        prior, tracks = self.prior, self.tracks
-        if not ((prior.heading or prior.past) and (robot := self.odometry.at(time))):
-            return
-        if tracks.uses_odometry:
-            prior.hand_over(robot, self._tracked())
-        elif not tracks.odometry_check.is_usable:
-            prior.end()
-        elif self.machine.state is BodyState.MOVING:
-            prior.check(time, robot, self._tracked())
-        elif self.machine.state is BodyState.STANDING and self.stop.fit:
-            prior.check(time, robot, self.stop.fit)
 
     def _check_support(self, links: Sequence[Link]) -> None:
         """Notes when ranges bear the pose out. That takes two anchors, and news from them."""

@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.localizer.heading_prior import Heading, PastPose
+from toa_localizer.localizer.heading.prior import Heading, PastPose
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.localizer.odometry_sources import OdometrySources
 from toa_localizer.localizer.rigid_body import Gives
@@ -74,7 +74,7 @@ class RobotLocalizer(Localizer):
     def memory(self, for_other_tags: bool = False) -> Memory:
         """With other places for the tags the pose moves, so only its heading is handed on."""
         body, prior = self._robot, self._prior
-        pose = body.past_pose() if body else prior.past
+        pose = body.heading.past_pose() if body else prior.past
         given = None if prior.source else prior.detached()
         belief = body.knowledge.belief if body else self._belief
         if for_other_tags and pose and self.footing().has_heading:

@@ -8,7 +8,7 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.messages.readers import stamp_of
 from toa_localizer.formats.messages.transform_tree import Transform, TransformTree
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.localizer.heading_prior import AGREES
+from toa_localizer.localizer.heading.prior import AGREES
 from toa_localizer.localizer.robot import RobotLocalizer
 
 _CLICK_VARIANCE = 0.5**2  # on each axis, of a place that comes with less. It is what rviz says.
