@@ -56,6 +56,7 @@ def test_anchors_as_people_write_them(tmp_path, name):
         ("a.yaml", BOMB, "aliases expand"),
         ("a.yaml", "# a long comment\n" * 70_000, "larger than the limit"),
         ("a.csv", "anchor,x,y\na,0,\n", "line 2: y is ''"),
+        ("a.csv", "id,x\na,0\nb,4\n", "no column names fit in 'id,x'"),
         ("a.csv", "anchor,x [mm],y\na,0,0\n", "unit of every coordinate"),
         ("a.csv", "x,y,z\n0,0,0\n", "no column of ids"),
         ("a.csv", "id,x,y\n" + "".join(f"{n},{n},0\n" for n in range(MAX_ANCHORS + 1)), "limit of"),

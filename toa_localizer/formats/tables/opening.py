@@ -12,7 +12,7 @@ from toa_localizer.formats.tables.delimited import DelimitedTable
 from toa_localizer.formats.tables.documents import document_table
 from toa_localizer.formats.tables.headers import Header, headers
 from toa_localizer.formats.tables.nameless import implied_headers, is_echo
-from toa_localizer.formats.tables.table import SAMPLE, Table, Wanted
+from toa_localizer.formats.tables.table import SAMPLE, Table, Wanted, is_numeric
 from toa_localizer.formats.text.text_file import TextFile
 
 
@@ -98,12 +98,13 @@ def _not_known(file: TextFile, wanted: Wanted) -> str:
     if not (lines := file.head(10)):
         return f"{file.name} is empty"
     line, text = lines[0]
+    cells = re.split(r"[,;|\s]+", text.strip())
     if is_echo(lines) and "range" in wanted.options:
         problem = (
             "`ros2 topic echo --csv` names no fields, and this type is not known: record a bag,"
         )
         problem += " or number its columns, as in --anchor-field 4 --range-field 5"
-    elif not re.search(r"[^\W\d]{3}", text) and len(re.split(r"[,;|\s]+", text.strip())) > 1:
+    elif len(cells) > 1 and any(map(is_numeric, cells)) and not re.search(r"[^\W\d]{3}", text):
         problem = f"the columns have no names: add a first line such as {wanted.example}"
     else:
         problem = f"the format is not known, as no column names fit in {text[:60]!r} or below it:"
