@@ -102,7 +102,6 @@ class LinkMonitor:
 
     def __init__(self, shares: Array, usual_range: float = 0.0) -> None:
         self.table, self._shares, self.usual_range = LinkTable(_UNSEEN), shares, usual_range
-        self._columns: tuple[Array | None, list[list[float]]] = None, []  # of the latest rows
 
     def copy(self) -> "LinkMonitor":
         other = copy(self)
@@ -114,10 +113,8 @@ class LinkMonitor:
         return LinkHistory(self.table.get(links), time, link_error, self._shares, self.usual_range)
 
     def column(self, links: Sequence[Link], index: int) -> list[float]:
-        """The `OFF`, `RESIDUAL`, `WALL` or `LENGTH` of each of the `links`."""
-        if (rows := self.table.get(links)) is not self._columns[0]:
-            self._columns = rows, rows[:, : LENGTH + 1].T.tolist()
-        return self._columns[1][index]
+        """One number of each of the `links`, such as its `RESIDUAL`."""
+        return self.table.get(links)[:, index].tolist()
 
     def disagreeing(self, links: Sequence[Link], ranges: int = _OFF_FOR) -> list[Link]:
         """Those of `links` that have been off for so many `ranges` in a row."""
