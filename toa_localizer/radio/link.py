@@ -1,6 +1,7 @@
 """What is known of the link between one tag and one anchor, wherever the tag goes."""
 
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from math import inf, sqrt
 
 from toa_localizer.radio.repeats import SUSPICIOUS, Repeats
@@ -17,6 +18,7 @@ _CLIP, _CLIPPED_MEAN = 2.5, 0.79
 _SILENT_SECONDS, _SILENT_TURNS, _SILENT_ROUNDS = 2.0, 5, 2
 
 
+@dataclass(eq=False, slots=True)
 class Link:
     """A link's rate, its noise, and the ranges that the tracker has yet to use.
 
@@ -24,21 +26,27 @@ class Link:
     and ranges and noise in metres.
     """
 
-    def __init__(self, anchor: int, tag: int, noise: float) -> None:
-        self.anchor, self.tag = anchor, tag
-        self.count = 0
-        self.time, self.value = -inf, 0.0  # of the latest range
-        self.news = -inf  # the time of the latest range that was no old one again
-        self.serial = 0  # how many ranges the body had received at this link's last one
-        self.interval, self.was_silent = 0.0, False  # whether it was, before the latest range
-        self.known_variance = 0.0  # 0 where unknown
-        self.measured_noise = noise
-        # The standard deviation of one range: the known one, or else the measured one.
-        self.noise = max(noise, _QUIETEST)
-        self.pending: list[Heard] = []
-        self.repeats = Repeats()
-        self.group: int | None = None  # if its ranges are `levels`: that of the latest
-        self._time_before, self._value_before = -inf, 0.0
+    anchor: int
+    tag: int
+    measured_noise: float  # as assumed, until ranges show it
+    # The standard deviation of one range: the known one, or else the measured one.
+    noise: float = field(init=False)
+    known_variance: float = 0.0  # 0 where unknown
+    count: int = 0
+    time: float = -inf  # of the latest range
+    value: float = 0.0
+    news: float = -inf  # the time of the latest range that was no old one again
+    serial: int = 0  # how many ranges the body had received at this link's last one
+    interval: float = 0.0
+    was_silent: bool = False  # before the latest range
+    pending: "list[Heard]" = field(default_factory=list, repr=False)
+    repeats: Repeats = field(default_factory=Repeats)
+    group: int | None = None  # if its ranges are `levels`: that of the latest
+    _time_before: float = -inf
+    _value_before: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.noise = max(self.measured_noise, _QUIETEST)
 
     def bend(self, time: float, value: float) -> float:
         """The last range's distance from the line through the one before and this next one.

@@ -1,6 +1,7 @@
 """Tells a range that is stuck from one that repeats because the radio is quiet."""
 
-from math import log
+from dataclasses import dataclass
+from math import inf, log
 
 # The logarithm of the odds against a range getting stuck. A run that surprises more is stuck.
 STUCK = log(1e4)
@@ -15,17 +16,21 @@ _CERTAINTY = 6.0
 _MEMORY = 100.0
 
 
+@dataclass(slots=True)
 class Repeats:
     """One link's `run` of equal ranges, and how much it would `surprise` from a sound radio.
 
     The surprise is minus the logarithm of the run's probability.
     """
 
-    def __init__(self) -> None:
-        self.run, self.surprise = 0, 0.0
-        self._count, self._share = 1.0, 1.0  # a link that has never changed may be a perfect one
-        self._step, self._jitter, self._bend = float("inf"), 0.0, 0.0
-        self._chance = 1.0
+    run: int = 0
+    surprise: float = 0.0
+    _count: float = 1.0
+    _share: float = 1.0  # a link that has never changed may be a perfect one
+    _chance: float = 1.0
+    _step: float = inf
+    _jitter: float = 0.0
+    _bend: float = 0.0
 
     @property
     def is_quiet(self) -> bool:
