@@ -76,7 +76,7 @@ def differences() -> None:
             for call in calls[kind]:
                 add(*call)
 
-        seconds = seconds_per_call({kind: partial(run, kind) for kind in calls}, 3)
+        seconds = seconds_per_call({kind: partial(run, kind) for kind in calls}, 9)
         ratio = seconds["add_differences"] / seconds["add_ranges"]
         report(ratio <= 2, f"Localizer {name}: a difference costs {ratio:.2f} ranges (target 2)")
 
