@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from select import select
-from time import monotonic
+from time import monotonic, sleep
 
 import numpy as np
 from common import SITE, report
@@ -26,8 +26,7 @@ from pymavlink.dialects.v20 import common
 out, codec = socket.socket(type=socket.SOCK_DGRAM), common.MAVLink(None)
 sys.stdin.readline()
 for line in sys.stdin:
-    usec = round(float(line.split(",")[0]) * 1e6)
-    frame = codec.vision_position_estimate_encode(usec, 0, 0, 0, 0, 0, 0).pack(codec)
+    frame = codec.vision_position_estimate_encode(0, 0, 0, 0, 0, 0, 0).pack(codec)
     out.sendto(frame, ("127.0.0.1", int(sys.argv[1])))
 """
 
@@ -58,7 +57,7 @@ def latencies(command: Sequence[object], listener: socket.socket) -> Array:
     path = START + np.column_stack(
         [4 * np.sin(times / 4), 3 * np.sin(times / 3), 0.5 * np.sin(times)]
     )
-    codec, written, found = mavlink.MAVLink(None), dict[int, float](), []
+    codec, found = mavlink.MAVLink(None), []
     with subprocess.Popen(
         list(map(str, command)),
         stdin=subprocess.PIPE,
@@ -69,12 +68,17 @@ def latencies(command: Sequence[object], listener: socket.socket) -> Array:
         print("time", *SITE.ids, sep=",", file=process.stdin, flush=True)
         start = monotonic()
         for time, ranges in zip(times.tolist(), ranges_at(path, 0).round(3).tolist()):
-            written[round(time * 1e6)] = monotonic()
+            written = monotonic()
             print(time, *ranges, sep=",", file=process.stdin, flush=True)
             while select([listener], [], [], max(start + time + 1 / RATE - monotonic(), 0))[0]:
                 data, now = listener.recv(4096), monotonic()
-                stamps = [getattr(own, "usec", 0) for own in codec.parse_buffer(data) or ()]
-                found += [now - written[usec] for usec in stamps if usec >= 5e6 and usec in written]
+                poses = [m for m in codec.parse_buffer(data) or () if hasattr(m, "usec")]
+                if poses and time >= 5:
+                    found.append(now - written)
+                    break
+            else:
+                found += [1 / RATE] * (time >= 5)  # or more: it did not come before the next round
+            sleep(max(start + time + 1 / RATE - monotonic(), 0))
     return np.array(found)
 
 

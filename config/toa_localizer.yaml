@@ -39,10 +39,12 @@
     mavlink: ""                 # udp:HOST:PORT or DEVICE[:BAUD].
     # bearing: 90.0             # Degrees clockwise from north to the site's x axis.
     mavlink_height: false       # Whether the flight controller fuses our z.
-    ground_check: false         # Checks the bearing, and sends no pose.
+    mavlink_yaw: false          # Whether it fuses our yaw.
+    ground_check: false         # Checks the origin, the bearing and our yaw, and sends no pose.
     # origin_latitude: 47.3977
     # origin_longitude: 8.5456
-    origin_altitude: 0.0
+    origin_altitude: 0.0        # Above the ellipsoid, for ~/fix.
+    # origin_elevation: 408.0   # Above sea level, for the flight controller.
     hover: false                # The vehicle flies, and never stands. mavlink implies it.
 
     # Estimation.
@@ -62,5 +64,5 @@
     tag_frame: uwb_tag
     tf: odom                    # odom: the tags' frames and map -> odom. Or tags, or none.
     transform_tolerance: 1.0    # Seconds by which map -> odom is dated ahead.
-    transform_timeout: 10.0     # Seconds without usable ranges until it stops; 0 never stops it.
+    transform_timeout: 10.0     # Seconds without usable ranges until it stops.
     as_amcl: false              # Offers amcl_pose and AMCL's services too.

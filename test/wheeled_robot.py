@@ -52,6 +52,7 @@ class WheeledRobot:
         self.probe, self.space, self.sends = probe, space, {"ranges", "topic", "tf"}
         self.time, self.truth, self.wheels, self.ekf = 100.0, START, Pose(), Pose(-3 + 1j, 2.0)
         self.anchors, self.tags, self.frame = HALL, {"": (0.0, 0.0, HEIGHT)}, "odom"
+        self.clocks, self.spares = {}, {}  # offsets of what it sends, and tags that lie about
         self.path, self._random = [], np.random.default_rng(1)
         self.poses = probe.collect(Estimate, f"{space}/toa_localizer/pose")
         self._tf = probe.collect(TFMessage, f"{space}/tf")
@@ -144,19 +145,23 @@ class WheeledRobot:
 
     def _send(self):
         self._out["clock"].publish(Clock(clock=stamp(self.time)))
+        at = {name: self.time + self.clocks.get(name, 0) for name in ("ranges", "topic", "tf")}
         if "tf" in self.sends:
             place, yaw, *_ = self.ekf
-            link = transform(self.time, "odom", "base_link", [place.real, place.imag], yaw)
+            link = transform(at["tf"], "odom", "base_link", [place.real, place.imag], yaw)
             wheel = transform(self.time, "base_link", "wheel", [0.0, 0.2], 0.0)
             for own in (link, wheel, wheel):  # /tf is a robot's busiest topic
                 self._out["tf"].publish(TFMessage(transforms=[own]))
         if "topic" in self.sends:
-            message = Odometry(header=header(self.time, self.frame), child_frame_id="base_link")
+            message = Odometry(header=header(at["topic"], self.frame), child_frame_id="base_link")
             message.pose.pose = initial_pose(self.wheels).pose.pose
             self._out["odom"].publish(message)
-        for tag, (x, y, z) in self.tags.items() if "ranges" in self.sends else ():
+        places = dict(self.spares)
+        for tag, (x, y, z) in self.tags.items():
             place = self.truth.then(Pose(complex(x, y))).place
-            exact = distances(self.anchors, (place.real, place.imag, z))
+            places[tag] = place.real, place.imag, z
+        for tag, place in places.items() if "ranges" in self.sends else ():
+            exact = distances(self.anchors, place)
             values = (exact + 0.03 * self._random.normal(size=len(exact))).tolist()
             ranges = [(anchor, value, 0.0) for anchor, value in zip(self.anchors, values)]
-            self._out["ranges"].publish(range_message(RangeMessage(self.time, tag, ranges)))
+            self._out["ranges"].publish(range_message(RangeMessage(at["ranges"], tag, ranges)))

@@ -38,6 +38,19 @@ jobs:
         run: |
           /ros_entrypoint.sh colcon test --event-handlers console_direct+
           colcon test-result --verbose
+      - name: Install the optional packages
+        env:
+          DEBIAN_FRONTEND: noninteractive
+          PIP_BREAK_SYSTEM_PACKAGES: "1"
+        run: |
+          apt-get install -y python3-pip "ros-$ROS_DISTRO-robot-localization" \
+            "ros-$ROS_DISTRO-nav2-map-server" "ros-$ROS_DISTRO-nav2-lifecycle-manager"
+          python3 -m pip install pymavlink
+      - name: Test the nodes with them
+        run: |
+          /ros_entrypoint.sh colcon test --event-handlers console_direct+ \
+            --ctest-args -R '^(ros_flight|ros_launch|ros_robot_localization|flight)$'
+          colcon test-result --verbose
 
   # With the packages that only pip has, which the jobs above do without.
   python:
@@ -49,4 +62,4 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: scripts/test lint library statistics
+      - run: scripts/test lint library declared statistics

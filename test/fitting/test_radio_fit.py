@@ -16,7 +16,7 @@ def fit(errors, model=None, belief=None):
 
 def test_exact_ranges_are_consistent():
     estimate = fit(0.0)
-    assert estimate.consistent and estimate.notes == ()
+    assert estimate.consistent and not estimate.notes
     np.testing.assert_allclose(estimate.state[POSE], pose_at(site_model()), atol=1e-4)
 
 

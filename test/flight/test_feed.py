@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from contextlib import closing
 from dataclasses import replace
 from itertools import count
@@ -18,9 +19,9 @@ from toa_localizer.flight import autopilot as link
 from toa_localizer.flight import feed as feeding
 from toa_localizer.flight.feed import Feed
 from toa_localizer.flight.settings import FlightSettings
-from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix
+from toa_localizer.localizer.fix import Fix
+from toa_localizer.localizer.vehicle import Vehicle
 from toa_localizer.radio.site import Site
-from toa_localizer.tracking.odometry_check import MIRRORED
 
 COVARIANCE = np.array([[0.04, 0.01, 0.02], [0.01, 0.01, 0.0], [0.02, 0.0, 0.25]])
 FIX = Fix(np.array([3.0, 2.0, 1.5]), COVARIANCE, time=100.0, moving=True)
@@ -41,7 +42,7 @@ def autopilot(request, tmp_path):
 
 def feed_to(autopilot, anchors=HALL, **settings):
     settings = FlightSettings(mavlink=autopilot.address, **{"bearing": 0, **settings})
-    return closing(Feed(settings, Site.of(anchors)))
+    return closing(Feed(settings, Site.of(anchors), Vehicle()))
 
 
 def sent(autopilot, *fixes, **settings):
@@ -55,7 +56,7 @@ def sent(autopilot, *fixes, **settings):
 @pytest.mark.parametrize("bearing", [0, 90, 37.5, 180, -110, 300])
 def test_the_pose_is_north_east_and_down_at_any_bearing(autopilot, bearing):
     fix = replace(FIX, yaw=0.4, yaw_variance=0.01)
-    (message,) = sent(autopilot, fix, bearing=bearing, mavlink_height=True)
+    (message,) = sent(autopilot, fix, bearing=bearing, mavlink_height=True, mavlink_yaw=True)
     c, s = cos(radians(bearing)), sin(radians(bearing))
     turn = np.array([[c, s, 0], [s, -c, 0], [0, 0, -1]])
     assert (message.x, message.y, message.z) == pytest.approx(turn @ FIX.position, abs=1e-6)
@@ -66,7 +67,8 @@ def test_the_pose_is_north_east_and_down_at_any_bearing(autopilot, bearing):
     ) == pytest.approx((0, 0, 0), abs=1e-6)
     upper = np.take(message.covariance, [0, 1, 2, 6, 7, 11])
     assert upper == pytest.approx((turn @ COVARIANCE @ turn.T)[np.triu_indices(3)], abs=1e-7)
-    assert message.covariance[20] == pytest.approx(0.01) and message.usec == 100_000_000
+    assert message.covariance[20] == pytest.approx(0.01)
+    assert abs(message.usec / 1e6 - time.time()) < 60
     assert message.get_srcComponent() == 197 and message.get_msgbuf()[0] == 0xFD
 
 
@@ -75,6 +77,20 @@ def test_no_heading_is_nan_and_a_weak_height_does_not_spoil_the_rest(autopilot):
     assert all(map(isnan, (message.roll, message.pitch, message.yaw)))
     assert np.isfinite(message.covariance).all()
     assert np.take(message.covariance, [0, 6, 11]) == pytest.approx([0.04, 0.01, 0.04])
+
+
+@pytest.mark.parametrize("with_height", [False, True])
+def test_px4_gets_no_attitude_by_which_it_would_turn_our_height(autopilot, with_height):
+    (message,) = sent(
+        autopilot, replace(FIX, yaw=0.4, yaw_variance=0.01), mavlink_height=with_height
+    )
+    assert {isnan(angle) for angle in (message.roll, message.pitch, message.yaw)} == {with_height}
+
+
+def test_a_late_pose_is_not_sent(autopilot):
+    with feed_to(autopilot) as feed:
+        feed.add(FIX, 0.15)
+        assert not feed.sent and "after their ranges" in feed.problems()[-1]
 
 
 def test_a_flat_site_in_utm_keeps_its_millimetres(autopilot):
@@ -87,13 +103,10 @@ def test_a_flat_site_in_utm_keeps_its_millimetres(autopilot):
 @pytest.mark.parametrize(
     "change",
     [
-        {"status": ODOMETRY_ALONE},
-        {"status": MIRRORED},
-        {"status": "ranges do not fit: check the anchors, then calibrate"},
-        {"status": "ambiguous: another position fits as well", "covariance": 0.2 * np.eye(3)},
+        {"faults": ("no_ranges",)},
+        {"faults": ("ambiguous",), "covariance": 0.2 * np.eye(3)},
         {"covariance": 2 * np.eye(3)},
-        {"final": True},
-        {"tag": "another"},
+        {"lever_arm": 0.3},
         {"time": 100.01},
     ],
     ids=str,
@@ -101,7 +114,7 @@ def test_a_flat_site_in_utm_keeps_its_millimetres(autopilot):
 def test_what_is_not_sent(change):
     with Autopilot() as autopilot:
         fixes = FIX, replace(FIX, **{"time": 100.1, **change}), replace(FIX, time=100.2)
-        assert [own.usec for own in sent(autopilot, *fixes)] == [100_000_000, 100_200_000]
+        assert len(sent(autopilot, *fixes)) == 2
 
 
 def test_stamps_rise_and_only_a_leap_counts_as_a_reset():
@@ -114,7 +127,12 @@ def test_stamps_rise_and_only_a_leap_counts_as_a_reset():
 
 
 def test_it_takes_the_vehicles_id_and_sets_the_origin_until_it_comes_back(autopilot):
-    origin = {"origin_latitude": 47.5, "origin_longitude": -8.25, "origin_altitude": 410}
+    origin = {
+        "origin_latitude": 47.5,
+        "origin_longitude": -8.25,
+        "origin_altitude": 460,
+        "origin_elevation": 410,
+    }
     with feed_to(autopilot, **origin) as feed:
         assert "no heartbeat" in feed.problems()[0] and not feed.notes
         autopilot.say(b"\xfd\x09noise\xfe" + bytes(300))
@@ -131,15 +149,29 @@ def test_it_takes_the_vehicles_id_and_sets_the_origin_until_it_comes_back(autopi
         autopilot.say(autopilot.codec.gps_global_origin_encode(asked.latitude, asked.longitude, 0))
         until(lambda: feed.problems() == ["sending nothing: there is no pose"])
         assert_only_heartbeats_follow(autopilot)
-    assert autopilot.kinds() == {"HEARTBEAT", "SET_GPS_GLOBAL_ORIGIN"}
+    assert autopilot.kinds() == {"HEARTBEAT", "SET_GPS_GLOBAL_ORIGIN", "COMMAND_LONG"}
 
 
-def test_an_armed_vehicle_gets_no_new_origin(autopilot):
-    with feed_to(autopilot) as feed:
-        autopilot.beat(armed=True)
-        until(lambda: "no origin" in feed.problems()[0])
+ORIGIN = {"origin_latitude": 47.5, "origin_longitude": 8.5}
+
+
+@pytest.mark.parametrize("armed, origin", [(None, ORIGIN), (True, ORIGIN), (False, {})])
+def test_only_a_given_origin_is_sent_and_only_to_a_disarmed_vehicle(autopilot, armed, origin):
+    with feed_to(autopilot, **origin) as feed:
+        if armed is not None:
+            autopilot.beat(armed)
         assert_only_heartbeats_follow(autopilot)
-        assert "Greenwich" in feed.notes[0]
+    assert not autopilot.got("SET_GPS_GLOBAL_ORIGIN") and bool(feed.notes) == (not origin)
+
+
+@pytest.mark.parametrize("armed", [False, True])
+def test_another_origin_keeps_the_vehicle_on_the_ground_but_not_from_flying_on(autopilot, armed):
+    with feed_to(autopilot, **ORIGIN) as feed:
+        autopilot.beat(armed)
+        autopilot.say(autopilot.codec.gps_global_origin_encode(514_779_000, 0, 0))
+        until(lambda: "another origin, 51.477900" in feed.problems()[0])
+        feed.add(FIX, 0.0)
+        assert feed.sent == armed
 
 
 def assert_only_heartbeats_follow(autopilot):
@@ -180,7 +212,9 @@ def test_only_the_feed_needs_pymavlink(monkeypatch):
 def test_a_file_that_is_no_port_is_left_alone(tmp_path):
     pytest.importorskip("serial")
     (path := tmp_path / "notes").write_text("mine")
-    with closing(Feed(FlightSettings(mavlink=str(path), bearing=0), Site.of(HALL))) as feed:
+    with closing(
+        Feed(FlightSettings(mavlink=str(path), bearing=0), Site.of(HALL), Vehicle())
+    ) as feed:
         feed.add(FIX, 0.0)
         assert "trying again" in feed.problems()[0] and not feed.sent
     assert path.read_text() == "mine"

@@ -35,6 +35,8 @@ def test_addresses(text, address):
         ({"mavlink": "/dev/ttyFC:0", "bearing": 0}, "baud rate must be"),
         ({"origin_latitude": 1, "origin_longitude": 2}, "an origin needs the bearing"),
         ({"origin_latitude": 1, "bearing": 0}, "both the origin's"),
+        ({"mavlink_height": True, "bearing": 0}, "MAVROS always sends an attitude"),
+        ({"mavlink": "/dev/ttyFC", "bearing": 0, "origin_altitude": 9}, "give origin_elevation"),
         ({"ground_check": True}, "needs mavlink"),
         ({"bearing": "north"}, "bearing must be a number"),
     ],

@@ -1,5 +1,4 @@
 import pytest
-import yaml
 from helpers import ROOT
 
 from toa_localizer import LocalizerError
@@ -54,7 +53,7 @@ def test_a_node_gets_the_sections_that_match_its_name(tmp_path, node, frame):
     assert parameters_of(saved(tmp_path, text), node) == {"map_frame": frame}
 
 
-@pytest.mark.parametrize("name, tf", [("nav2", "odom"), ("robot_localization", "tags")])
+@pytest.mark.parametrize("name, tf", [("toa_localizer", "odom"), ("robot_localization", "tags")])
 @pytest.mark.parametrize("node", ["/toa_localizer", "/robot/toa_localizer"])
 def test_our_configurations_match_a_node_in_any_namespace(name, tf, node):
     assert parameters_of(ROOT / "config" / f"{name}.yaml", node)["tf"] == tf
@@ -136,8 +135,3 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     assert values == {"anchors": "/robot/a.yaml", "topic": "~/ranges"}
     file = saved(tmp_path, "/**: {ros__parameters: {anchors: ~/a.yaml, topic: ~/ranges}}")
     assert parameters_of(file, "/toa_localizer") == values
-
-
-def test_the_ekf_has_one_configuration_under_both_names():
-    sections = yaml.safe_load((ROOT / "config" / "robot_localization.yaml").read_text())
-    assert sections["/**/ekf_filter_node_map"] == sections["/**/ekf_filter_node"]

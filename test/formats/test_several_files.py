@@ -4,7 +4,6 @@ import pytest
 from helpers import HALL, anchors_csv, command, ranges_csv, standing, write_csv
 
 from toa_localizer import LocalizerError
-from toa_localizer.formats.bags.bag import Bag
 
 ROUNDS = standing(HALL, (3, 2), 0, 3) + standing(HALL, (7, 6), 3, 3)
 ROWS = [(f"{t:.3f}", a, f"{r:.4f}") for t, ranges in ROUNDS for a, r in ranges.items()]
@@ -84,6 +83,9 @@ def test_the_ranges_before_a_fault_in_one_of_two_long_files_are_given(folder):
 
 
 def test_and_those_before_a_fault_in_a_bag(folder, monkeypatch):
+    pytest.importorskip("rosbags")
+    from toa_localizer.formats.bags.bag import Bag
+
     def until_the_disk_is_full(bag, channels):
         yield from islice(messages(bag, channels), 7)
         raise LocalizerError("no room to unpack it")

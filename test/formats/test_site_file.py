@@ -93,7 +93,6 @@ def test_the_shipped_files_open_and_show_every_default():
     )
     defaults = {name: spec.default for name, spec in SPECS.items() if spec.default is not None}
     assert read_parameters(config / "toa_localizer.yaml") == defaults
-    assert read_parameters(config / "nav2.yaml")["tf"] == "odom"
     assert read_parameters(config / "robot_localization.yaml")["tf"] == "tags"
 
 

@@ -11,7 +11,6 @@ from walks import along, loops
 
 from toa_localizer import Localizer, LocalizerError
 from toa_localizer.arrays import wrap
-from toa_localizer.fitting.sign_check import WRONG_SIGN
 
 PLACE = (3.0, 2.5)
 
@@ -150,7 +149,7 @@ def test_the_noise_of_a_fast_tag_is_that_of_its_radio():
 
 def test_a_flipped_sign_is_named():
     rounds = [(t, {a: -r for a, r in own.items()}) for t, own in along(loops(20))]
-    assert WRONG_SIGN in feed(Localizer(HALL, height=HEIGHT), rounds)[-1].status
+    assert "wrong_sign" in feed(Localizer(HALL, height=HEIGHT), rounds)[-1].faults
 
 
 @pytest.mark.parametrize("factor, hint", [(100, "check their unit"), (1e7, "not synchronized")])

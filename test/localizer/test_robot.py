@@ -82,13 +82,14 @@ def test_what_was_learned_makes_the_first_pose_surer():
 @pytest.mark.parametrize("left", ["no anchor", "one anchor", "frozen ranges"])
 def test_odometry_and_useless_ranges_do_not_bear_a_pose_out(left):
     localizer = driven()[0]
-    assert localizer.footing() == (True, END.time, END.time, True)
-    place = END.truth.place
+    assert localizer.footing() == (True, END.time, True)
+    place, fixes = END.truth.place, []
     for time, ranges in standing(HALL, (place.real, place.imag), END.time + 0.1, 12):
-        report(localizer, time, END.odometry, [TOPIC])
+        fixes += localizer.add_odometry_of(TOPIC, time, END.odometry)
         own = {"no anchor": {}, "one anchor": {"A1": ranges["A1"]}, "frozen ranges": END.ranges}
-        localizer.add_ranges(time, own[left])
-    assert localizer.footing().borne_out < END.time + 3.5 < time - 8 < localizer.footing().time
+        fixes += localizer.add_ranges(time, own[left])
+    trusted = [fix.time for fix in fixes if not (fix.final or localizer.vehicle.doubt_about(fix))]
+    assert max(trusted, default=0) < END.time + 3.5 < time - 8 < localizer.footing().time
 
 
 def test_odometry_that_is_not_finite_is_counted_and_does_no_harm():
@@ -96,12 +97,6 @@ def test_odometry_that_is_not_finite_is_counted_and_does_no_harm():
     localizer.add_odometry_of(TF, END.time + 0.05, Pose(np.nan))
     assert localizer.diagnostics().dropped == {"odometry that is not finite": 1}
     assert np.isfinite([*localizer.memory().reports[TF]]).all()
-
-
-def test_a_short_jump_back_in_time_starts_a_new_run_at_once():
-    localizer = driven()[0]
-    report(localizer, END.time - 3, END.odometry, [TOPIC])
-    assert localizer.diagnostics().rewinds == 1 and not localizer.footing().has_heading
 
 
 def test_a_topic_that_lags_behind_tf_is_not_followed_until_it_has_caught_up():

@@ -55,7 +55,7 @@ def test_a_bag_gives_every_range_and_its_odometry(bag):
     assert command("convert", STORED / bag).out == (STORED / "ranges.csv").read_text()
     with Recording(str(STORED / bag), RangeFields()) as recording:
         odometry = [e for e in recording.events(None, "/odom") if isinstance(e, OdometryMessage)]
-    assert odometry == [pytest.approx((time, 1, 2, 0.5)) for time in (100.05, 100.15)]
+    assert odometry == [pytest.approx((time, 1, 2, 0.5, 0, 0, 0)) for time in (100.05, 100.15)]
 
 
 @every_bag

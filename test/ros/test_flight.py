@@ -1,5 +1,7 @@
 """A drone through the real node: its sensors in, and the feed, ENU and a GPS fix out."""
 
+import signal
+import time
 from math import cos, isnan, radians, sin
 
 import numpy as np
@@ -15,14 +17,16 @@ from autopilots import POSE, Autopilot
 from diagnostic_msgs.msg import DiagnosticArray
 from flights import CAGE, flight, odometry, rangefinder, ranges
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from helpers import anchors_csv
+from helpers import HALL, anchors_csv, distances
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import NavSatFix, NavSatStatus
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import NavSatFix, NavSatStatus, Range
 from tf2_msgs.msg import TFMessage
 from toa_localizer.msg import RangeArray
 
 from toa_localizer.formats.messages.readers import stamp_of
 from toa_localizer.formats.messages.twist import Twists
+from toa_localizer.formats.records import AltimeterMessage, RangeMessage
 from toa_localizer.ros.conversions import altimeter_message, odometry_message, range_message
 
 
@@ -30,7 +34,12 @@ def test_a_flight_a_kilometre_from_the_origin(probe, tmp_path):
     path, far, bearing = flight(10), np.array([800.0, -600.0, 0.0]), 130
     path[:, 0] += 100
     anchors = anchors_csv(tmp_path, {name: (far + place).tolist() for name, place in CAGE.items()})
-    origin = {"origin_latitude": 52.5, "origin_longitude": 13.4, "origin_altitude": 75.0}
+    origin = {
+        "origin_latitude": 52.5,
+        "origin_longitude": 13.4,
+        "origin_altitude": 75.0,
+        "origin_elevation": 35.0,
+    }
     heights = [
         own._replace(reading=own.reading - 0.1, kind="range")
         for own in rangefinder(path, furniture=[(106, 107, 0.4)])
@@ -54,7 +63,7 @@ def test_a_flight_a_kilometre_from_the_origin(probe, tmp_path):
             probe.until(lambda now=heard.time: not poses or stamp_of(poses[-1], 0) > now - 0.2)
             autopilot.got(POSE)
         probe.until(lambda: fixes and stamp_of(fixes[-1], 0) > 1e6)  # it is lost, by its own clock
-        frames = {own.usec: own for own in autopilot.got(POSE)}
+        frames = autopilot.got(POSE)
     assert fixes[-1].status.status == NavSatStatus.STATUS_NO_FIX and isnan(fixes[-1].latitude)
 
     c, s = cos(radians(bearing)), sin(radians(bearing))
@@ -84,11 +93,12 @@ def test_a_flight_a_kilometre_from_the_origin(probe, tmp_path):
     assert (fix.status.status, fix.position_covariance_type, fix.header.frame_id) == (
         NavSatStatus.STATUS_FIX,
         NavSatFix.COVARIANCE_TYPE_KNOWN,
-        "uwb_tag",
+        "base_link",
     )
 
-    frame = frames[round(stamp_of(last, 0) * 1e6)]
+    frame, angles = frames[-1], last.pose.covariance[[21, 28, 35]]
     assert (frame.y, frame.x, -frame.z) == pytest.approx(found, abs=1e-3) and len(frames) > 150
+    assert abs(frame.usec / 1e6 - time.time()) < 60 and angles.sum() < 0.1
     lifts = [
         item.transform.translation.z
         for m in tf
@@ -99,3 +109,37 @@ def test_a_flight_a_kilometre_from_the_origin(probe, tmp_path):
     feed = [own for report in reports for own in report.status if own.name.endswith("mavlink")][-1]
     assert "rate (Hz)" in [pair.key for pair in feed.values]
     assert "no heartbeat" in probe.interrupt(node)
+
+
+def test_ranges_that_waited_for_a_stalled_node_bring_no_old_poses(probe):
+    with Autopilot() as autopilot:
+        node = probe.localizer(mavlink=autopilot.address, bearing=90)
+        radio, start, lags = probe.publisher(RangeArray, "/ranges"), time.time(), []
+        for tick in range(140):
+            if tick in (40, 100):
+                node.send_signal(signal.SIGSTOP if tick == 40 else signal.SIGCONT)
+            x = 1 + (now := time.time()) - start
+            heard = [(a, r, 0.0) for a, r in zip(HALL, distances(HALL, (x, 4)).tolist())]
+            radio.publish(range_message(RangeMessage(now, "", heard)))
+            probe.spin(0.05)
+            lags += [x - frame.y for frame in autopilot.got(POSE)[len(lags) :]]
+    assert len(lags) > 40 and max(lags) < 0.6
+
+
+def test_a_constant_height_is_not_offered_for_fusing(probe, tmp_path):
+    with Autopilot() as autopilot:
+        feed = {"mavlink": autopilot.address, "bearing": 0, "mavlink_height": True}
+        node = probe.start("localizer", anchors=anchors_csv(tmp_path), height=1, **feed)
+        assert "climb for ever" in node.communicate(timeout=60)[1] and not autopilot.kinds()
+
+
+def test_a_rangefinders_message_is_one_that_ros_takes(rclpy, tmp_path):
+    reader = pytest.importorskip("rosbags.rosbag2").Reader
+    from toa_localizer.formats.bags.writer import write_bag
+
+    record = AltimeterMessage(5.0, 1.25, "range")
+    write_bag(tmp_path / "bag", [record], "sqlite3")
+    with reader(tmp_path / "bag") as bag:
+        ((_, _, data),) = bag.messages()
+    for message in (altimeter_message(record), deserialize_message(bytes(data), Range)):
+        assert message.min_range < message.range == 1.25 < message.max_range

@@ -131,10 +131,9 @@ def test_a_failure_of_ours_ends_only_what_we_started(probe, launch, ours, cause)
     assert cause in log and "robot lives" in log and before == after
 
 
-def test_a_file_that_passes_no_site_shares_its_own(probe, launch):
-    launch("ours('localizer')", anchors=anchors_csv(probe.folder), model="paper")
-    (model,) = probe.call(GetParameters, "/toa_localizer/get_parameters", names=["model"]).values
-    assert model.string_value == "paper"
+def test_a_file_that_passes_no_site_is_told_what_it_did_not_pass(probe, launch):
+    log = log_of(probe, launch("ours('localizer')", anchors=anchors_csv(probe.folder)))
+    assert "must name the anchors file" in log and "which it did not pass" in log
 
 
 def test_arguments_stay_text_and_win_over_the_parameter_file(probe, launch):

@@ -36,7 +36,7 @@ def test_the_ekf_follows_a_robot_that_starts_turned_to_the_map(probe, start, shi
     probe.localizer(*config, "--", anchors=site)
     simulator = probe.start("simulator", anchors=anchors_csv(probe.folder), stops=4)
     probe.until(lambda: simulator.poll() == 0, 90)
-    poses, misses = np.array([odometry_of(message, 0) for message in filtered]), []
+    poses, misses = np.array([odometry_of(message, 0)[:4] for message in filtered]), []
     for truth in truths[len(truths) // 3 :]:  # from the end of its first drive
         _, x, y, yaw = poses[np.abs(poses[:, 0] - stamp_of(truth, 0)).argmin()]
         p, q = truth.pose.position, truth.pose.orientation

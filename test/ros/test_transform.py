@@ -10,7 +10,8 @@ pytest.importorskip(
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from helpers import HEIGHT
-from wheeled_robot import START, is_near, pose_of
+from std_srvs.srv import Empty
+from wheeled_robot import START, TICK, is_near, pose_of
 
 from toa_localizer.formats.messages.readers import stamp_of
 
@@ -110,19 +111,58 @@ def test_it_goes_stale_without_ranges_and_comes_back(robot, left):
     assert robot.transforms()[-1][0] - 1 - died == pytest.approx(10, abs=0.7)
     status = robot.status("transform")
     assert status.level == DiagnosticStatus.ERROR
-    assert status.message == "not sent: no usable ranges for over 10 s"
+    assert status.message.startswith("not sent: no usable ranges for over 10 s")
     robot.sends = {"ranges", "topic", "tf"}
     robot.poses.clear()
     robot.go(2)
     assert is_near(robot.composed(), robot.truth) and robot.status("transform").message == "ok"
 
 
-def test_a_timeout_of_zero_sends_it_for_ever(robot):
-    robot.start(transform_timeout=0)
+@pytest.mark.parametrize("jump", [-1.2, 1.2, 500])
+@pytest.mark.parametrize("sensor", ["ranges", "topic", "tf"])
+def test_one_stray_stamp_changes_nothing(robot, sensor, jump):
+    robot.start(initial_yaw=START.yaw)
+    robot.go(3, speed=0.6, turn_rate=0.5)
+    robot.clocks[sensor] = jump
+    robot.go(TICK, speed=0.6, turn_rate=0.5)
+    robot.clocks.clear()
+    robot.go(2, speed=0.6, turn_rate=0.5)
+    assert is_near(robot.composed(), robot.truth, 0.15) and max(robot.misses()) < 0.25
+    assert max(time for time, _ in robot.transforms()) < robot.time + 1.2
+    assert any("stray stamp" in pair.key for pair in robot.status("ranges").values)
+
+
+@pytest.mark.parametrize("offset", [-1.5, 1.5])
+def test_odometry_on_another_clock_is_named_and_gives_no_transform(robot, probe, offset):
+    robot.clocks.update(topic=offset, tf=offset)
+    node = robot.start(initial_yaw=START.yaw)
+    robot.go(4, speed=0.6, turn_rate=0.3)
+    assert not robot.transforms() and abs(pose_of(robot.poses[-1]).place - robot.truth.place) < 0.2
+    assert "not in time with the ranges" in robot.status("pose").message
+    assert "odometry is not in time with the ranges" in probe.interrupt(node)
+
+
+@pytest.mark.parametrize("in_urdf", [False, True])
+def test_a_spare_tag_that_is_heard_first_does_not_become_the_robot(robot, probe, in_urdf):
+    robot.spares, robot.tags = {"spare": (1, 7)}, {"own": (0.0, 0.0, HEIGHT)}
+    if in_urdf:
+        robot.mount(uwb_tag=("base_link", (0.0, 0.0, 0.0)))
+    node = robot.start(initial_yaw=START.yaw, base_frame="base_link" * in_urdf)
     robot.go(4, speed=0.6)
-    robot.sends = set()
-    robot.go(13)
-    assert robot.is_placed()
+    assert not robot.transforms() and "set tag" in robot.status("transform").message
+    assert probe.interrupt(node).count("set tag, or tags") == 1
+
+
+def test_a_tag_that_turns_up_later_changes_nothing_even_across_a_restart(robot, probe):
+    robot.tags = {"own": (0.0, 0.0, HEIGHT)}
+    robot.start(as_amcl=True)
+    robot.go(4, speed=0.6, turn_rate=0.3)
+    robot.spares = {"spare": (1, 7)}
+    robot.go(2, speed=0.6, turn_rate=0.3)
+    assert is_near(robot.composed(), robot.truth, 0.15)
+    probe.call(Empty, "/reinitialize_global_localization")
+    robot.go(4, speed=0.6, turn_rate=0.3)
+    assert is_near(robot.composed(), robot.truth, 0.15)
 
 
 def test_it_stops_as_the_robot_is_carried_off_and_comes_back_as_it_drives(robot):

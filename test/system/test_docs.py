@@ -5,10 +5,17 @@ import re
 import pytest
 from helpers import ROOT
 
+import toa_localizer
 from toa_localizer import __version__
+from toa_localizer.faults import Fault
 from toa_localizer.formats.parameters import SPECS
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 
 
 @pytest.mark.parametrize("name, spec", SPECS.items(), ids=SPECS)
@@ -38,6 +45,16 @@ def test_the_librarys_example_runs():
     names = {}
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.S)[1], names)
     assert names["stop"].position == pytest.approx((3, 2, 0.3), abs=0.05)
+
+
+@pytest.mark.parametrize("fault", Fault)
+def test_each_fault_has_its_row(fault):
+    assert f"| `{fault}` |" in (ROOT / "docs/troubleshooting.md").read_text()
+
+
+def test_the_library_exports_what_its_page_names():
+    named = set(re.findall(r"^\| `(\w+)[(.]", (ROOT / "docs/library.md").read_text(), re.MULTILINE))
+    assert len(named) > 7 and named <= set(toa_localizer.__all__) <= set(vars(toa_localizer))
 
 
 def test_one_version():

@@ -47,6 +47,13 @@ def test_package_xml_has_all_that_the_launch_files_start():
     assert "rviz2" in started and started | {"ros2launch"} <= declared
 
 
+def test_the_declared_environment_has_just_the_python_packages_of_package_xml():
+    keys = set(re.findall(r"_depend>python3-(\S+)<", (ROOT / "package.xml").read_text()))
+    lines = (ROOT / "scripts/requirements/declared.txt").read_text().splitlines()
+    names = {re.match(r"\w+", line)[0] for line in lines if not line.startswith("#")}
+    assert {name.replace("pyserial", "serial").replace("pyyaml", "yaml") for name in names} == keys
+
+
 def test_colcons_command_gives_way_to_pipxs_if_it_lacks_rosbags(tmp_path):
     entry, other = ROOT / "scripts" / "entry" / "toa-localizer", tmp_path / "toa-localizer"
     other.write_text('#!/bin/sh\necho "pipx $1 $PYTHONPATH"\n')

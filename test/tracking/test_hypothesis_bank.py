@@ -28,7 +28,7 @@ def test_the_ranges_decide_between_a_tracker_and_its_challenger(truth):
     bank.start([tracker_at(model, distances(HALL, PLACE))], [1.0])
     bank.challenge(tracker_at(model, distances(HALL, ELSEWHERE)), 0.1)
     estimate = play(bank, HALL, [truth] * 10)
-    assert len(bank.trackers) == 1 and estimate.notes == ()
+    assert len(bank.trackers) == 1 and not estimate.notes
     assert estimate.state[XY] == pytest.approx(pose_at(model, truth)[XY], abs=0.05)
 
 
@@ -37,5 +37,5 @@ def test_a_tag_that_leaves_a_line_of_anchors_may_be_on_either_side():
     bank = HypothesisBank(model, ONE_TAG)
     bank.start([tracker_at(model, distances(WALL, (5, 0.3)))], [1.0])
     estimate = play(bank, WALL, [(5, 0.3 + tick / 20) for tick in range(60)])
-    assert "ambiguous" in estimate.notes[0] and estimate.covariance[Y, Y] > 3**2
+    assert "ambiguous" in estimate.notes and estimate.covariance[Y, Y] > 3**2
     assert abs(estimate.state[Y]) == pytest.approx(3.25, abs=0.3)

@@ -21,26 +21,26 @@ def checked(places, wheels, seed=0):
 @pytest.mark.parametrize("path", [LAP, STRAIGHT], ids=["lap", "straight"])
 def test_sound_odometry_gets_no_note(path):
     for check in (checked(path, 1.02 * path, seed) for seed in range(20)):
-        assert check.is_usable and check.notes == ()
+        assert check.is_usable and not check.notes
 
 
 def test_a_mirrored_site_shows_once_the_robot_has_turned():
     assert not checked(STRAIGHT, STRAIGHT.conj()).mirrored
     check = checked(LAP, LAP.conj())
-    assert check.mirrored and not check.is_usable and "--mirror" in check.notes[0]
+    assert check.mirrored and not check.is_usable and "--mirror" in check.notes["mirrored_site"]
 
 
 @pytest.mark.parametrize("scale, word", [(0.8, "short"), (1.2, "long"), (2.0, "long")])
 def test_a_gross_scale_is_named_and_a_useless_one_refused(scale, word):
     check = checked(LAP, scale * LAP)
-    assert check.scale == pytest.approx(scale, rel=0.02) and word in check.notes[0]
+    assert check.scale == pytest.approx(scale, rel=0.02) and word in check.notes["odometry_scale"]
     assert check.is_usable == (scale < 1.5)
 
 
 def test_a_robot_that_is_carried_is_not_taken_for_mirrored():
     for seed in range(20):
         jump = 3 * np.exp(1j * seed) * (np.arange(80) > 8)
-        assert checked(STRAIGHT + jump, STRAIGHT, seed).notes == ()
+        assert checked(STRAIGHT + jump, STRAIGHT, seed).notes == {}
 
 
 def test_fits_that_merely_scatter_do_not_refuse_the_odometry():

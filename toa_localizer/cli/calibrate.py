@@ -20,7 +20,7 @@ _TICK = 299_702_547 / (128 * 499.2e6)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    whole_recording.add_arguments(parser, ["method", "sigma", "max_range"])
+    whole_recording.add_arguments(parser, ["sigma", "max_range"])
 
 
 def run(arguments: argparse.Namespace) -> None:

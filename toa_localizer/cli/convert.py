@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from toa_localizer.cli.inputs import Inputs, add_recording, add_sensors
 from toa_localizer.errors import MissingPackageError, UsageError
 from toa_localizer.formats.output import check_replaceable, replacing, text_output
+from toa_localizer.formats.text.read_ahead import started
 from toa_localizer.formats.writers import write_ranges
 
 _BY_SUFFIX = {".csv": "csv", ".txt": "csv", ".mcap": "mcap", ".db3": "sqlite3", "": "sqlite3"}
@@ -32,11 +33,10 @@ def run(arguments: argparse.Namespace) -> None:
         raise UsageError("only a bag can hold --odom or --altimeter, and only a CSV can hold --by")
     anchors = inputs.given_site.index if inputs.given_site else None
     if kind == "csv":
-        with text_output(output, is_result=False) as stream:
-            messages = inputs.recording.ranges(anchors, arguments.by)
-            write_ranges(
-                stream, inputs.with_progress(messages), arguments.by, inputs.recording.is_piped
-            )
+        recording = inputs.recording
+        messages = started(inputs.with_progress(recording.ranges(anchors, arguments.by)))
+        with text_output(output, is_result=False, is_live=recording.is_live) as stream:
+            write_ranges(stream, messages, arguments.by, recording.is_piped)
         return
     if find_spec("rosbags") is None:
         raise MissingPackageError("writing a bag", "rosbags")

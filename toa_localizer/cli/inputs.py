@@ -16,6 +16,7 @@ from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.records import Event, RecordingError, log
 from toa_localizer.formats.site_file import read_known, read_site, read_tags
 from toa_localizer.formats.timing import Timing
+from toa_localizer.localizer.vehicle import Vehicle
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
@@ -25,7 +26,13 @@ from toa_localizer.survey.ground_truth import Truth
 
 T = TypeVar("T")
 _OPTIONS = SPECS | Timing.specs()
-_SWITCHES = ("hover", "mavlink_height", "ground_check", "flip_sign")  # options that take no value
+_SWITCHES = (
+    "hover",
+    "mavlink_height",
+    "mavlink_yaw",
+    "ground_check",
+    "flip_sign",
+)  # options that take no value
 _POSE_FIELD = "The column of its x, such as gt_x, where the table has several poses."
 _METAVARS = {
     "mavlink": "udp:HOST:PORT|DEVICE[:BAUD]",
@@ -142,6 +149,10 @@ class Inputs:
     @cached_property
     def tags(self) -> dict[str, Any] | None:
         return read_tags(self._files.tags) if self._files.tags else None
+
+    @cached_property
+    def vehicle(self) -> Vehicle:
+        return Vehicle(is_named=bool(self.fields.tag or self.tags))
 
     def model(self) -> SiteModel:
         return SiteModel(self.site, self.settings)

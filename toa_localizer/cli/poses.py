@@ -1,7 +1,7 @@
 """What `locate` and `track` share: running the localizer, and writing and drawing its fixes."""
 
 import argparse
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 from toa_localizer.cli.feeding import Feeding
@@ -17,14 +17,14 @@ from toa_localizer.cli.inputs import (
 from toa_localizer.cli.reports.scoring import Scorer
 from toa_localizer.cli.reports.summary import Summary, without_pose
 from toa_localizer.errors import LocalizerError
-from toa_localizer.formats.output import check_suffix, text_output
+from toa_localizer.formats.output import check_replaceable, check_suffix, text_output
 from toa_localizer.formats.records import RecordingError, give_together, log
-from toa_localizer.formats.text.read_ahead import batches
+from toa_localizer.formats.text.read_ahead import batches, started
 from toa_localizer.formats.writers import FixCsv, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.localizer.localizer import StopFinder
-from toa_localizer.localizer.robot import PoseFinder
+from toa_localizer.localizer.robot import PoseFinder, StopFinder
+from toa_localizer.localizer.vehicle import SEVERAL_TAGS
 from toa_localizer.radio.settings import Settings
 
 _PLOTTED = 20_000  # fixes; longer runs are thinned evenly
@@ -48,7 +48,7 @@ def localized(
 ) -> Iterator[tuple[str, Fix]]:
     """The finished stops if `final`, and otherwise the running poses."""
     kind, found, placed = StopFinder if final else PoseFinder, False, False
-    localizer = kind(inputs.site, inputs.tags, **asdict(inputs.settings))
+    localizer = kind(inputs.site, inputs.tags, inputs.vehicle, **asdict(inputs.settings))
     events = inputs.events(inputs.site.index)
     if inputs.settings.initial_yaw is not None and not inputs.odometry:
         log.warning("the initial yaw is not used, as only --odom could carry it on")
@@ -61,16 +61,18 @@ def localized(
                 localizer.use_the_pause()
 
     for fix in fixes():
-        if feeding:
+        if feeding and fix.tag == localizer.robot_tag:
             feeding.send(fix)
         found, placed = True, placed or fix.position is not None
         yield "", fix
     health = localizer.diagnostics()
     moved = isinstance(localizer, StopFinder) and localizer.has_had_a_pose
-    for fix in localizer.finish() if final else ():
+    for fix in localizer.finish():
         found, placed = True, placed or fix.position is not None
         yield "", fix
-    report_health(health, inputs)
+    report_health(replace(health, dropped=localizer.diagnostics().dropped), inputs)
+    if inputs.vehicle.is_unknown and (inputs.odometry or inputs.altimeter.altimeter):
+        log.warning("only the ranges are used, as %s", SEVERAL_TAGS)
     if not found and moved:
         rest = f"{inputs.settings.min_stop:g} s"
         raise RecordingError(f"the tag never stood for {rest}: use track, or a lower --min-stop")
@@ -97,7 +99,10 @@ def report_health(health: Diagnostics, inputs: Inputs) -> None:
 
 
 def write_fixes(
-    arguments: argparse.Namespace, inputs: Inputs, rows: Iterable[tuple[str, Fix]]
+    arguments: argparse.Namespace,
+    inputs: Inputs,
+    rows: Iterator[tuple[str, Fix]],
+    feeding: Feeding | None = None,
 ) -> None:
     """Writes each fix with its group's label, and fails if none has a position."""
     tum = (arguments.format or str(arguments.output).rpartition(".")[2].lower()) == "tum"
@@ -116,7 +121,14 @@ def write_fixes(
     plotted: list[tuple[str, Fix]] = []
     placed, stride, failure, tags = 0, 1, "", set[str]()
     summary = Summary()
-    with text_output(arguments.output) as stream:
+    if arguments.output:
+        check_replaceable(arguments.output, is_bag=False)
+    if feeding:
+        output = feeding.output(arguments.output)
+    else:
+        rows = started(rows)
+        output = text_output(arguments.output, is_live=inputs.recording.is_live)
+    with output as stream:
         table, is_piped = FixCsv(stream, by), inputs.recording.is_piped
         for label, fix in rows:
             if not tum:
@@ -129,10 +141,12 @@ def write_fixes(
             if fix.position is None:
                 failure = failure or fix.status
                 continue
-            tags.add(fix.tag)
-            if len(tags) > 1 and (tum or scorer):
+            if (tum or scorer) and tags - {fix.tag}:
+                if feeding:
+                    continue
                 what = "a TUM file" if tum else "the truth"
                 raise LocalizerError(f"{what} holds one tag's poses: choose it with --tag")
+            tags.add(fix.tag)
             if scorer:
                 scorer.add(label, fix)
             if arguments.plot and placed % stride == 0:

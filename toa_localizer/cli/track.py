@@ -27,7 +27,9 @@ def run(arguments: argparse.Namespace) -> None:
         raise UsageError("--smooth waits for the recording's end, so it cannot feed --mavlink")
     with Feeding(inputs) if inputs.flight.mavlink else nullcontext() as feeding:
         causal = poses.localized(inputs, False, feeding)
-        poses.write_fixes(arguments, inputs, _smoothed(inputs) if arguments.smooth else causal)
+        poses.write_fixes(
+            arguments, inputs, _smoothed(inputs) if arguments.smooth else causal, feeding
+        )
 
 
 def _smoothed(inputs: Inputs) -> Iterator[tuple[str, Fix]]:

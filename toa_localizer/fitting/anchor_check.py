@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toa_localizer.arrays import Array, identity
+from toa_localizer.faults import Fault
 from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE, RadioBelief, Sighting
 from toa_localizer.radio.range_model import PredictedRanges
@@ -63,9 +64,11 @@ def with_misplaced_anchors(model: SiteModel, belief: RadioBelief) -> RadioBelief
         return belief
 
 
-def named(misplaced: Collection[int]) -> dict[int, str]:
-    """What the status calls each of the `misplaced` anchors."""
-    return dict.fromkeys(misplaced, "misplaced" if len(misplaced) == 1 else "maybe misplaced")
+def named(misplaced: Collection[int]) -> dict[int, Fault]:
+    """The fault of each of the `misplaced` anchors."""
+    return dict.fromkeys(
+        misplaced, Fault.MISPLACED if len(misplaced) == 1 else Fault.MAYBE_MISPLACED
+    )
 
 
 def _suspects(places: "_Places") -> dict[int, float]:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from math import isfinite
+from types import MappingProxyType
 from typing import NamedTuple
 
 from toa_localizer.arrays import Array
+from toa_localizer.faults import MISFITS, Fault, Notes, notes_of
 from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.error_model import RadioBelief
@@ -13,7 +15,6 @@ from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, POSE, X, Y, Z
 
 NO_POSITION = "the ranges fit no position: check their unit and the anchors"
-AMBIGUOUS = "ambiguous: another position fits as well"
 # Square radians. A heading less certain than this wraps around, and has no normal distribution.
 MAX_YAW_VARIANCE = 1.0
 # Square metres. Once a position is less certain than a kilometre, rounding takes over.
@@ -39,12 +40,23 @@ class PoseEstimate(NamedTuple):
     residuals: Mapping[int, float] = {}  # by anchor, in metres
     blocked: frozenset[int] = frozenset()
     left_out: frozenset[int] = frozenset()
-    notes: tuple[str, ...] = ()
-    consistent: bool = True  # the ranges fit a position
+    notes: Notes = MappingProxyType({})
     answers: tuple[Answer, ...] = ()  # if they fit several
     belief: RadioBelief | None = None  # what the radios are believed to be after this window
     lever_arm: complex = 0j  # without a heading: the place on the body that `state` locates
     gains: Array | None = None  # (7, L) the state's derivatives by a fit's ranges, where they hold
+
+    @property
+    def misfit(self) -> Notes:
+        """Why the ranges fit no position, if they do not."""
+        return {fault: text for fault, text in self.notes.items() if fault in MISFITS}
+
+    @property
+    def consistent(self) -> bool:
+        return not self.misfit
+
+    def with_notes(self, notes: Notes) -> "PoseEstimate":
+        return self._replace(notes={**notes, **self.notes}) if notes else self
 
     def all_answers(self) -> tuple[Answer, ...]:
         """The distinct poses that fit, the likeliest first."""
@@ -58,12 +70,12 @@ class PoseEstimate(NamedTuple):
         return float(predicted.ranges[0])
 
 
-def geometry_notes(doubt: float, plane: AnchorPlane, covariance: Array) -> tuple[str, ...]:
+def geometry_notes(doubt: float, plane: AnchorPlane, covariance: Array) -> Notes:
     """The notes for a pose whose rivals have the probability `doubt`, among anchors in `plane`."""
-    notes = [AMBIGUOUS] * (doubt > PLAUSIBLE)
+    faults = [Fault.AMBIGUOUS] if doubt > PLAUSIBLE else []
     if plane.flat and covariance[Z, Z] > _WEAK_HEIGHT**2:
-        notes.append("weak height: set height if it is known")
-    return tuple(notes)
+        faults.append(Fault.WEAK_HEIGHT)
+    return notes_of(*faults)
 
 
 def is_bounded(covariance: Array) -> bool:

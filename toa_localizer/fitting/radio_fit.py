@@ -6,6 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import GeometryError
+from toa_localizer.faults import Fault, Notes, notes_of
 from toa_localizer.fitting.diagnosis import scale_hint, swapped_pairs, unit_hint
 from toa_localizer.fitting.estimate import (
     MAX_YAW_VARIANCE,
@@ -17,7 +18,7 @@ from toa_localizer.fitting.estimate import (
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.hypotheses import Search
 from toa_localizer.fitting.observations import Observations
-from toa_localizer.fitting.sign_check import FLIPPED, WRONG_SIGN, odds_of_flipped_sign
+from toa_localizer.fitting.sign_check import FLIPPED, odds_of_flipped_sign
 from toa_localizer.fitting.solutions import Posterior, Solutions
 from toa_localizer.gaussians import moments
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
@@ -65,11 +66,11 @@ def fit_observations(
     misfit = _misfit_note(problem, best, errors)
     flipped = odds_of_flipped_sign(problem)
     if flipped > FLIPPED:
-        misfit = WRONG_SIGN
+        misfit = notes_of(Fault.WRONG_SIGN)
     elif (misfit or left_out.sum() > 1) and (hint := scale_hint(problem, best.residuals)):
         raise GeometryError(hint)
     if left_out.all() and not model.paper:
-        raise GeometryError(misfit or NO_POSITION)
+        raise GeometryError(next(iter(misfit.values()), NO_POSITION))
     covariance, learned = posterior.covariance.copy(), _learned(problem, posterior)
     learned = replace(learned, flipped=flipped)
     if belief.link_error:
@@ -89,7 +90,7 @@ def fit_observations(
     if seen.stop:
         blocked |= seen.stop.disturbed & ~left_out
     notes = geometry_notes(_doubt(posterior, errors, blocked | left_out), problem.plane, covariance)
-    notes = (misfit, *notes) if misfit else (*notes, *_bias_note(problem, posterior))
+    notes = {**misfit, **notes} if misfit else {**notes, **_bias_note(problem, posterior)}
     return PoseEstimate(
         state,
         covariance,
@@ -98,7 +99,6 @@ def fit_observations(
         blocked=frozenset(anchors[blocked & (not model.paper)].tolist()),
         left_out=frozenset(anchors[left_out & (not model.paper)].tolist()),
         notes=notes,
-        consistent=not misfit,
         answers=posterior.answers,
         belief=learned,
         gains=None if blocked.any() else posterior.gains,  # its weight changes with its range
@@ -159,8 +159,8 @@ def _sighting(problem: PoseProblem, best: Solutions) -> Sighting:
     return Sighting(position, own.anchors[first], ranges, variances, problem.are_levels)
 
 
-def _misfit_note(problem: PoseProblem, best: Solutions, errors: Array) -> str:
-    """The note for ranges that fit no position, or "" if they do to within their `errors` (L,)."""
+def _misfit_note(problem: PoseProblem, best: Solutions, errors: Array) -> Notes:
+    """The note for ranges that fit no position, unless they do to within their `errors` (L,)."""
     model, count = problem.model, len(errors)
     agreeing = int((np.abs(best.residuals) <= BLOCKED * errors).sum())
     # Blocked links and false ones can explain the rest, if most links agree and check each other.
@@ -169,11 +169,13 @@ def _misfit_note(problem: PoseProblem, best: Solutions, errors: Array) -> str:
     )
     consistent = agreeing >= max(needed, count / 2)
     if consistent and agreeing == count:
-        return ""
+        return {}
     if not model.paper and (pairs := swapped_pairs(problem, best, errors)):
         suspects = ", or ".join(f"{model.site.ids[i]} and {model.site.ids[j]}" for i, j in pairs)
-        return f"ranges do not fit: are {suspects} swapped? if not, calibrate"
-    return "" if consistent else "ranges do not fit: check the anchors, then calibrate"
+        return {Fault.MISFIT: f"ranges do not fit: are {suspects} swapped? if not, calibrate"}
+    if consistent:
+        return {}
+    return {Fault.MISFIT: "ranges do not fit: check the anchors, then calibrate"}
 
 
 def _noise_factor(problem: PoseProblem, best: Solutions) -> float:
@@ -189,15 +191,16 @@ def _noise_factor(problem: PoseProblem, best: Solutions) -> float:
     return own if not model.paper and (own > _NOISE_REFUTED or assumed) else 1.0
 
 
-def _bias_note(problem: PoseProblem, posterior: Posterior) -> tuple[str, ...]:
+def _bias_note(problem: PoseProblem, posterior: Posterior) -> Notes:
     """The note for a bias that is worth calibrating away."""
     basis = bias_basis(np.array(problem.observations.ranges.mean()))
     solutions, known = posterior.solutions, problem.model.prior.means[NOMINAL]
     bias = float(basis @ (posterior.state[BIAS] - known))
     if abs(bias) <= _NOTABLE_BIAS or problem.are_levels:
-        return ()
+        return {}
     own = (solutions.parameters[:, BIAS] - known) @ basis * np.sign(bias)
     errors = np.sqrt(solutions.covariances[:, BIAS, BIAS] @ basis @ basis)
     if posterior.weights @ (own > _SIGNIFICANT * errors) < _LIKELY:
-        return ()
-    return (f"ranges read {abs(bias):.2f} m {'long' if bias > 0 else 'short'}: calibrate",)
+        return {}
+    direction = "long" if bias > 0 else "short"
+    return {Fault.RANGE_BIAS: f"ranges read {abs(bias):.2f} m {direction}: calibrate"}

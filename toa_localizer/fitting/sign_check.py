@@ -12,7 +12,6 @@ from toa_localizer.fitting.hypotheses import Search
 from toa_localizer.fitting.observations import amid
 from toa_localizer.radio.state import free_axes
 
-WRONG_SIGN = "ranges do not fit: the differences have the wrong sign, so change flip_sign"
 # The logarithms of the odds at which the sign is called wrong, and at which it is right for good.
 FLIPPED, _SETTLED = 10.0, -15.0
 # An anchor's delay can favour the wrong sign a little, and does so again at every place.

@@ -1,81 +1,90 @@
 """Feeds a flight controller with the poses that it can steer by, and says how well that goes."""
 
-import gc
 from collections import deque
+from collections.abc import Callable
 from math import inf
-from time import monotonic
+from time import monotonic, time
 
 import numpy as np
 
-from toa_localizer.flight.autopilot import STAND_IN, Autopilot
-from toa_localizer.flight.doubts import doubt_about
+from toa_localizer.flight.autopilot import Autopilot, Origin
 from toa_localizer.flight.frames import EnuFrame
 from toa_localizer.flight.ground_check import GroundCheck
 from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.flight.vision import VisionEstimates
 from toa_localizer.localizer.fix import Fix
+from toa_localizer.localizer.vehicle import Vehicle
 from toa_localizer.radio.site import Site
 
-# Seconds. PX4 does not start to fuse across a longer gap. No autopilot allows for a pose that is
-# later than the second number.
-_GAP, _LATE = 0.2, 0.5
+_GAP = 0.2  # seconds: PX4 does not start to fuse across a longer one
+# Seconds. PX4 dates a pose at its arrival, so at 2 m/s a later one is off by over its own error.
+LATE = 0.1
 # Seconds: that the figures cover, that the link has to come up, and until a pose is gone.
 _WINDOW, _PATIENCE, _GONE = 10.0, 2.5, 1.0
 _NO_ORIGIN = (
-    "no origin is given, so the autopilot is told that it is at Greenwich: give origin_latitude and"
-    " origin_longitude, above all if the vehicle has GPS"
+    "no origin is given, and ArduPilot does not fly without one: give origin_latitude and"
+    " origin_longitude, or set it from the ground station"
 )
 
 
 class Feed:
-    """Sends the poses of the first tag, or runs the ground `check` on them. It must be closed."""
+    """Sends the poses that the `vehicle` may steer by, or runs the ground `check` on them.
 
-    def __init__(self, settings: FlightSettings, site: Site) -> None:
-        self.check = GroundCheck(settings.bearing) if settings.ground_check else None
-        self.notes = [_NO_ORIGIN] * (not (self.check or settings.origin))
+    The `clock` is the one by which this computer would answer TIMESYNC. The feed must be closed.
+    """
+
+    def __init__(
+        self,
+        settings: FlightSettings,
+        site: Site,
+        vehicle: Vehicle,
+        clock: Callable[[], float] = time,
+    ) -> None:
+        self._settings, self._vehicle, self._clock = settings, vehicle, clock
+        self.check: GroundCheck | None = None
+        if settings.ground_check:
+            self.check = GroundCheck(settings.bearing, settings.mavlink_yaw)
+        self.notes = [] if settings.origin else [_NO_ORIGIN]
         self._frame = EnuFrame(site, settings.bearing or 0.0)
         if self._frame.origin.any():
             self.notes.append(f"the site's zero is far away, so its origin is anchor {site.ids[0]}")
-        self._with_height, self.sent = settings.mavlink_height, 0
-        self._estimates = VisionEstimates(settings.mavlink_height)
-        self._tag: str | None = None
-        self._has_others, self._withheld, self._posed = False, "", -inf
+        self._estimates = VisionEstimates(settings.mavlink_height, settings.mavlink_yaw)
+        self.sent = 0
+        self._withheld = ""  # why the latest pose was
+        self._posed = -inf
         self._recent: deque[tuple[float, float]] = deque(maxlen=1000)  # times and latencies
-        origin = None if self.check else settings.origin or STAND_IN
-        self._autopilot = Autopilot(settings.mavlink, origin, wants_attitude=bool(self.check))
+        self._autopilot = Autopilot(settings.mavlink, _origin_of(settings), bool(self.check))
         self._began = monotonic()
-        gc.freeze()  # a collection that looked at all of the imports would hold a pose up
+
+    @property
+    def check_text(self) -> str:
+        """What to do next in the ground check, or its verdict."""
+        assert self.check
+        if self.check.passed is None and self._autopilot.origin_problem:
+            return "wait until the autopilot has the origin, which sets its compass's declination"
+        if self.check.passed and not self._autopilot.has_origin:
+            return f"{self.check.text}, with no origin: check again if you set one"
+        return self.check.text
 
     def add(self, fix: Fix, age: float) -> None:
-        """Takes any `fix`, whose last range arrived so many seconds ago."""
-        began = monotonic()
-        if fix.final or fix.position is None or fix.covariance is None:
-            return
-        self._tag = fix.tag if self._tag is None else self._tag
-        if fix.tag != self._tag:
-            self._has_others = True
-            return
-        self._posed, self._withheld = began, doubt_about(fix, self._with_height)
+        """Takes a running `fix` of the first tag, whose last range arrived so many seconds ago."""
+        self._posed = began = monotonic()
+        self._withheld = self._doubt_about(fix, age)
         if self._withheld:
             return
+        self._vehicle.is_under_way |= self._autopilot.is_armed
         if self.check:
-            if (heading := self._autopilot.yaw) is not None:
-                error = float(fix.covariance[:2, :2].trace()) ** 0.5
-                self.check.add(complex(*fix.position[:2]), error, heading)
-        elif age > _LATE:
-            self._withheld = f"the poses come over {_LATE:g} s after their ranges"
+            self._add_to_check(self.check, fix)
         elif self._estimates.is_due(fix.time):
-            fields = self._estimates.fields(fix.time, self._frame.pose_of(fix))
-            if self._autopilot.send(
-                self._autopilot.dialect.MAVLink_vision_position_estimate_message(**fields)
-            ):
+            pose, dialect = self._frame.pose_of(fix), self._autopilot.dialect
+            fields = self._estimates.fields(fix.time, pose, self._clock() - age)
+            if self._autopilot.send(dialect.MAVLink_vision_position_estimate_message(**fields)):
                 self.sent += 1
                 self._recent.append((now := monotonic(), age + now - began))
 
-    def start_over(self, has_moved: bool) -> None:
-        """For a new localizer, whose tag may have a new name. If the site `has_moved`, it leaps."""
-        self._tag, self._has_others = None, False
-        self._estimates.resets += has_moved
+    def count_leap(self) -> None:
+        """For a change of the anchors or the tags, which moves the pose."""
+        self._estimates.resets += 1
 
     def problems(self) -> list[str]:
         """What keeps the autopilot from using the feed just now."""
@@ -88,8 +97,6 @@ class Feed:
             found += ["the autopilot sends no ATTITUDE"] * (self._autopilot.yaw is None)
         elif self.figures().get("longest gap (ms)", inf) > 1e3 * _GAP:
             found.append(f"there are gaps of over {_GAP:g} s, across which PX4 does not start")
-        if self._has_others:
-            found.append(f"several tags are heard, and {self._tag} is sent: set tag, or tags")
         return list(filter(None, found))
 
     def figures(self) -> dict[str, float]:
@@ -110,4 +117,28 @@ class Feed:
 
     def close(self) -> None:
         self._autopilot.close()
-        gc.unfreeze()
+
+    def _doubt_about(self, fix: Fix, age: float) -> str:
+        autopilot = self._autopilot
+        if doubt := self._vehicle.doubt_in_flight(fix, self._settings.mavlink_height):
+            return doubt
+        if age > LATE and not self.check:
+            return f"the poses come over {LATE:g} s after their ranges"
+        # Another origin has another declination. With no pose the vehicle stays on the ground.
+        if autopilot.has_origin and autopilot.origin_problem and not autopilot.is_armed:
+            return "the origin is not ours"
+        return ""
+
+    def _add_to_check(self, check: GroundCheck, fix: Fix) -> None:
+        assert fix.position is not None and fix.covariance is not None
+        heading = self._autopilot.yaw
+        if heading is not None and not self._autopilot.origin_problem:
+            error = float(fix.covariance[:2, :2].trace()) ** 0.5
+            check.add(complex(*fix.position[:2]), error, heading, fix.yaw)
+
+
+def _origin_of(settings: FlightSettings) -> Origin | None:
+    if settings.origin_latitude is None or settings.origin_longitude is None:
+        return None
+    elevation = settings.origin_elevation or 0.0
+    return Origin(settings.origin_latitude, settings.origin_longitude, elevation)

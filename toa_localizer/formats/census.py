@@ -13,7 +13,8 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.ordering import BACKWARDS
 from toa_localizer.formats.records import Block
-from toa_localizer.localizer.intake import REWIND, drop_cause
+from toa_localizer.localizer.clocks import REWIND
+from toa_localizer.localizer.intake import drop_cause
 from toa_localizer.radio.ids import natural
 from toa_localizer.radio.site import MAX_ANCHORS
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import Block, Ends, Findings, silenced
-from toa_localizer.localizer.intake import REWIND
+from toa_localizer.localizer.clocks import REWIND
 
 # Sorting holds about 40 bytes a range.
 MAX_UNSORTED = 5_000_000

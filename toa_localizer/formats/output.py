@@ -7,9 +7,10 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from threading import Event, Thread
 from typing import TextIO
 
 from toa_localizer.errors import LocalizerError, UsageError
@@ -20,6 +21,7 @@ _OTHER_FORMATS = (
     "xlsx xls ods json jsonl ndjson xml html parquet npy npz mat pkl h5 bag db3 mcap png jpg svg"
     " pdf gz zip"
 )
+_SYNC_INTERVAL = 1.0  # seconds of a live log that a loss of power can take
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
@@ -85,12 +87,18 @@ def check_replaceable(name: str, is_bag: bool) -> None:
 
 
 @contextmanager
-def text_output(name: str | None, is_result: bool = True) -> Iterator[TextIO]:
-    """The file `name`, or standard output."""
+def text_output(
+    name: str | None, is_result: bool = True, is_live: bool = False
+) -> Iterator[TextIO]:
+    """The file `name`, or standard output. The log of a live run grows under its own name."""
     if name is None or name in ("-", "/dev/stdout"):
         yield sys.stdout
     elif os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name)):
         with open(name, "w", encoding="utf-8", newline="") as stream:  # a pipe or a device
+            yield stream
+    elif is_live:
+        check_replaceable(name, is_bag=False)
+        with _growing(name) as stream:
             yield stream
     else:
         check_replaceable(name, is_bag=False)
@@ -99,6 +107,29 @@ def text_output(name: str | None, is_result: bool = True) -> Iterator[TextIO]:
             path.open("w", encoding="utf-8", newline="") as stream,
         ):
             yield stream
+
+
+@contextmanager
+def _growing(name: str) -> Iterator[TextIO]:
+    """A file that keeps what has been written to it, however the run ends."""
+    path, closing = Path(name).resolve(), Event()
+
+    def keep_on_disk(descriptor: int) -> None:
+        with suppress(OSError):  # writing will say so
+            while not closing.wait(_SYNC_INTERVAL):
+                os.fsync(descriptor)
+        os.close(descriptor)
+
+    try:
+        if path.exists() and path.stat().st_size and not is_own_result(path):
+            log.warning("%s was there already, and is kept as %s", name, set_aside(path))
+        with path.open("w", encoding="utf-8", newline="") as stream:
+            Thread(target=keep_on_disk, args=(os.dup(stream.fileno()),), daemon=True).start()
+            yield stream
+    except OSError as error:
+        raise LocalizerError(f"{name}: cannot write it: {error.strerror or error}") from None
+    finally:
+        closing.set()
 
 
 def _is_dispensable(old: Path, new: Path) -> bool:

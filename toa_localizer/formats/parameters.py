@@ -55,9 +55,9 @@ class NodeSettings(SettingGroup):
     )
     transform_timeout: float = setting(
         10.0,
-        "How long map to odom outlasts the last usable ranges; 0 sends it for ever.",
+        "How long map to odom outlasts the last usable ranges.",
         "s",
-        bounds=(0.0, 86400.0),
+        bounds=(0.1, 86400.0),
     )
     as_amcl: bool = setting(False, "Whether to offer AMCL's topic and services too.")
     share: str = setting("", "This node's part of a fleet's tags, such as 2/6; otherwise all.")

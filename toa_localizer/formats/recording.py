@@ -1,6 +1,5 @@
 """Any recording of ranges as one stream of messages, with the other sensors merged in."""
 
-import heapq
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain
@@ -34,6 +33,7 @@ from toa_localizer.formats.tables.altimeter import read_altimeter
 from toa_localizer.formats.tables.poses import read_odometry, read_truth
 from toa_localizer.formats.text.workbook import split_sheet
 from toa_localizer.formats.timing import Timing, in_rounds
+from toa_localizer.localizer.clocks import in_order_of_arrival
 from toa_localizer.radio.ids import IdIndex, TagFilter
 from toa_localizer.radio.site import Site
 from toa_localizer.survey.ground_truth import Truth
@@ -77,12 +77,14 @@ class Recording(ExitStack):
         for source in self._texts:
             source.file.is_urgent = True
 
-    def age(self) -> float | None:
-        """Seconds since the latest ranges that were read arrived, if they are from a live radio."""
-        return min(
-            (own.file.pipe.age for own in self._texts if own.file.pipe and own.file.is_live),
-            default=None,
-        )
+    @property
+    def is_live(self) -> bool:
+        """Whether a radio is being read. That is known once the first range has been."""
+        return any(source.file.is_live for source in self._texts)
+
+    def age(self, time: float) -> float:
+        """Seconds since the live radio's range with this stamp arrived."""
+        return min(source.age(time) for source in self._texts if source.file.is_live)
 
     def progress(self) -> float | None:
         """The share that has been read, if the size is known."""
@@ -122,7 +124,12 @@ class Recording(ExitStack):
             streams.append(chain(*(bag_altimeter(bag, altimeter) for bag in self._bags)))
         elif altimeter and altimeter.altimeter:
             streams.append(read_altimeter(altimeter, self._timing))
-        return _merged(*streams, self.ranges(anchors)) if streams else self.ranges(anchors)
+        ranges = self.ranges(anchors)
+        if not streams:
+            return ranges
+        if self.is_piped:
+            return _checked(in_order_of_arrival(streams, _stamp_of, live=ranges))
+        return _checked(in_order_of_arrival([*streams, ranges], _stamp_of))
 
     def ranges(self, anchors: IdIndex | None, by: str = "") -> Iterator[RadioMessage]:
         """`by` names a table's column whose cells become the messages' groups."""
@@ -208,10 +215,15 @@ def _as_recording_errors() -> Iterator[None]:
         raise RecordingError(str(error)) from None
 
 
-def _merged(*streams: Iterator[Event]) -> Iterator[Event]:
+def _stamp_of(event: Event) -> float:
+    return round(event.time, 6)
+
+
+def _checked(events: Iterator[Event]) -> Iterator[Event]:
+    """The `events`, and at their end a warning of each sensor whose times miss the ranges'."""
     sensors: dict[type, str] = {OdometryMessage: "odometry", AltimeterMessage: "altimeter"}
     spans, radios = {kind: [inf, -inf] for kind in sensors}, [inf, -inf]
-    for event in heapq.merge(*streams, key=lambda event: round(event.time, 6)):
+    for event in events:
         span = spans.get(type(event), radios)
         span[:] = min(span[0], event.time), max(span[1], event.time)
         yield event

@@ -82,30 +82,25 @@ class SensorTaker(Protocol[T]):
     def add_altimeter(self, time: float, reading: float, kind: str) -> T: ...
 
 
-class _SeenFromAbove(NamedTuple):
+class OdometryMessage(NamedTuple):
     time: float
     x: float
     y: float
     yaw: float
-
-
-class OdometryMessage(_SeenFromAbove):
-    """It unpacks as time, x, y and yaw. Its `pose` has z and the tilt too."""
-
-    z = roll = pitch = 0.0
+    z: float = 0.0
+    roll: float = 0.0
+    pitch: float = 0.0
 
     @classmethod
     def of(cls, time: float, pose: Pose) -> "OdometryMessage":
-        message = cls(time, pose.place.real, pose.place.imag, pose.yaw)
-        message.z, message.roll, message.pitch = pose.z, pose.roll, pose.pitch
-        return message
+        return cls(time, pose.place.real, pose.place.imag, pose.yaw, pose.z, pose.roll, pose.pitch)
 
     @property
     def pose(self) -> Pose:
         return Pose(complex(self.x, self.y), self.yaw, self.z, self.roll, self.pitch)
 
     def give_to(self, taker: SensorTaker[T]) -> T:
-        return taker.add_odometry(*self, self.z, roll=self.roll, pitch=self.pitch)
+        return taker.add_odometry(*self[:5], roll=self.roll, pitch=self.pitch)
 
 
 class AltimeterMessage(NamedTuple):

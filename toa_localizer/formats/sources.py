@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from importlib.util import find_spec
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,6 +47,15 @@ class TextSource:
         self.file = stack.enter_context(TextFile(path, recording=True))
         self.progress = self.file.progress
         self._is_file = path != "-" and not self.file.pipe
+        self._newest = -inf  # the stamp of the last range that has come
+
+    def age(self, time: float) -> float:
+        """Seconds since a live radio's range with this stamp arrived, or should have.
+
+        After a stall further up the pipe, old ranges arrive together with new ones.
+        """
+        assert self.file.pipe
+        return self.file.pipe.age + max(self._newest - time, 0.0)
 
     def messages(self, request: Request) -> Iterator[RadioMessage]:
         is_idle = self.file.is_idle
@@ -62,7 +72,11 @@ class TextSource:
         elif request.in_order:
             reread = again if self._is_file else None
             blocks = in_order(blocks, reread, lambda: self.file.is_idle(_PAUSE), self.findings)
-        return unrounded(blocks, request.timing, self.findings)
+        return map(self._noted, unrounded(blocks, request.timing, self.findings))
+
+    def _noted(self, block: Block) -> Block:
+        self._newest = block[-1][0] if block else self._newest
+        return block
 
     def places(self) -> dict[str, list[float]]:
         """The anchors' coordinates, where the device prints them."""

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import dist, nan
 
-from toa_localizer.localizer.fix import anchor_faults
+from toa_localizer.faults import Fault
+from toa_localizer.localizer.fix import anchor_faults, anchor_state
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.state import POSITION
@@ -56,14 +57,19 @@ class Diagnostics:
 def tag_report(body: RigidBody) -> TagReport:
     """The state of one body and of each anchor that it has heard."""
     fit, active, reports = body.latest, set(body.links.active()), []
-    resent = {link.anchor: "sent again" for link in active if body.links.sent_again}
-    faults = anchor_faults(fit, resent | body.faults())
+    lasting = body.faults()
+    faults = anchor_faults(fit, lasting)
     by_anchor: dict[int, list[Link]] = {}
     for link in body.links.all.values():
         by_anchor.setdefault(link.anchor, []).append(link)
     for anchor, links in sorted(by_anchor.items()):
         heard = [link for link in links if link in active]
-        state = faults.get(anchor, "ok") if heard else "silent"
+        if not heard:
+            state = "silent"
+        elif body.links.sent_again and anchor not in lasting:
+            state = "sent again"
+        else:
+            state = anchor_state(faults.get(anchor))
         latest = max(links, key=lambda link: link.time)
         rate = sum(1 / link.interval for link in heard if link.interval > 0)
         residual = fit.residuals.get(anchor) if fit else None
@@ -80,16 +86,20 @@ def tag_report(body: RigidBody) -> TagReport:
 
 
 def _altimeter(body: RigidBody) -> str:
+    if Fault.ALTIMETER_CLOCK in body.clocks.faults:
+        return "not in time with the ranges"
     if not (altimeter := body.tracks.altimeter):
         return "none"
     if altimeter.check.note:
         return "refused"
     if not altimeter.is_heard(body.time):
-        return "silent" if altimeter.has_spoken else "not in time with the ranges"
+        return "silent"
     return "over furniture" if altimeter.has_floor and altimeter.ground.level else "in use"
 
 
 def _odometry(body: RigidBody) -> str:
+    if Fault.ODOMETRY_CLOCK in body.clocks.faults:
+        return "not in time with the ranges"
     if body.tracks.uses_odometry:
         return "in use"
     if not body.tracks.odometry_check.is_usable:

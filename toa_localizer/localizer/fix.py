@@ -1,12 +1,13 @@
 """The result that the library returns, the command prints and the node publishes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.faults import Fault, Notes, notes_of
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, YAW
@@ -15,10 +16,8 @@ from toa_localizer.radio.state import POSITION, YAW
 CHI2_95 = {2: 5.991, 3: 7.815}
 # A known height is reported with this variance, as filters take zero for an error or a certainty.
 HEIGHT_VARIANCE = 0.01**2
-ODOMETRY_ALONE = "no ranges: odometry alone"
-ONE_ANCHOR = "one anchor: the pose is mostly a prediction"
-# Anchors with these names in the status still count towards the pose.
-_STILL_USED = ("blocked", "maybe misplaced")
+# Anchors with these faults still count towards the pose.
+_STILL_USED = (Fault.BLOCKED, Fault.MAYBE_MISPLACED)
 # This share of the variance keeps a very thin covariance positive, whatever rounding did to it.
 _ROUNDING = 1e-10
 
@@ -47,63 +46,72 @@ class Fix:
     final: bool = False  # the one fix of a finished stop, as opposed to a running estimate
     odom_origin: tuple[float, float, float] | None = None  # (x, y, yaw) of the odometry's frame
     anchor_states: dict[str, str] = field(default_factory=dict, hash=False)  # ok, or a fault
+    faults: tuple[Fault, ...] = ()  # for programs; `status` says the same to people
+    notes: Notes = field(default_factory=dict, hash=False, repr=False)  # each fault's sentence
+    lever_arm: float = 0.0  # metres from `position` to the robot's origin, for want of a yaw
+
+    def with_notes(self, notes: Notes) -> "Fix":
+        return replace(self, **_told({**self.notes, **notes}))
 
 
-def anchor_faults(estimate: PoseEstimate | None, faults: Mapping[int, str]) -> dict[int, str]:
+def no_position(cause: str, **details: Any) -> Fix:
+    """The `Fix` of a stop that gave no position."""
+    return Fix(None, None, **_told({Fault.NO_POSITION: cause}), **details)
+
+
+def anchor_faults(estimate: PoseEstimate | None, faults: Mapping[int, Fault]) -> dict[int, Fault]:
     """The gravest fault of each anchor that has one, by index.
 
     The lasting `faults` outrank a range that `estimate` left out, and that outranks a blocked one.
     """
-    blocked, left_out = (estimate.blocked, estimate.left_out) if estimate else ((), ())
-    return {**dict.fromkeys(blocked, "blocked"), **dict.fromkeys(left_out, "left out"), **faults}
+    if not estimate:
+        return dict(faults)
+    blocked = dict.fromkeys(estimate.blocked, Fault.BLOCKED)
+    left_out = dict.fromkeys(estimate.left_out, Fault.LEFT_OUT)
+    return {**blocked, **left_out, **faults}
+
+
+def anchor_state(fault: Fault | None) -> str:
+    """What people call an anchor with this fault."""
+    return fault.value.replace("_", " ") if fault else "ok"
 
 
 def fix_of(
-    model: SiteModel, estimate: PoseEstimate, faults: Mapping[int, str], **details: Any
+    model: SiteModel, estimate: PoseEstimate, faults: Mapping[int, Fault], **details: Any
 ) -> Fix:
     """The `Fix` for `estimate`, in the anchors' frame.
 
-    `faults` names what is wrong with some anchors, by index. `details` are further fields.
+    `faults` has what is wrong with some anchors, by index. `details` are further fields.
     """
-    return Fix(**fields_of(model, estimate, faults)._asdict(), **details)
+    ids, heard = model.site.ids, estimate.residuals.keys()
+    relevant = {k: fault for k, fault in faults.items() if k in heard or fault is Fault.STUCK}
+    faults = dict(sorted(anchor_faults(estimate, relevant).items()))
+    left_out = [anchor for anchor, fault in faults.items() if fault not in _STILL_USED]
+
+    notes = notes_of(Fault.ONE_ANCHOR) if len(heard) == 1 else {}
+    notes.update(estimate.notes)
+    for fault in sorted(set(faults.values()), reverse=True):
+        names = " ".join(ids[anchor] for anchor in faults if faults[anchor] is fault)
+        notes[fault] = f"{anchor_state(fault)}: {names}"
+
+    axes = slice(model.dimension)
+    return Fix(
+        position=estimate.state[axes] + model.origin[axes],
+        covariance=_covariance(model, estimate),
+        yaw=estimate.state.item(YAW) if estimate.has_yaw else None,
+        yaw_variance=estimate.covariance.item(YAW, YAW) if estimate.has_yaw else None,
+        anchors=len(heard - left_out),
+        blocked=tuple(ids[anchor] for anchor in faults if faults[anchor] is Fault.BLOCKED),
+        left_out=tuple(ids[anchor] for anchor in left_out),
+        anchor_states={ids[k]: anchor_state(faults.get(k)) for k in sorted({*heard, *faults})},
+        lever_arm=abs(estimate.lever_arm),
+        **_told(notes),
+        **details,
+    )
 
 
-class Fields(NamedTuple):
-    """Those of a `Fix` that come from an estimate and the anchors' faults."""
-
-    position: Array
-    covariance: Array
-    status: str
-    yaw: float | None
-    yaw_variance: float | None
-    anchors: int
-    blocked: tuple[str, ...]
-    left_out: tuple[str, ...]
-    anchor_states: dict[str, str]
-
-
-def fields_of(model: SiteModel, estimate: PoseEstimate, faults: Mapping[int, str]) -> Fields:
-    axes, heard, ids = slice(model.dimension), estimate.residuals.keys(), model.site.ids
-    states, notes = {ids[anchor]: "ok" for anchor in sorted(heard)}, list(estimate.notes)
-    if len(heard) == 1:
-        notes.insert(0, ONE_ANCHOR)
-    links: tuple[int, tuple[str, ...], tuple[str, ...]] = len(heard), (), ()
-    if faults or estimate.blocked or estimate.left_out:
-        faults = {k: name for k, name in faults.items() if k in heard or "misplaced" not in name}
-        named, by_name = sorted(anchor_faults(estimate, faults).items()), dict[str, list[str]]()
-        for anchor, name in named:
-            by_name.setdefault(name, []).append(ids[anchor])
-            states[ids[anchor]] = name
-        notes += [f"{name}: {' '.join(by_name[name])}" for name in sorted(by_name, reverse=True)]
-        left_out = [anchor for anchor, name in named if name not in _STILL_USED]
-        blocked = tuple(by_name.get("blocked", ()))
-        links = len(heard - left_out), blocked, tuple(ids[anchor] for anchor in left_out)
-    yaw = variance = None
-    if estimate.has_yaw:
-        yaw, variance = estimate.state.item(YAW), estimate.covariance.item(YAW, YAW)
-    position = estimate.state[axes] + model.origin[axes]
-    covariance = _covariance(model, estimate)
-    return Fields(position, covariance, "; ".join(notes) or "ok", yaw, variance, *links, states)
+def _told(notes: Notes) -> dict[str, Any]:
+    return {"status": "; ".join(notes.values()) or "ok", "faults": tuple(notes), "notes": notes}
 
 
 def _covariance(model: SiteModel, estimate: PoseEstimate) -> Array:

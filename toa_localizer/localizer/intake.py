@@ -22,8 +22,6 @@ Ranges: TypeAlias = Mapping[Any, float] | Iterable[tuple[Any, ...]]
 Differences: TypeAlias = Iterable[tuple[Any, ...]]
 Round: TypeAlias = tuple[float, Ranges | Differences, str]  # time, values, tag
 Row: TypeAlias = tuple[int, float, float]  # anchor, range, variance or 0
-# A stamp that is further back than this many seconds is a new run, such as a bag that loops.
-REWIND = 1.0
 _NAMED = 32  # unknown ids that are named; the rest are only counted
 # A reported variance outside these square metres is a driver's way to say that it has none.
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-12, 1e6
@@ -144,10 +142,14 @@ class Intake:
             self.taken += len(rows)
         return name, index, rows
 
-    def drop_unjoined(self, count: int) -> None:
-        """Takes back so many differences, whose pairs have nothing to do with the others."""
+    def take_back(self, count: int, cause: str) -> None:
+        """Counts so many values as dropped after all."""
         self.taken -= count
-        self.dropped["between anchors that no pair joins to the others"] += count
+        self.dropped[cause] += count
+
+    def drop_unjoined(self, count: int) -> None:
+        """For differences whose pairs have nothing to do with the others."""
+        self.take_back(count, "between anchors that no pair joins to the others")
 
     def hints(self) -> tuple[str, ...]:
         """What the user should know about the dropped ranges; each stays the same once given."""

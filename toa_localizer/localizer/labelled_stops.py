@@ -9,7 +9,7 @@ from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.observations import StopRanges
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.fitting.stop_fit import fit_stop
-from toa_localizer.localizer.fix import Fix, fix_of
+from toa_localizer.localizer.fix import Fix, fix_of, no_position
 from toa_localizer.localizer.intake import Differences, Intake, Ranges, Row
 from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.link import Link
@@ -85,7 +85,7 @@ class LabelledStops:
             try:
                 fit = fit_stop(self.model, stop, taught[name].belief)
             except GeometryError as error:
-                yield label, Fix(None, None, str(error), **details)
+                yield label, no_position(str(error), **details)
                 continue
             taught[name].learn_at_stop(fit)
             yield label, fix_of(self.model, fit, named(taught[name].belief.misplaced), **details)

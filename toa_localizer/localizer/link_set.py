@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from math import inf
 from statistics import median
 
+from toa_localizer.faults import SENTENCES, Fault
 from toa_localizer.localizer.intake import Row
 from toa_localizer.radio.anchor_plane import fewest_anchors, too_few
 from toa_localizer.radio.levels import Levels
@@ -11,8 +12,6 @@ from toa_localizer.radio.link import Heard, Link, still_heard
 from toa_localizer.radio.repeats import STUCK
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.track_manager import BLIND
-
-SENT_AGAIN = "the same ranges keep coming: check the tag and its driver"
 
 
 class LinkSet:
@@ -43,7 +42,7 @@ class LinkSet:
         Two circles cross twice, and a body that is `tracked` on a floor knows at which crossing.
         """
         if self.seconds_sent_again(time) > BLIND:
-            return SENT_AGAIN
+            return SENTENCES[Fault.REPEATED_RANGES]
         heard, fewest = self.anchors_heard, self.fewest
         is_spared = tracked and self._model.planar and not self.are_levels
         return too_few(heard, fewest) if heard < fewest - is_spared else ""

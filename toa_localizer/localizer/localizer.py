@@ -1,6 +1,6 @@
 """`Localizer`: time-stamped ranges in, fixes out. It reads no clock and does no I/O."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from math import inf, isfinite
 from typing import Any
@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 
 from toa_localizer.arrays import as_floats
 from toa_localizer.errors import LocalizerError
+from toa_localizer.faults import Fault
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE
+from toa_localizer.localizer.clocks import STRAY, Admission, StampGate
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading.prior import GIVEN_VARIANCE, Heading, HeadingPrior
-from toa_localizer.localizer.intake import REWIND, Differences, Intake, Ranges, Round, Row
+from toa_localizer.localizer.intake import Differences, Intake, Ranges, Round
 from toa_localizer.localizer.rigid_body import Gives, RigidBody
-from toa_localizer.localizer.state_machine import BodyState
 from toa_localizer.radio.error_model import RadioBelief
-from toa_localizer.radio.levels import Difference, Levels
+from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
@@ -52,7 +53,10 @@ class Localizer:
         """Forgets all ranges, and all that was learned from them."""
         self._intake = Intake(self._model, self._tags)
         self._bodies: dict[str, RigidBody] = {}
-        self._rewinds = self._bad_odometry = 0
+        self._range_gates: dict[str, StampGate[Any]] = defaultdict(StampGate)  # by body
+        self._sensor_gates: dict[str, StampGate[Any]] = defaultdict(StampGate)
+        self._dropped: Counter[str] = Counter()  # of the other sensors
+        self._rewinds = 0
         self._without_pose: dict[str, float] = {}  # of the bodies that have been replaced
         self._start_run()
 
@@ -60,9 +64,10 @@ class Localizer:
         """Takes ranges measured at `time`, and returns the fixes that they bring, oldest first.
 
         `ranges` maps anchor ids to metres, or lists (id, metres) or (id, metres, variance). A bad
-        range is dropped and counted. A time slightly before the last is taken as the last.
+        range is dropped and counted. A time slightly before the last is taken as the last. Ranges
+        whose time has jumped wait for the next ones, which show whether it was a stray.
         """
-        return alone(self._add_ranges(time, *self._intake.take(ranges, tag)))
+        return alone(self._add_round(time, *self._intake.take(ranges, tag), False))
 
     def add_differences(self, time: float, differences: Differences, tag: str = "") -> list[Fix]:
         """As `add_ranges`, for time differences of arrival.
@@ -70,7 +75,8 @@ class Localizer:
         Each is (anchor, reference, metres) or (anchor, reference, metres, variance): the distance
         to the anchor less that to the reference. A tag gives either ranges or differences.
         """
-        return alone(self._add_differences(time, *self._intake.take_differences(differences, tag)))
+        taken = self._intake.take_differences(differences, tag)
+        return alone(self._add_round(time, *taken, True))
 
     @collector_paused()
     def add_rounds(self, rounds: Iterable[Round], *, differences: bool = False) -> list[Fix]:
@@ -79,13 +85,12 @@ class Localizer:
         It is faster for a fleet, as it steps the tags together.
         """
         take: Any = self._intake.take_differences if differences else self._intake.take
-        add = self._add_differences if differences else self._add_ranges
         queues = defaultdict[str, list[tuple[Any, ...]]](list)
         fixes: list[list[Fix]] = []  # of each round
 
         async def work_off(queue: list[tuple[Any, ...]]) -> None:
             for number, time, name, index, rows in queue:
-                fixes[number] = await add(time, name, index, rows)
+                fixes[number] = await self._add_round(time, name, index, rows, differences)
 
         try:
             for time, values, tag in rounds:
@@ -116,20 +121,22 @@ class Localizer:
         """
         pose = reported_pose(x, y, yaw, None if self._model.planar else z, roll, pitch)
         if not is_odometry(time, pose):
-            self._bad_odometry += 1
+            self._dropped["odometry that is not finite"] += 1
             return []
-        body, fixes, time = self._robot, list[Fix](), round(time, _TIME_DIGITS)
-        if time < self._prior.odometry.time - REWIND:
+        fixes = []
+        admitted = self._admit("odometry", time, pose)
+        if admitted.is_new_run and not self._robot:
+            self._prior.restart_odometry()
+        for time, pose in admitted.messages:
+            body = self._robot
+            is_in_time = not body or body.clocks.is_in_time(Fault.ODOMETRY_CLOCK, time)
+            if not is_in_time or time <= self._prior.odometry.time:
+                continue
             if body:
-                fixes, body = self._rewind(body)
+                fixes += body.add_odometry(time, pose)
             else:
-                self._prior.restart_odometry()
-        if time <= self._prior.odometry.time:
-            return fixes
-        if body:
-            return fixes + body.add_odometry(time, pose)
-        self._prior.add_odometry(time, pose)
-        return []
+                self._prior.add_odometry(time, pose)
+        return fixes
 
     def add_altimeter(self, time: float, reading: float, kind: str = "height") -> list[Fix]:
         """Takes a `reading` of the robot's altimeter, which counts with the next ranges.
@@ -139,9 +146,13 @@ class Localizer:
         learned. A reading that is not finite says that the sensor has seen nothing.
         """
         check_altimeter(kind, self._model.settings, self._model.has_heights)
-        if not (self._robot and isfinite(time)):
+        if not ((body := self._robot) and isfinite(time)):
             return []
-        return self._robot.add_altimeter(round(time, _TIME_DIGITS), reading, kind)
+        fixes = []
+        for stamp, message in self._admit("altimeter", time, (reading, kind)).messages:
+            if body.clocks.is_in_time(Fault.ALTIMETER_CLOCK, stamp):
+                fixes += body.add_altimeter(stamp, *message)
+        return fixes
 
     def set_heading(
         self, yaw: float, variance: float | None = None, time: float | None = None
@@ -166,6 +177,11 @@ class Localizer:
     def finish(self) -> list[Fix]:
         """Ends the run: returns the stops that are under way. The next range starts afresh."""
         fixes = [fix for body in self._bodies.values() for fix in body.finish()]
+        for gate in self._range_gates.values():
+            self._drop_strays(gate.close())
+        self._range_gates.clear()
+        self._sensor_gates.clear()
+        self._start_run()
         for name in self._bodies:
             self._new_body(name)
         return fixes
@@ -173,9 +189,9 @@ class Localizer:
     def diagnostics(self) -> Diagnostics:
         """The state of each tag and link, and what has been dropped."""
         reports = tuple(map(tag_report, self._bodies.values()))
-        intake, odometry = self._intake, {"odometry that is not finite": self._bad_odometry}
+        intake = self._intake
         received = intake.taken + sum(intake.dropped.values())
-        dropped = {cause: count for cause, count in {**intake.dropped, **odometry}.items() if count}
+        dropped = dict(intake.dropped + self._dropped)
         without_pose = _summed(self._without_pose, self._bodies.values())
         return Diagnostics(reports, received, dropped, intake.hints(), self._rewinds, without_pose)
 
@@ -184,22 +200,45 @@ class Localizer:
         """The first body, which has the odometry."""
         return next(iter(self._bodies.values()), None)
 
-    async def _add_ranges(self, time: float, name: str, index: int, rows: list[Row]) -> list[Fix]:
-        if not rows:
-            return []
-        fixes, body, time = self._body_at(name, time)
-        body.add(time, index, rows)
-        return fixes + await body.step(time)
-
-    async def _add_differences(
-        self, time: float, name: str, index: int, rows: list[Difference]
+    async def _add_round(
+        self, time: float, name: str, index: int, rows: list[Any], are_differences: bool
     ) -> list[Fix]:
         if not rows:
             return []
-        fixes, body, time = self._body_at(name, time)
-        if index not in body.links.levels:
-            body.links.give_levels(index, Levels(self._intake.drop_unjoined))
-        return fixes + await body.add_differences(time, index, rows) + await body.step(time)
+        body = self._bodies.get(name) or self._new_body(name)
+        time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.links.time, 0.0)
+        admitted = self._range_gates[name].admit(time, (index, rows), body.clocks.now())
+        self._drop_strays(admitted.strays)
+        fixes: list[Fix] = []
+        if admitted.is_new_run:
+            fixes, body = self._rewind(body)
+        for time, (index, rows) in admitted.messages:
+            time = max(time, body.links.time)
+            body.clocks.add_ranges(time)
+            if are_differences:
+                if index not in body.links.levels:
+                    body.links.give_levels(index, Levels(self._intake.drop_unjoined))
+                fixes += await body.add_differences(time, index, rows)
+            else:
+                body.add(time, index, rows)
+            fixes += await body.step(time)
+            self._on_round(body, time, fixes)
+        return fixes
+
+    def _on_round(self, body: RigidBody, time: float, fixes: list[Fix]) -> None:
+        """Is told of each round that a `body` has taken, and of the `fixes` so far."""
+
+    def _admit(self, sensor: str, time: float, message: Any, gate: str = "") -> Admission:
+        """Passes a `message` of another sensor than the radio through its `StampGate`."""
+        now = self._robot.clocks.now() if self._robot else -inf
+        admitted = self._sensor_gates[gate or sensor].admit(round(time, _TIME_DIGITS), message, now)
+        if admitted.strays:
+            self._dropped[f"{sensor} {STRAY}"] += len(admitted.strays)
+        return admitted
+
+    def _drop_strays(self, rounds: list[tuple[int, list[Any]]]) -> None:
+        for _, rows in rounds:
+            self._intake.take_back(len(rows), STRAY)
 
     def _start_run(self) -> None:
         """Makes what the first body starts from. Its odometry may come before its ranges."""
@@ -208,24 +247,25 @@ class Localizer:
         if (yaw := self._model.settings.initial_yaw) is not None:
             self._prior.give(Heading("given", yaw, GIVEN_VARIANCE))
 
-    def _body_at(self, name: str, time: float) -> tuple[list[Fix], RigidBody, float]:
-        """The fixes of a run that `time` ends, the body, and the time that it is to take."""
-        fixes: list[Fix] = []
-        body = self._bodies.get(name) or self._new_body(name)
-        time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.links.time, 0.0)
-        if time < body.links.time - REWIND:
-            fixes, body = self._rewind(body)
-        return fixes, body, time if time > body.links.time else body.links.time
-
     def _rewind(self, body: RigidBody) -> tuple[list[Fix], RigidBody]:
+        """Ends a body's run, as its clock has jumped back. Returns its stop, and its successor.
+
+        The robot may have gone on, so the initial heading is past. Only its odometry can show
+        that the last heading still holds.
+        """
         self._rewinds += 1
+        if body is self._robot:
+            past, given = body.heading.past_pose(), self._prior.unused()
+            self._prior = HeadingPrior(self._model)
+            if given:
+                self._prior.give(given)
+            if past:
+                self._prior.remember(past._replace(turning=True))
         return body.finish(), self._new_body(body.name)
 
     def _new_body(self, name: str) -> RigidBody:
         if name in self._bodies:
             self._without_pose = _summed(self._without_pose, [self._bodies[name]])
-        if self._robot and self._robot.name == name:
-            self._start_run()
         is_robot = not self._robot or self._robot.name == name
         prior, belief = (self._prior, self._belief) if is_robot else (None, None)
         parts = self._model, name, self._intake.lever_arms, self._GIVES
@@ -239,13 +279,3 @@ def _summed(earlier: Mapping[str, float], bodies: Iterable[RigidBody]) -> dict[s
     for why, seconds in (item for body in bodies for item in body.machine.without_pose.items()):
         total[why] = total.get(why, 0.0) + seconds
     return total
-
-
-class StopFinder(Localizer):
-    """Gives the same stops, and does not work out the running poses."""
-
-    _GIVES = Gives(poses=False)
-
-    @property
-    def has_had_a_pose(self) -> bool:
-        return any(body.machine.state is not BodyState.STARTING for body in self._bodies.values())

@@ -1,6 +1,5 @@
 """`locate`: one stop of real radios, from arrays."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +10,7 @@ from toa_localizer.arrays import as_floats
 from toa_localizer.errors import GeometryError, LocalizerError
 from toa_localizer.estimation.layout import layout_of
 from toa_localizer.estimation.window import variances_of
+from toa_localizer.faults import Fault
 from toa_localizer.fitting.diagnosis import unit_hint
 from toa_localizer.fitting.observations import StopRanges
 from toa_localizer.fitting.stop_fit import fit_stop
@@ -62,10 +62,9 @@ def locate(
         longest = np.where(np.isfinite(d), d, 0).max(axis=1)
         hint = dropped and unit_hint(model.anchors[longest > 0], longest[longest > 0])
         raise GeometryError(hint) if hint else error from None
-    if not dropped:
-        return fix
-    note = f"dropped {dropped} bad ranges"
-    return replace(fix, status=note if fix.status == "ok" else f"{fix.status}; {note}")
+    return (
+        fix.with_notes({Fault.DROPPED_RANGES: f"dropped {dropped} bad ranges"}) if dropped else fix
+    )
 
 
 @lru_cache(maxsize=16)

@@ -2,7 +2,6 @@
 
 from math import inf
 
-from toa_localizer.localizer.intake import REWIND
 from toa_localizer.pose import Pose
 from toa_localizer.tracking.odometry import Odometry
 
@@ -28,12 +27,14 @@ class OdometrySources:
         """For a source whose next poses are in another frame, or of another point on the robot."""
         self.paths[source] = Odometry()
 
+    def rewind(self, source: str) -> None:
+        """For a source whose clock has jumped back."""
+        if self.paths[source] is self.followed:
+            self.followed = None
+        self.restart(source)
+
     def add(self, source: str, time: float, reported: Pose) -> bool:
         """Takes a pose, and says whether the filter should have it."""
-        if time < self.paths[source].time - REWIND:
-            if self.paths[source] is self.followed:
-                self.followed = None
-            self.restart(source)
         path = self.paths[source]
         if time <= path.time:
             return False

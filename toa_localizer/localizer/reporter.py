@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from math import inf
 
 from toa_localizer.arrays import wrap
+from toa_localizer.faults import Fault
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.localizer.fix import Fields, Fix, fields_of
+from toa_localizer.localizer.fix import Fix, fix_of
 from toa_localizer.pose import Pose
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.radio.state import XY
+from toa_localizer.radio.state import XY, YAW
 from toa_localizer.stops.stop_window import TIME_STEP, StopWindow
 from toa_localizer.tracking.odometry import Odometry
 
@@ -35,7 +36,6 @@ class Reporter:
         self._rate = Throttle(1 / model.settings.pose_rate)
         self._first, self._count = inf, 0  # of the ranges since a fix was last due
         self._batch = inf, 0  # the same for the fix that is due
-        self._last: tuple[PoseEstimate, Mapping[int, str], Fields] | None = None
 
     def count_range(self, time: float, count: int) -> None:
         self._count += count
@@ -52,23 +52,26 @@ class Reporter:
         self,
         time: float,
         estimate: PoseEstimate,
-        faults: Mapping[int, str],
+        faults: Mapping[int, Fault],
         stop: StopWindow | None,
     ) -> Fix:
-        """The fix of `estimate`. At a `stop` that seldom changes, so its fields are kept."""
-        if self._last and self._last[0] is estimate and self._last[1] == faults:
-            fields = self._last[2]
-        else:
-            fields = fields_of(self._model, estimate, faults)
-            self._last = (estimate, faults, fields) if stop else None
+        """The running fix of `estimate`, in motion or at a `stop`."""
         start, count = (stop.start, stop.count) if stop else self._batch
-        position, covariance, status, yaw, variance, used, blocked, left_out, states = fields
-        if self._last:
-            position, covariance, states = position.copy(), covariance.copy(), states.copy()
-        origin = None
-        if yaw is not None and (here := self._odometry.reported_at(time)):
-            frame = Pose(complex(*position[XY]), yaw).frame_of(here)
-            origin = frame.place.real, frame.place.imag, wrap(frame.yaw)
-        pose = position, covariance, status, yaw, variance
-        span = time, start if start < time else time, self._name, stop is None, False
-        return Fix(*pose, count, used, blocked, left_out, *span, origin, states)
+        return fix_of(
+            self._model,
+            estimate,
+            faults,
+            time=time,
+            start=min(start, time),
+            ranges=count,
+            tag=self._name,
+            moving=stop is None,
+            odom_origin=self._odom_origin(time, estimate),
+        )
+
+    def _odom_origin(self, time: float, estimate: PoseEstimate) -> tuple[float, ...] | None:
+        if not (estimate.has_yaw and (reported := self._odometry.reported_at(time))):
+            return None
+        place = complex(*(estimate.state[XY] + self._model.origin[XY]))
+        frame = Pose(place, estimate.state.item(YAW)).frame_of(reported)
+        return frame.place.real, frame.place.imag, wrap(frame.yaw)

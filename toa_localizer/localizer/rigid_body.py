@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
+from toa_localizer.faults import Fault, notes_of
 from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
-from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix, fix_of
+from toa_localizer.localizer.clocks import ClockCheck
+from toa_localizer.localizer.fix import Fix, fix_of, no_position
 from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.localizer.heading.keeper import HeadingKeeper
 from toa_localizer.localizer.heading.prior import Heading, HeadingPrior
-from toa_localizer.localizer.intake import REWIND, Row
-from toa_localizer.localizer.link_set import SENT_AGAIN, LinkSet
+from toa_localizer.localizer.intake import Row
+from toa_localizer.localizer.link_set import LinkSet
 from toa_localizer.localizer.open_stop import OpenStop
 from toa_localizer.localizer.reporter import Reporter, Throttle
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
@@ -41,6 +43,7 @@ _STEP = 0.05  # seconds: the tracker steps at least this often, whatever the pos
 _SILENCE = 1.0  # seconds without news after which a sensor counts as silent
 # Some radios repeat a set for so many seconds, again and again. A note would cut a vehicle's feed.
 _HICCUP = 0.3
+_ONE_PAIR = "one pair of anchors: the pose is mostly a prediction"
 
 
 class Gives(NamedTuple):
@@ -90,7 +93,7 @@ class RigidBody:
         self.time = self._measured = -inf  # of the last step, and of the last measurement
         self._rests_on: Sequence[Link] = ()  # the links, while the radio alone shows a quiet stop
         self._is_aided = False  # whether it has had any input from another sensor than the radio
-        self.borne_out = -inf  # the time of the last ranges that could check the pose, and agreed
+        self.clocks = ClockCheck()
 
     @property
     def heading_source(self) -> str:
@@ -137,7 +140,7 @@ class RigidBody:
         if was_level and self.odometry.has_climbed:
             self.tracks.drive_by(SpatialOdometry(self.odometry))
         self.machine.watch_odometry(time)
-        is_alone = self.tracks.uses_odometry and time - self.links.time > _SILENCE
+        is_alone = self.tracks.uses_odometry and self.clocks.silence(time) > _SILENCE
         return self._ended_stop() + (alone(self.step(time)) if is_alone else [])
 
     def add_altimeter(self, time: float, reading: float, kind: str) -> list[Fix]:
@@ -146,7 +149,7 @@ class RigidBody:
         tracks.finish_step()
         if (height := height_of(reading, kind, self.odometry.at(time))) is None:
             return []
-        if not tracks.altimeter or time < tracks.altimeter.ground.time - REWIND:
+        if not tracks.altimeter:
             tracks.altimeter = Altimeter(self.model, has_floor)
         if has_floor != tracks.altimeter.has_floor:
             raise LocalizerError(NOT_BOTH)
@@ -193,7 +196,6 @@ class RigidBody:
         stands = self.machine.stands(links)
         rests = await self._track(time, links, stands)
         self._decide(time, links, stands and (rests or not self.tracks.is_moving()))
-        self._check_support(links)
         rests = rests and self.machine.state is BodyState.STANDING
         is_plain = rests and not (self.links.are_levels or self.links.sent_again)
         self._rests_on, carried = links if is_plain and not self.odometry.at(time) else (), None
@@ -227,7 +229,6 @@ class RigidBody:
         """A step that would decide nothing anew."""
         self.time = time
         self.tracks.rest(time, self._rests_on)
-        self._check_support(self._rests_on)
         if self._gives.poses and self._reporter.is_due(time) and (shown := self.stop.shown):
             return [self._running_fix(time, shown, self.stop.window)]
         return []
@@ -242,11 +243,11 @@ class RigidBody:
             fixes += self._final_fix(self.stop)
         return fixes
 
-    def faults(self) -> dict[int, str]:
+    def faults(self) -> dict[int, Fault]:
         """The anchors that are stuck or misplaced, by index."""
         faults = named(misplaced) if (misplaced := self.knowledge.belief.misplaced) else {}
         for link in self.links.stuck:
-            faults[link.anchor] = "stuck"
+            faults[link.anchor] = Fault.STUCK
         return faults
 
     def _tracked(self, links: Sequence[Link]) -> PoseEstimate:
@@ -285,7 +286,7 @@ class RigidBody:
             return []
         details = stop.window.details(self.name)
         if estimate is None:
-            return [Fix(None, None, stop.why, **details)]
+            return [no_position(stop.why, **details)]
         estimate = self._checked(self.prior.turned(estimate, stop.window.end))
         return [fix_of(self.model, estimate, self.faults(), **details)]
 
@@ -325,14 +326,6 @@ class RigidBody:
             no_track=tracks.why_not(links),
         )
 
-    def _check_support(self, links: Sequence[Link]) -> None:
-        """Notes when ranges bear the pose out. That takes two anchors, and news from them."""
-        own, stands = self.links, self.machine.state is BodyState.STANDING
-        if self.machine.why or own.sent_again or own.anchors_heard < 2 + own.are_levels:
-            return
-        if stands or not ((tracker := self.tracks.tracker) and tracker.is_coasting(links)):
-            self.borne_out = self.links.time
-
     async def _carried(self, links: Sequence[Link]) -> PoseEstimate | None:
         """At a stop, the tracker's pose, if other sensors than the radio have gone into it."""
         driven, measured = self.tracks.uses_odometry, self.time - self._measured <= _SILENCE
@@ -346,10 +339,10 @@ class RigidBody:
     def _checked(self, estimate: PoseEstimate) -> PoseEstimate:
         """`estimate` with the other sensors' faults. In a mirrored site a yaw means nothing."""
         check, altimeter = self.tracks.odometry_check, self.tracks.altimeter
-        notes = check.notes + (altimeter.check.notes if altimeter else ())
+        notes = {**check.notes, **(altimeter.check.notes if altimeter else {})}
         if notes or check.may_be_mirrored:
             has_yaw = estimate.has_yaw and not check.may_be_mirrored
-            return estimate._replace(notes=notes + estimate.notes, has_yaw=has_yaw)
+            return estimate.with_notes(notes)._replace(has_yaw=has_yaw)
         return estimate
 
     async def _pose(
@@ -366,9 +359,13 @@ class RigidBody:
 
     def _running_fix(self, time: float, estimate: PoseEstimate, stop: StopWindow | None) -> Fix:
         if time - self.links.time > _SILENCE:
-            estimate = estimate._replace(notes=(ODOMETRY_ALONE,))
+            estimate = estimate._replace(notes=notes_of(Fault.NO_RANGES))
         elif self.links.sent_again and self.links.seconds_sent_again(time) >= self._repeats_for:
-            estimate = estimate._replace(notes=(SENT_AGAIN, *estimate.notes))
+            estimate = estimate.with_notes(notes_of(Fault.REPEATED_RANGES))
+        elif self.links.are_levels and self.links.anchors_heard == 2:
+            estimate = estimate.with_notes({Fault.ONE_ANCHOR: _ONE_PAIR})
+        if self.clocks.faults:
+            estimate = estimate.with_notes(notes_of(*self.clocks.faults))
         if self._is_aided:
             estimate = self._checked(self.prior.turned(estimate, time))
         self.latest = estimate

@@ -3,15 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
 
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading.prior import Heading, PastPose
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.localizer.odometry_sources import OdometrySources
-from toa_localizer.localizer.rigid_body import Gives
+from toa_localizer.localizer.rigid_body import Gives, RigidBody
+from toa_localizer.localizer.state_machine import BodyState
+from toa_localizer.localizer.vehicle import Vehicle
 from toa_localizer.pose import Pose
 from toa_localizer.radio.error_model import RadioBelief
+from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.odometry import is_odometry
 
@@ -31,12 +36,24 @@ class Footing(NamedTuple):
 
     has_heading: bool = False
     time: float = -inf  # of the pose
-    borne_out: float = -inf  # the time of the last ranges that could check it, and agreed
     has_height: bool = False  # whether more than the ranges speak for its z
 
 
 class RobotLocalizer(Localizer):
-    """A `Localizer` that can be asked about its first body, which is the one with the odometry."""
+    """A `Localizer` that can be asked about its first body, which is the one with the odometry.
+
+    It tells the `vehicle` of each tag, and uses no other sensor while that is in doubt.
+    """
+
+    def __init__(
+        self,
+        anchors: Mapping[str, ArrayLike] | Site,
+        tags: Mapping[str, ArrayLike] | None = None,
+        vehicle: Vehicle | None = None,
+        **settings: Any,
+    ) -> None:
+        self.vehicle = vehicle or Vehicle()
+        super().__init__(anchors, tags, **settings)
 
     def reset(self) -> None:
         super().reset()
@@ -47,15 +64,30 @@ class RobotLocalizer(Localizer):
     def model(self) -> SiteModel:
         return self._model
 
+    @property
+    def robot_tag(self) -> str | None:
+        """The `tag` of the first body's fixes, once there is one."""
+        return self._robot.name if self._robot else None
+
     def add_odometry_of(self, source: str, time: float, reported: Pose) -> list[Fix]:
         """As `add_odometry`, for one of the `OdometrySources`."""
-        place, yaw, z, roll, pitch = reported
-        if is_odometry(time, reported):
-            if not self.sources.add(source, time, reported):
-                return []
-            if self.sources.paths[source] is not self.sources.followed:
-                self._follow(source)
-        return self.add_odometry(time, place.real, place.imag, yaw, z, roll=roll, pitch=pitch)
+        if not is_odometry(time, reported):
+            return self._add_pose(time, reported)
+        admitted, fixes = self._admit("odometry", time, reported, gate=source), []
+        if admitted.is_new_run:
+            self.sources.rewind(source)
+        for stamp, pose in admitted.messages:
+            if self.sources.add(source, stamp, pose):
+                if self.sources.paths[source] is not self.sources.followed:
+                    self._follow(source)
+                fixes += self._add_pose(stamp, pose)
+        return fixes
+
+    def add_odometry(self, *pose: Any, **tilt: Any) -> list[Fix]:
+        return [] if self.vehicle.is_unknown else super().add_odometry(*pose, **tilt)
+
+    def add_altimeter(self, time: float, reading: float, kind: str = "height") -> list[Fix]:
+        return [] if self.vehicle.is_unknown else super().add_altimeter(time, reading, kind)
 
     def use_the_pause(self) -> None:
         """Does now what would otherwise hold the next pose up. It changes no result."""
@@ -69,13 +101,13 @@ class RobotLocalizer(Localizer):
     def footing(self) -> Footing:
         if not (body := self._robot):
             return Footing()
-        return Footing(bool(body.heading_source), body.time, body.borne_out, body.has_height)
+        return Footing(bool(body.heading_source), body.time, body.has_height)
 
     def memory(self, for_other_tags: bool = False) -> Memory:
         """With other places for the tags the pose moves, so only its heading is handed on."""
         body, prior = self._robot, self._prior
         pose = body.heading.past_pose() if body else prior.past
-        given = None if prior.source else prior.detached()
+        given = prior.unused()
         belief = body.knowledge.belief if body else self._belief
         if for_other_tags and pose and self.footing().has_heading:
             assert body
@@ -90,6 +122,17 @@ class RobotLocalizer(Localizer):
             self._prior.give(memory.given)
         if memory.pose:
             self._prior.remember(memory.pose)
+
+    def _add_pose(self, time: float, pose: Pose) -> list[Fix]:
+        place, yaw, z, roll, pitch = pose
+        return self.add_odometry(time, place.real, place.imag, yaw, z, roll=roll, pitch=pitch)
+
+    def _on_round(self, body: RigidBody, time: float, fixes: list[Fix]) -> None:
+        if self._tags is None:
+            self.vehicle.hear(body.name, time)
+        for fix in fixes:
+            if body is self._robot and not fix.final:
+                self.vehicle.watch(fix)
 
     def _reports(self, past: PastPose) -> Mapping[str, Pose]:
         if not self.sources.followed:
@@ -110,3 +153,13 @@ class PoseFinder(RobotLocalizer):
     """Gives the same running poses, and does not work out the finished stops."""
 
     _GIVES = Gives(stops=False)
+
+
+class StopFinder(RobotLocalizer):
+    """Gives the same stops, and does not work out the running poses."""
+
+    _GIVES = Gives(poses=False)
+
+    @property
+    def has_had_a_pose(self) -> bool:
+        return any(body.machine.state is not BodyState.STARTING for body in self._bodies.values())

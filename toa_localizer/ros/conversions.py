@@ -89,10 +89,9 @@ def altimeter_message(record: AltimeterMessage) -> FluidPressure | Range | Point
     (msgtype, value), own = as_standard(record), header(record.time, "")
     if msgtype == PRESSURE_TYPE:
         return FluidPressure(header=own, fluid_pressure=value)
-    if msgtype == RANGE_TYPE:  # whose limits, being equal, say nothing
-        return Range(
-            header=own, radiation_type=Range.INFRARED, range=min(max(value, 0.0), _FLOAT32)
-        )
+    if msgtype == RANGE_TYPE:  # equal limits would make it a sensor of one fixed distance
+        metres = min(max(value, 0.0), _FLOAT32)
+        return Range(header=own, radiation_type=Range.INFRARED, max_range=_FLOAT32, range=metres)
     return PointStamped(header=own, point=Point(z=value))
 
 

@@ -86,11 +86,6 @@ def _values(context: Any, defaults: Arguments) -> Arguments:
     passed = _passed_names(context)
     arguments = defaults | {name: text for name, text in found.items() if name in passed}
     others = {name: text for name, text in found.items() if text != arguments[name] and text}
-    if not (arguments["anchors"] or arguments["params"]) and others.keys() & {"anchors", "params"}:
-        # A file that passes no site can only mean its own, with all that goes with it.
-        others.pop("namespace", None)  # which it has pushed, if it wants it
-        log.warning(f"no anchors were passed: taking the including file's {', '.join(others)}")
-        return arguments | others
     if others:
         log.info(f"not taking the including file's {', '.join(others)}, which it did not pass")
     return arguments

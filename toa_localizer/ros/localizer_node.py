@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_srvs.srv import Trigger
 
 from toa_localizer.errors import LocalizerError
+from toa_localizer.faults import Fault
 from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings, share_in
@@ -18,6 +19,7 @@ from toa_localizer.formats.records import RadioMessage, give_together
 from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import Memory, RobotLocalizer
+from toa_localizer.localizer.vehicle import SEVERAL_TAGS, Vehicle
 from toa_localizer.radio.ids import TagFilter
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
@@ -40,6 +42,7 @@ from toa_localizer.ros.topics.ranges import RangeTopics
 from toa_localizer.tracking.altimeter.kinds import HEIGHT, check_altimeter
 
 _SILENCE = 3.0  # seconds without a range before diagnostics say so
+_CLOCK_FAULTS = (Fault.ODOMETRY_CLOCK, Fault.ALTIMETER_CLOCK)
 Tags = Mapping[str, Any] | None
 
 
@@ -53,17 +56,20 @@ class LocalizerNode(BaseNode):
         flight = FlightSettings.among(self.values)
         self.values["hover"] |= bool(flight.mavlink)
         site, self._tags = self._read_files()
-        self._localizer = RobotLocalizer(site, self._tags, **asdict(Settings.among(self.values)))
+        self._vehicle = Vehicle(is_named=bool(self.values["tag"] or self._tags))
+        estimation = asdict(Settings.among(self.values))
+        self._localizer = RobotLocalizer(site, self._tags, self._vehicle, **estimation)
+        flight.check_for(self._localizer.model)
         self._state = StateKeeper(settings) if settings.state_file else None
         if self._state:
             self._localizer.recall(self._state.load(self._localizer.model))
         fields = RangeFields.among(self.values)
         self._wanted, self._heard = TagFilter(fields.tag), 0.0
         self._is_fleet_heard = False  # whether ranges of other shares have come
-        self._primary: str | None = None  # the tag of ~/pose
+        self._latest = 0.0, 0.0  # the arrival and the stamp of the first tag's ranges
         self._fleet: list[RadioMessage] = []  # of the other tags, which wait to step together
         self._outputs = Outputs(self, settings.map_frame, self._share)
-        self._flight = FlightOutputs(self, flight, settings, site)
+        self._flight = FlightOutputs(self, flight, settings, site, self._vehicle)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # The topics are served in this order, which is the command's for messages of one time.
         inbox = self._inbox = Inbox(self, self._step_fleet)
@@ -82,7 +88,7 @@ class LocalizerNode(BaseNode):
         self._topics = RangeTopics(self, inbox, fields, site.index, self._on_ranges)
         self._mounts = Mounts(settings, tf.tree) if settings.base_frame and not self._tags else None
         self._sender = Sender(self, settings, tf, self._odometry)
-        self._transform = MapToOdom(self, settings, self._sender, self._odometry)
+        self._transform = MapToOdom(self, settings, self._sender, self._odometry, self._vehicle)
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial, 10)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/reload", self._on_reload)
@@ -111,14 +117,17 @@ class LocalizerNode(BaseNode):
     def _start_over(self, memory: Memory, tags: Tags, site: Site | None = None) -> None:
         """Goes on with a new localizer that knows only `memory`. The initial heading is past."""
         settings = replace(Settings.among(self.values), initial_yaw=None)
-        localizer = RobotLocalizer(site or self._localizer.model.site, tags, **asdict(settings))
+        anchors = site or self._localizer.model.site
+        localizer = RobotLocalizer(anchors, tags, self._vehicle, **asdict(settings))
+        FlightSettings.among(self.values).check_for(localizer.model)
         localizer.recall(memory)
         self._publish(self._localizer.finish())
         has_moved = bool(site) or tags != self._tags
-        self._localizer, self._tags, self._primary = localizer, tags, None
+        self._localizer, self._tags = localizer, tags
         self._transform.reset()
         self._outputs.clear()
-        self._flight.start_over(has_moved)
+        if has_moved:
+            self._flight.count_leap()
         if self._state:
             self._state.save(localizer, at_once=True)
 
@@ -131,21 +140,42 @@ class LocalizerNode(BaseNode):
             return
         tag = self._wanted.name(message.tag)
         if self._mounts and tag is not None:
-            tag = self._mounts.key_of(tag, frame)
-            if self._mounts.places and self._mounts.places != self._tags:
-                self._start_over(self._localizer.memory(for_other_tags=True), self._mounts.places)
-        if tag is None:
+            tag = self._mounted(self._mounts, tag, frame, message.time)
+        first = self._primary
+        if tag is None or (first is None and self._is_of_another_vehicle(tag)):
             return
         self._heard, message = arrival, message if tag == message.tag else message._replace(tag=tag)
-        if self._share or not (self._tags or self._mounts or self._primary in (None, tag)):
+        if self._share or not (self._tags or self._mounts or first in (None, tag)):
             self._fleet.append(message)
             return
+        self._latest = self._inbox.arrival, message.time
         self._odometry.catch_up(message.time)
         self._publish(message.give_to(self._localizer))
         self._localizer.use_the_pause()
         # A message without a stamp is dated as it is taken, so the next one must not wait.
         if message.time != arrival and not self.values["hover"]:
             self._inbox.nothing_due(message.time, self._localizer.next_step())
+
+    @property
+    def _primary(self) -> str | None:
+        """The tag of ~/pose."""
+        return None if self._share else self._localizer.robot_tag
+
+    def _mounted(self, mounts: Mounts, tag: str, frame: str, time: float) -> str | None:
+        """The name of a `tag` among those on the robot, or None if it is not on it."""
+        key = mounts.key_of(tag, frame)
+        if mounts.places and mounts.places != self._tags:
+            self._start_over(self._localizer.memory(for_other_tags=True), mounts.places)
+        if tag in mounts.candidates:
+            self._vehicle.hear(tag, time)
+        elif not mounts.candidates:
+            self._vehicle.name()
+        return key
+
+    def _is_of_another_vehicle(self, tag: str) -> bool:
+        """A new localizer takes its first tag for the vehicle's, so the others wait for that."""
+        vehicle = self._vehicle
+        return vehicle.is_under_way and not self._tags and vehicle.tag not in (None, tag)
 
     def _step_fleet(self) -> None:
         messages, self._fleet = self._fleet, []
@@ -166,6 +196,7 @@ class LocalizerNode(BaseNode):
 
     def _on_reset(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
         self._start_over(Memory(), self._tags)
+        self._vehicle.forget()
         return Trigger.Response(success=True, message="starting afresh")
 
     def _on_reload(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
@@ -190,17 +221,26 @@ class LocalizerNode(BaseNode):
             if fix.position is None:
                 self.warn_once(f"a stop gave no pose: {fix.status}")
                 continue
-            self._flight.feed(fix, self._heard)
-            if self._primary is None and not self._share:  # the first tag has the odometry
-                self._primary = self._localizer.diagnostics().tags[0].tag
-            message = self._outputs.publish(fix, primary := fix.tag == self._primary)
+            primary = fix.tag == self._primary
+            if primary and not fix.final:
+                self._flight.feed(fix, *self._latest)
+            message = self._outputs.publish(fix, primary)
             if not fix.final:
                 self._sender.send_leaves(fix, primary)
             if primary and not fix.final:
-                self._flight.publish(fix, self._odometry.frames.base * bool(self._tags))
+                self._flight.publish(fix, self._frame_on_the_robot())
                 self._transform.on_fix(fix, self._localizer.footing().has_height)
                 if self._amcl:
                     self._amcl.on_pose(message, fix.yaw is not None and not self._transform.why_not)
+
+    def _frame_on_the_robot(self) -> str:
+        """The frame whose position is reported. Our own tag frame is a child of the map."""
+        settings = self._settings
+        base = self._odometry.frames.base or settings.base_frame
+        is_mounted = self._listener.tree.between(
+            base or "base_link", settings.tag_frame, rigid=True
+        )
+        return settings.tag_frame if is_mounted and not self._tags else base
 
     def _say(self, *warnings: str) -> None:
         for text in filter(None, warnings):
@@ -212,6 +252,10 @@ class LocalizerNode(BaseNode):
         health = self._localizer.diagnostics()
         hints = *self._odometry.problems(), *(self._mounts.problems if self._mounts else ())
         hints += (self._altimeter.problem,) if self._altimeter and self._altimeter.problem else ()
+        if self._vehicle.is_unknown and self._steers():
+            hints += (SEVERAL_TAGS,)
+        if fix := self._outputs.poses.get(self._primary or ""):
+            self._say(*(fix.notes[fault] for fault in fix.faults if fault in _CLOCK_FAULTS))
         if self._share and (twice := self._outputs.taken_twice()):
             advice = "give each node another share of the same total"
             hints += (f"another node locates tag {twice[0]} too: {advice}",)
@@ -229,6 +273,11 @@ class LocalizerNode(BaseNode):
             self._say(state.note, state.problem)
             found.append(state_status(name, state.path, state.problem, state.note))
         self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=found))
+
+    def _steers(self) -> bool:
+        """Whether anything here is for a vehicle, and not only for a fleet of tags."""
+        has_bearing = self.values["bearing"] is not None
+        return not self._share and (has_bearing or bool(self._odometry.frames.odom))
 
     def _silence(self, received: int) -> str:
         """Why no ranges come, or ""."""

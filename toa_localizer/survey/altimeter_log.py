@@ -7,7 +7,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.localizer.intake import REWIND
+from toa_localizer.localizer.clocks import StampGate
 from toa_localizer.tracking.altimeter.ground import ALIKE, STEP, Ground
 from toa_localizer.tracking.altimeter.kinds import NOT_BOTH
 
@@ -21,6 +21,7 @@ class AltimeterLog:
     def __init__(self, offset: float) -> None:
         self.has_floor, self._offset, self._run = False, offset, -1
         self._ground: Ground | None = None
+        self._gate: StampGate[float] = StampGate()
         self._rows = array("d")  # the run, the time, z, the noise and the ground's height
         self._heights = array("d")
 
@@ -30,11 +31,15 @@ class AltimeterLog:
         if self._ground and has_floor != self.has_floor:
             raise LocalizerError(NOT_BOTH)
         self._heights.append(height)
-        if not self._ground or time < self._ground.time - REWIND:
+        admitted = self._gate.admit(time, height)
+        if not self._ground or admitted.is_new_run:
             self._ground, self.has_floor, self._run = Ground(has_floor), has_floor, self._run + 1
-        if time > self._ground.time and (own := self._ground.add(time, height)):
-            z = height + self._offset if has_floor else own.z
-            self._rows.extend((self._run, time, z, own.noise, self._ground.floor + own.level))
+        ground = self._ground
+        for stamp, value in admitted.messages:
+            if stamp > ground.time and (reading := ground.add(stamp, value)):
+                z = value + self._offset if has_floor else reading.z
+                level = ground.floor + reading.level
+                self._rows.extend((self._run, stamp, z, reading.noise, level))
 
     def __bool__(self) -> bool:
         return bool(self._rows)

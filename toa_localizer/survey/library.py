@@ -1,6 +1,5 @@
 """The library's functions for whole recordings. They load scipy when they are first called."""
 
-import heapq
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from toa_localizer.arrays import as_floats
 from toa_localizer.errors import GeometryError, LocalizerError
+from toa_localizer.localizer.clocks import in_order_of_arrival
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
@@ -116,7 +116,6 @@ def _feed(
 
     driven = ((time, add_odometry, rest) for time, *rest in poses.tolist())
     heights = map(reading, () if altimeter is None else altimeter)
-    for time, add, rest in heapq.merge(
-        driven, heights, map(checked, ranges), key=lambda event: event[0]
-    ):
+    streams: list[Iterable[tuple[float, Any, Any]]] = [driven, heights, map(checked, ranges)]
+    for time, add, rest in in_order_of_arrival(streams, lambda event: event[0]):
         add(time, *rest)

@@ -1,14 +1,19 @@
 """A whole recording in memory: its ranges as arrays, and its other sensors."""
 
 from array import array
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.localizer.intake import MIXED, REWIND, Differences, Intake, Ranges, Row
+from toa_localizer.localizer.clocks import STRAY, Admission, StampGate
+from toa_localizer.localizer.intake import MIXED, Differences, Intake, Ranges, Row
 from toa_localizer.localizer.labelled_stops import MAX_GROUPS
+from toa_localizer.pose import Pose
 from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.repeats import STUCK, Repeats
 from toa_localizer.radio.site import MAX_ANCHORS
@@ -32,7 +37,9 @@ class Readings:
         self.paths: dict[Path, int] = {}
         self.radios: dict[tuple[str, int], int] = {}  # by body, and the tag's index on it
         self._rows = array("d")
-        self._latest: dict[str, tuple[float, int]] = {}  # each body's time and run
+        self._gates: dict[str, StampGate[Any]] = defaultdict(StampGate)  # by body
+        self._runs: Counter[str] = Counter()
+        self._odometry_gate: StampGate[Pose] = StampGate()
         self._links: dict[tuple[int, int], tuple[Repeats, float, float]] = {}
         self._levels: dict[tuple[int, int], Levels] = {}  # by path and radio
         self._groups = 0  # of levels
@@ -41,28 +48,41 @@ class Readings:
 
     def add_ranges(
         self, time: float, ranges: Ranges, tag: str = "", label: str = ""
-    ) -> Path | None:
-        """Returns the path that the ranges belong to, unless none of them could be used."""
-        name, index, rows = self.intake.take(ranges, tag)
-        if not rows or not isfinite(time):
-            return None
-        path, key = self._place(time, name, index, label)
-        self._keep(time, *key, rows, -1)
-        return path
+    ) -> list[tuple[Path, float]]:
+        """Returns the path and the time of each round that is kept with this one."""
+        kept = []
+        for path, key, stamp, rows in self._admit(time, *self.intake.take(ranges, tag), label):
+            self._keep(stamp, *key, rows, -1)
+            kept.append((path, stamp))
+        return kept
 
     def add_differences(
         self, time: float, differences: Differences, tag: str = "", label: str = ""
-    ) -> Path | None:
+    ) -> list[tuple[Path, float]]:
         """As `add_ranges`. They are kept as levels."""
-        name, index, rows = self.intake.take_differences(differences, tag)
+        taken, kept = self.intake.take_differences(differences, tag), []
+        for path, key, stamp, rows in self._admit(time, *taken, label):
+            levels = self._levels[key] = self._levels.get(key) or Levels(self.intake.drop_unjoined)
+            if levels.ends_before(stamp) is not None or (label and levels.has_heard(rows)):
+                self._close(key)
+            levels.add(stamp, rows)
+            kept.append((path, stamp))
+        return kept
+
+    def _admit(
+        self, time: float, name: str, index: int, rows: list[Any], label: str
+    ) -> Iterator[tuple[Path, tuple[int, int], float, list[Any]]]:
+        """The rounds that pass the body's gate, each after its `_place`. A stop needs no clock."""
         if not rows or not isfinite(time):
-            return None
-        path, key = self._place(time, name, index, label)
-        levels = self._levels[key] = self._levels.get(key) or Levels(self.intake.drop_unjoined)
-        if levels.ends_before(time) is not None or (label and levels.has_heard(rows)):
-            self._close(key)
-        levels.add(time, rows)
-        return path
+            return
+        admitted = Admission([(time, (index, rows))], [])
+        if not label:
+            admitted = self._gates[name].admit(time, (index, rows))
+        for _, strays in admitted.strays:
+            self.intake.take_back(len(strays), STRAY)
+        self._runs[name] += admitted.is_new_run
+        for stamp, (tag, values) in admitted.messages:
+            yield *self._place(name, tag, label), stamp, values
 
     def _close(self, key: tuple[int, int]) -> None:
         time, levels = self._levels[key].close() or (0.0, [])
@@ -70,13 +90,9 @@ class Readings:
             self._keep(time, *key, [own[:3] for own in levels if own.group == group], self._groups)
             self._groups += 1
 
-    def _place(
-        self, time: float, name: str, index: int, label: str
-    ) -> tuple[Path, tuple[int, int]]:
+    def _place(self, name: str, index: int, label: str) -> tuple[Path, tuple[int, int]]:
         """The path of what a tag has measured, and the numbers of that path and of the radio."""
-        latest, run = self._latest.get(name, (time, 0))
-        run += time < latest - REWIND and not label
-        self._latest[name] = time, run
+        run = self._runs[name]
         path = self.paths.setdefault((name, label, run), len(self.paths))
         radio = self.radios.setdefault((name, index), len(self.radios))
         if len(self.paths) > MAX_GROUPS + MAX_ANCHORS:
@@ -99,7 +115,7 @@ class Readings:
         return list(self._links)
 
     def run_of(self, body: str) -> int:
-        return self._latest[body][1]
+        return self._runs[body]
 
     def add_odometry(
         self,
@@ -117,12 +133,14 @@ class Readings:
             time, pose := reported_pose(x, y, yaw, None if is_level else z, roll, pitch)
         ):
             return
-        if time < self._odometry.time - REWIND:
+        admitted = self._odometry_gate.admit(time, pose)
+        if admitted.is_new_run:
             self._odometry, self._odometry_run = Odometry(), self._odometry_run + 1
-        if time > self._odometry.time:
-            self._odometry.add(time, pose)
-            place, *rest = self._odometry.latest
-            self._driven.extend((self._odometry_run, time, place.real, place.imag, *rest))
+        for stamp, reported in admitted.messages:
+            if stamp > self._odometry.time:
+                self._odometry.add(stamp, reported)
+                place, *rest = self._odometry.latest
+                self._driven.extend((self._odometry_run, stamp, place.real, place.imag, *rest))
 
     def add_altimeter(self, time: float, reading: float, kind: str = "height") -> None:
         check_altimeter(kind, self.intake.settings)

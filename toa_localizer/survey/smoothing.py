@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import LocalizerError
+from toa_localizer.faults import SENSOR_FAULTS, Fault, notes_of
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
-from toa_localizer.localizer.fix import ODOMETRY_ALONE, Fix, fix_of
+from toa_localizer.localizer.fix import Fix, fix_of
 from toa_localizer.localizer.intake import Differences, Intake, Ranges
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.radio.link_errors import blocked_and_left_out
@@ -35,7 +36,6 @@ from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 from toa_localizer.survey.paths.radio_priors import RadioPriors
 from toa_localizer.survey.paths.start import restart_strays, start_path
 from toa_localizer.survey.readings import Readings
-from toa_localizer.tracking.odometry_check import MIRRORED
 
 # Seconds between the poses that are solved for, and between those of the filter that starts them.
 _INTERVAL, _START_INTERVAL = 0.1, 0.5
@@ -43,7 +43,7 @@ _INTERVAL, _START_INTERVAL = 0.1, 0.5
 _ROUNDS, _CONVEX, _ATTEMPTS = 7, 2, 3
 # Seconds around a pose whose ranges it is said to rest on, and faster motion than this m/s moves.
 _AROUND, _MOVING = 1.0, 0.05
-_LASTING_NOTES = (*DOUBTS, "misplaced", "maybe misplaced", "stuck", "odometry", "altimeter")
+_LASTING_FAULTS = DOUBTS | SENSOR_FAULTS | {Fault.MISPLACED, Fault.MAYBE_MISPLACED, Fault.STUCK}
 
 
 class Smoother:
@@ -67,8 +67,8 @@ class Smoother:
 
     def add_ranges(self, time: float, ranges: Ranges, tag: str = "") -> None:
         ranges = ranges if isinstance(ranges, Mapping) else list(ranges)
-        if path := self.readings.add_ranges(time, ranges, tag):
-            self._want(path[0], path[2], time)
+        for (body, _, run), stamp in self.readings.add_ranges(time, ranges, tag):
+            self._want(body, run, stamp)
         since, waiting = self._waiting.setdefault(tag, (-inf, {}))
         for item in ranges.items() if isinstance(ranges, Mapping) else ranges:
             waiting[item[0]] = item
@@ -80,8 +80,8 @@ class Smoother:
     def add_differences(self, time: float, differences: Differences, tag: str = "") -> None:
         """The filter gets them all, as only those of one moment fit together."""
         differences = list(differences)
-        if path := self.readings.add_differences(time, differences, tag):
-            self._want(path[0], path[2], time)
+        for (body, _, run), stamp in self.readings.add_differences(time, differences, tag):
+            self._want(body, run, stamp)
         self._note(self.filter.add_differences(time, differences, tag))
         self._time = time
 
@@ -186,14 +186,13 @@ class Smoother:
         wanted = np.column_stack([np.interp(moments, times, own) for own in states.T])
         nearest = np.interp(moments, times, np.arange(len(poses))).round().astype(int).tolist()
         filtered = np.searchsorted([fix.time for fix in starts[:-1]], moments).tolist()
-        mirrored = MIRRORED in starts[-1].status
+        mirrored = Fault.MIRRORED_SITE in starts[-1].faults
         for time, state, pose, start in zip(moments, wanted, nearest, filtered):
             state[YAW] = wrap(state[YAW])
             heard, blocked, left_out, count = around[pose]
             covariance = covariances.of(poses[pose], state, model.anchors[list(heard)])
-            notes = [
-                own for own in starts[start].status.split("; ") if own.startswith(_LASTING_NOTES)
-            ]
+            notes = {} if heard else notes_of(Fault.NO_RANGES)
+            notes |= {f: text for f, text in starts[start].notes.items() if f in _LASTING_FAULTS}
             estimate = PoseEstimate(
                 state,
                 covariance,
@@ -201,7 +200,7 @@ class Smoother:
                 residuals=heard,
                 blocked=blocked,
                 left_out=left_out,
-                notes=(*[ODOMETRY_ALONE] * (not heard), *notes),
+                notes=notes,
                 lever_arm=form.lever_arm,
             )
             details = {"time": time, "start": time, "ranges": count, "moving": moving[pose]}

@@ -59,7 +59,7 @@ class ConsistencyCheck:
         self._free, self._time, self._confirmations = free, time, 0
         self.covariance, self.doubt = np.zeros((free.stop, free.stop)), 0.0
         self._mixing: tuple[Array, Array] | None = None  # the factors and the terms of `widen`
-        self.misfit = () if fit.consistent else fit.notes[:1]
+        self.misfit = fit.misfit
         self._anchors = len(fit.residuals)
         self._checked: _Situation | None = None  # at the latest check
         self._intervals, self._skipped = 1, 0  # until the next one, and since that one
@@ -112,7 +112,7 @@ class ConsistencyCheck:
 
     def compare(self, fit: PoseEstimate, position: Array, covariance: Array) -> float:
         """Takes a new `fit`, and returns the probability of a tracker's `position` by it."""
-        self.misfit = () if fit.consistent else fit.notes[:1]
+        self.misfit = fit.misfit
         free, support = self._free, 0.0
         near, far = np.zeros((2, *self.covariance.shape))
         for answer in fit.all_answers():

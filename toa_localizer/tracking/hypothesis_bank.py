@@ -123,7 +123,7 @@ class HypothesisBank:
             check.widen(best.covariance)
             doubt = max(doubt, check.doubt)
         notes = geometry_notes(doubt, self._plane, best.covariance)
-        return best._replace(notes=best.notes + notes) if notes else best
+        return best._replace(notes={**best.notes, **notes}) if notes else best
 
     def _log_likelihoods(self, heard: Sequence[Link], active: Sequence[Link]) -> Array:
         """For each tracker, of the links that all take as clear, and of the others staying off."""

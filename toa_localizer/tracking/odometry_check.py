@@ -7,6 +7,7 @@ from collections import deque
 
 import numpy as np
 
+from toa_localizer.faults import Fault, Notes, notes_of
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.gaussians import student_cost
 from toa_localizer.pose import Pose
@@ -14,11 +15,6 @@ from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY
 from toa_localizer.tracking.altimeter.height_check import HeightCheck
 
-MIRRORED = (
-    "odometry turns the other way, so the anchors are mirrored: "
-    "survey with --mirror, or negate every y in the anchors file"
-)
-RUNS_AWAY = "odometry climbs where the ranges do not, so its z is not used"
 # The latest so many places are compared, once there are the fewest. They are so many metres apart.
 _PLACES, _FEWEST, _SPACING = 16, 5, 0.3
 # The share of the path's size by which odometry's drift may bend it.
@@ -35,12 +31,12 @@ _GROSS, _USELESS = 0.12, 1.5
 _MEMORY = 0.99
 
 
-def scale_notes(scale: float) -> tuple[str, ...]:
+def scale_notes(scale: float) -> Notes:
     """The note for odometry whose distances are `scale` times the true ones, if that is gross."""
     if abs(error := scale - 1) < _GROSS:
-        return ()
+        return {}
     amount = f"{abs(error):.0%} {'long' if error > 0 else 'short'}"
-    return (f"odometry reads {amount}: check its unit and the wheels' size",)
+    return {Fault.ODOMETRY_SCALE: f"odometry reads {amount}: check its unit and the wheels' size"}
 
 
 class OdometryCheck:
@@ -61,10 +57,10 @@ class OdometryCheck:
         return self._evidence > 1 / 2
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> Notes:
         """What the status says about the odometry."""
-        own = (MIRRORED,) if self.mirrored else scale_notes(self.scale)
-        return own + (RUNS_AWAY,) * self.z_runs_away
+        notes = notes_of(Fault.MIRRORED_SITE) if self.mirrored else scale_notes(self.scale)
+        return {**notes, **notes_of(Fault.ODOMETRY_HEIGHT)} if self.z_runs_away else notes
 
     def add_height(self, fit: PoseEstimate, z: float, model: SiteModel) -> None:
         """Compares the odometry's `z` with a `fit`. It runs away where a filter sums up an IMU."""

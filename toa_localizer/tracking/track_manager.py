@@ -193,8 +193,7 @@ class TrackManager:
             return self._estimate[1]
         # Odometry checks the tracker better than a fit does, and tells a path from its image.
         estimate = await self._bank.estimate(links, None if self.uses_odometry else self._check)
-        if misfit := self._check.misfit:
-            estimate = estimate._replace(notes=misfit + estimate.notes)
+        estimate = estimate.with_notes(self._check.misfit)
         self._estimate = links, estimate
         return estimate
 

@@ -9,6 +9,7 @@ from statistics import median
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.faults import Fault, notes_of
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
 from toa_localizer.fitting.site_knowledge import SiteKnowledge
 from toa_localizer.radio.anchor_plane import AnchorPlane
@@ -50,7 +51,6 @@ _SCALE = "scale"
 # So many links correct the filter at once. Each has up to four errors.
 _AT_ONCE = SLOTS // 4
 _NONE, _ANCHOR_OF = frozenset[int](), attrgetter("anchor")
-COASTING = "most ranges miss the track: it is a prediction"
 
 
 @dataclass(eq=False)
@@ -184,7 +184,7 @@ class Tracker:
             residuals=dict(zip(map(_ANCHOR_OF, active), residuals)),
             blocked=blocked,
             left_out=left_out,
-            notes=(COASTING,) * self.is_coasting(active),
+            notes=notes_of(Fault.COASTING) if self.is_coasting(active) else {},
             lever_arm=self.lever_arm,
         )
 

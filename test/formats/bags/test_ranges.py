@@ -8,6 +8,7 @@ from drivers import Drivers
 from helpers import HALL, ROOT, anchors_csv, command
 
 from toa_localizer.formats.bags.message_types import OWN_DEFINITIONS
+from toa_localizer.formats.messages.readers import stamp_of
 from toa_localizer.formats.range_fields import _PRESETS, RangeFields
 from toa_localizer.formats.recording import Recording
 
@@ -113,6 +114,19 @@ def known_bag(path, name, rows, storage="sqlite3"):
 def ranges_in(bag, **fields):
     with Recording(str(bag), RangeFields(**fields)) as recording:
         return [(m.tag, *item) for m in recording.ranges(None) for item in m.ranges]
+
+
+@pytest.mark.parametrize(
+    "name, stamp",
+    [
+        ("TDoAMeas", {"stamp": {"sec": 7, "nanosec": 500_000_000}}),
+        ("Sample", {"hts": {"sec": 7, "nanosec": 500_000_000}}),
+        ("MeasurementTdoa2Tx1Rx", {"time_of_validity": {"elapsed_nsec": 7_500_000_000}}),
+    ],
+)
+def test_a_stamp_outside_the_header_counts(name, stamp):
+    assert stamp_of(Drivers().make(name, **stamp), 2.0) == 7.5
+    assert stamp_of(Drivers().make(name), 2.0) == 2.0
 
 
 @pytest.mark.parametrize("storage", ["sqlite3", "mcap", "ros1"])

@@ -34,7 +34,7 @@ def test_a_gap_or_a_leap_gives_no_rate(time, x):
 
 def test_a_converted_bag_has_them(tmp_path):
     (tmp_path / "r.csv").write_text("time,anchor,range\n5,A1,3\n")
-    rows = [",".join(map(str, pose)) for pose in CIRCLE]
+    rows = [",".join(map(str, pose[:4])) for pose in CIRCLE]
     (tmp_path / "o.csv").write_text("\n".join(["time,x,y,yaw", *rows]))
     command("convert", tmp_path / "r.csv", "--odom", tmp_path / "o.csv", "-o", tmp_path / "bag")
     from rosbags.rosbag2 import Reader

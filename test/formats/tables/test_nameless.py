@@ -85,7 +85,9 @@ def test_poses(tmp_path, kind):
     pose = {"position": place, "translation": place, "orientation": turn, "rotation": turn}
     path = echo(tmp_path, kind, pose | {"frame_id": "odom"}, pose | {"frame_id": "odom"})
     expected = [[1_700_000_000.000005 + k, 1.5, 2, 2 * np.arcsin(0.6)] for k in (0, 1)]
-    np.testing.assert_allclose(list(read_odometry(path)), expected, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(
+        [own[:4] for own in read_odometry(path)], expected, rtol=0, atol=1e-6
+    )
     assert read_truth(path).positions.tolist() == [[1.5, 2]] * 2
 
 

@@ -31,7 +31,7 @@ def saved(tmp_path):
 )
 def test_odometry_and_timed_truth(saved, content):
     np.testing.assert_allclose(
-        list(read_odometry(saved(content))), [[1, 0.5, 2, np.pi / 2]], atol=1e-6
+        list(read_odometry(saved(content))), [[1, 0.5, 2, np.pi / 2, 0, 0, 0]], atol=1e-6
     )
     truth = read_truth(saved(content))
     assert (truth.times[0], *truth.positions[0, :2], truth.names) == (1, 0.5, 2, None)
@@ -79,7 +79,7 @@ def test_our_own_track_serves_as_truth_and_as_odometry(tmp_path, name):
     command("track", ranges_csv(tmp_path, along(path)), *site, "-o", tmp_path / name)
     truth = read_truth(tmp_path / name)
     assert truth.yaws is None and truth.positions == pytest.approx(path[:, 1:4], abs=0.1)
-    assert np.array(list(read_odometry(tmp_path / name))) == pytest.approx(
+    assert np.array(list(read_odometry(tmp_path / name)))[:, :4] == pytest.approx(
         path[:, [0, 1, 2, 4]] * [1, 1, 1, 0], abs=0.1
     )
 
@@ -117,4 +117,4 @@ def test_of_two_poses_in_a_table_one_is_chosen_by_option(saved):
         read_truth(path)
     truth = read_truth(path, field="gt_x")
     assert (truth.positions.tolist(), truth.yaws.tolist()) == ([[1, 2]], [0.5])
-    assert list(read_odometry(path, field="uwb_x")) == [pytest.approx((0, 8, 9, 1))]
+    assert list(read_odometry(path, field="uwb_x")) == [pytest.approx((0, 8, 9, 1, 0, 0, 0))]

@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
-from toa_localizer.fitting.sign_check import WRONG_SIGN
-from toa_localizer.localizer.fix import ONE_ANCHOR, Fix
+from toa_localizer.faults import SENSOR_FAULTS, Fault
+from toa_localizer.localizer.fix import Fix
 
 # Anchors that were so in more than this share of the rows that heard them are named, with advice.
 _ADVICE = {
@@ -13,8 +13,11 @@ _ADVICE = {
     "stuck": (0.0, "check its power and the tag's driver"),
     "blocked": (0.5, "move it into sight, or add an anchor there"),
 }
-_COUNTED = {"ranges do not fit": "have ranges that do not fit", ONE_ANCHOR: "rest on one anchor"}
-_SENSORS = ("odometry", "altimeter")
+_COUNTED = {
+    Fault.MISFIT: "have ranges that do not fit",
+    Fault.WRONG_SIGN: "have ranges that do not fit",
+    Fault.ONE_ANCHOR: "rest on one anchor",
+}
 # So many anchors and causes get a line each. Shorter spells without a pose are normal at a start.
 _NAMED, _BRIEF = 5, 1.0
 
@@ -26,7 +29,7 @@ class Summary:
         self._rows: Counter[str] = Counter()
         self._heard = defaultdict[str, int](int)
         self._faults: Counter[tuple[str, str]] = Counter()
-        self._sensors: dict[str, str] = {}  # the latest note on each
+        self._sensors: dict[Fault, str] = {}  # the latest sentence on each
         self._is_flipped = False
 
     def add(self, fix: Fix) -> None:
@@ -34,13 +37,12 @@ class Summary:
             self._heard[anchor] += 1
         if fix.position is None:
             self._rows["gave no position"] += 1
-        elif fix.status != "ok":
-            self._rows.update(text for note, text in _COUNTED.items() if note in fix.status)
+        elif fix.faults:
+            self._rows.update(_COUNTED[fault] for fault in fix.faults if fault in _COUNTED)
             for anchor, state in fix.anchor_states.items():
                 self._faults[anchor, "blocked" if state == "left out" else state] += 1
-            self._is_flipped |= WRONG_SIGN in fix.status
-            notes = {note.partition(" ")[0]: note for note in fix.status.split("; ")}
-            self._sensors |= {name: notes[name] for name in _SENSORS if name in notes}
+            self._is_flipped |= Fault.WRONG_SIGN in fix.faults
+            self._sensors |= {f: text for f, text in fix.notes.items() if f in SENSOR_FAULTS}
 
     def lines(self) -> Iterator[str]:
         for problem, count in self._rows.items():

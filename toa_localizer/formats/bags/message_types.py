@@ -27,15 +27,10 @@ OWN_DEFINITIONS = {
 def own_typestore() -> Any:
     """The standard types that we write, and ours."""
     store = get_typestore(Stores.EMPTY)
-    for msgtype in (
-        OWN_TYPE,
-        OWN_DIFFERENCES,
-        ODOMETRY_TYPE,
-        PRESSURE_TYPE,
-        RANGE_TYPE,
-        POINT_TYPE,
-    ):
+    for msgtype in (OWN_TYPE, OWN_DIFFERENCES, ODOMETRY_TYPE, PRESSURE_TYPE, POINT_TYPE):
         store.register(_types(Channel("", msgtype, "")))
+    # Its last field is new since Humble, which passes over it. Later nodes need it.
+    store.register({RANGE_TYPE: get_typestore(Stores.ROS2_JAZZY).fielddefs[RANGE_TYPE]})
     return store
 
 

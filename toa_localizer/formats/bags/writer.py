@@ -60,7 +60,7 @@ def _altimeter(types: dict[str, Any], header: Any, msgtype: str, value: float) -
     if msgtype == PRESSURE_TYPE:
         return types["FluidPressure"](header, value, 0.0)
     if msgtype == RANGE_TYPE:
-        return types["Range"](header, types["Range"].INFRARED, 0.0, 0.0, np.inf, value)
+        return types["Range"](header, types["Range"].INFRARED, 0.0, 0.0, np.inf, value, 0.0)
     return types["PointStamped"](header, types["Point"](0.0, 0.0, value))
 
 

@@ -28,11 +28,17 @@ ANTENNAS_SHOWN = 16
 
 
 def stamp_of(message: Any, arrival: float) -> float:
-    """The header's time, or `arrival` where there is none or it is zero."""
-    stamp = getattr(getattr(message, "header", None), "stamp", None)
-    if stamp is None or not (stamp.sec or stamp.nanosec):
-        return arrival
-    return round(stamp.sec + stamp.nanosec / 1e9, 6)
+    """The message's own time, or `arrival` where there is none or it is zero."""
+    stamps = (  # CTU's and ATLAS's messages have no header
+        getattr(getattr(message, "header", None), "stamp", None),
+        getattr(message, "stamp", None),
+        getattr(message, "hts", None),
+    )
+    if stamp := next((stamp for stamp in stamps if hasattr(stamp, "nanosec")), None):
+        seconds = stamp.sec + stamp.nanosec / 1e9
+    else:  # ASPN's has a header of its own
+        seconds = getattr(getattr(message, "time_of_validity", None), "elapsed_nsec", 0) / 1e9
+    return round(seconds, 6) if seconds else arrival
 
 
 def frame_of(message: Any) -> str:

@@ -5,12 +5,13 @@ import os
 import time
 from collections import deque
 from contextlib import suppress
+from math import inf
 from queue import Empty, Queue
-from threading import Thread
+from threading import Event, Thread
 from typing import Any
 
 CHUNK = 1 << 16  # bytes
-_QUEUED = 16  # chunks
+_QUEUED = 16 * CHUNK  # bytes that are read ahead
 # A pipe that ends, or brings so many bytes, within so many seconds carries a file and no radio.
 _FILE_BYTES, _WATCH = 2 * CHUNK, 0.25
 _POLL = 0.1  # seconds between looks at whether the pipe was ended
@@ -31,10 +32,12 @@ class Pipe(io.RawIOBase):
     def __init__(self, descriptor: int) -> None:
         self.arrival, self.was_cut = 0.0, False
         self._epoch = time.time() - time.monotonic()
-        self._queue: Queue[tuple[float, bytes | OSError]] = Queue(_QUEUED)
+        self._queue: Queue[tuple[float, bytes | OSError]] = Queue()
+        self._received = self._given = 0  # bytes
+        self._room = Event()
         self._taken: deque[tuple[float, bytes | OSError]] = deque()
         self._is_live: bool | None = None
-        self._left = _QUEUED + 2  # chunks that may still come after the cut
+        self._end_at = inf  # the byte before which it ends
         Thread(target=self._receive, args=(os.dup(descriptor),), daemon=True).start()
         _open.append(self)
 
@@ -63,8 +66,9 @@ class Pipe(io.RawIOBase):
             pass
         if self._taken and self._is_live is None:
             self._is_live = self._watch()
-        self._left -= self.was_cut and len(self._taken) < 2
-        if not self._taken or self._left < 0:
+        if self.was_cut:
+            self._end_at = min(self._end_at, self._received + CHUNK)
+        if not self._taken or self._given >= self._end_at:
             return self._end()
         self.arrival, data = self._taken[0]
         if isinstance(data, OSError):
@@ -76,6 +80,8 @@ class Pipe(io.RawIOBase):
             self._taken.appendleft((self.arrival, data[len(buffer) :]))
         count = min(len(data), len(buffer))
         buffer[:count] = data[:count]
+        self._given += count
+        self._room.set()
         return count
 
     def close(self) -> None:
@@ -83,7 +89,7 @@ class Pipe(io.RawIOBase):
         super().close()
 
     def _end(self) -> int:
-        self._left = -1
+        self._end_at = 0
         if self in _open:
             _open.remove(self)
         return 0
@@ -103,7 +109,11 @@ class Pipe(io.RawIOBase):
         epoch = self._epoch
         try:
             while data := os.read(descriptor, CHUNK):
+                self._received += len(data)
                 self._queue.put((epoch + time.monotonic(), data))
+                while self._received - self._given > _QUEUED:
+                    self._room.wait(_POLL)
+                    self._room.clear()
             self._queue.put((epoch + time.monotonic(), b""))
         except OSError as error:
             self._queue.put((epoch + time.monotonic(), error))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import wraps
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, TypeVar, cast
 
 from toa_localizer.errors import LocalizerError
@@ -39,3 +39,8 @@ def batches(items: Iterator[T], size: int) -> Iterator[list[T]]:
     """Up to `size` of the `items` at a time."""
     while some := list(islice(items, size)):
         yield some
+
+
+def started(items: Iterator[T]) -> Iterator[T]:
+    """The `items`, of which the first has been read. A pipe has then shown whether it is live."""
+    return chain(list(islice(items, 1)), items)

@@ -106,6 +106,10 @@ class HeadingPrior:
             return self.heading
         return Heading(self.heading.source, *self.heading.carried_to(self.odometry.latest))
 
+    def unused(self) -> Heading | None:
+        """A heading that still waits for ranges or odometry, to be handed on."""
+        return None if self.source else self.detached()
+
     def restart_odometry(self) -> None:
         self.heading, self.odometry = self.detached(), Odometry()
 
@@ -178,7 +182,7 @@ class HeadingPrior:
                 return
         if self._is_lost(time, False):
             way = abs(seen[0] - past.pose.then(Pose(tag.lever_arm)).place)
-            cause = "was turning" if past.turning else f"was moved by {way:.1f} m"
+            cause = "may have turned" if past.turning else f"was moved by {way:.1f} m"
             self.past, self._doubted = None, inf
             self._note = f"the robot {cause} while unwatched, so its last heading is void"
 

@@ -6,6 +6,7 @@ from toa_localizer.arrays import wrap
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import Footing
+from toa_localizer.localizer.vehicle import SEVERAL_TAGS, Vehicle
 from toa_localizer.pose import Pose
 from toa_localizer.ros.conversions import transform
 from toa_localizer.ros.frames.odometry_input import OdometryInput
@@ -16,31 +17,45 @@ PERIOD = 0.05  # seconds between two transforms
 
 
 class MapToOdom:
-    """`why_not` says why there is no transform, and is "" while there is one."""
+    """`why_not` says why there is no transform, and is "" while there is one.
+
+    It is that of the last pose that the `vehicle` may steer by. Odometry carries the robot on.
+    """
 
     def __init__(
-        self, node: BaseNode, settings: NodeSettings, sender: Sender, odometry: OdometryInput
+        self,
+        node: BaseNode,
+        settings: NodeSettings,
+        sender: Sender,
+        odometry: OdometryInput,
+        vehicle: Vehicle,
     ) -> None:
         self._node, self._settings, self._sender, self._odometry = node, settings, sender, odometry
-        self._borne_out = -inf, 0.0  # the time of the last usable ranges, and of their arrival
+        self._vehicle = vehicle
+        self._timeout = max(settings.transform_timeout, 2 / node.values["pose_rate"])
         self.reset()
 
     def reset(self) -> None:
         self.why_not, self.was_sent = "there is no pose yet", False
         self._origin: tuple[str, list[float], float] | None = None  # the frame, its place and yaw
         self._sent = -inf
+        self._trusted = -inf, 0.0  # the stamp of the last pose to steer by, and when it came
+        self._distrust = ""  # of the latest pose
 
     def on_fix(self, fix: Fix, has_height: bool) -> None:
         """Takes a running pose of the robot, which may be said to have a height."""
         assert fix.position is not None
-        if fix.yaw is not None and (reported := self._odometry.reported_at(fix.time)):
+        self._distrust = self._vehicle.doubt_about(fix)
+        if not self._distrust:
+            self._trusted = fix.time, self._node.now()
+        if fix.yaw is None or not (reported := self._odometry.reported_at(fix.time)):
+            self._origin = None
+        elif not self._distrust:
             x, y, *z = fix.position.tolist()
             place, yaw, lift, *_ = Pose(complex(x, y), fix.yaw, *z).frame_of(reported)
             # A height that only the ranges give is too rough to lift a robot's costmaps by.
             lift = lift if has_height else 0.0
             self._origin = self._odometry.frames.odom, [place.real, place.imag, lift], wrap(yaw)
-        elif self._settings.transform_timeout:
-            self._origin = None
 
     def tick(self, footing: Footing) -> None:
         """Sends the transform, or notes why not."""
@@ -61,26 +76,24 @@ class MapToOdom:
 
     def _doubt(self, footing: Footing) -> str:
         """Why the transform cannot be relied on, or ""."""
-        timeout, now = self._settings.transform_timeout, self._node.now()
-        if footing.borne_out != self._borne_out[0]:
-            self._borne_out = footing.borne_out, now
-        frames, is_lost = self._odometry.frames, timeout and not footing.has_heading
-        if self._origin and (is_lost or self._origin[0] != frames.odom):
+        frames, (stamp, arrival) = self._odometry.frames, self._trusted
+        if self._origin and not (footing.has_heading and self._origin[0] == frames.odom):
             self._origin = None
-        if self._origin and not timeout:
-            return ""
-        if footing.borne_out == -inf:
-            return "there is no pose yet"
+        if self._vehicle.is_unknown:
+            return SEVERAL_TAGS
+        if stamp == -inf:
+            return self._distrust or "there is no pose yet"
         # The node's clock runs when all input has stopped, and the stamps when a bag plays fast.
-        if timeout and max(now - self._borne_out[1], footing.time - footing.borne_out) > timeout:
-            return f"no usable ranges for over {timeout:g} s"
+        if max(self._node.now() - arrival, footing.time - stamp) > self._timeout:
+            cause = f" ({self._distrust})" if self._distrust else ""
+            return f"no usable ranges for over {self._timeout:g} s{cause}"
         if self._origin:
             return ""
         if not self._odometry.reported_at(footing.time):
             where = "in TF" if frames.in_tf else f"on {self._odometry.topic} or in TF"
             return f"no odometry {where} at the time of the ranges"
         if footing.has_heading:
-            return "the next pose is awaited"
+            return self._distrust or "the next pose is awaited"
         state = "lost" if self.was_sent else "unknown"
         return f"the heading is {state}: give one, or drive a metre"
 

@@ -17,6 +17,7 @@ class Mounts:
         self._settings, self._tree = settings, tree
         self.places: dict[str, Vector] = {}
         self.problems: list[str] = []
+        self.candidates: set[str] = set()  # tags of which any might have the place that one got
         self._heard: dict[str, str] = {}  # the frame of each tag's first message
         self._keys: dict[str, str] = {}  # of `places`, by tag, whose own id may be empty
         self._due, self._known = monotonic() + _PATIENCE, (0, 0, False)
@@ -33,20 +34,30 @@ class Mounts:
 
     def _look(self, is_late: bool) -> None:
         base, found = self._settings.base_frame, {}
-        taken = {base}
+        taken, named = {base}, set()
         for tag in self._heard:
             for frame in self._choices(tag):
                 mount = self._tree.between(base, frame, rigid=True)
                 if mount and frame not in taken:
                     found[tag] = mount.shift
                     taken.add(frame)
+                    if self._names(frame, tag):
+                        named.add(tag)
                     break
         missing = [tag for tag in self._heard if is_late and tag not in found]
         if missing and not found:
             found[missing[0]] = 0.0, 0.0, 0.0
+        self.candidates = self._heard.keys() - named if found.keys() - named else set()
         self.problems = [self._problem(tag, tag in found) for tag in missing]
         self._keys = {tag: str(index) for index, tag in enumerate(found)}
         self.places = dict(zip(self._keys.values(), found.values()))
+
+    def _names(self, frame: str, tag: str) -> bool:
+        """Whether a `frame` is this `tag`'s alone. A driver may put all tags in the same one."""
+        if frame == self._settings.tag_frame:
+            return False
+        frames = list(self._heard.values())
+        return frame != self._heard[tag] or (len(frames) > 1 and frames.count(frame) == 1)
 
     def _choices(self, tag: str) -> list[str]:
         frame = self._settings.tag_frame

@@ -17,6 +17,7 @@ from toa_localizer.ros.frames.listener import Listener
 from toa_localizer.ros.running import BaseNode
 from toa_localizer.ros.topics.inbox import Inbox
 from toa_localizer.ros.topics.types import DEEP
+from toa_localizer.stops.stop_window import TIME_STEP
 
 
 class OdometryInput:
@@ -91,9 +92,11 @@ class OdometryInput:
                 self._take(TF, stamp_of(item, self._node.now()), found.pose)
 
     def _take(self, source: str, time: float, pose: Pose) -> None:
-        if (source == TF) == bool(self.frames.moving):
+        localizer = self._localizer()
+        self._publish(localizer.add_odometry_of(source, time, pose))
+        was_taken = abs(localizer.sources.paths[source].time - time) < TIME_STEP
+        if was_taken and (source == TF) == bool(self.frames.moving):
             self.lead = time - self._node.now()
-        self._publish(self._localizer().add_odometry_of(source, time, pose))
 
     def _look(self) -> None:
         """Works the frames out again if the tree or the topic has changed."""

@@ -1,5 +1,6 @@
 """The pose for those who need north: a flight controller, MAVROS, and whatever takes a GPS fix."""
 
+from contextlib import ExitStack
 from math import degrees, nan
 from time import monotonic
 
@@ -7,12 +8,13 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-from toa_localizer.flight.doubts import doubt_about
 from toa_localizer.flight.feed import Feed
 from toa_localizer.flight.frames import EnuFrame, EnuPose
 from toa_localizer.flight.settings import FlightSettings
+from toa_localizer.formats.background import standard_error_in_background
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.localizer.fix import Fix
+from toa_localizer.localizer.vehicle import Vehicle
 from toa_localizer.radio.site import Site
 from toa_localizer.ros.conversions import header, pose_message
 from toa_localizer.ros.running import BaseNode
@@ -20,53 +22,67 @@ from toa_localizer.ros.status import feed_status
 
 # Seconds without a pose after which the fix says so, and says so again.
 _LOST = 1.0
-# A stamp that is more seconds than this from the node's clock is of another clock.
-_OTHER_CLOCK = 2.0
+_USUAL_BASE = "base_link"
+# Seconds by which a radio delays its ranges at most. Neither autopilot can be told of more.
+_RADIO_DELAY = 0.3
 
 
-class FlightOutputs:
-    """Each output exists only if the `flight` settings have what it needs."""
+class FlightOutputs(ExitStack):
+    """Each output exists only if the `flight` settings have what it needs. It must be closed."""
 
     def __init__(
-        self, node: BaseNode, flight: FlightSettings, settings: NodeSettings, site: Site
+        self,
+        node: BaseNode,
+        flight: FlightSettings,
+        settings: NodeSettings,
+        site: Site,
+        vehicle: Vehicle,
     ) -> None:
-        self._node, self._flight, self._frames = node, flight, settings
+        super().__init__()
+        self._node, self._flight, self._frames, self._vehicle = node, flight, settings, vehicle
         self._enu = None if flight.bearing is None else EnuFrame(site, flight.bearing)
-        self._feed = Feed(flight, site) if flight.mavlink else None
-        for note in self._feed.notes if self._feed else ():
-            node.warn_once(f"mavlink: {note}")
+        self._feed = Feed(flight, site, vehicle, node.now) if flight.mavlink else None
+        self._has_our_clock = False  # whether the ranges are stamped by it
+        if self._feed:
+            self.enter_context(standard_error_in_background())
+            self.callback(self._feed.close)
+            for note in self._feed.notes:
+                node.warn_once(f"mavlink: {note}")
         if self._enu:
             self._poses = node.create_publisher(PoseWithCovarianceStamped, "~/enu_pose", 10)
-        self._fixes, self._fixed, self._frame = None, monotonic(), settings.tag_frame
+        self._fixes, self._fixed, self._frame = None, monotonic(), ""
         if self._enu and flight.origin:
             self._fixes = node.create_publisher(NavSatFix, "~/fix", 10)
             node.every(_LOST / 4, self._say_if_lost)
 
-    def feed(self, fix: Fix, arrived: float) -> None:
-        """Takes any `fix`, before all else is done with it. Its ranges `arrived` at this time."""
-        if self._feed:
-            now = self._node.now()
-            self._feed.add(fix, now - (fix.time if 0 <= now - fix.time < _OTHER_CLOCK else arrived))
+    def feed(self, fix: Fix, arrival: float, stamp: float) -> None:
+        """Takes a running pose of the first tag, before all else is done with it.
 
-    def publish(self, fix: Fix, base: str) -> None:
-        """Takes a running pose of the first tag, or of the robot's frame `base`."""
-        if (
-            not self._enu
-            or self._flight.ground_check
-            or doubt_about(fix, self._flight.mavlink_height)
-        ):
+        The latest ranges have this `stamp`, and their `arrival` is by `time.monotonic`.
+        """
+        if not self._feed:
+            return
+        age, delay = monotonic() - arrival + max(stamp - fix.time, 0.0), self._node.now() - fix.time
+        # If the whole process has stood still, only the stamps show that.
+        self._has_our_clock |= 0 <= delay < _RADIO_DELAY
+        self._feed.add(fix, max(age, delay - _RADIO_DELAY) if self._has_our_clock else age)
+
+    def publish(self, fix: Fix, frame: str) -> None:
+        """Takes a running pose of the first tag, which is that of a `frame` on the robot."""
+        flight, self._frame = self._flight, frame
+        if not self._enu or flight.ground_check:
+            return
+        if self._vehicle.doubt_about(fix, flight.mavlink_height):
             return
         pose = self._enu.pose_of(fix)
-        turned = Fix(
-            pose.position, pose.covariance, "ok", pose.yaw, pose.yaw_variance, time=fix.time
-        )
-        self._poses.publish(pose_message(turned, f"{self._frames.map_frame}_enu"))
-        self._frame = base or self._frames.tag_frame
         self._publish_fix(fix.time, pose)
+        lacks_yaw = flight.mavlink_yaw and pose.yaw is None
+        if not (lacks_yaw or self._vehicle.doubt_in_flight(fix, flight.mavlink_height)):
+            self._publish_pose(fix.time, pose)
 
-    def start_over(self, has_moved: bool) -> None:
+    def count_leap(self) -> None:
         if self._feed:
-            self._feed.start_over(has_moved)
+            self._feed.count_leap()
 
     def statuses(self, name: str) -> list[DiagnosticStatus]:
         """What is new in them goes to the log too."""
@@ -74,15 +90,19 @@ class FlightOutputs:
             return []
         problems, check = (
             feed.problems(),
-            [f"ground check: {feed.check.text}"] if feed.check else [],
+            [f"ground check: {feed.check_text}"] if feed.check else [],
         )
         for text in (*problems, *check):
             self._node.warn_once(f"mavlink: {text}")
         return [feed_status(name, [*check, *problems], feed.figures())]
 
-    def close(self) -> None:
-        if self._feed:
-            self._feed.close()
+    def _publish_pose(self, time: float, pose: EnuPose) -> None:
+        turned = Fix(pose.position, pose.covariance, "ok", pose.yaw, pose.yaw_variance, time=time)
+        message = pose_message(turned, f"{self._frames.map_frame}_enu")
+        # ArduPilot sums the three angles' variances, and takes that for the yaw's.
+        angles = message.pose.covariance.reshape(6, 6)[3:, 3:]
+        angles[0, 0] = angles[1, 1] = angles[2, 2]
+        self._poses.publish(message)
 
     def _say_if_lost(self) -> None:
         if monotonic() - self._fixed > _LOST:
@@ -92,7 +112,10 @@ class FlightOutputs:
         if not (self._fixes and (origin := self._flight.origin)):
             return
         message = NavSatFix(
-            header=header(time, self._frame), latitude=nan, longitude=nan, altitude=nan
+            header=header(time, self._frame or self._frames.base_frame or _USUAL_BASE),
+            latitude=nan,
+            longitude=nan,
+            altitude=nan,
         )
         message.status.status, self._fixed = NavSatStatus.STATUS_NO_FIX, monotonic()
         if pose:

@@ -37,7 +37,7 @@ def sensor_faults(problem: Problem, names: Sequence[str]) -> Iterator[str]:
     for name, share in zip(names, false_shares(problem).tolist()):
         if share:
             yield f"{share:.0%} of anchor {name}'s ranges are false, and were left out: check it"
-    yield from scale_notes(1 / (1 + float(problem.values.odometry[0])))
+    yield from scale_notes(1 / (1 + float(problem.values.odometry[0]))).values()
 
 
 def distances_to_measure(

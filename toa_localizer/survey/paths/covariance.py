@@ -3,6 +3,7 @@
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.faults import MISFITS, Fault
 from toa_localizer.gaussians import mahalanobis_squared
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.outside import outward_covariance, unsettled
@@ -14,7 +15,7 @@ from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 # Only the filter weighs rival places, and hindsight does little against errors that last.
 # So a pose has at least this share of the least covariance among so many of its fixes to each side.
 _FILTERS_SHARE, _NEAR = 0.5, 2
-DOUBTS = ("ambiguous", "ranges do not fit")
+DOUBTS = MISFITS | {Fault.AMBIGUOUS}
 # The link error at a pose grows with the residuals within so many seconds, each of which counts
 # as at most so many standard deviations: one blocked link says little about the others.
 _LOCAL, _CLIPPED = 1.0, 3.0
@@ -64,7 +65,7 @@ def floors(filtered: list[Fix], times: Array, path: Array, anchors: Array | None
     beyond = np.maximum(1 - size / np.maximum(squares, 1e-9), 0.0) * _FILTERS_SHARE
     near = (np.arange(count)[:, None] + np.arange(-_NEAR, _NEAR + 1)).clip(0, count - 1)
     least = near[np.arange(count), np.einsum("nii->n", covariances)[near].argmin(axis=1)]
-    doubted = [any(doubt in fix.status for doubt in DOUBTS) for fix in filtered]
+    doubted = [not DOUBTS.isdisjoint(fix.faults) for fix in filtered]
     shares = np.where(doubted, 1.0, _FILTERS_SHARE)[:, None, None]
     kept = shares * covariances[least] + beyond[:, None, None] * apart[:, None] * apart[..., None]
     if anchors is not None:

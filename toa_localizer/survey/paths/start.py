@@ -3,6 +3,7 @@
 import numpy as np
 
 from toa_localizer.arrays import Array, sums_between
+from toa_localizer.faults import Fault
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, Z, free_axes
@@ -10,8 +11,6 @@ from toa_localizer.survey.headings import start_headings
 from toa_localizer.survey.least_squares.heights import drop_heights
 from toa_localizer.survey.least_squares.problem import Problem
 from toa_localizer.survey.paths.path_adjustment import PathAdjustment
-from toa_localizer.tracking.altimeter.height_check import REFUSED
-from toa_localizer.tracking.odometry_check import MIRRORED, RUNS_AWAY
 
 # The path has strayed if, within so many seconds of a pose, the filter's explains the ranges better
 # by this logarithm of their likelihood, for each range. So many are worth one that says otherwise.
@@ -25,13 +24,13 @@ def start_path(problem: Problem, poses: Array, fixes: list[Fix], model: SiteMode
     for axis in range(free_axes(model.planar).stop):
         own = places[:, axis] - model.origin[axis]
         problem.values.poses[poses, axis] = np.interp(times, moments, own)
-    if MIRRORED in fixes[-1].status:
+    if Fault.MIRRORED_SITE in fixes[-1].faults:
         problem.odometry[poses] = np.nan
-    if RUNS_AWAY in fixes[-1].status:
+    if Fault.ODOMETRY_HEIGHT in fixes[-1].faults:
         problem.odometry[poses, 4] = 0.0
     if not problem.knot_drift:
         problem.heights[poses, 0] -= model.origin[Z]
-    refused = np.array([REFUSED in fix.status for fix in fixes])
+    refused = np.array([Fault.ALTIMETER_REFUSED in fix.faults for fix in fixes])
     if refused.any():  # it takes the filter a while to find that
         drop_heights(
             problem,

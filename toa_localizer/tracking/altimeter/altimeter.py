@@ -38,7 +38,6 @@ class Altimeter:
         self._latest: Reading | None = None  # of those that are not ahead of the ranges
         self._used: Reading | None = None
         self._checked = self._agreed = -inf
-        self.has_spoken = False  # whether it was ever in time with the ranges
 
     def add(self, time: float, height: float) -> Reading | None:
         """Takes a `height` that is later than the last. Returns it as a z, unless it is a step."""
@@ -56,7 +55,6 @@ class Altimeter:
         if not found:
             return []
         last = self._latest = found[-1]
-        self.has_spoken |= self.is_heard(time)
         return [own for own in found if own.doubt == last.doubt and last.time - own.time < ALIKE]
 
     def is_heard(self, time: float) -> bool:

@@ -5,11 +5,12 @@ from collections import deque
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.faults import Fault, Notes
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import Z
 
-REFUSED = "altimeter is not used"
+_REFUSED = "altimeter is not used"
 # The latest so many fits are compared.
 _FITS = 15
 # They share their errors, so the altimeter is refuted if it usually misses them by so many standard
@@ -44,9 +45,9 @@ class HeightCheck:
         return bool(self._fits) and not self.note
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> Notes:
         """What the status says about the altimeter."""
-        return (self.note,) * bool(self.note)
+        return {Fault.ALTIMETER_REFUSED: self.note} if self.note else {}
 
     def add(self, z: float, level: float, fit: PoseEstimate, model: SiteModel) -> bool:
         """Compares a `z` from ground at a `level` with a `fit` in the site of a `model`.
@@ -87,7 +88,7 @@ class HeightCheck:
     def _cause(self, heights: Array) -> str:
         """For the `heights` above whatever ground there was."""
         if (zero := self._zero) is None:
-            return f"{REFUSED}, as the ranges do not follow it: check its unit"
+            return f"{_REFUSED}, as the ranges do not follow it: check its unit"
         readings, errors = heights - zero, np.array(self._fits)[:, -1]
         offset = float(np.median(self._misses(heights)))
         units = dict(_UNITS) if np.median(np.abs(readings)) > _LARGE else {}
@@ -95,9 +96,9 @@ class HeightCheck:
             units |= _SLIPS
         misses = {name: self._miss(zero + own * readings) for name, own in units.items()}
         if misses and misses[unit := min(misses, key=misses.__getitem__)] < _REFUTED:
-            return f"{REFUSED}, as it seems to read {unit}: check its unit"
+            return f"{_REFUSED}, as it seems to read {unit}: check its unit"
         amount = f"{abs(offset):.1f} m too {'high' if offset > 0 else 'low'}"
-        return f"{REFUSED}, as it reads {amount}: check its offset and its unit"
+        return f"{_REFUSED}, as it reads {amount}: check its offset and its unit"
 
 
 def _spread(heights: Array, errors: Array) -> float:
