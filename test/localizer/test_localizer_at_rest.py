@@ -7,9 +7,8 @@ import pytest
 from helpers import HALL, HEIGHT, ROOM, distances, drive, error, feed, holds, standing, stops_of
 
 from toa_localizer import Localizer, LocalizerError, locate
-from toa_localizer.localizer.localizer import StopFinder
 from toa_localizer.localizer.rigid_body import RigidBody
-from toa_localizer.localizer.robot import PoseFinder
+from toa_localizer.localizer.robot import PoseFinder, StopFinder
 from toa_localizer.radio.site import MAX_TAGS
 
 HERE, THERE = (3.0, 2.5), (3.3, 2.7)

@@ -17,9 +17,9 @@ from flights import (
 from helpers import HALL, rms
 
 from toa_localizer import Localizer, LocalizerError
-from toa_localizer.flight.doubts import doubt_about
 from toa_localizer.formats.records import OdometryMessage, RangeMessage
 from toa_localizer.localizer.robot import RobotLocalizer
+from toa_localizer.localizer.vehicle import Vehicle
 
 PATH = flight()
 RANGES = ranges(PATH)
@@ -92,7 +92,7 @@ def test_a_radios_hiccup_does_not_cut_the_feed_but_a_frozen_set_does():
     heard = ranges(PATH[:160], every=1)
     for first, last in ((60, 65), (120, 160)):
         heard[first:last] = [own._replace(ranges=heard[first].ranges) for own in heard[first:last]]
-    doubts = [doubt_about(fix, False) for fix in flown(heard, hover=True)[0]]
+    doubts = [Vehicle().doubt_about(fix, False) for fix in flown(heard, hover=True)[0]]
     assert not any(doubts[20:120]) and all("same ranges" in own for own in doubts[130:])
 
 

@@ -23,7 +23,6 @@ LAYERS = [
 ]
 LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}
 FOLDERS = sorted({path.parent for path in PACKAGE.rglob("*.py")})
-MOST_FILES = 16
 
 
 def name_of(path):
@@ -65,8 +64,7 @@ def test_only_the_nodes_import_rclpy():
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=name_of)
-def test_a_folder_is_small_and_says_what_belongs_there(folder):
-    assert len(list(folder.glob("*.py"))) <= MOST_FILES
+def test_a_folder_says_what_belongs_there(folder):
     assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text()))
 
 

@@ -20,6 +20,7 @@ STRAY = "with a stray stamp"
 # A stamp has jumped ahead if it comes after this many of the sensor's long intervals, and after
 # this many seconds. It would have been out of order with the next one.
 _INTERVALS, _JITTER = 1.5, 0.25
+_OUT_OF_ORDER = 0.05  # seconds by which two drivers' messages may pass each other
 _INTERVALS_KEPT = 64  # two rounds of a radio that sends each of 30 ranges by itself
 # A clock has jumped back once this many stamps agree on it.
 _AGREEING = 3
@@ -53,7 +54,7 @@ class StampGate(Generic[T]):
             return self._follow_jump(time, message, now)
         self._held = []
         strays = [stray for _, stray in held]
-        if time < self.time - REWIND or self._is_ahead(time, now):
+        if time < self.time - REWIND or self._is_ahead(time, now, turns=1 + len(strays)):
             self._held = [(time, message)]
             return Admission([], strays)
         self._pass(time)
@@ -67,7 +68,7 @@ class StampGate(Generic[T]):
     def _goes_on_from_held(self, time: float) -> bool:
         last = self._held[-1][0]
         if last > self.time:
-            return time >= last - min(REWIND, (last - self.time) / 2)
+            return time >= last - _OUT_OF_ORDER
         return time >= last - REWIND and time - last < abs(self.time - time)
 
     def _follow_jump(self, time: float, message: T, now: float) -> Admission:
@@ -91,9 +92,9 @@ class StampGate(Generic[T]):
         # The old clock must have missed its turn, or two tags' clocks would take turns.
         return len(stamps) >= _AGREEING and time - first >= min(self._patience(), REWIND)
 
-    def _is_ahead(self, time: float, now: float) -> bool:
+    def _is_ahead(self, time: float, now: float, turns: int) -> bool:
         jump = time - max(self.time, now)
-        return jump > _JITTER and jump > self._patience()
+        return jump > _JITTER and jump > turns * self._patience()
 
     def _patience(self) -> float:
         """The longest interval may have been an outage, so the second longest counts."""

@@ -362,6 +362,8 @@ class RigidBody:
             estimate = estimate._replace(notes=notes_of(Fault.NO_RANGES))
         elif self.links.sent_again and self.links.seconds_sent_again(time) >= self._repeats_for:
             estimate = estimate.with_notes(notes_of(Fault.REPEATED_RANGES))
+        elif self.links.anchors_heard == 1:
+            estimate = estimate.with_notes(notes_of(Fault.ONE_ANCHOR))
         elif self.links.are_levels and self.links.anchors_heard == 2:
             estimate = estimate.with_notes({Fault.ONE_ANCHOR: _ONE_PAIR})
         if self.clocks.faults:

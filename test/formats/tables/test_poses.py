@@ -31,7 +31,7 @@ def saved(tmp_path):
 )
 def test_odometry_and_timed_truth(saved, content):
     np.testing.assert_allclose(
-        list(read_odometry(saved(content))), [[1, 0.5, 2, np.pi / 2, 0, 0, 0]], atol=1e-6
+        [own[:4] for own in read_odometry(saved(content))], [[1, 0.5, 2, np.pi / 2]], atol=1e-6
     )
     truth = read_truth(saved(content))
     assert (truth.times[0], *truth.positions[0, :2], truth.names) == (1, 0.5, 2, None)
@@ -44,7 +44,9 @@ def test_unlabelled_degrees_are_not_taken_for_radians(saved):
 
 def odometry_with(folder, path, yaws):
     rows = np.column_stack([path[:, :3], yaws])
-    return np.array(list(read_odometry(write_csv(folder / "odom.csv", "time,x,y,heading", rows))))
+    return np.array(list(read_odometry(write_csv(folder / "odom.csv", "time,x,y,heading", rows))))[
+        :, :4
+    ]
 
 
 @pytest.mark.parametrize(
