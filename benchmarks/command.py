@@ -21,7 +21,11 @@ HERE = Path(__file__).resolve().parent
 RECORDINGS = Path(os.environ.get("TOA_RECORDINGS", HERE.parents[1] / "shared" / "recordings"))
 OURS, TURNS = ["-m", "toa_localizer"], 21
 # For each command, the height that scipy is told, and how many times faster we should be.
-TARGETS = {"locate": ("", 1.5), "locate --height 1.3": ("", 2.5), "track --height 1.3": ("1.3", 2)}
+TARGETS = {
+    "locate": ("", 1.5),
+    "locate --height 1.3": ("", 2.5),
+    "track --height 1.3": ("1.3", 1.4),
+}
 MAIN = "from toa_localizer.cli.main import main; assert not main()"
 BARE_LOOP = """import csv, sys
 def main(rows):

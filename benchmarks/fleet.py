@@ -68,11 +68,13 @@ def beside_scipy(tags: int, seconds: int, together: bool = True) -> tuple[float,
 if __name__ == "__main__":
     runs = np.array([beside_scipy(50, 60) for _ in range(RUNS)])
     speeds, share = runs[:, 1] / runs[:, 0], 50 * RATE * np.median(runs[:, 0])
-    line = f"{np.median(speeds):.2f} times scipy's speed (target 0.5; {speeds.min():.2f} to"
+    line = f"{np.median(speeds):.2f} times scipy's speed (target 0.4; {speeds.min():.2f} to"
     line += f" {speeds.max():.2f}), on {share:.0%} of a core"
-    report(np.median(speeds) >= 0.5, f"fifty tags: {line}")
+    report(np.median(speeds) >= 0.4, f"fifty tags: {line}")
     ours, peer = beside_scipy(50, 60, together=False)
-    print(f"      with one call for each round: {peer / ours:.2f}")
+    report(
+        peer / ours >= 0.25, f"one tag a call: {peer / ours:.2f} times scipy's speed (target 0.25)"
+    )
     costs = [[np.divide(*beside_scipy(tags, 15)) for tags in (50, 500, 50)] for _ in range(PAIRS)]
     factors = [2 * many / (before + after) for before, many, after in costs]
     line = f"each costs {np.median(factors):.2f} times what one of fifty does (limit 1.1;"

@@ -3,11 +3,11 @@
 import numpy as np
 
 from toa_localizer.radio.state import VX, X, Z
-from toa_localizer.tracking.measurement import Innovation, Measurement
+from toa_localizer.tracking.measurement import Innovation, Verdict
 from toa_localizer.tracking.motion_models import MotionModel, identities
 
 
-class Height(Measurement):
+class Height:
     """A sensor that reads the body's z, about the site's origin, to within 2 cm."""
 
     def __init__(self, time, z):
@@ -15,6 +15,9 @@ class Height(Measurement):
 
     def innovation(self, poses, bias):
         return Innovation(self.z - poses[..., Z], by_pose=np.eye(4)[Z])
+
+    def gate(self, prediction, weights, lasting):
+        return Verdict()
 
 
 class Conveyor(MotionModel):

@@ -6,15 +6,18 @@ from helpers import HALL, HEIGHT, distances
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.observations import StopRanges, observe
 from toa_localizer.fitting.radio_fit import fit_observations
-from toa_localizer.fitting.site_knowledge import SiteKnowledge
-from toa_localizer.radio.error_model import NOMINAL
+from toa_localizer.fitting.site_learner import SiteLearner
+from toa_localizer.gaussians import Gaussian
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_errors import NOMINAL
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.tracking.motion_models import ConstantVelocity
+from toa_localizer.tracking.heard_links import HeardLinks
+from toa_localizer.tracking.motion_models import ConstantVelocity, constant_velocity
 from toa_localizer.tracking.pose_filter import PoseFilter
 from toa_localizer.tracking.track_start import TrackStarter
+from toa_localizer.tracking.tracker_step import tracker_step
 
 PLACE = (3.0, 2.5)
 ONE_TAG = np.zeros((1, 3))
@@ -46,16 +49,39 @@ def refined(problem, poses, candidate=NOMINAL):
 
 def filter_at_origin(motion=None):
     """A filter in 3D, with a variance of one for each part of the pose and the bias."""
-    return PoseFilter(np.zeros(7), np.eye(7), 0.0, motion or ConstantVelocity(False), planar=False)
+    return PoseFilter(
+        Gaussian(np.zeros(7), np.eye(7)), 0.0, motion or ConstantVelocity(False), planar=False
+    )
 
 
 def starter_of(model):
-    return TrackStarter(SiteKnowledge(model), ONE_TAG, ConstantVelocity(model.planar))
+    return TrackStarter(SiteLearner(model), ONE_TAG, constant_velocity(model.planar))
 
 
-def tracker_at(model, ranges, time=0.0):
+def heard_of(model, links=None):
+    return HeardLinks(model, links or new_links(len(model.anchors)), ONE_TAG)
+
+
+def tracker_at(model, ranges, links=None):
     fit = fit_observations(model, observed(model, ranges), model.prior)
-    return starter_of(model).tracker(time, fit, fit.all_answers()[0])
+    return starter_of(model).tracker(0.0, fit, fit.all_answers()[0], heard_of(model, links))
+
+
+def advance(tracker, time, ranges=None):
+    """Steps a tracker, with one range on each of its links or with none."""
+    links = [] if ranges is None else tracker.heard.links
+    hear(links, time, [] if ranges is None else ranges)
+    tracker.take(tracker_step(*tracker.step_arguments(time, links, is_best=True)), links)
+
+
+def lapped(model, delays, seconds=40):
+    """A tracker that has circled the hall, and its place. Its anchors have these `delays`."""
+    random = np.random.default_rng(0)
+    tracker = tracker_at(model, distances(HALL, (8.5, 4)) + delays)
+    for time in np.arange(1, 5 * seconds + 1) / 5:
+        place = 5 + 3.5 * np.cos(time / 5), 4 + 2.5 * np.sin(time / 5)
+        advance(tracker, time, distances(HALL, place) + random.normal(delays, 0.02))
+    return tracker, place
 
 
 def stop_at(place=PLACE, anchors=HALL, count=100, noise=0.03, seed=0):

@@ -4,6 +4,7 @@ from scipy.spatial.distance import mahalanobis
 from scipy.stats import multivariate_t
 
 from toa_localizer.gaussians import (
+    Gaussian,
     covariance_about,
     mahalanobis_squared,
     moments,
@@ -55,7 +56,7 @@ def test_a_narrower_prior_gives_the_mixture_of_the_two_posteriors(seen):
     gains, totals = priors / (priors + 0.01), priors + 0.01
     means, covariances = (gains * seen)[:, None], (gains * 0.01)[:, None, None]
     weights = normalized(-(seen**2 / totals + np.log(totals)) / 2)
-    found = with_narrower_prior(means[0], covariances[0], *priors, range(1))
+    found = with_narrower_prior(Gaussian(means[0], covariances[0]), *priors, slice(0, 1))
     for own, expected in zip(found, moments(means, covariances, weights)):
         assert own == pytest.approx(expected)
 

@@ -1,10 +1,26 @@
 """The formulas of normal distributions and their mixtures that several layers share."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from toa_localizer.arrays import Array, diagonals, identity
+
+
+class Gaussian(NamedTuple):
+    """A normal distribution of n values, or a stack of them."""
+
+    mean: Array  # (..., n)
+    covariance: Array  # (..., n, n)
+
+    def mapped(self, matrix: Array) -> "Gaussian":
+        """That of the values times a `matrix` (..., m, n)."""
+        mean = (matrix @ self.mean[..., None])[..., 0]
+        return Gaussian(mean, matrix @ self.covariance @ matrix.swapaxes(-1, -2))
+
+    def part(self, entries: slice) -> "Gaussian":
+        return Gaussian(self.mean[..., entries], self.covariance[..., entries, entries])
 
 
 def mahalanobis_squared(apart: Array, covariances: Array) -> Array:
@@ -65,18 +81,22 @@ def _border(n: int) -> Array:
 
 
 def with_narrower_prior(
-    mean: Array, covariance: Array, wide: Array | float, narrow: Array | float, entries: range
-) -> tuple[Array, Array]:
-    """The moments (..., n) of a posterior, if at even odds some constants are smaller than assumed.
+    posterior: Gaussian, wide: Array | float, narrow: Array | float, entries: slice
+) -> Gaussian:
+    """The `posterior`, if at even odds some constants are smaller than was assumed.
 
     The `entries` had the prior variance `wide` (...). A `narrow` one amounts to measuring them as
     zero, and the likelihood of that measurement weighs the two priors against each other.
     """
-    own, noise = slice(entries.start, entries.stop), np.asarray(1 / (1 / narrow - 1 / wide))
-    W = whitening(covariance[..., own, own] + noise[..., None, None] * identity(len(entries)))
-    scores, G = W @ mean[..., own, None], W @ covariance[..., own, :]
+    mean, covariance = posterior
+    noise = np.asarray(1 / (1 / narrow - 1 / wide))
+    unit = identity(entries.stop - entries.start)
+    W = whitening(covariance[..., entries, entries] + noise[..., None, None] * unit)
+    scores = W @ mean[..., entries, None]
+    G = W @ covariance[..., entries, :]
     volumes = np.log(diagonals(W) ** 2 * (noise + wide)[..., None])
     cost = (scores[..., 0] ** 2 - volumes).sum(axis=-1)[..., None, None]
-    weight, shift = (1 - np.tanh(cost / 4)) / 2, scores.swapaxes(-1, -2) @ G
+    weight = (1 - np.tanh(cost / 4)) / 2  # of the narrow prior
+    shift = scores.swapaxes(-1, -2) @ G
     change = G.swapaxes(-1, -2) @ G - (1 - weight) * shift * shift.swapaxes(-1, -2)
-    return mean - (weight * shift)[..., 0, :], covariance - weight * change
+    return Gaussian(mean - (weight * shift)[..., 0, :], covariance - weight * change)

@@ -20,7 +20,7 @@ from walks import along, at_stops, loops, stops_csv
 
 from toa_localizer import Localizer
 from toa_localizer.formats.site_file import read_site
-from toa_localizer.radio.error_model import Calibration
+from toa_localizer.radio.site_errors import Calibration
 
 OFFSETS = dict(zip(HALL, [0.3, 0.1, 0.45, -0.1, 0.2, 0.6]))
 PLACES = np.random.default_rng(0).uniform([1, 1], [9, 7], (10, 2))

@@ -12,11 +12,11 @@ LAP = np.column_stack([5 + 3.5 * np.cos(TURNS), 4 + 3 * np.sin(TURNS)])
 
 def misplaced(anchors, read):
     model, random = site_model(anchors), np.random.default_rng(0)
-    belief = model.prior
+    site_errors = model.prior
     for place in LAP:
         ranges = read(place) + 0.04 * random.normal(size=len(anchors))
-        belief = fit_observations(model, observed(model, ranges), belief).belief
-    return with_misplaced_anchors(model, belief).misplaced
+        site_errors = fit_observations(model, observed(model, ranges), site_errors).site_errors
+    return with_misplaced_anchors(model, site_errors).misplaced
 
 
 @pytest.mark.parametrize("anchors", [HALL, ROOM], ids=["six", "four"])

@@ -8,10 +8,10 @@ from toa_localizer.radio.link_errors import DETOUR, FALSE, SHORT
 from toa_localizer.radio.state import POSE, XY
 
 
-def fit(errors, model=None, belief=None):
+def fit(errors, model=None, site_errors=None):
     model = model or site_model()
     ranges = distances(HALL, PLACE) + errors
-    return fit_observations(model, observed(model, ranges), belief or model.prior)
+    return fit_observations(model, observed(model, ranges), site_errors or model.prior)
 
 
 def test_exact_ranges_are_consistent():
@@ -34,15 +34,15 @@ def test_ranges_that_fit_nothing_are_never_ok_and_a_complaint_widens_the_covaria
 
 
 def taught(draw, stops=30):
-    """The belief after stops all over the hall, whose errors `draw` makes from their distances."""
+    """What stops all over the hall teach, whose errors `draw` makes from their distances."""
     model, random = site_model(), np.random.default_rng(0)
-    belief = model.prior
+    site_errors = model.prior
     for place in random.uniform(1, 7, (stops, 2)):
         exact = distances(HALL, place)
-        belief = fit_observations(
-            model, observed(model, exact + draw(random, exact)), belief
-        ).belief
-    return belief.summary(0.03)
+        site_errors = fit_observations(
+            model, observed(model, exact + draw(random, exact)), site_errors
+        ).site_errors
+    return site_errors.summary(0.03)
 
 
 @pytest.mark.parametrize("size", [0.03, 0.3, 2.0])
@@ -62,16 +62,3 @@ def test_stops_teach_how_often_links_are_long_or_short(excess, kinds):
 def test_a_scale_error_is_believed_when_the_ranges_demand_it(scale):
     radios = taught(lambda random, exact: scale * exact + 0.05 * random.normal(size=6))
     assert radios.bias[1] == pytest.approx(scale, abs=0.02)
-
-
-@pytest.mark.parametrize("false", [0.0, 5.0])
-def test_the_gains_say_where_a_fit_of_slightly_other_ranges_would_be(false):
-    errors, drifts = np.array([false, 0, 0, 0, 0, 0]), np.array([3, -2, 2, 1, -3, 0]) / 100
-    before, after = fit(errors), fit(errors + drifts)
-    moved = (after.state - before.state)[XY]
-    assert np.linalg.norm(moved) > 0.01
-    np.testing.assert_allclose((before.gains @ drifts)[XY], moved, atol=0.002)
-
-
-def test_a_fit_with_a_blocked_link_has_no_gains():
-    assert fit([1.0, 0, 0, 0, 0, 0]).gains is None

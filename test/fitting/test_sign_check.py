@@ -13,13 +13,13 @@ from toa_localizer.fitting.sign_check import FLIPPED, odds_of_flipped_sign
 def odds(sign, anchors=HALL, seed=0):
     """After each of some places, with delays and multipath."""
     model, random, count = site_model(anchors), np.random.default_rng(seed), len(anchors)
-    belief, delays, found = model.prior, random.normal(0, 0.1, count), []
+    site_errors, delays, found = model.prior, random.normal(0, 0.1, count), []
     for place in random.uniform(1, 7, (12, 2)):
         levels = sign * (distances(anchors, place) + delays + random.normal(0, 0.05, count))
         tags = np.zeros(count, int)
         parts = np.arange(count), tags, np.zeros((count, 3)), levels, np.full(count, 0.03**2), tags
-        found.append(odds_of_flipped_sign(PoseProblem(model, observe(model, *parts), belief)))
-        belief = replace(belief, flipped=found[-1])
+        found.append(odds_of_flipped_sign(PoseProblem(model, observe(model, *parts), site_errors)))
+        site_errors = replace(site_errors, flipped=found[-1])
     return found
 
 

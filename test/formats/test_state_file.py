@@ -39,15 +39,16 @@ def read(folder, text, model=MODEL):
 
 def test_all_that_is_saved_comes_back(tmp_path, text):
     memory = read(tmp_path, text)
-    assert memory.pose and memory.reports and memory.belief.sightings
-    assert not np.allclose(memory.belief.means, MODEL.prior.means)
+    assert memory.pose and memory.reports and memory.site_errors.sightings
+    assert len(memory.site_errors.delays.keys) == len(HALL) and memory.site_errors.wheel_error
+    assert not np.allclose(memory.site_errors.means, MODEL.prior.means)
     assert state_text(MODEL, memory) == text
     assert read(tmp_path, state_text(MODEL, Memory())) == Memory()
 
 
 def test_with_other_settings_only_the_pose_holds(tmp_path, text):
     memory = read(tmp_path, text, RobotLocalizer(HALL, height=1.0).model)
-    assert memory.pose and memory.belief is None
+    assert memory.pose and memory.site_errors is None
 
 
 def test_the_order_of_the_anchors_does_not_matter(tmp_path, text):
@@ -66,14 +67,14 @@ def test_changed_anchors_are_named(tmp_path, text, anchors, which):
 
 
 def test_a_newer_version_is_refused(tmp_path, text):
-    with pytest.raises(NewerStateError, match="version 2 is newer than 1"):
-        read(tmp_path, text.replace('"version": 1', '"version": 2'))
+    with pytest.raises(NewerStateError, match="version 3 is newer than 2"):
+        read(tmp_path, text.replace('"version": 2', '"version": 3'))
 
 
 @pytest.mark.parametrize("version", ["0", "true", "0.5", '"1"', "null"])
 def test_a_version_that_no_release_wrote_is_damage(tmp_path, text, version):
     with pytest.raises(DamagedStateError):
-        read(tmp_path, text.replace('"version": 1', f'"version": {version}'))
+        read(tmp_path, text.replace('"version": 2', f'"version": {version}'))
 
 
 def test_a_write_that_fails_leaves_the_old_file_whole(tmp_path, text, monkeypatch):

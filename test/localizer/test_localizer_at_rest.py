@@ -4,11 +4,9 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import HALL, HEIGHT, ROOM, distances, drive, error, feed, holds, standing, stops_of
+from helpers import HALL, HEIGHT, ROOM, distances, error, feed, holds, standing, stops_of
 
 from toa_localizer import Localizer, LocalizerError, locate
-from toa_localizer.localizer.rigid_body import RigidBody
-from toa_localizer.localizer.robot import PoseFinder, StopFinder
 from toa_localizer.radio.site import MAX_TAGS
 
 HERE, THERE = (3.0, 2.5), (3.3, 2.7)
@@ -175,22 +173,6 @@ def test_reset_forgets_everything(localizer):
     assert localizer.finish() == [] and localizer.diagnostics().received == 0
 
 
-@pytest.mark.parametrize("odometry", [False, True])
-def test_the_stops_are_the_same_without_the_running_poses(odometry):
-    stops = []
-    for localizer in (Localizer(HALL, height=HEIGHT), StopFinder(HALL, height=HEIGHT)):
-        fixes = []
-        for m in drive(stops=4, rate=10):
-            if odometry:
-                place, yaw, *_ = m.odometry
-                fixes += localizer.add_odometry(m.time, place.real, place.imag, yaw)
-            fixes += localizer.add_ranges(m.time, m.ranges)
-        stops.append(
-            [(f.time, *f.position, f.status) for f in fixes + localizer.finish() if f.final]
-        )
-    assert stops[0] == stops[1] and len(stops[0]) == 4 and all(fix.final for fix in fixes)
-
-
 def test_the_running_pose_of_a_stop_follows_a_slow_drift_and_is_each_fixs_own():
     rounds = [(t, dict(zip(HALL, distances(HALL, (3 + t / 1500, 2))))) for t in np.arange(600) / 10]
     *_, before, last = feed(Localizer(HALL, height=HEIGHT), rounds)
@@ -210,63 +192,3 @@ def test_the_first_stop_is_where_locate_puts_its_ranges(localizer, seconds, seed
     alone = locate([*HALL.values()], [[*own.values()] for _, own in rounds], height=HEIGHT)
     assert stop.position == pytest.approx(alone.position, abs=0.002)
     assert stop.covariance == pytest.approx(alone.covariance, abs=1e-4)
-
-
-def after_ten_seconds(change):
-    """A stop at which each link's ranges `change`, by the seconds since then. None is a silence."""
-    rounds = []
-    for time, ranges in standing(HALL, HERE, 0, 25):
-        late = [change(time - 10, k, own) for k, own in enumerate(ranges.values())]
-        heard = {anchor: own for anchor, own in zip(ranges, late) if own}
-        rounds.append((time, ranges if time < 10 else heard))
-    return rounds
-
-
-def poses_and_gaps(rounds):
-    fixes = feed(localizer := Localizer(HALL, height=HEIGHT), rounds)
-    poses = [(f.time, f.moving, f.final, f.status, *f.position, f.ranges) for f in fixes]
-    return poses, localizer.diagnostics().seconds_without_pose
-
-
-def is_the_same_without(shortcut, rounds, monkeypatch):
-    def noted(body, time):
-        answers.append(method(body, time))
-        return answers[-1]
-
-    method, answers = getattr(RigidBody, shortcut), []
-    monkeypatch.setattr(RigidBody, shortcut, noted)
-    usual = poses_and_gaps(rounds)
-    monkeypatch.setattr(RigidBody, shortcut, lambda *_: False)
-    return sum(answers), usual == poses_and_gaps(rounds)
-
-
-@pytest.mark.parametrize("rate", [5, 40])
-def test_the_short_steps_at_a_quiet_stop_give_the_poses_of_whole_ones(monkeypatch, rate):
-    rounds = [(m.time, m.ranges) for m in drive(stops=3, rate=rate, dwell=6)]
-    short, is_same = is_the_same_without("_goes_on_resting", rounds, monkeypatch)
-    assert short > 25 and is_same
-
-
-CHANGES = {
-    "silent": lambda t, k, own: own if k else None,
-    "pause": lambda t, k, own: own if t > 7 else None,
-    "stuck": lambda t, k, own: own if k else distances(HALL, HERE)[0],
-    "sent again": lambda t, k, own: distances(HALL, HERE)[k],
-    "drift": lambda t, k, own: own + t / 100 * (k == 0),
-    "noisier": lambda t, k, own: own + 0.06 * np.cos(10 * np.pi * t),
-}
-
-
-@pytest.mark.parametrize("change", CHANGES)
-def test_a_look_at_a_quiet_stop_misses_nothing_that_a_whole_step_finds(monkeypatch, change):
-    rounds = after_ten_seconds(CHANGES[change])
-    short, is_same = is_the_same_without("_looks_the_same", rounds, monkeypatch)
-    assert short > 5 and is_same
-
-
-def test_the_running_poses_are_the_same_without_the_stops():
-    poses = []
-    for localizer in (Localizer(HALL, height=HEIGHT), PoseFinder(HALL, height=HEIGHT)):
-        fixes = feed(localizer, [(m.time, m.ranges) for m in drive(stops=4, rate=10)])
-        poses.append([(f.time, *f.position, *f.covariance.flat) for f in fixes if not f.final])
-    assert poses[0] == poses[1] and len(poses[1]) == len(fixes) > 100

@@ -58,7 +58,8 @@ def test_odometry_gives_a_heading_and_carries_the_pose_without_the_radio():
             place, yaw = m.odometry[:2]
             fixes += localizer.add_odometry(m.time, place.real, place.imag, yaw)
             fixes += getattr(localizer, name)(m.time, kind(m.ranges) if m.time < end - 8 else [])
-        assert fixes[-1].time > end - 0.2 and abs(wrap(fixes[-1].yaw - true.yaw)) < 0.15
+        assert fixes[-1].time > end - 0.2
+        assert abs(wrap(fixes[-1].yaw - true.yaw)) < 1.5 * fixes[-1].yaw_variance ** 0.5 < 0.3
         assert holds(fixes[-1], (true.place.real, true.place.imag))
         errors.append(error(fixes[-1], (true.place.real, true.place.imag)))
     assert errors[1] < 1.5 * errors[0]

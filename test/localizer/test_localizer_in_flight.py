@@ -18,7 +18,6 @@ from helpers import HALL, rms
 
 from toa_localizer import Localizer, LocalizerError
 from toa_localizer.formats.records import OdometryMessage, RangeMessage
-from toa_localizer.localizer.robot import RobotLocalizer
 from toa_localizer.localizer.vehicle import Vehicle
 
 PATH = flight()
@@ -185,14 +184,6 @@ def test_odometry_whose_z_runs_away_is_named_and_still_gives_the_rest():
     assert localizer.diagnostics().tags[0].odometry == "in use"
     errors, held = misses(fixes, path, start=25)
     assert rms(np.linalg.norm(errors, axis=1)) < 0.3 and held > 0.8
-
-
-def test_a_vehicle_in_flight_gets_the_same_poses_whenever_its_checks_run():
-    lazy, eager = (RobotLocalizer(CAGE, hover=True) for _ in range(2))
-    for time, _, heard, *_ in RANGES[:30]:
-        (ours,), (theirs,) = (own.add_ranges(time, heard) for own in (lazy, eager))
-        eager.use_the_pause()
-        assert (ours.covariance == theirs.covariance).all()
 
 
 def test_a_hover_is_no_stop_and_a_slow_start_from_it_is_not_held_back():

@@ -54,7 +54,7 @@ def test_a_delay_is_remembered_while_its_anchor_is_out_of_reach():
 @pytest.mark.parametrize("wheels, note", [(0.82, "short"), (1.2, "long"), (2.0, "long")])
 def test_wheels_of_another_size_are_named_and_do_no_harm(wheels, note):
     (_, pairs), (_, without) = driven(wheels=wheels), driven(wheels=0.0)
-    assert figures(pairs, 30)[0] < 1.2 * figures(without, 30)[0] and figures(pairs)[1] > 0.9
+    assert figures(pairs, 30)[0] < figures(without, 30)[0] + 0.01 and figures(pairs)[1] > 0.9
     assert pairs[-1][0].status.startswith("odometry reads") and note in pairs[-1][0].status
 
 
@@ -162,15 +162,3 @@ def test_a_steps_work_does_not_grow_with_the_anchors_that_were_left_behind():
         body = localizer._bodies[""]
         sizes.append((len(body.links.active()), body.tracks.tracker.filter.bank.means.shape[1]))
     assert (np.max(sizes, axis=0) <= np.max(sizes[:100], axis=0)).all() and max(sizes)[0] < 9
-
-
-@pytest.mark.parametrize("model, leans", [("radio", True), ("paper", False)])
-def test_the_running_pose_at_a_stop_leans_to_the_trackers_unless_it_is_the_papers(model, leans):
-    localizer, random = Localizer(HALL, height=HEIGHT, model=model), np.random.default_rng(0)
-    for time in np.arange(300) / 5:
-        place = lap(min(time, 50))[0]
-        ranges = distances(HALL, (place.real, place.imag)) + DELAYS + 0.02 * random.normal(size=6)
-        fixes = localizer.add_ranges(time, zip(HALL, ranges))
-    (running,), (stop,) = fixes, localizer.finish()
-    ratio = error(running, (place.real, place.imag)) / error(stop, (place.real, place.imag))
-    assert not running.moving and (ratio < 0.97 if leans else ratio == pytest.approx(1, abs=0.03))

@@ -67,14 +67,15 @@ def test_a_memory_that_was_not_used_yet_is_handed_on_whole():
     memory, localizer = driven()[0].memory(), RobotLocalizer(HALL, height=HEIGHT)
     localizer.recall(memory)
     again = localizer.memory()
-    assert again.pose is memory.pose and again.belief is memory.belief
+    assert again.pose is memory.pose and again.site_errors is memory.site_errors
     assert again.reports == memory.reports
 
 
 def test_what_was_learned_makes_the_first_pose_surer():
     memory = driven()[0].memory()
     sizes = [
-        restarted(own, [TOPIC]).covariance.trace() for own in (memory, replace(memory, belief=None))
+        restarted(own, [TOPIC]).covariance.trace()
+        for own in (memory, replace(memory, site_errors=None))
     ]
     assert sizes[0] < 0.8 * sizes[1]
 
@@ -82,14 +83,14 @@ def test_what_was_learned_makes_the_first_pose_surer():
 @pytest.mark.parametrize("left", ["no anchor", "one anchor", "frozen ranges"])
 def test_odometry_and_useless_ranges_do_not_bear_a_pose_out(left):
     localizer = driven()[0]
-    assert localizer.footing() == (True, END.time, True)
+    assert localizer.pose_basis() == (True, END.time, True)
     place, fixes = END.truth.place, []
     for time, ranges in standing(HALL, (place.real, place.imag), END.time + 0.1, 12):
         fixes += localizer.add_odometry_of(TOPIC, time, END.odometry)
         own = {"no anchor": {}, "one anchor": {"A1": ranges["A1"]}, "frozen ranges": END.ranges}
         fixes += localizer.add_ranges(time, own[left])
     trusted = [fix.time for fix in fixes if not (fix.final or localizer.vehicle.doubt_about(fix))]
-    assert max(trusted, default=0) < END.time + 3.5 < time - 8 < localizer.footing().time
+    assert max(trusted, default=0) < END.time + 3.5 < time - 8 < localizer.pose_basis().time
 
 
 def test_odometry_that_is_not_finite_is_counted_and_does_no_harm():

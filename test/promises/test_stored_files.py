@@ -71,5 +71,6 @@ def test_a_state_file_of_format_1():
     memory, written = read_state(path, model), json.loads(path.read_text())["state"]
     assert memory.pose.pose.place == pytest.approx(7.5 + 5.6j, abs=0.1)
     assert memory.reports.keys() == {"topic", "tf"}
-    assert memory.belief.means.tolist() == written["learned"]["means"]
-    assert len(memory.belief.sightings) == len(written["learned"]["sightings"]) > 0
+    assert memory.site_errors.means.tolist() == written["learned"]["means"]
+    assert len(memory.site_errors.sightings) == len(written["learned"]["sightings"]) > 0
+    assert memory.site_errors.delays is None and memory.site_errors.wheel_error is None

@@ -2,7 +2,6 @@ import pytest
 from helpers import HALL, standing
 from parts import ONE_TAG, new_links
 
-from toa_localizer.radio.link import Link
 from toa_localizer.stops.stop_window import StopWindow
 
 
@@ -27,13 +26,3 @@ def test_a_move_splits_the_window_where_it_began():
     following = window.split(*window.departure(links))
     assert (window.end, window.count) == (pytest.approx(4.9), 300)
     assert (following.start, following.count) == (5, 60)
-
-
-def test_a_window_is_still_until_a_range_leaves_its_links_first():
-    window, link = StopWindow(0.05), Link(0, 0, 0.02)
-    for tick in range(7):
-        assert window.is_still(0.5) == (tick == 6)
-        window.add([(link, tick / 10, 3 + 0.008 * tick)])
-    window.add([(link, 0.7, 3.056)])
-    assert not window.is_still(0.5) and window.levels([link]) == {}
-    assert window.levels([])[link] == (pytest.approx(3.028, abs=0.005), False)

@@ -16,7 +16,7 @@ def rounds(messages, tag=""):
 
 
 def rows(messages):
-    return [(*own, own.z, own.roll, own.pitch) for own in messages]
+    return [tuple(message) for message in messages]
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def alone():
     "sensors, share",
     [
         ({"altimeter": rangefinder(PATH, 1 / 3, [(0, 3, 0.4), (12, 14, 0.7)])}, 0.4),
-        ({"altimeter": rangefinder(PATH, 3, [(12, 14, 0.7)])}, 0.4),
+        ({"altimeter": rangefinder(PATH, 3, [(12, 14, 0.7)])}, 0.45),
         ({"altimeter": barometer(PATH, 1 / 3)}, 0.9),
         ({"odometry": rows(odometry(PATH, 1 / 3, reset_at=9))}, 0.7),
         ({"odometry": rows(odometry(PATH, 3))}, 1.0),

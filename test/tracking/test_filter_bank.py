@@ -28,12 +28,3 @@ def test_an_entry_that_may_have_ended_holds_both_cases():
     bank.jump(np.array([0.0, 0.5]), np.array([0.0, 3.0]))
     np.testing.assert_allclose(bank.means[0], [2, 1])
     np.testing.assert_allclose(bank.covariances[0], [[1, 0.5], [0.5, 0.25 + 1 + 3]])
-
-
-@pytest.mark.parametrize("second", [[2, 1], [0, 3]], ids=["others", "the same"])
-def test_each_of_several_banks_gives_its_own_part(second):
-    random, entries = np.random.default_rng(0), np.array([[0, 3], second])
-    banks = FilterBank(*(random.random((2, 3, *[4] * axes)) for axes in (1, 2, 0)))
-    for index, own in enumerate(entries):
-        expected = FilterBank(*(each[index] for each in banks)).part(own)
-        assert all((a[index] == b).all() for a, b in zip(banks.part(entries), expected))

@@ -1,9 +1,8 @@
 import pytest
 from helpers import HALL, distances
-from parts import ONE_TAG, PLACE, hear, new_links, pose_at, site_model, tracker_at
+from parts import ONE_TAG, PLACE, advance, pose_at, site_model, tracker_at
 
 from toa_localizer.radio.state import XY, Y
-from toa_localizer.together import alone
 from toa_localizer.tracking.hypothesis_bank import HypothesisBank
 
 ELSEWHERE = (7.0, 6.0)
@@ -11,14 +10,13 @@ WALL = {name: (4.0 * k, 0.0 + 0.02 * (k % 2), 0.3) for k, name in enumerate("abc
 
 
 def play(bank, anchors, places):
-    links = new_links(len(anchors))
+    links = bank.trackers[0].heard.links
     for tick, place in enumerate(places, 1):
-        hear(links, tick / 10, distances(anchors, place))
         for tracker in bank.trackers:
-            tracker.predict(tick / 10)
-        alone(bank.correct_best(links, links))
-        alone(bank.correct_rivals(tick / 10, links))
-    return alone(bank.estimate(links, None))
+            tracker.hear(bank.trackers[0].heard)
+            advance(tracker, tick / 10, distances(anchors, place))
+        bank.weigh(tick / 10, links)
+    return bank.estimate(None)
 
 
 @pytest.mark.parametrize("truth", [PLACE, ELSEWHERE])

@@ -18,11 +18,6 @@ def test_it_moves_by_the_model_that_it_was_last_given():
     assert own.bank.moments(POSITION)[0] == pytest.approx([1, 0, 0]) and len(own.bank.weights) == 1
 
 
-def test_the_likelihood_of_a_correction_is_the_normal_one():
-    at_zero, at_two = (filter_at_origin().correct(Height(0.0, z)) for z in (0.0, 2.0))
-    assert at_zero - at_two == pytest.approx(2**2 / 2, rel=1e-3)
-
-
 def test_at_rest_it_keeps_its_place_and_loses_its_velocity():
     own = filter_at_origin()
     own.bank.means[:, VX] = 5.0
@@ -41,23 +36,8 @@ def test_its_mirror_image_climbs_where_it_sinks():
 
 def test_an_error_that_fades_tends_to_its_steady_variance():
     own, measurement = filter_at_origin(Conveyor()), Height(0.0, 3.0)
-    measurement.lasting_errors = [LastingError(["air"], 4.0, duration=1.0)]
-    own.correct(measurement)
+    own.correct(measurement, [LastingError("air", 4.0, duration=1.0)])
     for time in range(1, 30):
         own.predict(time)
     mean, covariance = own.bank.moments(slice(CORE_SIZE, None))
     assert (mean.item(), covariance.item()) == pytest.approx((0, 4), abs=1e-6)
-
-
-def test_a_prediction_is_the_same_whenever_it_is_worked_out():
-    eager, lazy = filter_at_origin(), filter_at_origin()
-    for own in (eager, lazy):
-        own.bank.means[:, VX] = 1.0
-        own.take_up([LastingError(["a"], 1.0, length=1.0)], 1)
-        own.predict(1.0)
-    assert eager.bank.means[0, X] > 0.9
-    for own in (eager, lazy):
-        own.take_up([LastingError(["a"], 9.0, length=1.0)], 1)
-        own.predict(2.0)
-    assert all((one == other).all() for one, other in zip(eager.bank, lazy.bank))
-    assert eager.way == lazy.way > 1

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from helpers import HALL, distances
-from parts import PLACE, hear, new_links, pose_at, site_model, starter_of
+from parts import PLACE, hear, heard_of, new_links, pose_at, site_model, starter_of
 
 from toa_localizer.radio.state import POSE, POSITION, XY, Y
 
@@ -17,7 +17,9 @@ def fitted(anchors, age=0.0):
 
 def test_a_tracker_starts_at_the_fit_and_is_less_sure_than_it():
     starter, fit = fitted(HALL)
-    position, covariance = starter.tracker(0.0, fit, *fit.all_answers()).position()
+    position, covariance = starter.tracker(
+        0.0, fit, *fit.all_answers(), heard_of(site_model())
+    ).position()
     assert fit.state[POSE] == pytest.approx(pose_at(site_model()), abs=1e-3)
     assert position == pytest.approx(fit.state[POSITION])
     assert np.linalg.eigvalsh(covariance[XY, XY] - 2 * fit.covariance[XY, XY]).min() > 0
@@ -25,7 +27,8 @@ def test_a_tracker_starts_at_the_fit_and_is_less_sure_than_it():
 
 def test_each_answer_starts_a_tracker_that_knows_nothing_of_the_other():
     starter, fit = fitted(WALL)
-    places = [starter.tracker(0.0, fit, answer).position() for answer in fit.all_answers()]
+    heard = heard_of(site_model(WALL))
+    places = [starter.tracker(0.0, fit, answer, heard).position() for answer in fit.all_answers()]
     assert sorted(position[Y] for position, _ in places) == pytest.approx([-2.5, 2.5], abs=0.1)
     assert max(covariance[Y, Y] for _, covariance in places) < 1
 

@@ -1,7 +1,6 @@
 """Parses the command line, and turns errors into one line and an exit status."""
 
 import argparse
-import gc
 import io
 import logging
 import os
@@ -18,7 +17,6 @@ from toa_localizer import __version__
 from toa_localizer.errors import LocalizerError, UsageError
 from toa_localizer.formats.records import RecordingError, log
 from toa_localizer.formats.text.pipe import end_pipes
-from toa_localizer.together import collector_paused
 
 _COMMANDS = (
     "info",
@@ -34,8 +32,6 @@ _COMMANDS = (
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP")
 # Seconds within which a second signal is the first again: `timeout` sends it to us and our group.
 _ECHO = 0.5
-# The garbage collector runs after so many new objects, which is more than a block of ranges has.
-_COLLECTED = 50_000
 
 
 def parser(first: str = "") -> argparse.ArgumentParser:
@@ -93,11 +89,7 @@ def _interruptible() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
-    with collector_paused():
-        arguments, messages = parser(*words[:1]).parse_args(words), _Messages()
-        if argv is None:  # the process is ours, and the collector need not search its modules
-            gc.freeze()
-            gc.set_threshold(_COLLECTED)
+    arguments, messages = parser(*words[:1]).parse_args(words), _Messages()
     log.addHandler(messages)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # like our files, whatever the locale

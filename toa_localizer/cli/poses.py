@@ -23,7 +23,7 @@ from toa_localizer.formats.text.read_ahead import batches, started
 from toa_localizer.formats.writers import FixCsv, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.localizer.robot import PoseFinder, StopFinder
+from toa_localizer.localizer.robot import RobotLocalizer
 from toa_localizer.localizer.vehicle import SEVERAL_TAGS
 from toa_localizer.radio.settings import Settings
 
@@ -47,8 +47,8 @@ def localized(
     inputs: Inputs, final: bool, feeding: Feeding | None = None
 ) -> Iterator[tuple[str, Fix]]:
     """The finished stops if `final`, and otherwise the running poses."""
-    kind, found, placed = StopFinder if final else PoseFinder, False, False
-    localizer = kind(inputs.site, inputs.tags, inputs.vehicle, **asdict(inputs.settings))
+    found = placed = False
+    localizer = RobotLocalizer(inputs.site, inputs.tags, inputs.vehicle, **asdict(inputs.settings))
     events = inputs.events(inputs.site.index)
     if inputs.settings.initial_yaw is not None and not inputs.odometry:
         log.warning("the initial yaw is not used, as only --odom could carry it on")
@@ -56,9 +56,7 @@ def localized(
     def fixes() -> Iterator[Fix]:
         paced = feeding.events(events) if feeding else events
         for some in batches(paced, 1 if feeding or inputs.recording.is_piped else _AT_ONCE):
-            yield from give_together(some, localizer)
-            if feeding and isinstance(localizer, PoseFinder):
-                localizer.use_the_pause()
+            yield from (fix for fix in give_together(some, localizer) if fix.final == final)
 
     for fix in fixes():
         if feeding and fix.tag == localizer.robot_tag:
@@ -66,8 +64,8 @@ def localized(
         found, placed = True, placed or fix.position is not None
         yield "", fix
     health = localizer.diagnostics()
-    moved = isinstance(localizer, StopFinder) and localizer.has_had_a_pose
-    for fix in localizer.finish():
+    moved = final and localizer.has_had_a_pose()
+    for fix in localizer.finish() if final else ():
         found, placed = True, placed or fix.position is not None
         yield "", fix
     report_health(replace(health, dropped=localizer.diagnostics().dropped), inputs)

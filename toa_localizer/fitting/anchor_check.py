@@ -14,16 +14,18 @@ import numpy as np
 from toa_localizer.arrays import Array, identity
 from toa_localizer.faults import Fault
 from toa_localizer.gaussians import student_cost
-from toa_localizer.radio.error_model import NOMINAL, UNTRIMMED_SCALE, RadioBelief, Sighting
+from toa_localizer.radio.priors import LINK_ERROR, UNTRIMMED_SCALE, USUAL_DELAY
 from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.radio.site_errors import NOMINAL, Sighting, SiteErrors
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSE_SIZE, POSITION, free_axes
 
 # Anchors are judged once they have been seen from so many places, and so many are tried.
 _FEWEST_PLACES, _SUSPECTS = 12, 5
-# Standard deviations in metres: of a mistyped x, y and z, of an anchor's own delay, of what a wall
-# adds, and of a place about its first fit.
-_MISTYPED, _DELAY, _WALL, _PLACE = np.array([2.0, 2.0, 1.0]), 0.1, 1.0, 1.0
+# Standard deviations in metres: of a mistyped x, y and z, of what a wall adds, and of a place about
+# its first fit.
+_MISTYPED, _WALL, _PLACE = np.array([2.0, 2.0, 1.0]), 1.0, 1.0
+_DELAY = USUAL_DELAY * LINK_ERROR
 # What it costs to assume a wall, whose delay could be anything.
 _WALL_COST = 8.0
 # The degrees of freedom of a residual, of which some are blocked.
@@ -51,17 +53,17 @@ class _Fit(NamedTuple):
     way: float  # metres by which the suspect moved
 
 
-def with_misplaced_anchors(model: SiteModel, belief: RadioBelief) -> RadioBelief:
-    """A copy of `belief` whose `misplaced` agrees with its sightings."""
-    if len(belief.sightings) < _FEWEST_PLACES:
-        return belief
-    places = _Places(model, belief.sightings)
+def with_misplaced_anchors(model: SiteModel, site_errors: SiteErrors) -> SiteErrors:
+    """A copy of `site_errors` whose `misplaced` agrees with its sightings."""
+    if len(site_errors.sightings) < _FEWEST_PLACES:
+        return site_errors
+    places = _Places(model, site_errors.sightings)
     seen = places.anchors[places.counts >= _FEWEST_PLACES].tolist()
-    misplaced = {anchor: way for anchor, way in belief.misplaced.items() if anchor not in seen}
+    misplaced = {anchor: way for anchor, way in site_errors.misplaced.items() if anchor not in seen}
     try:
-        return replace(belief, misplaced=misplaced | _suspects(places))
+        return replace(site_errors, misplaced=misplaced | _suspects(places))
     except np.linalg.LinAlgError:
-        return belief
+        return site_errors
 
 
 def named(misplaced: Collection[int]) -> dict[int, Fault]:

@@ -10,7 +10,7 @@ from toa_localizer.fitting.initialization import bias_eli_poses
 from toa_localizer.fitting.solutions import Solutions
 from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
-from toa_localizer.radio.error_model import NOMINAL
+from toa_localizer.radio.site_errors import NOMINAL
 from toa_localizer.radio.state import OFFSET, POSITION
 
 _UNITS = {

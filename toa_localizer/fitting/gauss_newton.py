@@ -7,13 +7,15 @@ from statistics import median
 import numpy as np
 
 from toa_localizer.arrays import Array, diagonals, identity
+from toa_localizer.fitting.estimate import Arrival
+from toa_localizer.fitting.fit_prior import arrival_prior, site_prior
 from toa_localizer.fitting.observations import Observations
 from toa_localizer.fitting.solutions import Solutions
 from toa_localizer.radio.anchor_plane import AnchorPlane
-from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.link_errors import Explanation, LinkErrors, shares_at, shares_given
 from toa_localizer.radio.outside import REACH, height_prior, nearness
 from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.radio.site_errors import SiteErrors
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, POSITION, SHARED_ERRORS, YAW, Z
 
@@ -31,45 +33,45 @@ SLACK = 0.25
 _YAW_DAMPING, _HELD = 0.1, 1e9
 # The others say little about a link that keeps less of its residual than this share.
 _LEAST_REDUNDANCY = 0.02
-# All links of a stop share this much of a link's error: they pass the same antenna and bystanders.
-_COMMON = 0.3
 
 
 class PoseProblem:
-    """The posterior of a pose, given observations and a belief about the radios."""
+    """The posterior of a pose, given `observations`, the `site_errors` and perhaps an `arrival`."""
 
-    def __init__(self, model: SiteModel, observations: Observations, belief: RadioBelief) -> None:
-        self.model, self.observations, self.belief = model, observations, belief
-        self.has_yaw, self.anchors = observations.shows_heading(), observations.lowered_anchors()
+    def __init__(
+        self,
+        model: SiteModel,
+        observations: Observations,
+        site_errors: SiteErrors,
+        arrival: Arrival | None = None,
+    ) -> None:
+        self.model, self.observations, self.site_errors = model, observations, site_errors
+        self.has_yaw = arrival.estimate.has_yaw if arrival else observations.shows_heading()
+        self.anchors = observations.lowered_anchors()
         self.plane = AnchorPlane(self.anchors, model.planar)
-        self.prior = belief.weights(observations.noise)  # (C,) each candidate's probability
+        self.prior = site_errors.weights(observations.noise)  # (C,) each candidate's probability
         # Without a heading, the tag itself is located.
         self._lever_arms = observations.lever_arms * (1.0, 1.0, 0.0) if self.has_yaw else None
-        self._shared, own_share = _shared_errors(observations, belief)
         self._reach = float(observations.ranges.mean())  # how far the anchors may be
         self._groups = np.zeros((0, len(self.anchors)), bool)
         if (groups := observations.groups) is not None:
             self._groups = groups == np.unique(groups)[:, None]
             self._reach += REACH
-            columns = np.tile(self._reach * self._groups.T, (len(self._shared), 1, 1))
-            self._shared = np.concatenate([self._shared, columns], axis=2)
-        ways = [belief.misplaced.get(anchor, 0.0) for anchor in observations.anchors.tolist()]
+
+        common = self._reach * self._groups.T
+        if arrival:
+            self._known = arrival_prior(observations, site_errors, common, arrival, model.planar)
+        else:
+            self._known = site_prior(observations, site_errors, common)
+        ways = [site_errors.misplaced.get(anchor, 0.0) for anchor in observations.anchors.tolist()]
         self.own_variances = observations.variances + np.square(ways)  # (L,) without the link error
-        self.variances = self.own_variances + own_share * belief.sizes[:, None] ** 2  # (C, L)
-        ranges = observations.ranges
-        self.usual_range = median(ranges.tolist())
-        self._shares = shares_at(belief.shares[:, None], ranges, self.usual_range)
+        link_variances = self._known.own_share * site_errors.sizes[:, None] ** 2
+        self.variances = self.own_variances + link_variances  # (C, L)
+
+        self.usual_range = median(observations.ranges.tolist())
+        self._shares = shares_at(site_errors.shares[:, None], observations.ranges, self.usual_range)
         if observations.stop:
             self._shares = shares_given(self._shares, observations.stop.roughness)
-        size = ESTIMATE_SIZE + self._shared.shape[2]
-        self._prior_means = np.zeros((len(belief.sizes), size))
-        self._prior_means[:, BIAS] = belief.means
-        self._prior_information = identity(size)[None].repeat(len(belief.sizes), axis=0)
-        self._prior_information[:, POSE, POSE] = 0.0
-        self._prior_information[:, BIAS, BIAS] = belief.information
-        if height := observations.height:
-            self._prior_means[:, Z] = height.z
-            self._prior_information[:, Z, Z] = 1 / height.variance
 
     @property
     def are_levels(self) -> bool:
@@ -94,14 +96,14 @@ class PoseProblem:
         `starts` are rough poses (H, 4), or earlier minima (H, 7) with their bias. The position does
         not move along the direction `held` (3,).
         """
-        means, prior = self._prior_means[candidates], self._prior_information[candidates]
+        means, prior = self._known.means[candidates], self._known.information[candidates]
         theta = means.copy()
         theta[:, : starts.shape[1]] = starts
         if self.observations.height and held is None:
             theta[:, Z] = self.observations.height.z
         damped, is_pulled = prior + self._damping(held), self.are_levels and not self.model.planar
         J = np.empty((len(theta), len(self.anchors), theta.shape[1]))
-        J[..., SHARED_ERRORS] = self._shared[candidates]
+        J[..., SHARED_ERRORS] = self._known.columns[candidates]
         if len(self._groups):
             residuals = self._linearize(theta, J)[0]
             for column, own in enumerate(self._groups, -len(self._groups)):
@@ -132,28 +134,29 @@ class PoseProblem:
 
         Jt, variances = J.swapaxes(1, 2), self.variances[candidates]
         is_rough = starts.shape[1] < ESTIMATE_SIZE
-        kinds = self.belief.sizes[candidates, None], self._shares[candidates]
+        kinds = self.site_errors.sizes[candidates, None], self._shares[candidates]
         errors = LinkErrors(variances + is_rough * SLACK**2, *kinds, self.observations.ranges)
         if is_rough:
             theta = theta + newton()[1]
             errors.set_variances(variances)
-        odds = 2 * (self.belief.volumes - np.log(self.prior))[candidates]  # as a cost
+        odds = 2 * (self._known.volumes - np.log(self.prior))[candidates]  # as a cost
         for _ in range(_MAX_ITERATIONS):
             costs, steps, gains = newton()
             costs += odds
             theta, behind = theta + steps, np.minimum((costs - costs.min()) / _BEHIND, _HOPELESS)
             if np.count_nonzero(gains < _CONVERGED * np.exp(behind)) == len(gains):
                 break
-        (residuals, explanation, JtW, information), away = expand(), (theta - means)[..., None]
-        evidence = explanation.log_densities.sum(axis=1) - self.belief.volumes[candidates]
+        (residuals, explanation, _, information), away = expand(), (theta - means)[..., None]
+        evidence = explanation.log_densities.sum(axis=1) - self._known.volumes[candidates]
         evidence -= _dots(away, prior @ away) / 2
         covariances = np.linalg.inv(information)
         if self.are_levels:  # the prior's tail is long, so it does not narrow the covariance
             information[:, Z, Z] += is_pulled * height_prior(theta[:, Z], self.anchors)[1]
             evidence += nearness(theta[:, POSITION], self.anchors)
         evidence -= np.linalg.slogdet(information)[1] / 2
-        links = residuals, explanation.kinds, covariances @ JtW
-        at_minimum = Solutions(candidates, theta, covariances, evidence, *links)
+        at_minimum = Solutions(
+            candidates, theta, covariances, evidence, residuals, explanation.kinds
+        )
         return self._with_other_kinds(at_minimum, J, explanation, errors)
 
     def about(self, place: Array, spread: Array, candidates: Array) -> Solutions:
@@ -197,7 +200,7 @@ class PoseProblem:
 
     def _damping(self, held: Array | None) -> Array:
         """Information (P, P) that holds what is fixed, and bounds what the ranges do not show."""
-        damping = np.zeros(self._prior_information.shape[1:])
+        damping = np.zeros(self._known.information.shape[1:])
         # No position is less certain than the anchors are far.
         damping[POSITION, POSITION] = identity(3) / (1 + self._reach) ** 2
         damping[YAW, YAW] = _YAW_DAMPING
@@ -209,7 +212,7 @@ class PoseProblem:
     def _linearize(self, theta: Array, J: Array) -> tuple[Array, Array]:
         """Fills the Jacobians, and returns the residuals and the distances, both (H, L)."""
         shared = (J[..., SHARED_ERRORS] @ theta[:, SHARED_ERRORS, None])[..., 0]
-        errors = theta[:, BIAS], self.belief.steepness, shared
+        errors = theta[:, BIAS], self.site_errors.steepness, shared
         predicted = PredictedRanges(theta[:, None, POSE], self.anchors, self._lever_arms, *errors)
         J[..., POSE], J[..., BIAS] = predicted.by_pose(), predicted.by_bias
         if self.model.planar:
@@ -229,21 +232,3 @@ def _bend(pulls: Array, distances: Array) -> Array:
 def _dots(one: Array, other: Array) -> Array:
     """The products (H,) of columns (H, P, 1)."""
     return (one.swapaxes(1, 2) @ other).ravel()
-
-
-def _shared_errors(observations: Observations, belief: RadioBelief) -> tuple[Array, float]:
-    """Columns (C, L, S) for the errors that links share, each of unit prior, and the share of the
-    link error's variance that is left.
-
-    Where an anchor has several links, half of their variance belongs to it. Each tag has a delay of
-    its own, which is no smaller where multipath is.
-    """
-    anchors, tags, sizes = observations.anchors, observations.tags, belief.sizes[:, None, None]
-    columns = [sizes * np.full((len(anchors), 1), _COMMON)]
-    if len(set(anchors.tolist())) == len(anchors):
-        return columns[0], 1.0
-    columns.append(sizes * 0.5**0.5 * (anchors[:, None] == np.unique(anchors)))
-    if np.ptp(tags):
-        delays = np.maximum(sizes, belief.link_error) * 0.5**0.5
-        columns.append(delays * (tags[:, None] == np.unique(tags)))
-    return np.concatenate(columns, axis=2), 0.5

@@ -1,36 +1,33 @@
 """Finds and weighs all that could explain a stop: where the tag is, and how good the radios are."""
 
 from itertools import islice
-from math import dist
 
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.fitting.estimate import Answer, PoseEstimate
-from toa_localizer.fitting.gauss_newton import SLACK, PoseProblem
+from toa_localizer.fitting.estimate import Answer
+from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.initialization import initial_poses, leave_out_poses
 from toa_localizer.fitting.marginalization import Marginalization
 from toa_localizer.fitting.mixture import ALIVE, DISTINCT, clusters, combine
 from toa_localizer.fitting.solutions import Posterior, Solutions, likeliest, without_twins
-from toa_localizer.gaussians import mahalanobis_squared, normalized
+from toa_localizer.gaussians import normalized
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
 from toa_localizer.radio.outside import far_place
-from toa_localizer.radio.state import POSE, POSE_AND_BIAS, POSITION, YAW, Z, free_axes
+from toa_localizer.radio.state import POSE_AND_BIAS, POSITION, YAW, Z
 
 # So many minima and answers are followed, which bounds the work.
 _MINIMA, _ANSWERS = 4, 3
 # A link whose residual is this many standard deviations may be false, or be bent by a false one.
 _STRAINED = 2.0
-# A tracker shares the stop's link errors, so it only speaks against hypotheses that are beyond this
-# many standard deviations from it. It is wrong at these odds.
-_AGREEING, _CARRIED = 2.0, 1e-3
 
 
 class Search:
-    """The search for a `problem`'s pose. `approach` is where a tracker came to, if one did."""
+    """The search for a `problem`'s pose."""
 
-    def __init__(self, problem: PoseProblem, approach: PoseEstimate | None = None) -> None:
-        self._model, self._problem, self._approach = problem.model, problem, approach
+    def __init__(self, problem: PoseProblem) -> None:
+        self._model = problem.model
+        self._problem = problem
 
     def posterior(self) -> Posterior:
         minima = self.minima()
@@ -45,19 +42,12 @@ class Search:
         own = covariances[members], weights[alive][members]
         if self._problem.plane.thin and across.is_needed(best, *own):
             return across.posterior(found)
-        if answers:
-            return found
-        gains = minima.gains[:, POSE_AND_BIAS].swapaxes(0, 1)
-        return found._replace(gains=weights @ gains)
+        return found
 
     def minima(self) -> Solutions:
         """The two steps for each candidate. If a link looks false, they run again without it."""
         problem, count = self._problem, len(self._problem.prior)
         poses = initial_poses(problem)
-        if self._approach is not None and not problem.has_yaw:
-            came = self._approach.state
-            if min(dist(pose[POSITION], came[POSITION]) for pose in poses) > SLACK:
-                poses = np.vstack([poses, came[POSE]])
         found = problem.refine(poses.repeat(count, axis=0), np.tile(np.arange(count), len(poses)))
         usual = int(problem.prior.argmax())
         start = int(self._weigh(found[usual::count]).argmax()) if len(poses) > 1 else 0
@@ -81,12 +71,6 @@ class Search:
         tags[:, Z] += self._problem.observations.lever_arms[:, Z].mean()
         prior = np.log(self._problem.prior[solutions.candidates] * widths)
         prior += self._model.side_prior(tags)
-        if self._approach is not None:
-            free = free_axes(self._model.planar)
-            apart = solutions.parameters[:, free] - self._approach.state[free]
-            own = solutions.covariances[:, free, free] + self._approach.covariance[free, free]
-            squares = mahalanobis_squared(apart, own)
-            prior += np.log(_CARRIED + np.exp(-np.maximum(squares - _AGREEING**2, 0.0) / 2))
         return normalized(np.fmax(solutions.evidence + prior, -np.inf))
 
 

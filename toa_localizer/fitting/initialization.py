@@ -9,7 +9,7 @@ from toa_localizer.estimation.rigid import rigid_first_step
 from toa_localizer.estimation.two_step import METHODS
 from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.radio.anchor_plane import AnchorPlane
-from toa_localizer.radio.error_model import NOMINAL
+from toa_localizer.radio.site_errors import NOMINAL
 from toa_localizer.radio.state import POSITION, XY, Z
 
 # In the anchors' plane Gauss-Newton has no slope to leave it by, so it starts this share of the

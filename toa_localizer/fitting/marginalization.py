@@ -55,8 +55,8 @@ class Marginalization:
         covariances = slices.covariances[:, POSE_AND_BIAS, POSE_AND_BIAS]
         heights, height = states[:, Z], None
         if plane.flat:
-            if problem.belief.height:
-                last, variance = problem.belief.height
+            if problem.site_errors.height:
+                last, variance = problem.site_errors.height
                 variance += _SWAY**2
                 same = np.exp(-((heights - last) ** 2) / (2 * variance))
                 likely = weights * (same / (2 * np.pi * variance) ** 0.5 + 1 / _ROOM)
@@ -84,10 +84,10 @@ class Marginalization:
     def _slices(self, found: Posterior) -> tuple[Solutions, Array]:
         """Fits at fixed distances from the anchors' plane, and the width (H,) of each slice."""
         plane, problem, minima = self._plane, self._problem, found.solutions
-        weights = np.bincount(minima.candidates, found.weights, len(problem.belief.sizes))
+        weights = np.bincount(minima.candidates, found.weights, len(problem.site_errors.sizes))
         (candidates,) = np.nonzero(weights > _WORTH_SLICING * weights.max())
         errors = np.median(problem.variances[candidates], axis=1)
-        errors = np.sqrt(errors + problem.belief.covariances[candidates, 0, 0])
+        errors = np.sqrt(errors + problem.site_errors.covariances[candidates, 0, 0])
         distance = float(np.median(problem.observations.ranges))
         above = np.abs(plane.above(minima.parameters[found.weights > ALIVE])).max()
         reaches = np.sqrt(above**2 + 2 * distance * _REACH * errors)

@@ -6,7 +6,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.link_summary import LinkSummaries
-from toa_localizer.radio.error_model import DEFAULT_NOISE
+from toa_localizer.radio.priors import DEFAULT_NOISE
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY
 

@@ -22,10 +22,10 @@ from toa_localizer.fitting.sign_check import FLIPPED, odds_of_flipped_sign
 from toa_localizer.fitting.solutions import Posterior, Solutions
 from toa_localizer.gaussians import moments
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
-from toa_localizer.radio.error_model import NOMINAL, RadioBelief, Sighting
 from toa_localizer.radio.link_errors import BLOCKED, CLEAR, blocked_and_left_out
 from toa_localizer.radio.outside import outward_covariance
 from toa_localizer.radio.range_model import bias_basis, tag_positions
+from toa_localizer.radio.site_errors import NOMINAL, Sighting, SiteErrors
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, POSE, XY, YAW, free_axes
 from toa_localizer.radio.unseen_errors import local_error, site_error, unseen_covariance
@@ -48,19 +48,16 @@ _ELSEWHERE = 2.0
 _NOTABLE_BIAS, _SIGNIFICANT, _LIKELY = 0.15, 2.0, 0.15
 
 
-def fit_observations(
-    model: SiteModel, seen: Observations, belief: RadioBelief, approach: PoseEstimate | None = None
-) -> PoseEstimate:
-    """The pose that explains what was `seen`. Raises `GeometryError` if there is none.
-
-    `approach` is where a tracker came to, which speaks for the hypotheses near it.
-    """
-    problem, anchors = PoseProblem(model, seen, belief), seen.anchors
+def fit_observations(model: SiteModel, seen: Observations, site_errors: SiteErrors) -> PoseEstimate:
+    """The pose that explains what was `seen`. Raises `GeometryError` if there is none."""
+    problem, anchors = PoseProblem(model, seen, site_errors), seen.anchors
     problem.plane.check(len(set(anchors.tolist())), problem.are_levels)
-    posterior = _solve(problem, approach)
+    posterior = _solve(problem)
     best, free, state = posterior.best, free_axes(model.planar), posterior.state.copy()
-    size = float(posterior.weights @ belief.sizes[posterior.solutions.candidates] ** 2) ** 0.5
-    usual = min(max(size, belief.link_error), _TOLERATED * belief.expected_error(seen.noise))
+    size = float(posterior.weights @ site_errors.sizes[posterior.solutions.candidates] ** 2) ** 0.5
+    usual = min(
+        max(size, site_errors.link_error), _TOLERATED * site_errors.expected_error(seen.noise)
+    )
     errors = np.sqrt(problem.own_variances + usual**2)
     blocked, left_out = blocked_and_left_out(best.residuals, errors)
     misfit = _misfit_note(problem, best, errors)
@@ -73,11 +70,11 @@ def fit_observations(
         raise GeometryError(next(iter(misfit.values()), NO_POSITION))
     covariance, learned = posterior.covariance.copy(), _learned(problem, posterior)
     learned = replace(learned, flipped=flipped)
-    if belief.link_error:
+    if site_errors.link_error:
         shares = learned.weights(seen.noise) @ learned.shares
         links = best.residuals, problem.as_ranges(best), problem.own_variances**0.5
-        here = float(local_error(max(size, belief.link_error), *links))
-        error = max(site_error(shares, size, belief.link_error, problem.usual_range), here)
+        here = float(local_error(max(size, site_errors.link_error), *links))
+        error = max(site_error(shares, size, site_errors.link_error, problem.usual_range), here)
         covariance[free, free] += unseen_covariance(state, covariance, problem.anchors, error, free)
     else:
         covariance *= _noise_factor(problem, best)
@@ -100,19 +97,18 @@ def fit_observations(
         left_out=frozenset(anchors[left_out & (not model.paper)].tolist()),
         notes=notes,
         answers=posterior.answers,
-        belief=learned,
-        gains=None if blocked.any() else posterior.gains,  # its weight changes with its range
+        site_errors=learned,
         lever_arm=0j if problem.has_yaw else complex(*seen.lever_arms[0, XY]),
     )
 
 
-def _solve(problem: PoseProblem, approach: PoseEstimate | None) -> Posterior:
+def _solve(problem: PoseProblem) -> Posterior:
     ranges, size = problem.observations.ranges, problem.plane.layout.size
     plausible = 1 / _SITE_SIZED < ranges.sum() / len(ranges) / size < _SITE_SIZED
     if not (plausible or problem.are_levels) and (hint := unit_hint(problem.anchors, ranges)):
         raise GeometryError(scale_hint(problem, ranges) or hint)
     try:
-        posterior = Search(problem, approach).posterior()
+        posterior = Search(problem).posterior()
         if is_bounded(posterior.covariance):
             return posterior
     except (np.linalg.LinAlgError, ArithmeticError):
@@ -120,20 +116,20 @@ def _solve(problem: PoseProblem, approach: PoseEstimate | None) -> Posterior:
     raise GeometryError(NO_POSITION)
 
 
-def _learned(problem: PoseProblem, posterior: Posterior) -> RadioBelief:
-    """The belief after this stop. Each candidate learns from its own hypotheses."""
-    belief, prior, solutions = problem.belief, problem.prior, posterior.solutions
+def _learned(problem: PoseProblem, posterior: Posterior) -> SiteErrors:
+    """The site's errors after this stop. Each candidate learns from its own hypotheses."""
+    site_errors, prior, solutions = problem.site_errors, problem.prior, posterior.solutions
     own = (solutions.candidates == np.arange(len(prior))[:, None]) * posterior.weights  # (C, H)
     totals = own.sum(axis=1)
     tried = totals > 0
     own[tried] /= totals[tried, None]
     bias = solutions.parameters[:, BIAS], solutions.covariances[:, BIAS, BIAS]
     means, covariances = moments(*bias, own)
-    means[~tried], covariances[~tried] = belief.means[~tried], belief.covariances[~tried]
+    means[~tried], covariances[~tried] = site_errors.means[~tried], site_errors.covariances[~tried]
     evidence = np.log(np.maximum(totals, 1e-300) / prior)
     kinds = own @ solutions.kinds.sum(axis=1)
-    learned = belief.after_stop(problem.model.prior, evidence, means, covariances, kinds)
-    if belief.link_error:
+    learned = site_errors.after_stop(problem.model.prior, evidence, means, covariances, kinds)
+    if site_errors.link_error:
         learned = learned.with_sighting(_sighting(problem, posterior.best))
     return replace(learned, height=posterior.height)
 
@@ -153,7 +149,7 @@ def _sighting(problem: PoseProblem, best: Solutions) -> Sighting:
     (first,) = np.nonzero(own.tags == own.tags[0])
     first = first[np.argsort(own.ranges[first])[:_NEAREST]]
     arm = own.lever_arms[:1] * (problem.has_yaw, problem.has_yaw, 1.0)
-    variances = own.variances[first] + problem.belief.expected_error(own.noise) ** 2 / 2
+    variances = own.variances[first] + problem.site_errors.expected_error(own.noise) ** 2 / 2
     (position,) = tag_positions(best.parameters[POSE], arm)
     ranges = problem.as_ranges(best)[first]
     return Sighting(position, own.anchors[first], ranges, variances, problem.are_levels)

@@ -20,7 +20,7 @@ _AGAIN = 1.0
 
 def odds_of_flipped_sign(problem: PoseProblem) -> float:
     """Their logarithm, from earlier places and from this one."""
-    seen, model, earlier = problem.observations, problem.model, problem.belief.flipped
+    seen, model, earlier = problem.observations, problem.model, problem.site_errors.flipped
     spare = len(set(seen.anchors.tolist())) - free_axes(model.planar).stop - 1
     if not problem.are_levels or spare < 1 or earlier < _SETTLED or problem.has_yaw:
         return earlier

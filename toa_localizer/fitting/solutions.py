@@ -15,13 +15,12 @@ from toa_localizer.fitting.mixture import SAME, clusters, separations
 class Solutions:
     """H hypotheses: local minima of P parameters from L links, each for one candidate."""
 
-    candidates: Array  # (H,) index into the belief
+    candidates: Array  # (H,) index among the candidates
     parameters: Array  # (H, P) the pose, the bias and the shared errors
     covariances: Array  # (H, P, P)
     evidence: Array  # (H,) the logarithm of the ranges' likelihood, summed about the minimum
     residuals: Array  # (H, L) in metres
     kinds: Array  # (H, L, 7) the probability of each kind of link
-    gains: Array  # (H, P, L) the derivatives of the parameters by the ranges
 
     def __getitem__(self, index: int | slice | Array) -> "Solutions":
         """Some of the hypotheses, or one with the leading axis dropped."""
@@ -42,7 +41,6 @@ class Posterior(NamedTuple):
     answers: tuple[Answer, ...]  # the distinct ones, if there are several
     doubt: float  # the probability that the state is at the wrong one
     height: tuple[float, float] | None = None  # its mean and variance, where it was integrated over
-    gains: Array | None = None  # (7, L) the state's derivatives by the ranges, if it is one minimum
 
 
 def likeliest(solutions: Solutions, weights: Array, count: int) -> Array:

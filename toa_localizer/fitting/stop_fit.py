@@ -11,11 +11,11 @@ from toa_localizer.estimation.window import Window
 from toa_localizer.fitting.diagnosis import unit_hint
 from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
 from toa_localizer.fitting.link_summary import summarize
-from toa_localizer.fitting.observations import StopRanges, observe
+from toa_localizer.fitting.observations import Observations, StopRanges, observe
 from toa_localizer.fitting.radio_fit import fit_observations
 from toa_localizer.radio.anchor_plane import too_few
-from toa_localizer.radio.error_model import NOMINAL, RadioBelief
 from toa_localizer.radio.range_model import bias_basis
+from toa_localizer.radio.site_errors import NOMINAL, SiteErrors
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSITION, XY, free_axes
 
@@ -23,29 +23,33 @@ from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSITION, XY, free_ax
 _BIAS_ROUNDS = 3
 
 
-def fit_stop(
-    model: SiteModel, stop: StopRanges, belief: RadioBelief, approach: PoseEstimate | None = None
-) -> PoseEstimate:
-    """The pose at which `stop` was taken. Raises `GeometryError` if its ranges give none.
-
-    `approach` is where a tracker came to as the stop began.
-    """
+def fit_stop(model: SiteModel, stop: StopRanges, site_errors: SiteErrors) -> PoseEstimate:
+    """The pose at which `stop` was taken. Raises `GeometryError` if its ranges give none."""
     if not len(stop.anchors):
         raise GeometryError(too_few(0))
-    given = stop.known_variances
-    if model.settings.sigma is not None:
-        given = np.full(len(given), model.settings.sigma**2)
-    known = given > 0
     if model.paper and not np.ptp(stop.tags):
-        return fit_by_the_paper(model, stop, given if known.all() else None)
+        given = _known_variances(model, stop)
+        return fit_by_the_paper(model, stop, given if given.all() else None)
+    return fit_observations(model, observations_of(model, stop), site_errors)
+
+
+def observations_of(model: SiteModel, stop: StopRanges) -> Observations:
+    """One range for each of the `stop`'s links."""
+    given = _known_variances(model, stop)
+    known = given > 0
     noise = np.where(known, given**0.5, model.noises[stop.anchors])
-    blockable = belief.link_error > 0
+    blockable = model.prior.link_error > 0
     links = summarize(stop.values, stop.ordered, stop.counts, noise, known, blockable)
     arms = stop.lever_arms[stop.tags]
     groups = stop.tags if stop.are_levels else None
     seen = observe(model, stop.anchors, stop.tags, arms, links.ranges, links.variances, groups)
-    seen = seen._replace(noise=links.noise, stop=links, height=stop.height)
-    return fit_observations(model, seen, belief, approach)
+    return seen._replace(noise=links.noise, stop=links, height=stop.height)
+
+
+def _known_variances(model: SiteModel, stop: StopRanges) -> Array:
+    """(L,): those of each link's noise, or 0 where it is unknown."""
+    sigma = model.settings.sigma
+    return stop.known_variances if sigma is None else np.full(len(stop.anchors), sigma**2)
 
 
 def fit_by_the_paper(model: SiteModel, stop: StopRanges, variances: Array | None) -> PoseEstimate:

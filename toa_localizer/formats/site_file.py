@@ -21,9 +21,9 @@ from toa_localizer.formats.tables.table import Reader, Row, Table, Wanted, text_
 from toa_localizer.formats.text.quantities import LENGTHS, UNITS, number
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.formats.text.yaml_file import yaml_of
-from toa_localizer.radio.error_model import Calibration
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.radio.site import MAX_ANCHORS, Site, points_of
+from toa_localizer.radio.site_errors import Calibration
 from toa_localizer.survey.anchors.knowledge import Known
 
 VERSION = 1

@@ -3,6 +3,7 @@
 import json
 import os
 import tempfile
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from hashlib import sha256
@@ -13,13 +14,16 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
+from toa_localizer.gaussians import Gaussian
 from toa_localizer.localizer.heading.prior import PastPose
 from toa_localizer.localizer.robot import Memory
 from toa_localizer.pose import Pose
-from toa_localizer.radio.error_model import RadioBelief, Sighting
+from toa_localizer.radio.link_offsets import LinkOffsets
+from toa_localizer.radio.site_errors import Sighting, SiteErrors
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import BIAS
 
-VERSION = 1
+VERSION = 2
 _FORMAT = "toa_localizer state"
 _MAX_SIZE = 4_000_000  # bytes; the largest site takes a twentieth of that
 _LEARNED = ("sizes", "means", "covariances", "counts", "evidence")
@@ -41,7 +45,7 @@ class OtherSiteError(LocalizerError):
 
 
 def state_text(model: SiteModel, memory: Memory) -> str:
-    ids, belief, past = model.site.ids, memory.belief, memory.pose
+    ids, site_errors, past = model.site.ids, memory.site_errors, memory.pose
     state: dict[str, Any] = {**_site_of(model), "pose": None, "learned": None}
     if past:
         state["pose"] = {
@@ -51,14 +55,17 @@ def state_text(model: SiteModel, memory: Memory) -> str:
             "odometry": {source: _numbers(pose) for source, pose in memory.reports.items()},
             "turning": past.turning,
         }
-    if belief:
+    if site_errors:
         state["learned"] = {
-            **{name: getattr(belief, name).tolist() for name in _LEARNED},
-            "height": belief.height and list(map(float, belief.height)),
-            "misplaced": {ids[anchor]: float(way) for anchor, way in belief.misplaced.items()},
+            **{name: getattr(site_errors, name).tolist() for name in _LEARNED},
+            "height": site_errors.height and list(map(float, site_errors.height)),
+            "misplaced": {ids[anchor]: float(way) for anchor, way in site_errors.misplaced.items()},
+            "delays": site_errors.delays and _delay_fields(site_errors.delays, ids),
+            "wheel_error": site_errors.wheel_error and list(map(float, site_errors.wheel_error)),
+            "levels": any(sighting.are_levels for sighting in site_errors.sightings),
             "sightings": [
                 [place.tolist(), [ids[k] for k in anchors], ranges.tolist(), variances.tolist()]
-                for place, anchors, ranges, variances, _ in belief.sightings
+                for place, anchors, ranges, variances, _ in site_errors.sightings
             ],
         }
     document = {"format": _FORMAT, "version": VERSION, "checksum": _checksum(state), "state": state}
@@ -95,9 +102,9 @@ def read_state(path: str | os.PathLike[str], model: SiteModel) -> Memory:
         if state["anchors"] != site["anchors"] or state["calibration"] != site["calibration"]:
             raise OtherSiteError(f"{path}: {_changes(state['anchors'], site['anchors'])}")
         learned = state["learned"] if state["settings"] == site["settings"] else None
-        belief, saved = _belief(learned, model) if learned else None, state["pose"]
+        site_errors, saved = _site_errors(learned, model) if learned else None, state["pose"]
         reports = {name: _pose(own) for name, own in saved["odometry"].items()} if saved else {}
-        return Memory(belief, _past(saved) if saved else None, reports)
+        return Memory(site_errors, _past(saved) if saved else None, reports)
     except LocalizerError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError):
@@ -110,7 +117,7 @@ def _state_in(document: Any, path: str | os.PathLike[str]) -> Any:
     if version > VERSION:
         problem = f"its format version {version} is newer than {VERSION}: upgrade toa_localizer"
         raise NewerStateError(f"{path}: {problem}")
-    if version != VERSION or document["checksum"] != _checksum(document["state"]):
+    if version < 1 or document["checksum"] != _checksum(document["state"]):
         raise ValueError
     return document["state"]
 
@@ -139,6 +146,17 @@ def _numbers(pose: Pose) -> list[float]:
     return [float(pose.place.real), float(pose.place.imag), float(pose.yaw)]
 
 
+def _delay_fields(delays: LinkOffsets, ids: Sequence[str]) -> dict[str, Any]:
+    names: dict[Hashable, str] = dict(enumerate(ids))
+    return {
+        "anchors": [names[anchor] for anchor in delays.keys],
+        "mean": delays.joint.mean.tolist(),
+        "covariance": delays.joint.covariance.tolist(),
+        "prior_variance": float(delays.prior_variance),
+        "others": {names[anchor]: list(delay) for anchor, delay in delays.separate.items()},
+    }
+
+
 def _array(values: Any, *shape: int) -> Array:
     array = np.array(values, float)
     if array.shape != shape or not np.isfinite(array).all():
@@ -158,15 +176,45 @@ def _past(saved: dict[str, Any]) -> PastPose:
     return PastPose(_pose(saved["map"]), covariance, variance, None, bool(saved["turning"]))
 
 
-def _belief(saved: dict[str, Any], model: SiteModel) -> RadioBelief:
-    prior, index = model.prior, {name: k for k, name in enumerate(model.site.ids)}
-    learned: dict[str, Any] = {n: _array(saved[n], *getattr(prior, n).shape) for n in _LEARNED}
-    sightings = tuple(
-        Sighting(
-            _array(place, 3), np.array([index[name] for name in ids]), *_array(rest, 2, len(ids))
-        )
-        for place, ids, *rest in saved["sightings"]
+def _mean_and_variance(numbers: Any) -> tuple[float, float]:
+    mean, variance = _array(numbers, 2).tolist()
+    if variance < 0:
+        raise ValueError
+    return mean, variance
+
+
+def _delays(saved: dict[str, Any], index: Mapping[str, int]) -> LinkOffsets:
+    anchors = tuple(index[name] for name in saved["anchors"])
+    size = BIAS.stop - BIAS.start + len(anchors)
+    joint = Gaussian(_array(saved["mean"], size), _array(saved["covariance"], size, size))
+    prior_variance = float(_array(saved["prior_variance"]))
+    if min(prior_variance, *np.linalg.eigvalsh(joint.covariance)) <= 0:
+        raise ValueError
+    others: dict[Hashable, tuple[float, float]] = {
+        index[name]: _mean_and_variance(delay) for name, delay in saved["others"].items()
+    }
+    return LinkOffsets(joint, anchors, prior_variance, others)
+
+
+def _site_errors(saved: dict[str, Any], model: SiteModel) -> SiteErrors:
+    """Version 1 has no delays, no error of the wheels, and no word on levels."""
+    index = {name: k for k, name in enumerate(model.site.ids)}
+    learned: dict[str, Any] = {
+        name: _array(saved[name], *getattr(model.prior, name).shape) for name in _LEARNED
+    }
+    sightings = []
+    for place, ids, *numbers in saved["sightings"]:
+        anchors = np.array([index[name] for name in ids])
+        ranges, variances = _array(numbers, 2, len(ids))
+        are_levels = bool(saved.get("levels"))
+        sightings.append(Sighting(_array(place, 3), anchors, ranges, variances, are_levels))
+    height, delays, wheel_error = saved["height"], saved.get("delays"), saved.get("wheel_error")
+    return replace(
+        model.prior,
+        **learned,
+        height=_mean_and_variance(height) if height else None,
+        sightings=tuple(sightings),
+        misplaced={index[name]: float(_array(way)) for name, way in saved["misplaced"].items()},
+        delays=_delays(delays, index) if delays else None,
+        wheel_error=_mean_and_variance(wheel_error) if wheel_error else None,
     )
-    height = saved["height"] and tuple(_array(saved["height"], 2).tolist())
-    misplaced = {index[name]: float(_array(way)) for name, way in saved["misplaced"].items()}
-    return replace(prior, **learned, height=height, sightings=sightings, misplaced=misplaced)

@@ -134,10 +134,14 @@ class ClockCheck:
         return time - self._ranges_arrived
 
     def add_ranges(self, time: float) -> None:
-        self._ranges = time
-        self._ahead = {sensor for sensor, stamp in self._stamps.items() if stamp > time + REWIND}
-        self.faults.update(dict.fromkeys(self._ahead))
-        self._ranges_arrived = self.now()
+        self._ranges = self._ranges_arrived = time
+        for sensor, stamp in self._stamps.items():
+            if stamp > time + REWIND:
+                self._ahead.add(sensor)
+                self.faults[sensor] = None
+            else:
+                self._ahead.discard(sensor)
+                self._ranges_arrived = max(self._ranges_arrived, stamp)
 
     def is_in_time(self, sensor: Fault, time: float) -> bool:
         """Takes the stamp of a `sensor`'s message, and says whether that may be fused."""

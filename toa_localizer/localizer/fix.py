@@ -84,8 +84,9 @@ def fix_of(
     `faults` has what is wrong with some anchors, by index. `details` are further fields.
     """
     ids, heard = model.site.ids, estimate.residuals.keys()
-    relevant = {k: fault for k, fault in faults.items() if k in heard or fault is Fault.STUCK}
-    faults = dict(sorted(anchor_faults(estimate, relevant).items()))
+    if faults or estimate.blocked or estimate.left_out:
+        relevant = {k: fault for k, fault in faults.items() if k in heard or fault is Fault.STUCK}
+        faults = dict(sorted(anchor_faults(estimate, relevant).items()))
     left_out = [anchor for anchor, fault in faults.items() if fault not in _STILL_USED]
 
     notes = notes_of(Fault.ONE_ANCHOR) if len(heard) == 1 else {}

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from toa_localizer.errors import GeometryError, LocalizerError
 from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.observations import StopRanges
-from toa_localizer.fitting.site_knowledge import SiteKnowledge
+from toa_localizer.fitting.site_learner import SiteLearner
 from toa_localizer.fitting.stop_fit import fit_stop
 from toa_localizer.localizer.fix import Fix, fix_of, no_position
 from toa_localizer.localizer.intake import Differences, Intake, Ranges, Row
@@ -79,13 +79,16 @@ class LabelledStops:
 
     def fixes(self) -> Iterator[tuple[str, Fix]]:
         """Each group's label and fix, in the order in which they began."""
-        taught = {name: SiteKnowledge(self.model) for _, name in self._windows}
+        taught = {name: SiteLearner(self.model) for _, name in self._windows}
         for label, name, stop in self.stops():
             details = self._windows[label, name].details(name)
             try:
-                fit = fit_stop(self.model, stop, taught[name].belief)
+                fit = fit_stop(self.model, stop, taught[name].site_errors)
             except GeometryError as error:
                 yield label, no_position(str(error), **details)
                 continue
             taught[name].learn_at_stop(fit)
-            yield label, fix_of(self.model, fit, named(taught[name].belief.misplaced), **details)
+            yield (
+                label,
+                fix_of(self.model, fit, named(taught[name].site_errors.misplaced), **details),
+            )

@@ -1,9 +1,9 @@
 """`Localizer`: time-stamped ranges in, fixes out. It reads no clock and does no I/O."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import inf, isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -16,18 +16,29 @@ from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading.prior import GIVEN_VARIANCE, Heading, HeadingPrior
 from toa_localizer.localizer.intake import Differences, Intake, Ranges, Round
-from toa_localizer.localizer.rigid_body import Gives, RigidBody
-from toa_localizer.radio.error_model import RadioBelief
+from toa_localizer.localizer.rigid_body import RigidBody
+from toa_localizer.localizer.step import step
 from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_errors import SiteErrors
 from toa_localizer.radio.site_model import SiteModel
-from toa_localizer.together import alone, collector_paused, side_by_side
 from toa_localizer.tracking.altimeter.kinds import check_altimeter
 from toa_localizer.tracking.odometry import is_odometry, reported_pose
 
 # Stamps are rounded to microseconds, so that a table and a bag of it give the same poses.
 _TIME_DIGITS = 6
+
+
+class _Message(NamedTuple):
+    """A round that has passed its body's `StampGate`."""
+
+    time: float
+    body: str
+    tag: int  # its index on the body
+    rows: list[Any]
+    is_new_run: bool
+    fixes: list[Fix]  # those that it brings
 
 
 class Localizer:
@@ -36,8 +47,6 @@ class Localizer:
     `anchors` maps ids to (x, y) or (x, y, z). `tags` maps ids to their places on one robot, whose
     pose is then reported; without it every tag is located on its own. `settings` are the node's.
     """
-
-    _GIVES = Gives()
 
     def __init__(
         self,
@@ -67,7 +76,7 @@ class Localizer:
         range is dropped and counted. A time slightly before the last is taken as the last. Ranges
         whose time has jumped wait for the next ones, which show whether it was a stray.
         """
-        return alone(self._add_round(time, *self._intake.take(ranges, tag), False))
+        return self.add_rounds([(time, ranges, tag)])
 
     def add_differences(self, time: float, differences: Differences, tag: str = "") -> list[Fix]:
         """As `add_ranges`, for time differences of arrival.
@@ -75,34 +84,22 @@ class Localizer:
         Each is (anchor, reference, metres) or (anchor, reference, metres, variance): the distance
         to the anchor less that to the reference. A tag gives either ranges or differences.
         """
-        taken = self._intake.take_differences(differences, tag)
-        return alone(self._add_round(time, *taken, True))
+        return self.add_rounds([(time, differences, tag)], differences=True)
 
-    @collector_paused()
     def add_rounds(self, rounds: Iterable[Round], *, differences: bool = False) -> list[Fix]:
         """As `add_ranges`, or `add_differences`, on each (time, ranges, tag) of `rounds` in turn.
 
         It is faster for a fleet, as it steps the tags together.
         """
         take: Any = self._intake.take_differences if differences else self._intake.take
-        queues = defaultdict[str, list[tuple[Any, ...]]](list)
-        fixes: list[list[Fix]] = []  # of each round
-
-        async def work_off(queue: list[tuple[Any, ...]]) -> None:
-            for number, time, name, index, rows in queue:
-                fixes[number] = await self._add_round(time, name, index, rows, differences)
-
+        messages: list[_Message] = []
         try:
             for time, values, tag in rounds:
-                name, index, rows = take(values, tag)
-                if rows:
-                    if name not in self._bodies:
-                        self._new_body(name)
-                    queues[name].append((len(fixes), time, name, index, rows))
-                    fixes.append([])
+                messages += self._admit_round(time, *take(values, tag))
         finally:  # the rounds before a bad one have been counted
-            side_by_side([work_off(queue) for queue in queues.values()])
-        return [fix for own in fixes for fix in own]
+            for wave in _waves(messages):
+                self._step_wave(wave, differences)
+        return [fix for message in messages for fix in message.fixes]
 
     def add_odometry(
         self,
@@ -133,7 +130,10 @@ class Localizer:
             if not is_in_time or time <= self._prior.odometry.time:
                 continue
             if body:
-                fixes += body.add_odometry(time, pose)
+                body.add_odometry(time, pose)
+                if body.is_on_odometry_alone(time) and body.steps.is_due(time):
+                    step([(body, time)])
+                fixes += body.take_fixes()
             else:
                 self._prior.add_odometry(time, pose)
         return fixes
@@ -148,11 +148,10 @@ class Localizer:
         check_altimeter(kind, self._model.settings, self._model.has_heights)
         if not ((body := self._robot) and isfinite(time)):
             return []
-        fixes = []
         for stamp, message in self._admit("altimeter", time, (reading, kind)).messages:
             if body.clocks.is_in_time(Fault.ALTIMETER_CLOCK, stamp):
-                fixes += body.add_altimeter(stamp, *message)
-        return fixes
+                body.add_altimeter(stamp, *message)
+        return body.take_fixes()
 
     def set_heading(
         self, yaw: float, variance: float | None = None, time: float | None = None
@@ -200,30 +199,50 @@ class Localizer:
         """The first body, which has the odometry."""
         return next(iter(self._bodies.values()), None)
 
-    async def _add_round(
-        self, time: float, name: str, index: int, rows: list[Any], are_differences: bool
-    ) -> list[Fix]:
+    def _admit_round(self, time: float, name: str, tag: int, rows: list[Any]) -> list[_Message]:
+        """The rounds that this one lets through the gate of the body `name`."""
         if not rows:
             return []
-        body = self._bodies.get(name) or self._new_body(name)
-        time = round(time, _TIME_DIGITS) if isfinite(time) else max(body.links.time, 0.0)
-        admitted = self._range_gates[name].admit(time, (index, rows), body.clocks.now())
+        body, gate = self._bodies.get(name) or self._new_body(name), self._range_gates[name]
+        time = round(float(time), _TIME_DIGITS) if isfinite(time) else max(gate.time, 0.0)
+        admitted = gate.admit(time, (tag, rows), body.clocks.now())
         self._drop_strays(admitted.strays)
-        fixes: list[Fix] = []
-        if admitted.is_new_run:
-            fixes, body = self._rewind(body)
-        for time, (index, rows) in admitted.messages:
-            time = max(time, body.links.time)
+        return [
+            _Message(stamp, name, tag, rows, admitted.is_new_run and not rank, [])
+            for rank, (stamp, (tag, rows)) in enumerate(admitted.messages)
+        ]
+
+    def _step_wave(self, wave: Sequence[_Message], are_differences: bool) -> None:
+        """Takes one message of each of several bodies, and steps those bodies that are due."""
+        turns = []
+        for message in wave:
+            body = self._bodies[message.body]
+            if message.is_new_run:
+                stops, body = self._rewind(body)
+                message.fixes.extend(stops)
+            time = max(message.time, body.links.time)
             body.clocks.add_ranges(time)
-            if are_differences:
-                if index not in body.links.levels:
-                    body.links.give_levels(index, Levels(self._intake.drop_unjoined))
-                fixes += await body.add_differences(time, index, rows)
-            else:
-                body.add(time, index, rows)
-            fixes += await body.step(time)
-            self._on_round(body, time, fixes)
-        return fixes
+            turns.append((body, time))
+        if are_differences:
+            self._end_rounds(wave, turns)
+        for (body, time), message in zip(turns, wave):
+            add = body.add_differences if are_differences else body.add_ranges
+            add(time, message.tag, message.rows)
+        if due := [(body, time) for body, time in turns if body.steps.is_due(time)]:
+            step(due)
+        for (body, time), message in zip(turns, wave):
+            message.fixes.extend(body.take_fixes())
+            self._on_round(body, time, message.fixes)
+
+    def _end_rounds(self, wave: Sequence[_Message], turns: list[tuple[RigidBody, float]]) -> None:
+        """Steps each body whose open round of differences is too old for its message to join."""
+        ended = []
+        for (body, time), message in zip(turns, wave):
+            if message.tag not in body.links.levels:
+                body.links.give_levels(message.tag, Levels(self._intake.drop_unjoined))
+            if (end := body.links.levels[message.tag].ends_before(time)) is not None:
+                ended.append((body, end))
+        step(ended)
 
     def _on_round(self, body: RigidBody, time: float, fixes: list[Fix]) -> None:
         """Is told of each round that a `body` has taken, and of the `fixes` so far."""
@@ -243,7 +262,7 @@ class Localizer:
     def _start_run(self) -> None:
         """Makes what the first body starts from. Its odometry may come before its ranges."""
         self._prior = HeadingPrior(self._model)
-        self._belief: RadioBelief | None = None
+        self._site_errors: SiteErrors | None = None
         if (yaw := self._model.settings.initial_yaw) is not None:
             self._prior.give(Heading("given", yaw, GIVEN_VARIANCE))
 
@@ -267,10 +286,22 @@ class Localizer:
         if name in self._bodies:
             self._without_pose = _summed(self._without_pose, [self._bodies[name]])
         is_robot = not self._robot or self._robot.name == name
-        prior, belief = (self._prior, self._belief) if is_robot else (None, None)
-        parts = self._model, name, self._intake.lever_arms, self._GIVES
-        body = self._bodies[name] = RigidBody(*parts, prior=prior, belief=belief)
+        prior, site_errors = (self._prior, self._site_errors) if is_robot else (None, None)
+        body = RigidBody(self._model, name, self._intake.lever_arms, prior, site_errors)
+        self._bodies[name] = body
         return body
+
+
+def _waves(messages: Iterable[_Message]) -> list[list[_Message]]:
+    """Each body's first message, then each body's second, and so on."""
+    waves: list[list[_Message]] = []
+    counts: dict[str, int] = {}
+    for message in messages:
+        rank = counts[message.body] = counts.get(message.body, -1) + 1
+        if rank == len(waves):
+            waves.append([])
+        waves[rank].append(message)
+    return waves
 
 
 def _summed(earlier: Mapping[str, float], bodies: Iterable[RigidBody]) -> dict[str, float]:

@@ -1,18 +1,16 @@
-"""One rigid body, a lone tag or a robot with tags: it passes each input through its parts."""
+"""One rigid body, a lone tag or a robot with tags: its parts, and the stages of its step."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import inf
-from typing import NamedTuple
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import LocalizerError
 from toa_localizer.faults import Fault, notes_of
 from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.fitting.site_knowledge import SiteKnowledge
+from toa_localizer.fitting.site_learner import SiteLearner
 from toa_localizer.localizer.clocks import ClockCheck
 from toa_localizer.localizer.fix import Fix, fix_of, no_position
-from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.localizer.heading.keeper import HeadingKeeper
 from toa_localizer.localizer.heading.prior import Heading, HeadingPrior
 from toa_localizer.localizer.intake import Row
@@ -21,23 +19,18 @@ from toa_localizer.localizer.open_stop import OpenStop
 from toa_localizer.localizer.reporter import Reporter, Throttle
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
 from toa_localizer.pose import Pose, tilted
-from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.levels import Difference
 from toa_localizer.radio.link import Link
+from toa_localizer.radio.site_errors import SiteErrors
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import XY, YAW
 from toa_localizer.stops.stop_window import StopWindow
-from toa_localizer.together import alone, in_turn
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.kinds import BAROMETERS, NOT_BOTH, height_of
-from toa_localizer.tracking.measurement import Measurement
 from toa_localizer.tracking.motion_models import (
-    MotionModel,
     SpatialOdometry,
-    WheelOdometry,
-    constant_velocity,
 )
-from toa_localizer.tracking.odometry import Odometry
-from toa_localizer.tracking.track_manager import WAIT, TrackManager
+from toa_localizer.tracking.track_manager import TrackManager
 
 _STEP = 0.05  # seconds: the tracker steps at least this often, whatever the pose rate
 _SILENCE = 1.0  # seconds without news after which a sensor counts as silent
@@ -46,21 +39,11 @@ _HICCUP = 0.3
 _ONE_PAIR = "one pair of anchors: the pose is mostly a prediction"
 
 
-class Gives(NamedTuple):
-    """The kinds of fix that are worked out. Either is the same with or without the other."""
-
-    poses: bool = True
-    stops: bool = True
-
-
-BOTH = Gives()
-
-
 class RigidBody:
     """A body whose tags are at `lever_arms` (tags, 3). Each sensor's input must be in order.
 
-    It `gives` running poses, finished stops or both. It moves by the `free` motion model, or by the
-    one that `driven` makes of its odometry. It may start from a `prior` heading and a `belief`.
+    It may start from a `prior` heading, and from the `site_errors` that an earlier one has learned.
+    `step.py` calls its stages, and its `fixes` wait until they are taken.
     """
 
     def __init__(
@@ -68,37 +51,42 @@ class RigidBody:
         model: SiteModel,
         name: str,
         lever_arms: Array,
-        gives: Gives = BOTH,
-        free: MotionModel | None = None,
-        driven: Callable[[Odometry], MotionModel] = WheelOdometry,
         prior: HeadingPrior | None = None,
-        belief: RadioBelief | None = None,
+        site_errors: SiteErrors | None = None,
     ) -> None:
-        self.model, self.name, self._gives = model, name, gives
+        self.model = model
+        self.name = name
+        self.time = -inf  # of the last step
+        self.fixes: list[Fix] = []
+        self.latest: PoseEstimate | None = None  # of the latest running fix
+
         # The body's parts share its lever arms, which follow its tilt.
-        self._mounts, self._lever_arms, self._tilt = lever_arms, lever_arms.copy(), (0.0, 0.0)
-        self.links, self.knowledge = LinkSet(model), SiteKnowledge(model, belief)
+        self._mounts = lever_arms
+        self._lever_arms = lever_arms.copy()
+        self._tilt = (0.0, 0.0)
+
+        self.clocks = ClockCheck()
+        self.links = LinkSet(model)
+        self.learner = SiteLearner(model, site_errors)
         self.prior = prior or HeadingPrior(model)
         self.prior.restart_odometry()  # the body's path begins with its first range
         self.odometry = self.prior.odometry
-        motions = free or constant_velocity(model.planar), driven(self.odometry)
-        self.tracks = TrackManager(self.knowledge, self._lever_arms, self.odometry, motions)
+        self.tracks = TrackManager(self.learner, self._lever_arms, self.odometry)
         self.heading = HeadingKeeper(self.prior, self.tracks)
         self.machine = StateMachine(model.settings, self.odometry)
         self.stop = self._new_stop()
-        self.latest: PoseEstimate | None = None  # of the latest running fix
+        self.steps = Throttle(min(1 / model.settings.pose_rate, _STEP))
         self._reporter = Reporter(model, name, self.odometry)
-        self._repeats_for = _HICCUP * model.settings.hover
-        self._steps = Throttle(min(1 / model.settings.pose_rate, _STEP))
-        self.time = self._measured = -inf  # of the last step, and of the last measurement
-        self._rests_on: Sequence[Link] = ()  # the links, while the radio alone shows a quiet stop
-        self._is_aided = False  # whether it has had any input from another sensor than the radio
-        self.clocks = ClockCheck()
+
+        # Of the present step: the links that bring news, and whether the body stands.
+        self._usable: Sequence[Link] = ()
+        self._stands = False
+        self._is_resting = False
 
     @property
     def heading_source(self) -> str:
         """Whether the heading is measured, given or remembered; "" if there is none."""
-        return self.heading.source(self.stop.fit)
+        return self.heading.source(self.stop.free_fit)
 
     @property
     def has_height(self) -> bool:
@@ -109,59 +97,49 @@ class RigidBody:
         climbs = self.odometry.has_climbed and not self.odometry.is_level
         return climbs or bool(altimeter and altimeter.check.is_usable)
 
-    @property
-    def next_step(self) -> float:
-        """The time before which no range brings a fix."""
-        return self._steps.due
+    def take_fixes(self) -> list[Fix]:
+        fixes, self.fixes = self.fixes, []
+        return fixes
 
-    def add(self, time: float, tag: int, ranges: Sequence[Row]) -> None:
+    def add_ranges(self, time: float, tag: int, ranges: Sequence[Row]) -> None:
         """Takes the `ranges` of the tag with this index."""
-        self.tracks.finish_step()
         self._reporter.count_range(time, len(ranges))
         self.machine.add(self.links.add(time, tag, ranges))
 
-    async def add_differences(
-        self, time: float, tag: int, differences: Sequence[Difference]
-    ) -> list[Fix]:
-        """Takes what a tag with `links.levels` has measured. Returns the last round's fixes."""
-        levels = self.links.levels[tag]
-        ended = levels.ends_before(time)
-        fixes = [] if ended is None else await self._step(ended)
-        levels.add(time, differences)
+    def add_differences(self, time: float, tag: int, differences: Sequence[Difference]) -> None:
+        """Takes what a tag with `links.levels` has measured."""
         self._reporter.count_range(time, len(differences))
+        self.links.levels[tag].add(time, differences)
         self.links.time = time
-        return fixes
 
-    def add_odometry(self, time: float, reported: Pose) -> list[Fix]:
-        """Takes one pose of odometry, and returns the fixes that it brings."""
-        self.tracks.finish_step()
-        was_level, self._is_aided = not self.odometry.has_climbed, True
+    def add_odometry(self, time: float, reported: Pose) -> None:
+        """Takes one pose of odometry, which may end a stop."""
+        was_level = not self.odometry.has_climbed
         self.prior.add_odometry(time, reported)
         if was_level and self.odometry.has_climbed:
             self.tracks.drive_by(SpatialOdometry(self.odometry))
         self.machine.watch_odometry(time)
-        is_alone = self.tracks.uses_odometry and self.clocks.silence(time) > _SILENCE
-        return self._ended_stop() + (alone(self.step(time)) if is_alone else [])
+        self._end_stop()
 
-    def add_altimeter(self, time: float, reading: float, kind: str) -> list[Fix]:
-        """Takes one reading for the next step, and returns a stop that it ends."""
-        tracks, has_floor, self._is_aided = self.tracks, kind not in BAROMETERS, True
-        tracks.finish_step()
+    def is_on_odometry_alone(self, time: float) -> bool:
+        """Whether the ranges are silent at `time`, so that odometry has to bring the steps."""
+        return self.tracks.uses_odometry and self.clocks.silence(time) > _SILENCE
+
+    def add_altimeter(self, time: float, reading: float, kind: str) -> None:
+        """Takes one reading for the next step. It may end a stop."""
         if (height := height_of(reading, kind, self.odometry.at(time))) is None:
-            return []
-        if not tracks.altimeter:
-            tracks.altimeter = Altimeter(self.model, has_floor)
-        if has_floor != tracks.altimeter.has_floor:
+            return
+        has_floor = kind not in BAROMETERS
+        altimeter = self.tracks.altimeter = self.tracks.altimeter or Altimeter(
+            self.model, has_floor
+        )
+        if has_floor != altimeter.has_floor:
             raise LocalizerError(NOT_BOTH)
-        own = tracks.altimeter.add(time, height) if time > tracks.altimeter.ground.time else None
-        if own and tracks.altimeter.is_used(time):
-            self.machine.watch_height(own)
-        return self._ended_stop()
-
-    def add_measurement(self, measurement: Measurement) -> None:
-        """Takes what another sensor has measured since the last step, or just before it."""
-        self._measured, self._is_aided = self.time, True
-        self.tracks.correct(measurement)
+        if time <= altimeter.ground.time:
+            return
+        if (as_z := altimeter.add(time, height)) and altimeter.is_used(time):
+            self.machine.watch_height(as_z)
+            self._end_stop()
 
     def set_heading(self, heading: Heading) -> None:
         """Takes a user's `heading`, unless the ranges show a better one.
@@ -175,200 +153,162 @@ class RigidBody:
             self.stop = self._new_stop()
         self.prior.give(heading)
 
-    async def step(self, time: float) -> list[Fix]:
-        """The fixes that are due at `time`: a stop that has just ended, then the running pose."""
-        self.tracks.finish_step()
-        if not self._steps.is_due(time):
-            return []
-        return self._rest(time) if self._goes_on_resting(time) else await self._step(time)
-
-    async def _step(self, time: float) -> list[Fix]:
-        await in_turn()
-        self._close_rounds()
-        time = time if time > self.time else self.time
+    def read_links(self, time: float) -> None:
+        """Begins a step at `time`: solves the differences so far, and finds the usable links."""
+        time = max(time, self.time)
         self.machine.wait(time - self.time)
         self.time = time
-        links = self.links.usable(time)
-        fixes = self._watch_ranges(time, links)
-        if self._is_aided:
-            self._lean(time)
-            self.heading.remember_if_silent(time)
-        stands = self.machine.stands(links)
-        rests = await self._track(time, links, stands)
-        self._decide(time, links, stands and (rests or not self.tracks.is_moving()))
-        rests = rests and self.machine.state is BodyState.STANDING
-        is_plain = rests and not (self.links.are_levels or self.links.sent_again)
-        self._rests_on, carried = links if is_plain and not self.odometry.at(time) else (), None
-        if self._is_aided:
-            self.heading.check(time, self.machine.state, self.stop.fit)
-            carried = await self._carried(links)
-        if self._gives.poses and self._reporter.is_due(time):
-            fixes += await self._pose(time, links, carried)
-        return fixes
+        self._close_rounds()
+        self._usable = self.links.usable(time)
+        self._lean()
+        self.heading.remember_if_silent(time)
 
-    def _goes_on_resting(self, time: float) -> bool:
-        """Whether the last whole step found a quiet stop, and nothing has happened since."""
-        if not self._rests_on:
-            return False
-        if self._is_aided and (
-            self.tracks.altimeter or self.odometry.at(time) or self._measured == self.time
-        ):
-            return False
-        is_calm = self.stop.window.stirred < self.time < self.stop.window.end
-        return is_calm and (not self.stop.is_due() or self._looks_the_same(time))
+    def detect_motion(self) -> None:
+        """Ends the stop if the ranges have moved, and tells the trackers whether they may rest.
 
-    def _looks_the_same(self, time: float) -> bool:
-        """Looks at the links and the stop again, and says whether all is as it was."""
-        links, stop = self.links, self.stop
-        if time - self.time > _SILENCE or links.usable(time) != self._rests_on or links.sent_again:
-            return False
-        self.machine.rest()
-        return stop.window.is_quiet() and stop.holds(self._gives.poses)
+        They rest at a fitted stop whose ranges would show a start at once, unless an altimeter
+        may show a climb first.
+        """
+        self._watch_ranges(self.time, self._usable)
+        self._stands = self.machine.stands(self._usable)
+        altimeter = self.tracks.altimeter
+        has_altimeter = altimeter and altimeter.ground.time > self.time - _SILENCE
+        is_watched = self._stands and self.stop.shows_motion and self.stop.window.is_quiet()
+        self._is_resting = is_watched and not has_altimeter
+        self.tracks.begin_step(self.time, self._usable, self._is_resting)
 
-    def _rest(self, time: float) -> list[Fix]:
-        """A step that would decide nothing anew."""
-        self.time = time
-        self.tracks.rest(time, self._rests_on)
-        if self._gives.poses and self._reporter.is_due(time) and (shown := self.stop.shown):
-            return [self._running_fix(time, shown, self.stop.window)]
-        return []
+    def fit_stop(self) -> None:
+        """Brings a stop's pose up to date. A tracker that it contradicts starts anew from it."""
+        stop, tracks = self.stop, self.tracks
+        if height := tracks.height(self.time):
+            stop.add_height(height)
+        self._stands = self._stands and (self._is_resting or not tracks.is_moving())
+        if not self._stands or self._shortage():
+            return
+        if stop.is_new:
+            stop.arrival = tracks.arrival(since=stop.window.start)
+        has_yaw = tracks.tracker and tracks.tracker.has_yaw
+        if stop.arrival and stop.arrival.estimate.has_yaw and not has_yaw:
+            stop.forget_arrival()  # without odometry, the robot may turn unseen
+        if not (stop.update() and stop.pose and stop.free_fit):
+            return
+        if not tracks.tracker or stop.pose.contradicts(tracks.estimate()):
+            tracks.restart(stop.free_fit)
+            stop.forget_arrival()
+
+    def change_state(self) -> None:
+        """Takes the state machine's transition, and checks a given heading against the pose."""
+        self.machine.transition(
+            stands=self._stands,
+            carried=self.tracks.uses_odometry or self.links.anchors_heard < self.links.fewest,
+            no_ranges=self._shortage(),
+            no_fit=self.stop.why,
+            no_track=self.tracks.why_not(),
+        )
+        self.heading.check(self.time, self.machine.state, self.stop.free_fit)
+
+    def report(self) -> None:
+        """Ends the step, with a running fix if one is due."""
+        for link in self._usable:
+            link.pending.clear()
+        if not self._reporter.is_due(self.time):
+            return
+        state, self.latest = self.machine.state, None
+        if state is BodyState.MOVING:
+            self._running_fix(self.tracks.estimate(), None)
+        elif state is BodyState.STANDING and self.stop.pose:
+            self._running_fix(self._setting_off(self.stop.pose), self.stop.window)
 
     def finish(self) -> list[Fix]:
         """The stop that is under way. Ranges that never showed motion are one, however few."""
         self._close_rounds()
-        fixes = self._watch_ranges(self.links.time, self.links.usable(self.links.time))
+        self._watch_ranges(self.links.time, self.links.usable(self.links.time))
         machine, window = self.machine, self.stop.window
         never_moved = not (machine.has_moved or self.model.settings.hover)
         if window.count and (machine.is_stop(window) or never_moved):
-            fixes += self._final_fix(self.stop)
-        return fixes
+            self._final_fix(self.stop)
+        return self.take_fixes()
 
     def faults(self) -> dict[int, Fault]:
         """The anchors that are stuck or misplaced, by index."""
-        faults = named(misplaced) if (misplaced := self.knowledge.belief.misplaced) else {}
+        faults = named(misplaced) if (misplaced := self.learner.site_errors.misplaced) else {}
         for link in self.links.stuck:
             faults[link.anchor] = Fault.STUCK
         return faults
 
-    def _tracked(self, links: Sequence[Link]) -> PoseEstimate:
-        return alone(self.tracks.estimate(links))
+    def _shortage(self) -> str:
+        """Why too few ranges come for a pose, or "". Odometry needs none."""
+        if self.tracks.uses_odometry:
+            return ""
+        return self.links.shortage(self.time, self.tracks.tracker is not None)
 
     def _close_rounds(self) -> None:
-        self.tracks.finish_step()
         if self.links.are_levels:
             self.machine.add(list(self.links.close_rounds()))
 
-    def _watch_ranges(self, time: float, links: Sequence[Link]) -> list[Fix]:
+    def _watch_ranges(self, time: float, links: Sequence[Link]) -> None:
         self.machine.watch_ranges(links, blind=self.links.seconds_sent_again(time) > _SILENCE)
-        return self._ended_stop()
+        self._end_stop()
 
-    def _lean(self, time: float) -> None:
+    def _lean(self) -> None:
         """Tilts the lever arms as the odometry says. Without it, the body is taken to be level."""
-        tilt = here[3:] if (here := self.odometry.at(time)) else (0.0, 0.0)
+        robot = self.odometry.at(self.time)
+        tilt = (robot.roll, robot.pitch) if robot else (0.0, 0.0)
         if self._tilt != tilt and self._mounts.any():
             before, self._tilt = self._lever_arms.copy(), tilt
             self._lever_arms[:] = self.model.lever_arms(tilted(self._mounts, *tilt))
             self.tracks.lean(before)
 
-    def _ended_stop(self) -> list[Fix]:
-        """If the state machine has begun a new window: the last one's fix, if it was a stop."""
-        if (stop := self.stop).window is self.machine.window:
-            return []
-        self.stop = self._new_stop()
-        return self._final_fix(stop) if self.machine.is_stop(stop.window) else []
+    def _end_stop(self) -> None:
+        """If the state machine has begun a new window, the last one may have been a stop."""
+        if (stop := self.stop).window is not self.machine.window:
+            self.stop = self._new_stop()
+            if self.machine.is_stop(stop.window):
+                self._final_fix(stop)
 
     def _new_stop(self) -> OpenStop:
-        return OpenStop(self.knowledge, self._lever_arms, self.links, self.machine.window)
+        return OpenStop(self.learner, self._lever_arms, self.links, self.machine.window)
 
-    def _final_fix(self, stop: OpenStop) -> list[Fix]:
-        estimate = stop.finish(self._gives.stops)
-        if not self._gives.stops:
-            return []
+    def _setting_off(self, pose: PoseEstimate) -> PoseEstimate:
+        """A stop's `pose`, moved on by the first centimetres of a start that odometry shows."""
+        robot = self.odometry.at(self.time)
+        if not (robot and pose.has_yaw and (way := self.machine.standstill.way_to(robot))):
+            return pose
+        moved = Pose(complex(*pose.state[XY]), pose.state[YAW]).then(way)
+        state = pose.state.copy()
+        state[XY], state[YAW] = (moved.place.real, moved.place.imag), wrap(moved.yaw)
+        return pose._replace(state=state)
+
+    def _final_fix(self, stop: OpenStop) -> None:
         details = stop.window.details(self.name)
-        if estimate is None:
-            return [no_position(stop.why, **details)]
-        estimate = self._checked(self.prior.turned(estimate, stop.window.end))
-        return [fix_of(self.model, estimate, self.faults(), **details)]
+        if estimate := stop.finish():
+            estimate = self._with_other_sensors(estimate, stop.window.end)
+            self.fixes.append(fix_of(self.model, estimate, self.faults(), **details))
+        else:
+            self.fixes.append(no_position(stop.why, **details))
 
-    async def _track(self, time: float, links: Sequence[Link], stands: bool) -> bool:
-        """Steps the trackers, and says whether they rest.
-
-        They rest at a fitted stop whose links would show a start at once. Before a window is a
-        stop, ranges that stay the same may wait for a later step.
-        """
-        if self.tracks.altimeter and self.tracks.altimeter.ground.time > time - _SILENCE:
-            self._measured = time
-        window, radio_alone = self.stop.window, time - self._measured > _SILENCE
-        resting = radio_alone and stands and self.stop.shows_motion and window.is_quiet()
-        still = not resting and radio_alone and window.is_still(WAIT)
-        if not (still and self.tracks.may_wait(time, window.start)):
-            await self.tracks.step(time, links, resting, still)
-        if self._is_aided and (height := self.tracks.height(time)):
-            self.stop.add_height(height)
-        return resting
-
-    def _decide(self, time: float, links: Sequence[Link], stands: bool) -> None:
-        """Brings a stop's fit up to date, and takes the state machine's transition."""
-        tracks, stop, driven = self.tracks, self.stop, self.tracks.uses_odometry
-        no_ranges = "" if driven else self.links.shortage(time, tracks.tracker is not None)
-        if stands and not no_ranges:
-            if tracks.tracker and not (stop.fit or stop.why):
-                stop.approach, stop.came_here = self._tracked(links), self.machine.has_moved
-            if (fit := stop.update(self._gives.poses)) and (
-                not tracks.tracker or (fit.consistent and contradict(fit, self._tracked(links)))
-            ):
-                tracks.restart(time, fit)
-        self.machine.transition(
-            stands=stands,
-            carried=driven or self.links.anchors_heard < self.links.fewest,
-            no_ranges=no_ranges,
-            no_fit=stop.why,
-            no_track=tracks.why_not(links),
-        )
-
-    async def _carried(self, links: Sequence[Link]) -> PoseEstimate | None:
-        """At a stop, the tracker's pose, if other sensors than the radio have gone into it."""
-        driven, measured = self.tracks.uses_odometry, self.time - self._measured <= _SILENCE
-        if self.machine.state is not BodyState.STANDING or not (driven or measured):
-            return None
-        carried = await self.tracks.estimate(links) if self.tracks.tracker else None
-        if self.machine.standstill.is_calm or not driven:
-            self.stop.arrival = carried
-        return carried
-
-    def _checked(self, estimate: PoseEstimate) -> PoseEstimate:
-        """`estimate` with the other sensors' faults. In a mirrored site a yaw means nothing."""
-        check, altimeter = self.tracks.odometry_check, self.tracks.altimeter
-        notes = {**check.notes, **(altimeter.check.notes if altimeter else {})}
-        if notes or check.may_be_mirrored:
-            has_yaw = estimate.has_yaw and not check.may_be_mirrored
-            return estimate.with_notes(notes)._replace(has_yaw=has_yaw)
-        return estimate
-
-    async def _pose(
-        self, time: float, links: Sequence[Link], carried: PoseEstimate | None
-    ) -> list[Fix]:
-        state, shown = self.machine.state, self.stop.shown
-        if state is BodyState.MOVING:
-            return [self._running_fix(time, await self.tracks.estimate(links), None)]
-        if state is BodyState.STANDING and shown:
-            estimate = fuse(shown, carried, self.model.planar) if carried else shown
-            return [self._running_fix(time, estimate, self.stop.window)]
-        self.latest = None
-        return []
-
-    def _running_fix(self, time: float, estimate: PoseEstimate, stop: StopWindow | None) -> Fix:
-        if time - self.links.time > _SILENCE:
+    def _running_fix(self, estimate: PoseEstimate, stop: StopWindow | None) -> None:
+        links, time = self.links, self.time
+        hiccup = _HICCUP if self.model.settings.hover else 0.0
+        if time - links.time > _SILENCE:
             estimate = estimate._replace(notes=notes_of(Fault.NO_RANGES))
-        elif self.links.sent_again and self.links.seconds_sent_again(time) >= self._repeats_for:
+        elif links.sent_again and links.seconds_sent_again(time) >= hiccup:
             estimate = estimate.with_notes(notes_of(Fault.REPEATED_RANGES))
-        elif self.links.anchors_heard == 1:
+        elif links.anchors_heard == 1:
             estimate = estimate.with_notes(notes_of(Fault.ONE_ANCHOR))
-        elif self.links.are_levels and self.links.anchors_heard == 2:
+        elif links.are_levels and links.anchors_heard == 2:
             estimate = estimate.with_notes({Fault.ONE_ANCHOR: _ONE_PAIR})
         if self.clocks.faults:
             estimate = estimate.with_notes(notes_of(*self.clocks.faults))
-        if self._is_aided:
-            estimate = self._checked(self.prior.turned(estimate, time))
-        self.latest = estimate
-        return self._reporter.fix(time, estimate, self.faults(), stop)
+        self.latest = self._with_other_sensors(estimate, time)
+        self.fixes.append(self._reporter.fix(time, self.latest, self.faults(), stop))
+
+    def _with_other_sensors(self, estimate: PoseEstimate, time: float) -> PoseEstimate:
+        """`estimate` with a given heading, and with the odometry's and the altimeter's faults."""
+        check, altimeter = self.tracks.odometry_check, self.tracks.altimeter
+        estimate = self.prior.turned(estimate, time)
+        estimate = estimate.with_notes(
+            {**check.notes, **(altimeter.check.notes if altimeter else {})}
+        )
+        # In a mirrored site a yaw means nothing.
+        return estimate._replace(has_yaw=False) if check.may_be_mirrored else estimate

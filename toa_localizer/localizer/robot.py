@@ -11,12 +11,12 @@ from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading.prior import Heading, PastPose
 from toa_localizer.localizer.localizer import Localizer
 from toa_localizer.localizer.odometry_sources import OdometrySources
-from toa_localizer.localizer.rigid_body import Gives, RigidBody
+from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.localizer.state_machine import BodyState
 from toa_localizer.localizer.vehicle import Vehicle
 from toa_localizer.pose import Pose
-from toa_localizer.radio.error_model import RadioBelief
 from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_errors import SiteErrors
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.tracking.odometry import is_odometry
 
@@ -25,13 +25,13 @@ from toa_localizer.tracking.odometry import is_odometry
 class Memory:
     """What one localizer hands on to the next."""
 
-    belief: RadioBelief | None = None  # what the site has taught
+    site_errors: SiteErrors | None = None  # what the site has taught
     pose: PastPose | None = None  # the last one with a heading
     reports: Mapping[str, Pose] = field(default_factory=dict)  # of each odometry, at that pose
     given: Heading | None = None  # one that still waits for ranges or odometry
 
 
-class Footing(NamedTuple):
+class PoseBasis(NamedTuple):
     """What the robot's pose rests on."""
 
     has_heading: bool = False
@@ -89,35 +89,33 @@ class RobotLocalizer(Localizer):
     def add_altimeter(self, time: float, reading: float, kind: str = "height") -> list[Fix]:
         return [] if self.vehicle.is_unknown else super().add_altimeter(time, reading, kind)
 
-    def use_the_pause(self) -> None:
-        """Does now what would otherwise hold the next pose up. It changes no result."""
-        for body in self._bodies.values():
-            body.tracks.finish_step()
+    def has_had_a_pose(self) -> bool:
+        return any(body.machine.state is not BodyState.STARTING for body in self._bodies.values())
 
     def next_step(self) -> float:
         """The time before which no range brings a fix. With several bodies, any may."""
-        return self._robot.next_step if self._robot and len(self._bodies) == 1 else -inf
+        return self._robot.steps.due if self._robot and len(self._bodies) == 1 else -inf
 
-    def footing(self) -> Footing:
+    def pose_basis(self) -> PoseBasis:
         if not (body := self._robot):
-            return Footing()
-        return Footing(bool(body.heading_source), body.time, body.has_height)
+            return PoseBasis()
+        return PoseBasis(bool(body.heading_source), body.time, body.has_height)
 
     def memory(self, for_other_tags: bool = False) -> Memory:
         """With other places for the tags the pose moves, so only its heading is handed on."""
         body, prior = self._robot, self._prior
         pose = body.heading.past_pose() if body else prior.past
         given = prior.unused()
-        belief = body.knowledge.belief if body else self._belief
-        if for_other_tags and pose and self.footing().has_heading:
+        site_errors = body.learner.site_errors if body else self._site_errors
+        if for_other_tags and pose and self.pose_basis().has_heading:
             assert body
             source = "given" if body.heading_source == "given" else "remembered"
-            return Memory(belief, given=Heading(source, pose.pose.yaw, pose.yaw_variance))
-        return Memory(belief, pose, self._reports(pose) if pose else {}, given)
+            return Memory(site_errors, given=Heading(source, pose.pose.yaw, pose.yaw_variance))
+        return Memory(site_errors, pose, self._reports(pose) if pose else {}, given)
 
     def recall(self, memory: Memory) -> None:
         """Starts from `memory`. It must come before the first range and the first odometry."""
-        self._belief, self._recalled = memory.belief, memory.reports
+        self._site_errors, self._recalled = memory.site_errors, memory.reports
         if memory.given:
             self._prior.give(memory.given)
         if memory.pose:
@@ -147,19 +145,3 @@ class RobotLocalizer(Localizer):
         if reported := path.reported_at(prior.odometry.time):
             prior.odometry.rebase(reported._replace(z=0.0) if self._model.planar else reported)
         self.sources.followed = path
-
-
-class PoseFinder(RobotLocalizer):
-    """Gives the same running poses, and does not work out the finished stops."""
-
-    _GIVES = Gives(stops=False)
-
-
-class StopFinder(RobotLocalizer):
-    """Gives the same stops, and does not work out the running poses."""
-
-    _GIVES = Gives(poses=False)
-
-    @property
-    def has_had_a_pose(self) -> bool:
-        return any(body.machine.state is not BodyState.STARTING for body in self._bodies.values())

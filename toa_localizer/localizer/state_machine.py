@@ -63,10 +63,6 @@ class StateMachine:
         elif not was_brisk:
             self._watch_window(links)
 
-    def rest(self) -> None:
-        """In place of `watch_ranges`, where no range has stirred the window."""
-        self._recent.step()
-
     def watch_odometry(self, time: float) -> None:
         """Ends the window if the odometry's latest pose, of `time`, shows motion."""
         if (left := self.standstill.departure(time, self._odometry.latest)) is not None:

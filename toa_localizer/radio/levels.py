@@ -13,8 +13,8 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.estimation.differences import incidence
-from toa_localizer.radio.error_model import DEFAULT_NOISE
 from toa_localizer.radio.link import Link, still_heard
+from toa_localizer.radio.priors import DEFAULT_NOISE
 
 Difference = tuple[int, int, float, float]  # anchor, reference, metres, variance or 0
 NOT_SYNCHRONIZED = "the anchors' clocks are not synchronized, which toa_localizer does not do"

@@ -8,6 +8,8 @@ from toa_localizer.radio.repeats import SUSPICIOUS, Repeats
 
 # How many of a link's latest ranges are kept as they came: a few seconds at usual rates.
 RECENT = 64
+# The median of n normal ranges has pi / 2n of their variance.
+MEDIAN_VARIANCE = 1.57
 # Radios smooth and round their ranges, so successive ones understate noise below this, in metres.
 _QUIETEST = 0.02
 # How many ranges the interval and the noise are averaged over: a rate can change at once.

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from toa_localizer.arrays import Array, as_floats
 from toa_localizer.errors import LocalizerError
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
-from toa_localizer.radio.error_model import Calibration
 from toa_localizer.radio.ids import IdIndex
+from toa_localizer.radio.site_errors import Calibration, SiteErrors, prior_errors
 
 # Limits that bound the memory and the number of topics, whatever a file or a driver sends.
 MAX_ANCHORS = 1024
@@ -42,6 +42,10 @@ class Site:
                 f"too few anchors: {len(self.ids)} listed, a position needs {FEWEST_ANCHORS}"
             )
         object.__setattr__(self, "index", IdIndex(self.ids, "anchor"))
+
+    def errors(self, link_error: float | None = None, paper: bool = False) -> SiteErrors:
+        """What its calibration says before any range, unless a `link_error` is set."""
+        return prior_errors(self.calibration, link_error, paper)
 
     @classmethod
     def of(cls, anchors: "Site | Mapping[str, ArrayLike]") -> "Site":

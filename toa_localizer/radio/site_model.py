@@ -9,7 +9,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.estimation.layout import layout_of
 from toa_localizer.radio.anchor_plane import AnchorPlane
-from toa_localizer.radio.error_model import DEFAULT_NOISE, prior_belief
+from toa_localizer.radio.priors import DEFAULT_NOISE
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site, padded
 
@@ -41,7 +41,7 @@ class SiteModel:
         self.own_variances = np.maximum(squares - median(squares.tolist()), 0.0)
         self.find: Callable[[str], int | None] = site.index.find
         self.paper = settings.model == "paper"
-        self.prior = prior_belief(site.calibration, settings.link_error, self.paper)
+        self.prior = site.errors(settings.link_error, self.paper)
 
     @cached_property
     def plane(self) -> AnchorPlane:

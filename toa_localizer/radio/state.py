@@ -26,7 +26,6 @@ VELOCITY_XY, VELOCITY = slice(VX, VZ), slice(VX, YAW_RATE)
 # With odometry, the same entries hold its errors: the relative ones of distances and of turns, and
 # the heading's drift per metre and per second.
 DISTANCE_ERROR, TURN_ERROR, DRIFT_PER_METRE, DRIFT_PER_SECOND = range(RATES.start, RATES.stop)
-HEADING_ERRORS = slice(TURN_ERROR, RATES.stop)
 
 CORE = slice(X, RATES.stop)
 CORE_SIZE = CORE.stop

@@ -96,7 +96,7 @@ class LocalizerNode(BaseNode):
             AmclInterface(self, self._forget_pose, self._on_initial) if settings.as_amcl else None
         )
         if (settings.tf == "odom" or settings.as_amcl) and not self._share:
-            self.every(PERIOD, lambda: self._transform.tick(self._localizer.footing()))
+            self.every(PERIOD, lambda: self._transform.tick(self._localizer.pose_basis()))
         self.every(0.2, lambda: self._outputs.show(self._localizer))
         self.every(1.0, self._report)
         self.get_logger().info(f"{len(site.ids)} anchors; listening on {self._topics.name}")
@@ -151,7 +151,6 @@ class LocalizerNode(BaseNode):
         self._latest = self._inbox.arrival, message.time
         self._odometry.catch_up(message.time)
         self._publish(message.give_to(self._localizer))
-        self._localizer.use_the_pause()
         # A message without a stamp is dated as it is taken, so the next one must not wait.
         if message.time != arrival and not self.values["hover"]:
             self._inbox.nothing_due(message.time, self._localizer.next_step())
@@ -192,7 +191,7 @@ class LocalizerNode(BaseNode):
             self._amcl.ask()
 
     def _forget_pose(self) -> None:
-        self._start_over(Memory(self._localizer.memory().belief), self._tags)
+        self._start_over(Memory(self._localizer.memory().site_errors), self._tags)
 
     def _on_reset(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
         self._start_over(Memory(), self._tags)
@@ -203,7 +202,7 @@ class LocalizerNode(BaseNode):
         try:
             site, tags = self._read_files()
             if site_yaml(site) != site_yaml(self._localizer.model.site):
-                memory = replace(self._localizer.memory(), belief=None)
+                memory = replace(self._localizer.memory(), site_errors=None)
                 self._start_over(memory, tags or self._tags, site)
                 self._topics.change_anchors(site.index)
             elif tags and tags != self._tags:
@@ -229,7 +228,7 @@ class LocalizerNode(BaseNode):
                 self._sender.send_leaves(fix, primary)
             if primary and not fix.final:
                 self._flight.publish(fix, self._frame_on_the_robot())
-                self._transform.on_fix(fix, self._localizer.footing().has_height)
+                self._transform.on_fix(fix, self._localizer.pose_basis().has_height)
                 if self._amcl:
                     self._amcl.on_pose(message, fix.yaw is not None and not self._transform.why_not)
 

@@ -23,13 +23,10 @@ class ChangeDetector:
         self.first = self.onset = time  # the onset is the first range of the present departure
         self.miss = 0.0  # metres by which a link that joined late missed the stop's position
 
-    def add(self, time: float, value: float, wander: float) -> bool:
-        """Takes a range. It may differ from the level by `wander` metres without counting.
-
-        Returns whether the link is `SUSPECT`.
-        """
+    def add(self, time: float, value: float, wander: float) -> None:
+        """Takes a range. It may differ from the level by `wander` metres without counting."""
         self.ranges.add(time, value)
-        departure, is_suspect = (value - self.level) / wander, False
+        departure = (value - self.level) / wander
         if self.longer or self.shorter or not -1.0 < departure < 1.0:
             longer, shorter = _added(self.longer, departure), _added(self.shorter, -departure)
             # A departure begins here if there was none, or if this range leaps out of mere noise.
@@ -37,7 +34,6 @@ class ChangeDetector:
             if (longer and self.longer <= faint) or (shorter and self.shorter <= faint):
                 self.onset = time
             self.longer, self.shorter = longer, shorter
-            is_suspect = longer >= SUSPECT or shorter >= SUSPECT
         if self._weight < _FIRST:
             self._weight += 1.0
             if self._weight == _FIRST:
@@ -45,7 +41,6 @@ class ChangeDetector:
         elif -_OUTLIER < departure < _OUTLIER:
             self._weight += 1.0
             self.level += departure * wander / self._weight
-        return is_suspect
 
 
 def _added(total: float, departure: float) -> float:

@@ -20,21 +20,27 @@ class Standstill:
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
-        self.is_calm = False  # whether the robot has not even begun to move
+        self._last_calm: Pose | None = None  # where it last stood, if it has begun to move since
         self._parked, self._parked_since = Pose(), -inf
         self._calm, self._calm_since, self._calm_until = Pose(), -inf, -inf
 
     def departure(self, time: float, here: Pose) -> float | None:
         """The time just after the robot last stood, if it has moved since the last departure."""
         if self._calm_since == -inf or self._moved(self._calm, here) > _STIRRED:
+            if self._calm_until > self._calm_since:
+                self._last_calm = self._calm
             self._calm, self._calm_since = here, time
-        self.is_calm = time - self._calm_since > _CALM_SECONDS
-        if self.is_calm:
+        if time - self._calm_since > _CALM_SECONDS:
+            self._last_calm = None
             self._calm_until = time
         moved = self._parked_since > -inf and self._moved(self._parked, here) > _LEFT
         if moved or time - self._parked_since > _CREEP_SECONDS:
             self._parked, self._parked_since = here, time
         return self._calm_until + TIME_STEP if moved else None
+
+    def way_to(self, here: Pose) -> Pose | None:
+        """The way from where the robot last stood, if it has begun to move."""
+        return self._last_calm.to(here) if self._last_calm else None
 
     def _moved(self, start: Pose, end: Pose) -> float:
         way = max(start.to(end).distance, abs(end.yaw - start.yaw) * _TURN_RADIUS)

@@ -1,6 +1,6 @@
 """The ranges since the tag last moved, and the test of whether it has moved again."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from math import inf
 from operator import attrgetter, itemgetter
 from statistics import median
@@ -38,17 +38,12 @@ class StopWindow:
         self.expected: Callable[[Link], float] | None = None
         self.blocked: frozenset[int] = frozenset()
         self._detectors: dict[Link, ChangeDetector] = {}
-        self._is_steady = True
-        self.stirred = -inf  # the last time that a link was new, or looked like motion
 
     def add(self, ranges: Sequence[Heard]) -> None:
         detectors, tolerance = self._detectors, self.tolerance
         for link, time, value in ranges:
-            detector, noise = detectors.get(link) or self._join(link, time, value), link.noise
-            if detector.add(time, value, noise if noise > tolerance else tolerance):
-                self.stirred = time
-            if self._is_steady and abs(value - detector.start) > tolerance:
-                self._is_steady = False
+            detector = detectors.get(link) or self._join(link, time, value)
+            detector.add(time, value, link.noise if link.noise > tolerance else tolerance)
         if ranges:
             self.end, self.count = ranges[-1][1], self.count + len(ranges)
 
@@ -67,10 +62,6 @@ class StopWindow:
             if link.noise > self.tolerance:
                 return self._noise() <= self.tolerance
         return True
-
-    def is_still(self, seconds: float) -> bool:
-        """Whether for so long, every range has been within the tolerance of its link's first."""
-        return self._is_steady and self.lasted(seconds, False)
 
     def levels(self, without: Collection[Link]) -> dict[Link, tuple[float, bool]]:
         """Each link's level, and whether its latest ranges have left it."""
@@ -115,7 +106,7 @@ class StopWindow:
 
     def ranges(self, lever_arms: Array, without: Collection[Link] = ()) -> StopRanges:
         """What the window holds, for a body with tags at `lever_arms` (tags, 3)."""
-        links = in_order(self._detectors.keys() - without)
+        links = sorted(self._detectors.keys() - without, key=attrgetter("anchor", "tag"))
         buffers = [self._detectors[link].ranges for link in links]
         return StopRanges(
             np.array([link.anchor for link in links], int),
@@ -131,7 +122,7 @@ class StopWindow:
 
     def _join(self, link: Link, time: float, value: float) -> ChangeDetector:
         detector = self._detectors[link] = ChangeDetector(time, value)
-        self.start, self.stirred = min(self.start, time), time
+        self.start = min(self.start, time)
         if self.expected and abs(miss := value - self.expected(link)) > _ELSEWHERE:
             detector.miss = miss
         return detector
@@ -161,11 +152,6 @@ class StopWindow:
     def _was_long(self, link: Link, detector: ChangeDetector) -> bool:
         excess = detector.level - self.expected(link) if self.expected else 0.0
         return link.anchor in self.blocked or excess > _LONG
-
-
-def in_order(links: Iterable[Link]) -> list[Link]:
-    """The `links` as a fit of their window has them."""
-    return sorted(links, key=attrgetter("anchor", "tag"))
 
 
 def _padded(rows: Sequence[Array | list[float]]) -> Array:

@@ -2,26 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import hypot
 from typing import NamedTuple
 
 import numpy as np
 
 from toa_localizer.errors import GeometryError, LocalizerError
-from toa_localizer.radio.error_model import DEFAULT_NOISE, Calibration
-from toa_localizer.radio.range_model import PIVOT
+from toa_localizer.radio.priors import DEFAULT_NOISE
 from toa_localizer.radio.site import Site, padded
+from toa_localizer.radio.site_errors import Calibration
 from toa_localizer.radio.state import POSITION, XY, Z
 from toa_localizer.survey.anchors.advice import corrections, sensor_faults
 from toa_localizer.survey.anchors.given import judge_given, seen_from_one_side
 from toa_localizer.survey.anchors.search import connected_anchors, solve
 from toa_localizer.survey.anchors.uncertainty import Uncertainty
-from toa_localizer.survey.formulation import Formulation, at_truth, formulate
+from toa_localizer.survey.formulation import Formulation, at_truth, formulate, set_radio_priors
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.floors import delay_links_through_floors
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH, learn_priors, open_radios
-from toa_localizer.survey.least_squares.independence import lasting_excess
 from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, STEEPNESS, Problem
 from toa_localizer.survey.least_squares.scales import open_scale
 from toa_localizer.survey.radio_errors import with_radio_errors
@@ -45,9 +43,8 @@ _WIDEST_DELAYS = 2.0
 _ONE_SIDED, _NAMED = 1 / 3, 8
 # A link error beyond so many metres, or a scale beyond this, is that of walls and not of radios.
 _WALLED, _NO_RADIO = 0.3, 0.12
-# A fit takes up much of what walls add. So the error that lasts over a region is so many times the
-# excess that is left, and never below so many metres.
-_ABSORBED, _LEAST_REGIONAL = 2.0, 0.02
+# Metres of error that last over a region, so that no length of recording averages them away.
+_REGIONAL = 0.02
 # The folds of the test, and the most poses that it takes, in so many stretches of a path.
 _FOLDS, _TESTED, _STRETCHES = 5, 2000, 10
 # A calibration is refused if it makes the test worse by this factor, and so many metres. Less is
@@ -205,7 +202,7 @@ def _fit(problem: Problem) -> None:
     problem.regional, adjustment = 0.0, Adjustment(problem, of_site=True)
     for done in range(_ROUNDS):
         if done == _ROUNDS // 2 and not alone:
-            problem.regional = hypot(_ABSORBED * lasting_excess(problem), _LEAST_REGIONAL)
+            problem.regional = _REGIONAL
         adjustment.run(1, 2)
         if not alone:
             learn_priors(adjustment)
@@ -242,11 +239,11 @@ def _held_out(
 
 def _as_given(problem: Problem, site: Site, names: list[str]) -> Problem:
     """The problem as a localizer has it with the old anchors file: it learns the common errors."""
-    old, c = problem.copy(), site.calibration
+    old, site_errors = problem.copy(), site.errors()
     old.values.anchors[:, XY] = site.positions[[site.ids.index(name) for name in names], XY]
-    old.values.radio[:] = old.means.radio[:] = c.scale * PIVOT, c.scale, c.curve, c.steepness
-    old.spreads.radio[:] = c.offset_error, c.scale_error, c.curve_error, 0.0
+    set_radio_priors(old.means, old.spreads, site_errors)
+    old.values.radio[:] = old.means.radio
     old.values.delays[:] = old.spreads.delays[:] = 0.0
     old.values.delays[: len(names)] = [site.offsets.get(name, 0.0) for name in names]
-    old.link_error = c.link_error
+    old.link_error = site_errors.link_error
     return old

@@ -9,9 +9,16 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.fitting.link_summary import summarize
 from toa_localizer.pose import tilted
-from toa_localizer.radio.error_model import DEFAULT_NOISE
-from toa_localizer.radio.range_model import PIVOT
+from toa_localizer.radio.link import MEDIAN_VARIANCE
+from toa_localizer.radio.priors import (
+    ANCHOR_SHARE,
+    DEFAULT_NOISE,
+    LINK_ERROR,
+    ODOMETRY_ERRORS,
+    USUAL_DELAY,
+)
 from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_errors import NOMINAL, SiteErrors
 from toa_localizer.radio.state import XY, YAW, Z
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.heights import drop_heights, take_heights
@@ -19,7 +26,6 @@ from toa_localizer.survey.least_squares.problem import Links, Problem, Unknowns
 from toa_localizer.survey.paths.link_series import bend_noises
 from toa_localizer.survey.readings import Path, Readings
 from toa_localizer.tracking.altimeter.kinds import NEEDS_HEIGHTS
-from toa_localizer.tracking.motion_models import WheelOdometry
 
 # Seconds without a range after which a path without odometry starts anew.
 _PAUSE = 5.0
@@ -31,10 +37,6 @@ _DISTURBED_ERROR = 0.3
 _QUIETEST, _LOUDEST = 0.005, 10.0
 # A link with this many times its anchor's usual variance was disturbed, and does not show noise.
 _LOUD = 10.0
-# The median of n normal ranges has pi / 2n of their variance.
-_MEDIAN_VARIANCE = 1.57
-# Metres by which the delays of two tags differ.
-_TAG_DELAY = 0.1
 
 
 @dataclass
@@ -64,11 +66,13 @@ def formulate(
     anchors: Mapping[str, int],
     has_yaw: bool = False,
     wanted: Mapping[tuple[str, int], list[float]] | None = None,
+    site_errors: SiteErrors | None = None,
 ) -> Formulation:
     """A moving body gets a pose every `interval` seconds. `has_yaw` says that truth will give it.
 
-    `site` brings the ids and the calibration. `anchors` has the bodies that are anchors. The
-    times that are `wanted`, by body and run, get a pose too if odometry reaches them.
+    `site` brings the ids, and the `site_errors` unless they are given. `anchors` has the bodies
+    that are anchors. The times that are `wanted`, by body and run, get a pose too if odometry
+    reaches them.
     """
     rows, paths, count = readings.columns(), list(readings.paths), len(site.ids)
     if not len(rows["time"]):
@@ -125,24 +129,34 @@ def formulate(
     links = replace(links, lever_arms=arms * (turning or has_yaw, turning or has_yaw, not is_flat))
 
     means, spreads = (Unknowns.zeros(count, len(times), len(owners)) for _ in range(2))
-    c = site.calibration
-    means.radio[:] = c.scale * PIVOT, c.scale, c.curve, c.steepness
-    spreads.radio[:] = c.offset_error, c.scale_error, c.curve_error, 0.0
+    site_errors = site_errors or site.errors()
+    set_radio_priors(means, spreads, site_errors)
     means.delays[:count] = [site.offsets.get(name, 0.0) for name in site.ids]
-    spreads.delays[:count] = c.link_error / 2**0.5
-    spreads.delays[count:-1] = _TAG_DELAY * (owners < 0) * ((owners < 0).sum() > 1)
-    spreads.odometry[:] = WheelOdometry.rate_spreads * driven.any()
+    spreads.delays[:count] = site_errors.link_error * ANCHOR_SHARE**0.5
+    spreads.delays[count:-1] = USUAL_DELAY * LINK_ERROR * (owners < 0) * ((owners < 0).sum() > 1)
+    spreads.odometry[:] = ODOMETRY_ERRORS * driven.any()
     spreads.points[:, :Z] = np.inf
     spreads.poses[:, YAW] = np.inf if turning else 0.0
     values = means.like(means.vector.copy())
     unknowns = values, means, spreads, np.zeros(count), np.full((len(times), 3), np.nan)
     problem = Problem(
-        links, times, follows, odometry[:, :5], *unknowns, link_error=c.link_error or 0.1
+        links,
+        times,
+        follows,
+        odometry[:, :5],
+        *unknowns,
+        link_error=site_errors.link_error or LINK_ERROR,
     )
     take_heights(problem, heights[:, 0], heights[:, 1], readings.altimeter.has_floor)
     totals = (np.bincount(links.nearest, own, len(means.points)) for own in (disturbed, None))
     unsteady = (next(totals) / np.maximum(next(totals), 1))[count:]
     return Formulation(problem, paths, path_of, noises, unsteady, lever_arm)
+
+
+def set_radio_priors(means: Unknowns, spreads: Unknowns, site_errors: SiteErrors) -> None:
+    """Gives the errors that all ranges share the priors of a usual site with these errors."""
+    means.radio[:] = *site_errors.means[NOMINAL], site_errors.steepness
+    spreads.radio[:] = *np.sqrt(site_errors.covariances[NOMINAL].diagonal()), 0.0
 
 
 def at_truth(
@@ -226,7 +240,7 @@ def _links(
     start = rows["time"].min()
     times = start + np.add.reduceat(rows["time"][order] - start, starts) / counts
     noise = np.where(given > 0, given**0.5, np.where(noises > 0, noises, DEFAULT_NOISE)[anchors])
-    variances = noise**2 * np.minimum(_MEDIAN_VARIANCE / counts, 1.0)
+    variances = noise**2 * np.minimum(MEDIAN_VARIANCE / counts, 1.0)
     roughness, disturbed = np.ones(len(ranges)), np.zeros(len(ranges))
     for point in np.unique(points[standing[firsts]]):
         own = slice(*np.searchsorted(points, [point, point + 1]))

@@ -7,8 +7,8 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
 from toa_localizer.radio.anchor_plane import fewest_anchors
-from toa_localizer.radio.error_model import NOMINAL
 from toa_localizer.radio.range_model import PredictedRanges
+from toa_localizer.radio.site_errors import NOMINAL
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSE, POSITION, XY, Z, free_axes
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.radio.error_model import Calibration
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.site import Site
+from toa_localizer.radio.site_errors import Calibration
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.problem import CURVE, OFFSET, SCALE, Problem
 

@@ -115,7 +115,15 @@ class Smoother:
             return []
         model = self._model
         is_flat, wanted = not model.has_heights, self._moments
-        form = formulate(self.readings, model.site, _INTERVAL, is_flat, {}, wanted=wanted)
+        form = formulate(
+            self.readings,
+            model.site,
+            _INTERVAL,
+            is_flat,
+            {},
+            wanted=wanted,
+            site_errors=model.prior,
+        )
         starts = [self._starts.get((b, run)) for b, _, run in form.paths]
         self._start(form, starts)
         kept = np.nonzero([starts[path] is not None for path in form.path_of])[0]

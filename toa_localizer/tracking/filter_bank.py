@@ -3,12 +3,13 @@
 The banks of many tags may be stacked, so every shape here may have more axes in front.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from toa_localizer.arrays import Array, diagonals, identity
-from toa_localizer.gaussians import moments, whitening
+from toa_localizer.gaussians import Gaussian, moments, whitening
 
 # No filter's weight reaches zero, from where it could not come back.
 _LEAST_WEIGHT = 1e-12
@@ -20,14 +21,6 @@ class Prediction(NamedTuple):
     residuals: Array  # (K, L)
     HP: Array  # (K, L, n) the covariance of the values with the state
     S: Array  # (K, L, L) the covariance of the residuals
-
-
-class Update(NamedTuple):
-    """What a correction has found."""
-
-    whitening: Array  # (K, L, L) of the residuals
-    scores: Array  # (K, 1, L) the white residuals
-    log_likelihood: Array  # less a constant
 
 
 class FilterBank(NamedTuple):
@@ -43,23 +36,16 @@ class FilterBank(NamedTuple):
         means, covariances = np.tile(mean, (count, 1)), np.tile(covariance, (count, 1, 1))
         return cls(means, covariances, np.full(count, 1 / count))
 
-    def part(self, entries: Array) -> "FilterBank":
-        """The bank over some `entries` of the state. Each of several banks has its own."""
-        if entries.ndim > 1 and (entries == entries[0]).all():
-            entries = entries[0]  # as in most fleets, and much quicker
-        if entries.ndim > 1:
-            count, size = self.means.shape[-2:]
-            rows = size * np.arange(len(entries) * count).reshape(-1, count, 1) + entries[:, None]
-            cells = size * rows[..., None] + entries[:, None, None]
-            return FilterBank(self.means.take(rows), self.covariances.take(cells), self.weights)
+    def part(self, entries: Sequence[int]) -> "FilterBank":
+        """The bank over some `entries` of the state."""
         covariances = self.covariances.take(entries, axis=-2).take(entries, axis=-1)
         return FilterBank(self.means.take(entries, axis=-1), covariances, self.weights)
 
-    def moments(self, part: slice = slice(None)) -> tuple[Array, Array]:
+    def moments(self, part: slice = slice(None)) -> Gaussian:
         """The mixture's mean and covariance of a part of the state."""
-        own = self.means[..., part], self.covariances[..., part, part]
-        mean, covariance = moments(*own, self.weights[..., None, :])
-        return mean[..., 0, :], covariance[..., 0, :, :]
+        means, covariances = self.means[..., part], self.covariances[..., part, part]
+        mean, covariance = moments(means, covariances, self.weights[..., None, :])
+        return Gaussian(mean[..., 0, :], covariance[..., 0, :, :])
 
     def mixed(self, changes: Array) -> "FilterBank":
         """The interaction step, after the mode has been drawn anew so many times as `changes`."""
@@ -104,16 +90,13 @@ class FilterBank(NamedTuple):
         diagonals(S)[...] += variances[..., None, :]
         return Prediction(residuals, HP, S)
 
-    def update(self, prediction: Prediction) -> Update:
+    def update(self, prediction: Prediction) -> None:
         """The Kalman update. Each filter's weight grows with how well it has predicted."""
         (means, P, weights), W = self, whitening(prediction.S)
         scores, G = prediction.residuals[..., None, :] @ W.swapaxes(-1, -2), W @ prediction.HP
         means += (scores @ G)[..., 0, :]
         P -= G.swapaxes(-1, -2) @ G.copy()  # numpy is slower on one array twice
         logs = np.add.reduce(np.log(diagonals(W)) - scores[..., 0, :] ** 2 / 2, -1)
-        top = np.maximum.reduce(logs, -1, keepdims=True)
-        weights *= np.exp(logs - top)
+        weights *= np.exp(logs - np.maximum.reduce(logs, -1, keepdims=True))
         weights += _LEAST_WEIGHT
-        total = np.add.reduce(weights, -1, keepdims=True)
-        weights /= total
-        return Update(W, scores, (np.log(total) + top)[..., 0])
+        weights /= np.add.reduce(weights, -1, keepdims=True)

@@ -14,7 +14,14 @@ from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, free_axes
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
-from toa_localizer.tracking.ranges.link_monitor import LENGTHENED, LOG_DENSITY, SECONDS, TRUST, WALL
+from toa_localizer.tracking.ranges.link_monitor import (
+    LENGTHENED,
+    LOG_DENSITY,
+    SECONDS,
+    TRUST,
+    WALL,
+    disagreeing,
+)
 from toa_localizer.tracking.tracker import Tracker
 
 # So many trackers run at once, which bounds the work.
@@ -43,11 +50,13 @@ class HypothesisBank:
 
     def __init__(self, model: SiteModel, lever_arms: Array) -> None:
         self.trackers: list[Tracker] = []
-        self._model, self._time, self._lifts = model, -np.inf, lever_arms * (0.0, 0.0, 1.0)
-        # The links that are being heard, their anchors (L, 3), and the plane of those.
-        self._active, self._anchors, self._plane = list[Link](), model.anchors, model.plane
-        self._side: tuple[Tracker | None, float] = None, 0.0  # the best one's, of that plane
-        self._corrected: Tracker | None = None  # the one that has had the latest ranges first
+        self._model = model
+        self._lift = lever_arms.mean(axis=0) * (0.0, 0.0, 1.0)  # of the tags above the body
+        self._time = -np.inf  # of the latest ranges
+        self._side: tuple[Tracker | None, float] = (
+            None,
+            0.0,
+        )  # the best one's, of the anchors' plane
         self._evidence = np.empty(0)  # the logarithms of their odds, without the side's prior
 
     def start(self, trackers: Sequence[Tracker], weights: Sequence[float]) -> None:
@@ -63,14 +72,6 @@ class HypothesisBank:
         evidence = self._evidence[0] + self._side_priors()[0] - self._side_prior(position)
         self._add(tracker, evidence + log(odds))
 
-    def weigh(self, log_likelihoods: Array | Sequence[float]) -> None:
-        """Adds evidence for each tracker, and drops those that it rules out."""
-        if len(self.trackers) > 1:
-            self._evidence = self._evidence + log_likelihoods
-            self._evidence -= self._evidence.max()
-            self._sort()
-            self._merge()
-
     def keep(self, kept: Sequence[bool]) -> None:
         self.trackers = [tracker for tracker, own in zip(self.trackers, kept) if own]
         self._evidence = self._evidence[np.array(kept, bool)]
@@ -84,57 +85,47 @@ class HypothesisBank:
         own = state[POSITION], covariance[POSITION, POSITION]
         return any(self._separation(own, tracker.position()) < _NEW for tracker in self.trackers)
 
-    async def correct_best(self, heard: Sequence[Link], active: Sequence[Link]) -> None:
-        """Corrects the likeliest tracker by the links just `heard`, ahead of its rivals."""
-        if self._active != active:
-            lifts = self._lifts[[link.tag for link in active]]
-            self._anchors = self._model.anchors[[link.anchor for link in active]] - lifts
-            self._active, self._plane = list(active), AnchorPlane(self._anchors, self._model.planar)
-        self._corrected = self.trackers[0]
-        await self._corrected.correct(heard, active, self._anchors)
-
-    async def correct_rivals(self, time: float, heard: Sequence[Link]) -> None:
-        """Corrects the other trackers by the same links, and weighs each by its prediction."""
-        if not self.trackers:
-            return
-        for tracker in self.trackers:
-            if tracker is not self._corrected:
-                await tracker.correct(heard, self._active, self._anchors)
-        kept, self._time = exp((self._time - time) / _MEMORY), time
+    def weigh(self, time: float, new: Sequence[Link]) -> None:
+        """Weighs the trackers by how each has predicted the `new` links' ranges, at `time`."""
+        kept = exp((self._time - time) / _MEMORY)
+        self._time = time
         if len(self.trackers) > 1:
-            self._evidence *= kept
-            self.weigh(self._log_likelihoods(heard, self._active))
-        if self._plane.thin and not (self._plane.flat and self.trackers[0].knows_height):
-            self._mirror(self._plane)
+            self._evidence = kept * self._evidence + self._log_likelihoods(new)
+            self._evidence -= self._evidence.max()
+            self._sort()
+            self._merge()
+        best = self.trackers[0]
+        plane = best.heard.plane
+        if plane.thin and not (plane.flat and best.knows_height):
+            self._mirror(plane)
 
-    async def estimate(
-        self, active: Sequence[Link], check: ConsistencyCheck | None
-    ) -> PoseEstimate:
+    def estimate(self, check: ConsistencyCheck | None) -> PoseEstimate:
         """The likeliest pose, with a covariance that holds its rivals, and what a `check` adds."""
-        best = await self.trackers[0].estimate(active, self._anchors)
+        best, *rivals = [tracker.estimate() for tracker in self.trackers]
         doubt, free = 0.0, free_axes(self._model.planar)
-        if rivals := self.trackers[1:]:
-            others = [await own.estimate(active, self._anchors, rival=True) for own in rivals]
-            states = np.array([own.state for own in (best, *others)])
-            covariances = np.array([own.covariance for own in (best, *others)])
+        if rivals:
+            states = np.array([estimate.state for estimate in (best, *rivals)])
+            covariances = np.array([estimate.covariance for estimate in (best, *rivals)])
             state, covariance, _, doubt = combine(states, covariances, self.weights())
             best.state[free], best.covariance[free, free] = state[free], covariance[free, free]
         if check:
             check.widen(best.covariance)
             doubt = max(doubt, check.doubt)
-        notes = geometry_notes(doubt, self._plane, best.covariance)
+        notes = geometry_notes(doubt, self.trackers[0].heard.plane, best.covariance)
         return best._replace(notes={**best.notes, **notes}) if notes else best
 
-    def _log_likelihoods(self, heard: Sequence[Link], active: Sequence[Link]) -> Array:
+    def _log_likelihoods(self, new: Sequence[Link]) -> Array:
         """For each tracker, of the links that all take as clear, and of the others staying off."""
-        tables = np.array([tracker.links.table.get(heard).T for tracker in self.trackers])
-        columns = [SECONDS, TRUST, LENGTHENED, WALL, LOG_DENSITY]
-        seconds, clear, long, walls, densities = tables.swapaxes(0, 1)[columns]
-        seconds = np.minimum(seconds.min(axis=0), _INDEPENDENT)
-        shared = clear.min(axis=0) * densities
-        off = np.array([len(own.links.disagreeing(active)) for own in self.trackers]) / len(active)
-        long = long * (off <= 0.5)[:, None]
-        walled = np.minimum(np.abs(walls) / _THICK, 1.0)
+        rows = np.array([tracker.monitor.rows(new) for tracker in self.trackers])
+        clear = rows[..., TRUST]
+        seconds = np.minimum(rows[..., SECONDS].min(axis=0), _INDEPENDENT)
+        shared = clear.min(axis=0) * rows[..., LOG_DENSITY]
+        links = self.trackers[0].heard.links
+        off = np.array(
+            [disagreeing(tracker.monitor.rows(links)).mean() for tracker in self.trackers]
+        )
+        long = np.where(off[:, None] <= 0.5, rows[..., LENGTHENED], 0.0)
+        walled = np.minimum(np.abs(rows[..., WALL]) / _THICK, 1.0)
         staying = np.maximum(long, walled) / _LONG_FOR + (1 - clear - long) / _FALSE_FOR
         return (shared / _INDEPENDENT - staying) @ seconds
 
@@ -184,4 +175,4 @@ class HypothesisBank:
         return np.array([self._side_prior(own.position()[0]) for own in self.trackers])
 
     def _side_prior(self, position: Array) -> float:
-        return float(self._model.side_prior(position + self._lifts.mean(axis=0)))
+        return float(self._model.side_prior(position + self._lift))

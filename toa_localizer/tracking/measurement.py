@@ -1,27 +1,28 @@
-"""What the filter needs to know of a measurement, whatever sensor took it."""
+"""What the filter needs to know of a measurement, whatever sensor took it, and its one update.
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+The banks of many tags may be stacked, so every shape here may have more axes in front.
+"""
+
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from toa_localizer.arrays import Array
+from toa_localizer.arrays import Array, identity
 from toa_localizer.radio.state import BIAS, CORE, POSE, Z
 from toa_localizer.tracking.filter_bank import FilterBank, Prediction
 from toa_localizer.tracking.motion_models import MotionModel
 
 
 class LastingError(NamedTuple):
-    """An error that adds to each of L values, and stays from one measurement to the next.
+    """A kind of error that adds to measured values, and stays from one measurement to the next.
 
-    Values with equal `keys` share it. It is a Gauss-Markov process, which is forgotten over a
-    `length` in metres and a `duration` in seconds. A constant may have a smaller `usual` variance,
-    which is believed as far as the values allow. One with no `variance` is zero until it jumps.
+    It is a Gauss-Markov process, which is forgotten over a `length` in metres and a `duration` in
+    seconds. A constant may have a smaller `usual` variance, which is believed as far as the values
+    allow. One with no `variance` is zero until it jumps.
     """
 
-    keys: Sequence[Hashable]
+    name: str
     variance: float
     length: float = inf
     duration: float = inf
@@ -36,60 +37,74 @@ class Innovation(NamedTuple):
     by_bias: Array | float = 0.0  # (K, L, 3) by the bias of the radios
 
 
-class Measurement(ABC):
-    """L values with their model. They were taken at `times` (L,), with noise `variances` (L,)."""
+class Verdict(NamedTuple):
+    """What a measurement's gate makes of its L innovations."""
 
-    times: Array
-    variances: Array
-    lasting_errors: Sequence[LastingError] = ()
+    covariance: Array | float = 0.0  # (L, L) to add, for values that may be outliers
+    details: Any = None  # for the sensor's own bookkeeping
 
-    @abstractmethod
+
+class Measurement(Protocol):
+    """L values with their equation and their error law."""
+
+    @property
+    def times(self) -> Array:
+        """(L,): when they were taken."""
+
+    @property
+    def variances(self) -> Array:
+        """(L,): those of their noise."""
+
     def innovation(self, poses: Array, bias: Array) -> Innovation:
         """Compares the values with `poses` (K, L or 1, 4), for radios with a `bias` (K, 3)."""
 
-    def outlier_variances(self, residuals: Array, S: Array) -> Array | float:
-        """The variances (L,) to add for suspect `residuals` (K, L) of covariance S (K, L, L)."""
-        return 0.0
+    def gate(self, prediction: Prediction, weights: Array, lasting: Array) -> Verdict:
+        """Judges them by the `prediction` of filters with `weights` (K,).
+
+        It already allows for the means (E, L) of their `lasting` errors.
+        """
 
 
-class Poses(NamedTuple):
-    """Where K filters were as L values were taken."""
+class Moment(NamedTuple):
+    """The `time` that a bank is at, with its `motion` model and what that model's sensor reads."""
 
-    values: Array  # (K, L or 1, 4)
-    by_core: Array | None  # their Jacobians, unless that was just now
+    time: Array | float
+    motion: MotionModel
+    reading: Any
     planar: bool  # whether z is held at 0
+    owner: object = None  # keeps a bank out of any stack, if its motion model takes none
 
 
-class Dependence(NamedTuple):
-    """How L values depend on the states (K, n) that a bank has `now`, whatever they measure."""
+def error_jacobians(entries: Array, size: int) -> Array:
+    """(E, L, size): by the state, for L values whose E lasting errors are at `entries` (E, L)."""
+    return identity(size)[entries]
 
-    by_errors: Array  # (E, L, n) which entry holds each of their E lasting errors
-    now: Array | float
-    times: Array | None  # (L,) at which they were taken, unless that was just now
 
-    def poses_of(
-        self, filters: FilterBank, motion: MotionModel, reading: Any, planar: bool
-    ) -> Poses:
-        """The poses to compare the values with. The `motion` model has this `reading` now."""
-        if self.times is None:
-            poses, by_core = filters.means[..., None, POSE].copy(), None
-        else:
-            poses, by_core = motion.poses_at(filters.means, reading, self.now, self.times)
-        if planar:
-            poses[..., Z] = 0.0
-        return Poses(poses, by_core, planar)
+def correct(bank: FilterBank, now: Moment, measurement: Measurement, entries: Array) -> Verdict:
+    """The correction step, in place. The values' lasting errors are at `entries` (E, L)."""
+    x = bank.means
+    if (measurement.times == np.asarray(now.time)[..., None]).all():
+        poses, by_core = x[..., None, POSE].copy(), None
+    else:
+        poses, by_core = now.motion.poses_at(x, now.reading, now.time, measurement.times)
+    if now.planar:
+        poses[..., Z] = 0.0
+    innovation = measurement.innovation(poses, x[..., BIAS])
 
-    def predict(
-        self, filters: FilterBank, poses: Poses, innovation: Innovation, variances: Array
-    ) -> Prediction:
-        """For values with this `innovation` at the `poses`, and noise of `variances` (L,)."""
-        x, by_errors = filters.means, np.add.reduce(self.by_errors, -3)
-        residuals, by_pose, by_bias = innovation
-        H = by_errors[..., None, :, :].repeat(x.shape[-2], axis=-3)
-        H[..., POSE] = by_pose
-        if poses.planar:
-            H[..., Z] = 0.0
-        if poses.by_core is not None:
-            H[..., CORE] = (H[..., None, POSE] @ poses.by_core)[..., 0, :]
-        H[..., BIAS] = by_bias
-        return filters.predict(residuals - x @ by_errors.swapaxes(-1, -2), H, variances)
+    by_each_error = error_jacobians(entries, x.shape[-1])
+    by_errors = by_each_error.sum(axis=-3)
+    H = by_errors[..., None, :, :].repeat(x.shape[-2], axis=-3)
+    H[..., POSE] = innovation.by_pose
+    if now.planar:
+        H[..., Z] = 0.0
+    if by_core is not None:
+        H[..., CORE] = (H[..., None, POSE] @ by_core)[..., 0, :]
+    H[..., BIAS] = innovation.by_bias
+
+    residuals = innovation.residuals - x @ by_errors.swapaxes(-1, -2)
+    prediction = bank.predict(residuals, H, measurement.variances)
+    lasting = (by_each_error @ (bank.weights[..., None, :] @ x)[..., None])[..., 0]
+    verdict = measurement.gate(prediction, bank.weights, lasting)
+    prediction.S[...] += np.atleast_2d(verdict.covariance)[..., None, :, :]
+    bank.update(prediction)
+    return verdict

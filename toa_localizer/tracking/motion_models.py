@@ -2,27 +2,32 @@
 
 from abc import ABC, abstractmethod
 from functools import cache
+from math import hypot
 from typing import Any
 
 import numpy as np
 
 from toa_localizer.arrays import Array, identity
 from toa_localizer.pose import Pose
-from toa_localizer.radio import state
+from toa_localizer.radio.priors import (
+    ODOMETRY_ERRORS,
+    SPATIAL_SLIP,
+    SPATIAL_YAW_SLIP,
+    USUAL_WHEEL_ERROR,
+    WHEEL_SLIP,
+)
 from toa_localizer.radio.state import (
     CORE,
     CORE_SIZE,
-    HEADING_ERRORS,
     POSE,
-    POSITION,
     RATES,
-    XY,
     YAW,
     X,
     Y,
     Z,
 )
 from toa_localizer.tracking.odometry import Odometry
+from toa_localizer.tracking.odometry_model import OdometryStep, pose_change, slip_variances
 
 # Acceleration noise in m^2/s^3: a robot that cruises, one that steers, a person who turns round,
 # and the last two again for a tag that climbs.
@@ -31,18 +36,6 @@ _ACCELERATION = np.array([0.0025, 0.05, 1.0, 0.05, 1.0])
 _PERSISTENCE = np.array([100.0, 5.0, 1.0, 5.0, 1.0])
 # The vertical share of that noise. Most things keep their level, and turn faster than they climb.
 _CLIMB, _LEVEL_MODES = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
-# Variance that odometry gathers per metre or radian: good encoders, a usual floor, slipping wheels.
-_SLIP = np.array([0.004, 0.028, 0.2]) ** 2
-# The same for a camera, a lidar or legs, in metres and in radians. The ranges cannot tell a slight
-# drift from their own errors, so none is taken to be better than wheels on a usual floor. A gyro
-# helps their heading.
-_DRIFT, _YAW_DRIFT = np.array([[0.028, 0.075, 0.2], [0.01, 0.028, 0.2]]) ** 2
-# Metres that wheels scrub sideways in a turn of one radian.
-SCRUB = 0.1
-# Variance per second of a robot that stands: it may be nudged, so its last pose does not bind it.
-CREEP = 0.003**2
-# Below this speed, in metres or radians a second, the robot stands and its heading does not drift.
-ROLLING = 0.01
 # The powers of the time in the terms of `ConstantVelocity`. The second is the velocity's loss.
 _POWERS = np.array([0, 0, 1, 2, 3])
 _POSE, _RATES = np.r_[POSE], np.r_[RATES]
@@ -58,8 +51,9 @@ class MotionModel(ABC):
 
     modes, mode_seconds = 1, np.inf  # how many there are, and how long one usually lasts
     rate_spreads: Array = np.zeros(len(_RATES))  # standard deviations before any measurement
-    usual_spreads: Array = rate_spreads  # smaller ones that constants often have, or else 0
+    usual_distance_error = 0.0  # a smaller one that odometry's first rate often has
     has_velocity = False  # whether the rates are the pose's derivatives
+    takes_stacks = False  # whether the arguments of many bodies may come with an axis in front
 
     def reading(self, time: float) -> Any:
         """What the model's sensor reads at `time`, or None if it is silent. The default is time."""
@@ -70,15 +64,11 @@ class MotionModel(ABC):
         """Moves the states `x` (K, n) in place for `dt` seconds, from one reading to the next.
 
         There is one for each mode. Returns the Jacobians F and the process noise Q of the `CORE`,
-        each (K, CORE_SIZE, CORE_SIZE). If several bodies share a model, their states and their `dt`
-        may come stacked, with one more axis in front.
+        each (K, CORE_SIZE, CORE_SIZE).
         """
 
     def poses_at(self, x: Array, reading: Any, now: Any, times: Array) -> tuple[Array, Array]:
-        """The poses (K, L, 4) at earlier `times`, and their Jacobians (K or 1, L, 4, CORE_SIZE).
-
-        The arguments may come stacked, as those of `step` do.
-        """
+        """The poses (K, L, 4) at earlier `times`, and their Jacobians (K or 1, L, 4, CORE_SIZE)."""
         lags = (np.asarray(now)[..., None] - times) * self.has_velocity
         by_core = _BY_POSE - lags[..., None, :, None, None] * _BY_RATES
         return (by_core @ x[..., None, CORE, None])[..., 0], by_core
@@ -88,7 +78,7 @@ class ConstantVelocity(MotionModel):
     """A velocity that slowly dies away. If the motion is `planar`, no mode climbs."""
 
     mode_seconds, rate_spreads = 5.0, np.array([1.0, 1.0, 0.3, 1.0])  # a walking pace
-    has_velocity = True
+    has_velocity = takes_stacks = True
 
     def __init__(self, planar: bool) -> None:
         self.modes = count = _LEVEL_MODES if planar else len(_CLIMB)
@@ -120,10 +110,11 @@ def constant_velocity(planar: bool) -> ConstantVelocity:
 class WheelOdometry(MotionModel):
     """Follows the planar `odometry`, and learns its errors as the rates."""
 
-    modes, mode_seconds = len(_SLIP), 300.0  # a robot stays on one kind of floor for minutes
-    rate_spreads = np.array([0.12, 0.1, 0.03, 0.005])
-    usual_spreads = np.array([0.015, 0.0, 0.0, 0.0])  # most wheels have about the size that is set
-    _slips = _SLIP, _SLIP  # of the position and of the heading
+    modes, mode_seconds = len(WHEEL_SLIP), 300.0  # a robot stays on one kind of floor for minutes
+    rate_spreads = ODOMETRY_ERRORS
+    usual_distance_error = USUAL_WHEEL_ERROR
+    _slips = WHEEL_SLIP, WHEEL_SLIP, WHEEL_SLIP  # of the place, the height and the heading
+    _measures_z = False
 
     def __init__(self, odometry: Odometry) -> None:
         self._odometry = odometry
@@ -132,25 +123,17 @@ class WheelOdometry(MotionModel):
         return self._odometry.at(time)
 
     def step(self, x: Array, start: Any, end: Any, dt: Any) -> tuple[Array, Array]:
-        step = start.to(end)
-        distance, turn = abs(step.place), abs(step.yaw)
-        rolling = dt if distance + turn > ROLLING * dt else 0.0
-        causes = np.array([step.yaw, step.place.real, rolling])  # of each of the heading's errors
-        error = x[:, HEADING_ERRORS] @ causes
-        nominal = step.place * np.exp(1j * (x[:, YAW] + error / 2))
-        moved = nominal * (1 + x[:, state.DISTANCE_ERROR])
-        x[:, X] += moved.real
-        x[:, Y] += moved.imag
-        x[:, YAW] += step.yaw + error
+        reported = start.to(end)
+        rise = reported.z if self._measures_z else 0.0
+        step = OdometryStep(
+            reported.place, reported.yaw, rise, hypot(abs(reported.place), rise), dt
+        )
+        change = pose_change(step, x[:, YAW], x[:, RATES])
+        x[:, POSE] += change.values
         F, Q = identities(len(x)), np.zeros((len(x), CORE_SIZE, CORE_SIZE))
-        slip, yaw_slip = self._slips
-        F[:, X, YAW], F[:, Y, YAW] = -moved.imag, moved.real
-        F[:, X, state.DISTANCE_ERROR], F[:, Y, state.DISTANCE_ERROR] = nominal.real, nominal.imag
-        F[:, YAW, HEADING_ERRORS] = causes
-        F[:, XY, HEADING_ERRORS] = F[:, XY, YAW, None] * causes / 2
-        Q[:, X, X] = Q[:, Y, Y] = slip * (distance + SCRUB * turn) + CREEP * dt
-        Q[:, Z, Z] = slip * distance + CREEP * dt
-        Q[:, YAW, YAW] = yaw_slip * (distance + turn)
+        F[:, POSE, YAW] += change.by_yaw
+        F[:, POSE, RATES] = change.by_errors
+        Q[:, _POSE, _POSE] = slip_variances(step, *self._slips)
         return F, Q
 
     def poses_at(self, x: Array, reading: Any, now: Any, times: Array) -> tuple[Array, Array]:
@@ -167,21 +150,15 @@ class WheelOdometry(MotionModel):
 class SpatialOdometry(WheelOdometry):
     """Follows odometry that measures its z too, as cameras, lidars and legs do."""
 
-    _slips = _DRIFT, _YAW_DRIFT
-
-    def step(self, x: Array, start: Any, end: Any, dt: Any) -> tuple[Array, Array]:
-        F, Q = super().step(x, start, end, dt)
-        F[:, Z, state.DISTANCE_ERROR] = rise = end.z - start.z
-        x[:, Z] += rise * (1 + x[:, state.DISTANCE_ERROR])
-        Q[:, POSITION, POSITION] += np.eye(3) * (_DRIFT * abs(rise))[:, None, None]
-        return F, Q
+    _slips = SPATIAL_SLIP, SPATIAL_SLIP, SPATIAL_YAW_SLIP
+    _measures_z = True
 
 
 def drift_variances(step: Pose) -> tuple[float, float]:
     """The variances of the length and the turn of a `step` by wheels that nothing has checked."""
     distance, turn = abs(step.place), abs(step.yaw)
-    by_size, by_turn, by_metre, _ = WheelOdometry.rate_spreads.tolist()
-    slip = float(np.median(_SLIP)) * (distance + turn)
+    by_size, by_turn, by_metre, _ = ODOMETRY_ERRORS.tolist()
+    slip = float(np.median(WHEEL_SLIP)) * (distance + turn)
     turned = (by_turn * turn) ** 2 + (by_metre * distance) ** 2
     return slip + (by_size * distance) ** 2, slip + turned
 

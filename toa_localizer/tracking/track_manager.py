@@ -1,21 +1,19 @@
-"""Runs a body's trackers, step by step: predict, start or check, correct, find the heading."""
+"""A body's trackers: starts them, checks them against fits, and hands them over to odometry."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from math import inf
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
-from toa_localizer.fitting.estimate import NO_POSITION, PoseEstimate, is_bounded
+from toa_localizer.fitting.estimate import NO_POSITION, Answer, Arrival, PoseEstimate, is_bounded
 from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.fitting.observations import Height
-from toa_localizer.fitting.site_knowledge import SiteKnowledge
-from toa_localizer.pose import Pose
+from toa_localizer.fitting.site_learner import SiteLearner
 from toa_localizer.radio.link import Link
-from toa_localizer.radio.state import XY, free_axes
-from toa_localizer.together import alone
+from toa_localizer.radio.state import POSITION, free_axes
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.ground import Reading
 from toa_localizer.tracking.altimeter.height_measurement import (
@@ -23,43 +21,53 @@ from toa_localizer.tracking.altimeter.height_measurement import (
     ODOMETRY_ZERO,
     HeightMeasurement,
 )
+from toa_localizer.tracking.check_schedule import INTERVAL, CheckSchedule
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
+from toa_localizer.tracking.handover import arrival_of, taught_by
 from toa_localizer.tracking.heading_search import HeadingSearch, knows_heading
+from toa_localizer.tracking.heard_links import HeardLinks, nearest
 from toa_localizer.tracking.hypothesis_bank import PROVEN, HypothesisBank
-from toa_localizer.tracking.measurement import Measurement
-from toa_localizer.tracking.motion_models import MotionModel
+from toa_localizer.tracking.motion_models import MotionModel, WheelOdometry, constant_velocity
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.odometry_check import OdometryCheck
 from toa_localizer.tracking.track_start import TrackStarter
-from toa_localizer.tracking.tracker import Tracker
+from toa_localizer.tracking.tracker import StepArguments, Tracker
+from toa_localizer.tracking.tracker_step import StepResult
 
 BLIND = 5.0  # seconds without a range after which a velocity says nothing
-# Ranges that stay the same may wait for so many seconds, and then count together, if the position
-# is known to so many link errors. The wait grows with the time for which they have stayed so.
-WAIT, _LONGEST_WAIT, _SHARP = 0.5, 1.0, 3.0
-Motions = tuple[MotionModel, MotionModel]
+# One link that disagrees is an obstacle. Two, and one in three, put the tracker in dispute.
+_DISPUTING_LINKS, _DISPUTING_SHARE = 2, 3
+# A site has no walls to speak of while they add less than this factor to its link error.
+_CLEAR = 1.1
 
 
 class TrackManager:
     """The trackers of a body whose tags are at `lever_arms` (tags, 3).
 
-    They move by the first of the `motions`. Once their heading is known, and while there is
-    `odometry`, they move by the second.
+    They move at a steady velocity. Once their heading is known, they follow the `odometry`.
+    `localizer/step.py` has the order in which a step calls the methods.
     """
 
-    def __init__(
-        self, knowledge: SiteKnowledge, lever_arms: Array, odometry: Odometry, motions: Motions
-    ) -> None:
-        self._model, self._lever_arms, self._knowledge = knowledge.model, lever_arms, knowledge
-        self._odometry, (self._free, self._driven) = odometry, motions
-        self._starter = TrackStarter(knowledge, lever_arms, self._free)
-        self._bank = HypothesisBank(self._model, lever_arms)
-        self._heading, self.odometry_check = HeadingSearch(self._starter), OdometryCheck()
-        self._failure, self._heard = "waiting for new ranges", 0.0  # when ranges last came
-        self._put_off: tuple[float, Sequence[Link], Sequence[Link]] | None = None
+    def __init__(self, learner: SiteLearner, lever_arms: Array, odometry: Odometry) -> None:
         self.altimeter: Altimeter | None = None
-        # The last estimate and its links, for as long as the trackers wait.
-        self._estimate: tuple[Sequence[Link], PoseEstimate] | None = None
+        self.odometry_check = OdometryCheck()
+        self._model = learner.model
+        self._learner = learner
+        self._lever_arms = lever_arms
+        self._odometry = odometry
+        self._free = constant_velocity(self._model.planar)
+        self._driven: MotionModel = WheelOdometry(odometry)
+        self._starter = TrackStarter(learner, lever_arms, self._free)
+        self._bank = HypothesisBank(self._model, lever_arms)
+        self._heading = HeadingSearch(self._starter)
+        self._failure = "waiting for new ranges"  # why there is no tracker
+        self._last_ranges = 0.0  # when they came
+        # Of the present step.
+        self._time = -inf
+        self._links: Sequence[Link] = ()
+        self._new: list[Link] = []  # those with new ranges
+        self._readings: list[Reading] = []  # the altimeter's
+        self._is_resting = False
 
     @property
     def tracker(self) -> Tracker | None:
@@ -72,69 +80,110 @@ class TrackManager:
         trackers = self._bank.trackers
         return bool(trackers) and trackers[0].filter.motion is self._driven
 
+    def begin_step(self, time: float, links: Sequence[Link], is_resting: bool) -> None:
+        """Takes the `links` that are usable at `time`. At rest, trackers skip their ranges."""
+        self._time, self._links, self._is_resting = time, links, is_resting
+        followed = nearest(links)
+        self._new = [] if is_resting else [link for link in followed if link.pending]
+        self._readings = self.altimeter.catch_up(time) if self.altimeter else []
+        self._drop_the_blind()
+        if self._new or is_resting:
+            self._last_ranges = time
+        if followed and self.tracker and self.tracker.heard.links != followed:
+            heard = HeardLinks(self._model, followed, self._lever_arms)
+            for tracker in self._bank.trackers:
+                tracker.hear(heard)
+
+    def start_or_check(self) -> None:
+        """Fits the latest ranges if that is due. Two fits share a step only at a start."""
+        if not self._new:
+            return
+        best, altimeter = self.tracker, self.altimeter
+        is_due = not best or self._is_check_due(best)
+        with self._guard():
+            if altimeter and not (best and is_due) and altimeter.take_turn(self._time):
+                self._check_altimeter(altimeter)
+            if is_due:
+                self._fit_and_compare()
+
+    def correct_heights(self) -> None:
+        """Corrects the trackers by the altimeter, and by the odometry's z."""
+        if self.altimeter:
+            with self._guard():
+                self._use_altimeter(self.altimeter)
+        if self._odometry.has_climbed and not self._is_resting:
+            with self._guard():
+                self._use_climb()
+
+    def step_arguments(self) -> list[StepArguments]:
+        """Those of each tracker's `tracker_step`. One that rests with no odometry has none."""
+        if self._is_resting and not self.uses_odometry:
+            return []
+        return [
+            tracker.step_arguments(self._time, self._new, is_best=not rank)
+            for rank, tracker in enumerate(self._bank.trackers)
+        ]
+
+    def weigh(self, results: Sequence[StepResult | None]) -> None:
+        """Takes the `results` of those steps, and drops the trackers that they rule out."""
+        if not results:
+            return
+        for tracker, result in zip(self._bank.trackers, results):
+            if result:
+                tracker.take(result, self._new)
+        self._keep([bool(result and is_bounded(result.pose.covariance)) for result in results])
+        if self._new and self.tracker:
+            with self._guard():
+                self._bank.weigh(self._time, self._new)
+
+    def find_heading(self) -> None:
+        """Hands trackers over to odometry, once several tags or a drive show the heading."""
+        best, robot = self.tracker, self._odometry.at(self._time)
+        if not robot:
+            self._heading.clear()
+            return
+        if not best or self.uses_odometry or not self.odometry_check.is_usable:
+            return
+        if knows_heading(best):
+            best.follow_odometry(self._driven)
+            return
+        for link in self._links:
+            if link.pending:
+                self._heading.add(link, self._odometry.at(link.time) or robot)
+        if fit := self._heading.fit(robot, self.height(self._time)):
+            self.restart(fit)
+            for tracker in self._bank.trackers:
+                tracker.follow_odometry(self._driven)
+
+    def estimate(self) -> PoseEstimate:
+        """The pose of the last step. There must be a tracker."""
+        # Odometry checks the tracker better than a fit does, and tells a path from its image.
+        estimate = self._bank.estimate(None if self.uses_odometry else self._check)
+        return estimate.with_notes(self._check.misfit)
+
+    def arrival(self, since: float) -> Arrival | None:
+        """The state with which the best tracker came to a stop, where it has stood `since` a time.
+
+        One that began there knows nothing that the stop does not, unless odometry drives it.
+        """
+        best = self.tracker
+        if not (best and best.errors.nominal and (best.born < since or self.uses_odometry)):
+            return None
+        self._teach(best)
+        return arrival_of(best, self.estimate())
+
+    def why_not(self) -> str:
+        """Why there is no pose, or "". One that no fit and no anchor bears out is none."""
+        if self.tracker is None:
+            return self._failure
+        if self._check.misfit and not self.uses_odometry:
+            estimate = self.estimate()
+            return NO_POSITION if estimate.left_out >= estimate.residuals.keys() else ""
+        return ""
+
     def is_moving(self) -> bool:
         """Whether there is a tracker, and it surely moves."""
-        return bool(self._bank.trackers) and self._bank.trackers[0].filter.is_moving()
-
-    async def step(
-        self, time: float, links: Sequence[Link], resting: bool = False, still: bool = False
-    ) -> None:
-        """Moves on to `time`, and uses the links' pending ranges unless the body is `resting`.
-
-        Ranges that are `still` the same as before need no new check.
-
-        A vehicle in flight needs its pose first. So all that the best tracker does not need just
-        now, which is most of the work, is then put off until `finish_step`.
-        """
-        heard, self._estimate = [link for link in links if link.pending], None
-        self._predict(time, resting)
-        self._heard = time if heard or resting else self._heard
-        readings = self.altimeter.catch_up(time) if self.altimeter else []
-        is_urgent = self._model.settings.hover and bool(heard and self.tracker)
-        if not resting:
-            try:
-                if heard and not is_urgent:
-                    self._fit(time, links, still)
-                if self.altimeter:
-                    self._use_altimeter(time, self.altimeter, readings)
-                if self._odometry.has_climbed:
-                    self._use_climb(time)
-                if heard and self._bank.trackers:
-                    await self._bank.correct_best(heard, links)
-                    if not is_urgent:
-                        await self._bank.correct_rivals(time, heard)
-                self._drop_the_ruined()
-            except np.linalg.LinAlgError:
-                self._drop_the_ruined(every=True)
-        if is_urgent:
-            self._put_off = time, heard, links
-        else:
-            self._end_step(time, heard)
-
-    def rest(self, time: float, links: Sequence[Link]) -> None:
-        """Goes on `resting`, with no other sensor than the radio."""
-        self._heard, self._estimate = time, None
-        for tracker in self._bank.trackers:
-            tracker.filter.wait(time)
-        for link in links:
-            link.pending.clear()
-
-    def finish_step(self) -> None:
-        """Does what the last step has put off. It must come before any further input."""
-        if self._put_off:
-            (time, heard, links), self._put_off, self._estimate = self._put_off, None, None
-            try:
-                alone(self._bank.correct_rivals(time, heard))
-                self._fit(time, links)
-                self._drop_the_ruined()
-            except np.linalg.LinAlgError:
-                self._drop_the_ruined(every=True)
-            self._end_step(time, heard)
-
-    def correct(self, measurement: Measurement) -> None:
-        """Corrects each tracker by a `measurement` of another sensor than the radio."""
-        self._estimate = None
-        self._bank.weigh([own.filter.correct(measurement) for own in self._bank.trackers])
+        return self.tracker is not None and self.tracker.filter.is_moving()
 
     def height(self, time: float) -> Height | None:
         """The body's z, if the altimeter gives it."""
@@ -152,150 +201,157 @@ class TrackManager:
                 tracker.filter.use(motion)
         self._driven = motion
 
-    def restart(self, time: float, fit: PoseEstimate) -> None:
+    def restart(self, fit: PoseEstimate) -> None:
         """Replaces the trackers by one for each of the answers of `fit`."""
         if self.tracker:  # it was elsewhere, and so were the ranges that it gathered
             self._heading.clear()
-        answers, self._heard, self._estimate = fit.all_answers(), time, None
-        trackers = [self._starter.tracker(time, fit, answer) for answer in answers]
+        answers = fit.all_answers()
+        trackers = [self._new_tracker(fit, answer) for answer in answers]
         self._bank.start(trackers, [answer.weight for answer in answers])
-        self._check = ConsistencyCheck(free_axes(self._model.planar), time, fit)
+        self._check = ConsistencyCheck(free_axes(self._model.planar), fit)
+        self._schedule = CheckSchedule(self._time)
+        self._last_ranges = self._time
 
     def clear(self) -> None:
         """Drops the trackers and all that speaks for their heading. The next ranges start anew."""
         self._bank.keep([False] * len(self._bank.trackers))
         self._heading.clear()
 
-    def why_not(self, links: Sequence[Link]) -> str:
-        """Why there is no pose, or "". One that no fit and no anchor bears out is none."""
-        if self.tracker is None:
-            return self._failure
-        if self._check.misfit and not self.uses_odometry:
-            estimate = alone(self.estimate(links))
-            return NO_POSITION if estimate.left_out >= estimate.residuals.keys() else ""
-        return ""
+    def _new_tracker(self, fit: PoseEstimate, answer: Answer) -> Tracker:
+        heard = HeardLinks(self._model, nearest(self._links), self._lever_arms)
+        return self._starter.tracker(self._time, fit, answer, heard)
 
-    def may_wait(self, time: float, since: float) -> bool:
-        """Whether ranges that have been the same `since` a time may wait for a later step."""
-        if not self.tracker or self._odometry.at(time):
-            return False
-        last = self.tracker.filter.time
-        if time - last >= min(max(last - since, WAIT), _LONGEST_WAIT):
-            return False
-        if self._model.settings.hover:
-            return False
-        spread = self.tracker.spread()[XY, XY].trace()
-        return bool(spread < (_SHARP * self._model.prior.link_error) ** 2)
+    def _predict(self) -> None:
+        """Brings the trackers to the step's time, for what needs them there before the ranges."""
+        for tracker in self._bank.trackers:
+            tracker.filter.predict(self._time)
 
-    async def estimate(self, links: Sequence[Link] = ()) -> PoseEstimate:
-        """The present pose, with the state of each of the `links`. There must be a tracker."""
-        if links and self._estimate and self._estimate[0] == links:
-            return self._estimate[1]
-        # Odometry checks the tracker better than a fit does, and tells a path from its image.
-        estimate = await self._bank.estimate(links, None if self.uses_odometry else self._check)
-        estimate = estimate.with_notes(self._check.misfit)
-        self._estimate = links, estimate
-        return estimate
-
-    def _predict(self, time: float, resting: bool) -> None:
-        """Moves each tracker on, and drops the blind. If the best one goes, all go."""
+    def _drop_the_blind(self) -> None:
+        """Those that nothing carries to the step's time. If the best one goes, all go."""
         kept = []
         for tracker in self._bank.trackers:
-            own, alive = tracker.filter, True
-            refused = own.motion is self._driven and not self.odometry_check.is_usable
-            if refused or own.motion.reading(time) is None:
-                own.use(self._free)
-                alive = len(self._lever_arms) > 1  # one tag cannot keep a heading without odometry
-            if own.motion is self._free and resting:
-                own.rest(time)
-            elif own.motion is self._free and time - self._heard >= BLIND:
-                alive = False
-            else:
-                tracker.predict(time)
-            kept.append(alive)
+            pose_filter, is_kept = tracker.filter, True
+            is_refused = pose_filter.motion is self._driven and not self.odometry_check.is_usable
+            if is_refused or pose_filter.motion.reading(self._time) is None:
+                pose_filter.use(self._free)
+                is_kept = len(self._lever_arms) > 1  # one tag cannot keep a heading by itself
+            if pose_filter.motion is self._free and self._is_resting:
+                pose_filter.rest(self._time)
+            elif pose_filter.motion is self._free and self._time - self._last_ranges >= BLIND:
+                is_kept = False
+            kept.append(is_kept)
         if not all(kept):
-            self._bank.keep([kept[0] and alive for alive in kept])
+            self._bank.keep([kept[0] and is_kept for is_kept in kept])
 
-    def _fit(self, time: float, links: Sequence[Link], still: bool = False) -> None:
-        """Runs the fits that are due. Each takes long, so two share a step only at a start."""
-        best, altimeter = self.tracker, self.altimeter
-        may_skip = not self._odometry.at(time)  # as these fits check the odometry too
-        is_due = not best or self._check.take_turn(time, best, links, may_skip, still)
-        if altimeter and not (best and is_due) and altimeter.take_turn(time):
-            with suppress(GeometryError):
-                altimeter.compare(fit := self._starter.fit_latest(time, links))
-                if best:
-                    self._knowledge.learn_on_the_way(fit, best.position()[0])
-        if is_due:
-            self._start_or_check(time, links)
+    def _is_outgrown(self, best: Tracker) -> bool:
+        """Whether it is brand new, and started from fewer anchors than are heard by now."""
+        is_new = best.age < INTERVAL and not self.uses_odometry
+        return is_new and len({link.anchor for link in self._links}) > self._check.anchors
 
-    def _use_altimeter(
-        self, time: float, altimeter: Altimeter, readings: Sequence[Reading]
-    ) -> None:
-        is_used, trackers = altimeter.is_used(time), self._bank.trackers
-        for tracker in trackers:
-            tracker.knows_height = altimeter.has_floor and is_used
-        if readings and is_used:
-            altimeter.correct([tracker.filter for tracker in trackers], readings)
+    def _is_check_due(self, best: Tracker) -> bool:
+        if self._is_outgrown(best):
+            return True
+        if not self._schedule.may_be_due(self._time):
+            return False
+        links = best.heard.links
+        off = np.count_nonzero(best.unexplained(best.monitor.rows(links)))
+        is_disputed = off >= _DISPUTING_LINKS and _DISPUTING_SHARE * off >= len(links)
+        may_show_yaw = not best.has_yaw and len({link.tag for link in links}) > 1
+        has_walls = best.site_error > _CLEAR * best.errors.link_error
+        has_odometry = self._odometry.at(self._time)  # which the same fits check
+        return self._schedule.is_due(
+            self._time,
+            is_disputed=bool(is_disputed or may_show_yaw or self._check.misfit),
+            is_suspect=bool(
+                off or has_walls or has_odometry or self._learner.site_errors.misplaced
+            ),
+        )
 
-    def _use_climb(self, time: float) -> None:
-        """The odometry's z needs no heading, so it already counts in a take-off."""
-        odometry = self._odometry
-        if odometry.is_level or not self.odometry_check.is_usable:
-            return
-        filters = [own.filter for own in self._bank.trackers if own.filter.motion is self._free]
-        if filters and (here := odometry.at(time)):
-            reading = Reading(time, here.z - odometry.first_z, ODOMETRY_NOISE, 0.0, 0.0)
-            for own in filters:
-                own.correct(HeightMeasurement([reading], ODOMETRY_ZERO, inf))
-
-    def _start_or_check(self, time: float, links: Sequence[Link]) -> None:
+    def _fit_and_compare(self) -> None:
         """Fits the latest ranges, to start the first tracker or to check the best one."""
-        best, height = self.tracker, self.height(time)
+        best, height = self.tracker, self.height(self._time)
+        if best:
+            self._predict()
         try:
-            fit = self._starter.fit_latest(time, links, height)
+            fit = self._starter.fit_latest(self._time, self._links, height)
         except GeometryError as error:
             self._failure = str(error)
+            if best:
+                self._schedule.note(self._time, is_routine=False)
+                self._check.anchors = len({link.anchor for link in self._links})
             return
-        self.odometry_check.add(fit, robot := self._odometry.at(time))
+        self._check_odometry(fit)
+        shows_yaw = fit.consistent and fit.has_yaw
+        if not best or (shows_yaw and not best.has_yaw) or self._is_outgrown(best):
+            self.restart(fit)
+            return
+        position = best.position()
+        self._check.compare(fit, position)
+        self._schedule.note(self._time, self._check.is_routine(fit, best.errors.link_error))
+        if self._check.support < PLAUSIBLE or best.age < PROVEN:
+            for answer in fit.all_answers():
+                if not self._bank.follows(answer.state, answer.covariance):
+                    self._bank.challenge(self._new_tracker(fit, answer), answer.weight)
+        if not height:  # or else a wrong altimeter would teach the site to agree with it
+            self._learn(fit, best)
+
+    def _learn(self, fit: PoseEstimate, best: Tracker) -> None:
+        """The site learns from a `fit` and from the `best` tracker, and all trackers from it."""
+        position = best.pose.mean[POSITION]
+        if self._learner.is_new(position):
+            self._learner.learn_on_the_way(fit, position)
+            self._teach(best)
+        for tracker in self._bank.trackers:
+            tracker.adopt(self._learner.site_errors)
+
+    def _teach(self, best: Tracker) -> None:
+        """A wrong delay would spread, so only a tracker that fits and links bear out may teach."""
+        is_explained = not best.unexplained(best.monitor.rows(best.heard.links)).any()
+        if is_explained and self._check.agrees and self._bank.weights()[0] > 1 - PLAUSIBLE:
+            self._learner.site_errors = taught_by(best, self._learner.site_errors)
+
+    def _check_odometry(self, fit: PoseEstimate) -> None:
+        robot = self._odometry.at(self._time)
+        self.odometry_check.add(fit, robot)
         if robot and self._odometry.has_climbed:
             self.odometry_check.add_height(fit, robot.z, self._model)
             self._odometry.is_level = self.odometry_check.z_runs_away
-        shows_yaw = fit.consistent and fit.has_yaw
-        if not best or (shows_yaw and not best.has_yaw) or self._check.is_outgrown(best, links):
-            self.restart(time, fit)
+
+    def _check_altimeter(self, altimeter: Altimeter) -> None:
+        with suppress(GeometryError):
+            fit = self._starter.fit_latest(self._time, self._links)
+            altimeter.compare(fit)
+            if self.tracker:
+                self._learn(fit, self.tracker)
+
+    def _use_altimeter(self, altimeter: Altimeter) -> None:
+        is_used, trackers = altimeter.is_used(self._time), self._bank.trackers
+        for tracker in trackers:
+            tracker.knows_height = altimeter.has_floor and is_used
+        if self._readings and is_used:
+            self._predict()
+            altimeter.correct([tracker.filter for tracker in trackers], self._readings)
+
+    def _use_climb(self) -> None:
+        """The odometry's z needs no heading, so it already counts in a take-off."""
+        odometry, robot = self._odometry, self._odometry.at(self._time)
+        if odometry.is_level or not (robot and self.odometry_check.is_usable):
             return
-        position, covariance = best.position()
-        if self._check.compare(fit, position, covariance) < PLAUSIBLE or best.age < PROVEN:
-            for answer in fit.all_answers():
-                if not self._bank.follows(answer.state, answer.covariance):
-                    self._bank.challenge(self._starter.tracker(time, fit, answer), answer.weight)
-        if not height:  # or else a wrong altimeter would teach the site to agree with it
-            self._knowledge.learn_on_the_way(fit, position)
+        reading = Reading(self._time, robot.z - odometry.first_z, ODOMETRY_NOISE, 0.0, 0.0)
+        for tracker in self._bank.trackers:
+            if tracker.filter.motion is self._free:
+                tracker.filter.predict(self._time)
+                tracker.filter.correct(HeightMeasurement([reading], inf), [ODOMETRY_ZERO])
 
-    def _find_heading(self, time: float, here: Pose, best: Tracker, heard: Sequence[Link]) -> None:
-        """Hands trackers over to odometry, once several tags or a drive show the heading."""
-        if knows_heading(best):
-            best.follow_odometry(self._driven)
-            return
-        for link in heard:
-            self._heading.add(link, self._odometry.at(link.time) or here)
-        if fit := self._heading.fit(here, self.height(time)):
-            self.restart(time, fit)
-            for tracker in self._bank.trackers:
-                tracker.follow_odometry(self._driven)
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        """If rounding has ruined a covariance, all trackers go."""
+        try:
+            yield
+        except np.linalg.LinAlgError:
+            self._keep([False] * len(self._bank.trackers))
 
-    def _end_step(self, time: float, heard: Sequence[Link]) -> None:
-        if not (here := self._odometry.at(time)):
-            self._heading.clear()
-        elif self.tracker and not self.uses_odometry and self.odometry_check.is_usable:
-            self._find_heading(time, here, self.tracker, heard)
-        for link in heard:
-            link.pending.clear()
-
-    def _drop_the_ruined(self, every: bool = False) -> None:
-        """Those whose covariance is vast. If rounding has failed on one, `every` tracker goes."""
-        sound = [not every and is_bounded(own.position()[1]) for own in self._bank.trackers]
-        if not all(sound):
-            self._bank.keep(sound)
+    def _keep(self, are_sound: Sequence[bool]) -> None:
+        if not all(are_sound):
+            self._bank.keep(are_sound)
             self._failure = "the ranges fit no position: check the anchors"

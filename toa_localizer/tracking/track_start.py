@@ -1,6 +1,7 @@
 """Starts trackers with no guess: the two steps fit recent ranges, and each answer gets one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
@@ -9,14 +10,14 @@ from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import Answer, PoseEstimate
 from toa_localizer.fitting.observations import Height, observe
 from toa_localizer.fitting.radio_fit import fit_observations
-from toa_localizer.fitting.site_knowledge import SiteKnowledge
-from toa_localizer.radio.error_model import DEFAULT_NOISE
+from toa_localizer.fitting.site_learner import SiteLearner
+from toa_localizer.gaussians import Gaussian
 from toa_localizer.radio.link import Link
+from toa_localizer.radio.priors import DEFAULT_NOISE
 from toa_localizer.radio.state import BIAS, POSE
+from toa_localizer.tracking.heard_links import HeardLinks
 from toa_localizer.tracking.motion_models import MotionModel
 from toa_localizer.tracking.pose_filter import PoseFilter
-from toa_localizer.tracking.ranges.link_monitor import LinkMonitor
-from toa_localizer.tracking.ranges.multipath import Multipath
 from toa_localizer.tracking.tracker import Tracker
 
 # At a slow walk a range ages by this many metres a second, and never by more than a room's width.
@@ -29,8 +30,8 @@ _INFLATION = 4.0
 class TrackStarter:
     """Makes trackers that move by `motion`, for a body with tags at `lever_arms` (tags, 3)."""
 
-    def __init__(self, knowledge: SiteKnowledge, lever_arms: Array, motion: MotionModel) -> None:
-        self._model, self.lever_arms, self._knowledge = knowledge.model, lever_arms, knowledge
+    def __init__(self, learner: SiteLearner, lever_arms: Array, motion: MotionModel) -> None:
+        self._model, self.lever_arms, self._learner = learner.model, lever_arms, learner
         self._motion, self._noise = motion, DEFAULT_NOISE
 
     def fit_latest(
@@ -60,16 +61,17 @@ class TrackStarter:
         anchors, tags = np.array([(link.anchor, link.tag) for link in links]).T
         seen = observe(self._model, anchors, tags, arms, ranges, errors, groups)
         seen = seen._replace(noise=self._noise, height=height)
-        return fit_observations(self._model, seen, self._knowledge.belief)
+        # These fits check the trackers, so they must not lean on what those have taught.
+        return fit_observations(self._model, seen, replace(self._learner.site_errors, delays=None))
 
-    def tracker(self, time: float, fit: PoseEstimate, answer: Answer) -> Tracker:
-        """A tracker that starts at `time` from one `answer` of `fit`."""
-        knowledge, radios = self._knowledge, self._knowledge.belief.summary(self._noise)
-        mean, covariance = np.r_[answer.state[POSE], radios.bias], 0 * answer.covariance
+    def tracker(self, time: float, fit: PoseEstimate, answer: Answer, heard: HeardLinks) -> Tracker:
+        """A tracker of the `heard` links, which starts at `time` from one `answer` of `fit`."""
+        bias = self._learner.site_errors.summary(self._noise)
+        covariance = np.zeros(answer.covariance.shape)
         covariance[POSE, POSE] = _INFLATION * answer.covariance[POSE, POSE]
-        covariance[BIAS, BIAS] = radios.bias_covariance
-        own = PoseFilter(mean, covariance, time, self._motion, self._model.planar)
-        links = (fit.belief or knowledge.belief).summary(self._noise)
-        errors = LinkMonitor(links.shares), Multipath(self._model.prior.link_error, links.size)
-        arms = self.lever_arms * (fit.has_yaw, fit.has_yaw, 1.0)
-        return Tracker(knowledge, own, *errors, arms, fit.has_yaw, fit.lever_arm, time)
+        covariance[BIAS, BIAS] = bias.bias_covariance
+        prior = Gaussian(np.r_[answer.state[POSE], bias.bias], covariance)
+        pose_filter = PoseFilter(prior, time, self._motion, self._model.planar)
+        known = self._learner.site_errors
+        site_errors = replace(fit.site_errors or known, delays=known.delays)
+        return Tracker(self._model, pose_filter, fit, self.lever_arms, heard, site_errors)

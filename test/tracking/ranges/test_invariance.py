@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from extensions import Conveyor, Height
+from extensions import Conveyor
 from helpers import ROOM, points
 
+from toa_localizer.gaussians import Gaussian
 from toa_localizer.radio.state import CORE_SIZE, POSITION, XY, Z
 from toa_localizer.tracking.measurement import LastingError
 from toa_localizer.tracking.pose_filter import PoseFilter
@@ -14,7 +15,7 @@ FLAT = (points(ROOM) - points(ROOM).mean(axis=0)) * (1, 1, 0)
 def carried(before, after, variances, planar):
     states, covariance = np.zeros((2, CORE_SIZE)), np.zeros((CORE_SIZE, CORE_SIZE))
     states[:, POSITION], covariance[POSITION, POSITION] = (before, after), np.diag(variances)
-    filters = PoseFilter(states[1], covariance, 0.0, Conveyor(), planar)
+    filters = PoseFilter(Gaussian(states[1], covariance), 0.0, Conveyor(), planar)
     carry_covariance(filters.bank, states[:1], FLAT, None, planar, True)
     return filters.bank.covariances[0]
 
@@ -37,12 +38,12 @@ def test_with_the_anchors_errors_a_correction_leaves_what_the_ranges_know():
         H[:, XY], H[:, CORE_SIZE:] = lines / np.linalg.norm(lines, axis=1)[:, None], np.eye(4)
         return H @ filters.bank.covariances[0] @ H.T
 
-    filters = PoseFilter(np.zeros(CORE_SIZE), np.zeros((CORE_SIZE,) * 2), 0.0, Conveyor(), True)
-    for key in range(4):
-        (idle := Height(0.0, 0.0)).lasting_errors = [LastingError([key], 1.0)]
-        filters.correct(idle)
+    filters = PoseFilter(
+        Gaussian(np.zeros(CORE_SIZE), np.zeros((CORE_SIZE,) * 2)), 0.0, Conveyor(), True
+    )
+    entries = filters.entries(LastingError("anchor", 1.0), range(4))
     filters.bank.covariances[0, XY, XY] = 0.1 * np.eye(2)
     before, known = filters.bank.means[:, :CORE_SIZE].copy(), variances(np.zeros(2))
     filters.bank.means[:, XY] = 1.0, 0.5
-    carry_covariance(filters.bank, before, FLAT, filters.entries_of(range(4)), True, True)
+    carry_covariance(filters.bank, before, FLAT, np.eye(CORE_SIZE + 4)[entries], True, True)
     assert variances(np.array([1.0, 0.5])) == pytest.approx(known, abs=1e-5)

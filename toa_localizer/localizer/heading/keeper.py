@@ -4,7 +4,6 @@ from toa_localizer.arrays import wrap
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.localizer.heading.prior import Heading, HeadingPrior, PastPose
 from toa_localizer.localizer.state_machine import BodyState
-from toa_localizer.together import alone
 from toa_localizer.tracking.track_manager import TrackManager
 
 
@@ -28,7 +27,7 @@ class HeadingKeeper:
         if not (tracker and self._tracks.uses_odometry):
             return self._prior.last_pose()
         robot = self._odometry.at(tracker.filter.time)
-        return self._prior.as_past(self._tracked(), robot) if robot else None
+        return self._prior.as_past(self._tracks.estimate(), robot) if robot else None
 
     def agrees_with(self, heading: Heading) -> bool | None:
         """Whether the trackers' heading is within the error of this one; None if they have none."""
@@ -49,13 +48,10 @@ class HeadingKeeper:
         if not ((prior.heading or prior.past) and (robot := self._odometry.at(time))):
             return
         if tracks.uses_odometry:
-            prior.hand_over(robot, self._tracked())
+            prior.hand_over(robot, self._tracks.estimate())
         elif not tracks.odometry_check.is_usable:
             prior.end()
         elif state is BodyState.MOVING:
-            prior.check(time, robot, self._tracked())
+            prior.check(time, robot, self._tracks.estimate())
         elif state is BodyState.STANDING and fit:
             prior.check(time, robot, fit)
-
-    def _tracked(self) -> PoseEstimate:
-        return alone(self._tracks.estimate())

@@ -12,7 +12,6 @@ import numpy as np
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE, PoseEstimate
 from toa_localizer.gaussians import mahalanobis_squared
-from toa_localizer.localizer.fusion import with_heading
 from toa_localizer.pose import Pose
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY, YAW
@@ -148,14 +147,14 @@ class HeadingPrior:
         if estimate.has_yaw or not (self.heading and self.source):
             return estimate
         robot = self.odometry.at(time)
-        return with_heading(estimate, *self.heading.carried_to(robot)) if robot else estimate
+        return estimate.with_heading(*self.heading.carried_to(robot)) if robot else estimate
 
     def last_pose(self) -> PastPose | None:
         """The pose of the last check, or the one that still waits for its first."""
         if not (self.heading and self.source and self._checked):
             return self.past
         tag, robot = self._checked
-        return self.as_past(with_heading(tag, *self.heading.carried_to(robot)), robot)
+        return self.as_past(tag.with_heading(*self.heading.carried_to(robot)), robot)
 
     def as_past(self, estimate: PoseEstimate, robot: Pose) -> PastPose:
         """An `estimate` that has a heading, from when the odometry was at `robot`."""

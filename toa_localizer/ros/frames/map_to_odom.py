@@ -5,7 +5,7 @@ from math import inf
 from toa_localizer.arrays import wrap
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.localizer.fix import Fix
-from toa_localizer.localizer.robot import Footing
+from toa_localizer.localizer.robot import PoseBasis
 from toa_localizer.localizer.vehicle import SEVERAL_TAGS, Vehicle
 from toa_localizer.pose import Pose
 from toa_localizer.ros.conversions import transform
@@ -57,9 +57,9 @@ class MapToOdom:
             lift = lift if has_height else 0.0
             self._origin = self._odometry.frames.odom, [place.real, place.imag, lift], wrap(yaw)
 
-    def tick(self, footing: Footing) -> None:
+    def tick(self, basis: PoseBasis) -> None:
         """Sends the transform, or notes why not."""
-        before, self.why_not = self.why_not, self._doubt(footing)
+        before, self.why_not = self.why_not, self._doubt(basis)
         frame = self._odometry.frames.odom
         if self._settings.tf == "odom" and not self.why_not:
             self.why_not = self._obstacle(frame)
@@ -74,25 +74,25 @@ class MapToOdom:
             else:
                 log.info(f"sending {name}")
 
-    def _doubt(self, footing: Footing) -> str:
+    def _doubt(self, basis: PoseBasis) -> str:
         """Why the transform cannot be relied on, or ""."""
         frames, (stamp, arrival) = self._odometry.frames, self._trusted
-        if self._origin and not (footing.has_heading and self._origin[0] == frames.odom):
+        if self._origin and not (basis.has_heading and self._origin[0] == frames.odom):
             self._origin = None
         if self._vehicle.is_unknown:
             return SEVERAL_TAGS
         if stamp == -inf:
             return self._distrust or "there is no pose yet"
         # The node's clock runs when all input has stopped, and the stamps when a bag plays fast.
-        if max(self._node.now() - arrival, footing.time - stamp) > self._timeout:
+        if max(self._node.now() - arrival, basis.time - stamp) > self._timeout:
             cause = f" ({self._distrust})" if self._distrust else ""
             return f"no usable ranges for over {self._timeout:g} s{cause}"
         if self._origin:
             return ""
-        if not self._odometry.reported_at(footing.time):
+        if not self._odometry.reported_at(basis.time):
             where = "in TF" if frames.in_tf else f"on {self._odometry.topic} or in TF"
             return f"no odometry {where} at the time of the ranges"
-        if footing.has_heading:
+        if basis.has_heading:
             return self._distrust or "the next pose is awaited"
         state = "lost" if self.was_sent else "unknown"
         return f"the heading is {state}: give one, or drive a metre"

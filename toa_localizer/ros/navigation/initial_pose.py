@@ -41,7 +41,7 @@ def take_initial_pose(
             elsewhere = f"the ranges put the robot {apart:.0f} m from there"
     # Nav2's simple commander sends an empty message again and again if it was told no pose.
     is_empty = own == Transform() and not (time or covariance.any())
-    has_heading = localizer.footing().has_heading
+    has_heading = localizer.pose_basis().has_heading
     if is_empty and (elsewhere or has_heading or not fix):
         raise LocalizerError("it is an empty message")
     # A script that is run again sends the pose that the robot had at first.

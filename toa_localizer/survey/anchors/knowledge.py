@@ -7,10 +7,10 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
-from toa_localizer.radio.error_model import Calibration
 from toa_localizer.radio.ids import MAX_ID_LENGTH, IdIndex
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import MAX_ANCHORS, Site
+from toa_localizer.radio.site_errors import Calibration
 
 _TOO_MANY = f"more anchors than the limit of {MAX_ANCHORS}: survey each building by itself"
 

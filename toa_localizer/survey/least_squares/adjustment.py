@@ -4,6 +4,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.radio.link_errors import USUAL_LINKS, USUAL_SHARES, LinkErrors, shares_given
+from toa_localizer.radio.priors import LINK_ERROR
 from toa_localizer.radio.state import POSE_SIZE
 from toa_localizer.survey.least_squares.descent import Descent
 from toa_localizer.survey.least_squares.independence import independence
@@ -14,7 +15,7 @@ from toa_localizer.survey.least_squares.variance_components import Leverages
 # The link error may change by these factors in a round, within limits in metres. The usual one is
 # worth this many residuals, and so many residuals are looked at.
 _FACTORS, _SIZES = 2.0 ** np.linspace(-1, 2, 13), (0.01, 30.0)
-_USUAL_SIZE, _PRIOR_RESIDUALS, _SAMPLE = 0.1, 1.0, 4000
+_PRIOR_RESIDUALS, _SAMPLE = 1.0, 4000
 
 
 class Adjustment(Descent):
@@ -67,7 +68,7 @@ class Adjustment(Descent):
         # Walls were taken out as they were fitted, so the residuals do not show their error.
         sizes = np.clip(np.maximum(problem.link_error * _FACTORS, problem.wall_error), *_SIZES)
         trials = [self._mixture(size, some).explain(residuals) for size in sizes]
-        prior = _PRIOR_RESIDUALS * (np.log(sizes) + (_USUAL_SIZE / sizes) ** 2 / 2)
+        prior = _PRIOR_RESIDUALS * (np.log(sizes) + (LINK_ERROR / sizes) ** 2 / 2)
         best = int(np.argmax([weights @ trial.log_densities for trial in trials] - prior))
         counts = USUAL_LINKS * USUAL_SHARES + weights @ trials[best].kinds
         problem.link_error, problem.shares = float(sizes[best]), counts / counts.sum()

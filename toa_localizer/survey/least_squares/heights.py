@@ -7,9 +7,9 @@ barometer a random walk.
 import numpy as np
 
 from toa_localizer.arrays import Array
+from toa_localizer.radio.priors import BAROMETER_DRIFT, UNEVEN_FLOOR
 from toa_localizer.radio.state import POSE_SIZE, Z
 from toa_localizer.survey.least_squares.problem import KNOTS, Problem, Rows, Unknowns
-from toa_localizer.tracking.altimeter.height_measurement import DRIFT, UNEVEN
 
 _KNOT_SECONDS = 2.0  # between two knots, unless there would be too many
 
@@ -22,10 +22,10 @@ def take_heights(problem: Problem, heights: Array, noises: Array, has_floor: boo
     clock = np.cumsum(steps) - steps[0]
     seconds = max(_KNOT_SECONDS, clock[-1] / (KNOTS - 2))
     if not has_floor:  # what it drifts between two knots lasts for half of that time
-        noises = np.sqrt(noises**2 + (DRIFT * seconds) ** 2 / 12 / np.median(steps))
-        problem.knot_drift = DRIFT * seconds**0.5
+        noises = np.sqrt(noises**2 + (BAROMETER_DRIFT * seconds) ** 2 / 12 / np.median(steps))
+        problem.knot_drift = BAROMETER_DRIFT * seconds**0.5
     problem.heights = np.column_stack([heights, noises, clock / seconds])
-    problem.spreads.knots[: int(clock[-1] / seconds) + 2] = UNEVEN if has_floor else np.inf
+    problem.spreads.knots[: int(clock[-1] / seconds) + 2] = UNEVEN_FLOOR if has_floor else np.inf
 
 
 def drop_heights(problem: Problem, poses: Array | slice = slice(None)) -> None:

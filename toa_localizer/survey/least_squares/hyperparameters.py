@@ -3,7 +3,8 @@
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.radio.error_model import Calibration
+from toa_localizer.radio.priors import ANCHOR_SHARE, LINK_ERROR
+from toa_localizer.radio.site_errors import Calibration
 from toa_localizer.radio.state import XY, X
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.problem import OFFSET, Problem
@@ -15,8 +16,8 @@ ROUGH, _TAPE = 1.0, 0.03
 _CONTRADICTED, _NOTABLE = 4.0, 0.25
 # Untrimmed radios widen the usual offset by this factor.
 _OPEN_OFFSET = 2.0
-# The usual spread of the anchors' delays, in metres, is worth so many anchors.
-_USUAL_DELAY, _USUAL_ANCHORS = Calibration().link_error / 2**0.5, 2.0
+# The usual spread of the anchors' delays is worth so many anchors.
+_USUAL_ANCHORS = 2.0
 # Metres. An anchor that is farther out and reads short looks much like one behind walls. So the
 # spread is at most this, unless the anchors and the poses are both known.
 _WIDEST_DELAYS = 0.15
@@ -38,7 +39,7 @@ def learn_priors(adjustment: Adjustment) -> Array:
     spread = problem.spreads.delays[own]
     misses = (problem.values.delays - problem.means.delays)[own]
     freedom = (1 - variances.delays[own] / spread**2).sum()
-    usual = max(_USUAL_DELAY, problem.link_error / 2**0.5)
+    usual = max(LINK_ERROR, problem.link_error) * ANCHOR_SHARE**0.5
     spread[:] = ((misses @ misses + _USUAL_ANCHORS * usual**2) / (freedom + _USUAL_ANCHORS)) ** 0.5
     if not problem.has_known_path or problem.spreads.anchors[:, X].any():
         spread[:] = np.minimum(spread, max(_WIDEST_DELAYS, usual))

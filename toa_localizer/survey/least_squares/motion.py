@@ -3,9 +3,10 @@
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.radio.state import POSE_SIZE, YAW, X, Y, Z
+from toa_localizer.radio.priors import CREEP
+from toa_localizer.radio.state import POSE_SIZE, POSITION, XY, YAW, X, Z
 from toa_localizer.survey.least_squares.problem import USUAL_SLIP, Problem, Rows, Unknowns
-from toa_localizer.tracking.motion_models import CREEP, ROLLING, SCRUB
+from toa_localizer.tracking.odometry_model import OdometryStep, pose_change, slip_variances
 
 # The noise of the turning rate, in rad^2/s^3.
 _TURNING = 1.0
@@ -62,51 +63,42 @@ def climb_rows(problem: Problem, values: Unknowns) -> tuple[Array, Array, Rows]:
 
 
 def odometry_rows(problem: Problem, values: Unknowns) -> list[Rows]:
-    """How far each step of odometry misses its pose in x, y, z and yaw.
-
-    The model is the tracker's: see `tracking/motion_models`.
-    """
+    """How far each step of odometry misses its pose in x, y, z and yaw."""
     (ends,) = np.nonzero(steps_with_odometry(problem))
-    start, change = problem.odometry[ends - 1], problem.odometry[ends] - problem.odometry[ends - 1]
-    step = (change[:, 0] + 1j * change[:, 1]) * np.exp(-1j * start[:, 2])
-    turn, rise = (
-        change[:, 2],
-        change[:, 4] * (problem.spreads.poses[ends, Z] > 0) * problem.odometry_climbs,
-    )
-    way = np.hypot(change[:, 3], rise)
-    seconds = problem.times[ends] - problem.times[ends - 1]
-    rolling = seconds * (way + np.abs(turn) > ROLLING * seconds)
-    causes = np.column_stack([turn, step.real, rolling])  # of each of the heading's errors
-    error, gone = causes @ values.odometry[1:], values.poses[ends] - values.poses[ends - 1]
-    nominal = step * np.exp(1j * (values.poses[ends - 1, YAW] + error / 2))
-    moved, ones = nominal * (1 + values.odometry[0]), np.ones(len(ends))
-    first = POSE_SIZE * (problem.anchor_count + ends - 1)
-    terms = np.tile(values.indices().odometry, (len(ends), 1))
-    creep = CREEP * seconds
-    sideways = np.sqrt(problem.slip[0] * (way + SCRUB * np.abs(turn)) + creep)
-    by_heading = np.column_stack([ones, 0 * ones, causes / 2]) * -1j * moved[:, None]
-    by_heading[:, 1], size, by_scale = -nominal, 1.0, 0 * by_heading.real
-    by_scale[:, 1], upward = -rise, sideways
-    if rise.any():  # or else it is of wheels, which say nothing of their z's error
-        upward = np.sqrt(problem.slip[2] * way + creep)
+    step = _odometry_steps(problem, ends)
+    change = pose_change(step, values.poses[ends - 1, YAW], values.odometry)
+    gone = values.poses[ends] - values.poses[ends - 1]
+
+    slip, yaw_slip, rise_slip = problem.slip
+    variances = slip_variances(step, slip, rise_slip, yaw_slip)
+    variances[:, YAW] += yaw_slip / USUAL_SLIP * CREEP * step.seconds  # a standstill has no slip
+    measured = POSITION if step.rise.any() else XY
+    if measured is XY:  # wheels say nothing of their z's error
+        variances[:, Z] = variances[:, X]
+    spreads = np.sqrt(variances)
     if problem.spreads.anchors[:, X].all():
         # Slip is in the odometry's own metres, or else a smaller site would always fit better.
-        size += values.odometry[0]
-        by_heading[:, 1] = -(gone[:, X] + 1j * gone[:, Y]) / size
-        by_scale[:, 1] = -gone[:, Z] / size * rise.any()
+        scale = 1 + values.odometry[0]
+        spreads[:, measured] *= scale
+        change.by_errors[:, measured, 0] = gone[:, measured] / scale
+
+    first = POSE_SIZE * (problem.anchor_count + ends - 1)
+    errors = np.tile(values.indices().odometry, (len(ends), 1))
+    ones = np.ones(len(ends))
     rows = []
-    for axis, miss, slopes, spread in (
-        (X, moved.real, by_heading.real, size * sideways),
-        (Y, moved.imag, by_heading.imag, size * sideways),
-        (Z, rise * (1 + values.odometry[0]), by_scale, upward * (size if rise.any() else 1.0)),
-        (
-            YAW,
-            turn + error,
-            np.column_stack([0 * ones, 0 * ones, -causes]),
-            np.sqrt(problem.slip[1] * (way + np.abs(turn) + creep / USUAL_SLIP)),
-        ),
-    ):
-        columns = np.column_stack([first + axis, first + POSE_SIZE + axis, first + YAW, terms])
-        slopes = np.column_stack([-ones, ones, slopes]) / spread[:, None]
-        rows.append(Rows((miss - gone[:, axis]) / spread, columns, slopes))
+    for axis, spread in enumerate(spreads.T):
+        columns = np.column_stack([first + axis, first + POSE_SIZE + axis, first + YAW, errors])
+        slopes = np.column_stack([ones, -ones, change.by_yaw[:, axis], change.by_errors[:, axis]])
+        misses = change.values[:, axis] - gone[:, axis]
+        rows.append(Rows(misses / spread, columns, -slopes / spread[:, None]))
     return rows
+
+
+def _odometry_steps(problem: Problem, ends: Array) -> OdometryStep:
+    """Those that lead to the poses `ends`."""
+    start = problem.odometry[ends - 1]
+    x, y, turn, way, rise = (problem.odometry[ends] - start).T
+    rise = rise * (problem.spreads.poses[ends, Z] > 0) * problem.odometry_climbs
+    place = (x + 1j * y) * np.exp(-1j * start[:, 2])
+    seconds = problem.times[ends] - problem.times[ends - 1]
+    return OdometryStep(place, turn, rise, np.hypot(way, rise), seconds)

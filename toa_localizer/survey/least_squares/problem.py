@@ -8,6 +8,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array, sums_between
 from toa_localizer.radio.link_errors import USUAL_SHARES
+from toa_localizer.radio.priors import LINK_ERROR, WHEEL_SLIP
 from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.state import POSE_SIZE, X, Y
 from toa_localizer.tracking.odometry import CLIMBED
@@ -16,7 +17,7 @@ from toa_localizer.tracking.odometry import CLIMBED
 OFFSET, SCALE, CURVE, STEEPNESS = range(4)
 _RADIO_TERMS = _ODOMETRY_TERMS = 4
 KNOTS = 64  # the most that an altimeter's zero has
-USUAL_SLIP = 0.028**2
+USUAL_SLIP = float(WHEEL_SLIP[1])
 
 
 class Rows(NamedTuple):
@@ -135,7 +136,7 @@ class Problem:
     heights: Array  # (N, 3) an altimeter's z or NaN, its noise, and the place among the knots
     knot_drift: float = 0.0  # metres from one knot to the next, for a barometer
     # These are learned from the residuals.
-    link_error: float = 0.1  # of a clear link, in metres
+    link_error: float = LINK_ERROR  # of a clear link, in metres
     shares: Array = field(default_factory=USUAL_SHARES.copy)  # of the kinds of link
     acceleration: tuple[float, float] = (0.3, 0.06)  # horizontal and vertical noise, in m^2/s^3
     regional: float = 0.0  # metres of a link's error that last over a region, beyond its multipath

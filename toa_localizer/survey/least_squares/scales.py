@@ -7,15 +7,15 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.gaussians import normalized
-from toa_localizer.radio.error_model import UNTRIMMED_SCALE, Calibration
+from toa_localizer.radio.priors import ODOMETRY_ERRORS, UNTRIMMED_SCALE, USUAL_WHEEL_ERROR
 from toa_localizer.radio.range_model import PIVOT
+from toa_localizer.radio.site_errors import Calibration
 from toa_localizer.radio.state import X, Z
 from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, Problem, Unknowns
-from toa_localizer.tracking.motion_models import WheelOdometry
 
 # The standard deviations of the ranges' scale and of the wheels': usually, and if they are off.
-_USUAL = np.array([Calibration().scale_error, WheelOdometry.usual_spreads[0]])
-_GROSS = np.array([UNTRIMMED_SCALE * _USUAL[0], WheelOdometry.rate_spreads[0]])
+_USUAL = np.array([Calibration().scale_error, USUAL_WHEEL_ERROR])
+_GROSS = np.array([UNTRIMMED_SCALE * _USUAL[0], ODOMETRY_ERRORS[0]])
 # One that is off may be so by any amount, so its prior is this wide while it is fitted.
 _OPEN = 3 * _GROSS
 # Without a known length only differences of height show the ranges' scale. If the tag's height is

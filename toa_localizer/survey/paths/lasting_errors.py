@@ -9,14 +9,14 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.radio.link_errors import CLEAR, LONG, USUAL_LINKS, USUAL_SHARES, LinkErrors
+from toa_localizer.radio.priors import ANCHOR_LENGTH, ANCHOR_SHARE, LINK_ERROR
 from toa_localizer.survey.least_squares.problem import Rows, Weighted
 from toa_localizer.survey.least_squares.variance_components import Leverages, variance_factor
 from toa_localizer.survey.paths.link_series import LinkSeries
 
-_LENGTH = 4.0  # metres over which the error stays much the same
 # Its size on a clear link in metres: at first among walls, usually, and its limits. The usual one
 # is worth so many residuals.
-_FIRST, _USUAL, _SIZES, _WORTH = 0.03, 0.07, (0.02, 30.0), 3.0
+_FIRST, _USUAL, _SIZES, _WORTH = 0.03, LINK_ERROR * ANCHOR_SHARE**0.5, (0.02, 30.0), 3.0
 # Under the convex prior, a long link pulls as one that is short by this share of the size.
 _PULL = 0.05
 # It ignores a link that starts out short by more than so many metres plus so many noises.
@@ -56,7 +56,7 @@ class LastingErrors:
 
     def weigh(self, ways: Array, residuals: Array, drifts: Array) -> None:
         """For the `ways` (L,) since each range before, and the `drifts` of `LinkSeries.steps`."""
-        variance, lengths, tied = self.size**2, ways / _LENGTH, self._series.tied
+        variance, lengths, tied = self.size**2, ways / ANCHOR_LENGTH, self._series.tied
         steady = 2 * variance * np.sinh(np.minimum(lengths, 10.0))
         own = np.minimum(self._series.SPAN * steady, 2 * variance)
         chances, steps = self._series.steps(residuals, drifts + own)

@@ -9,6 +9,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.radio.link_errors import CLEAR, USUAL_SHARES, LinkErrors
+from toa_localizer.radio.priors import ANCHOR_SHARE, TURN_RADIUS
 from toa_localizer.radio.state import POSE_SIZE, POSITION, YAW, Z
 from toa_localizer.survey.least_squares.descent import Descent
 from toa_localizer.survey.least_squares.independence import rounds
@@ -28,8 +29,8 @@ from toa_localizer.survey.paths.link_series import LinkSeries
 # The quick multipath changes over so many metres. Its size in metres is at first, usually and at
 # least this, and the usual one is worth so many residuals.
 _LENGTH, _FIRST, _USUAL, _LEAST, _WORTH = 0.3, 0.07, 0.05, 0.02, 3.0
-# Errors also change as if the tag went so many metres in a second, and in a turn of one radian.
-_AGEING, _TURN_RADIUS = 0.02, 0.2
+# Errors also change as if the tag went so many metres in a second.
+_AGEING = 0.02
 _CLIMBS = 0.01**2, 10.0**2  # the limits of the vertical speed's variance
 _STEPS = 2  # of the descent in a round
 
@@ -46,8 +47,7 @@ class PathAdjustment(Descent):
         super().__init__(problem, of_site, np.r_[poses, columns], places)
         self._repeats = max(rounds(problem) / 2, 1.0) if of_site else 1.0
         self._rounds = self._repeats if problem.spreads.odometry.any() else 1.0
-        # Half of a link's error is its anchor's, which all tags on a body share.
-        self._repeats *= (1 + series.tags) / 2
+        self._repeats *= 1 + ANCHOR_SHARE * (series.tags - 1)
         ranges, residuals = problem.links.ranges[series.order], problem.residuals()[series.order]
         self._lasting, self._quick = LastingErrors(series, columns, ranges, self._repeats), _FIRST
         self._lasting.start(problem.values.vector, residuals)
@@ -109,7 +109,7 @@ class PathAdjustment(Descent):
         problem, series, quick = self.problem, self._series, self._quick**2
         poses = problem.poses_of_ranges()[series.order]
         moves = np.diff(poses, axis=0, prepend=poses[:1])
-        ways = np.linalg.norm(moves[:, POSITION], axis=1) + _TURN_RADIUS * np.abs(moves[:, YAW])
+        ways = np.linalg.norm(moves[:, POSITION], axis=1) + TURN_RADIUS * np.abs(moves[:, YAW])
         ways = np.where(series.begins, np.inf, ways + _AGEING * series.seconds + 1e-4)
         noises, news = series.unsorted(series.variances), series.unsorted(novelty(ways / _LENGTH))
         self._variances = noises + quick

@@ -4,16 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from toa_localizer.radio.error_model import UNTRIMMED_SCALE, Calibration
+from toa_localizer.radio.priors import ODOMETRY_ERRORS, UNTRIMMED_SCALE, USUAL_WHEEL_ERROR
+from toa_localizer.radio.site_errors import Calibration
 from toa_localizer.radio.state import Z
 from toa_localizer.survey.least_squares.independence import rounds
 from toa_localizer.survey.least_squares.problem import CURVE, OFFSET, SCALE, Problem
-from toa_localizer.tracking.motion_models import WheelOdometry
 
 # The widest that they get: of the offset, the ranges' scale and the wheels'.
-_WIDEST = np.array(
-    [0.4, UNTRIMMED_SCALE * Calibration().scale_error, WheelOdometry.rate_spreads[0]]
-)
+_WIDEST = np.array([0.4, UNTRIMMED_SCALE * Calibration().scale_error, ODOMETRY_ERRORS[0]])
 
 
 class RadioPriors:
@@ -23,7 +21,7 @@ class RadioPriors:
         self._problem, self._progress = problem, progress
         spreads, index = problem.spreads, problem.values.indices()
         is_driven = spreads.odometry.any()
-        spreads.odometry[0] = WheelOdometry.usual_spreads[0] * is_driven
+        spreads.odometry[0] = USUAL_WHEEL_ERROR * is_driven
         # Multipath is the same on every round, and is easily taken for a curve. With an open
         # height, it is also taken for delays and for a scale.
         shrunk = rounds(problem) ** -0.5

@@ -6,6 +6,7 @@ from math import inf
 
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.observations import Height
+from toa_localizer.radio.priors import UNEVEN_FLOOR
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import Z
 from toa_localizer.tracking.altimeter.ground import ALIKE, Ground, Reading
@@ -14,7 +15,6 @@ from toa_localizer.tracking.altimeter.height_measurement import (
     AIR,
     FLOOR,
     FURNITURE,
-    UNEVEN,
     HeightMeasurement,
 )
 from toa_localizer.tracking.pose_filter import PoseFilter
@@ -67,7 +67,7 @@ class Altimeter:
         """The body's z at `time`, if the floor is in sight."""
         if not (self.has_floor and (own := self._latest) and not own.level and self.is_used(time)):
             return None
-        return Height(own.z, UNEVEN**2 + own.noise**2 + (_CLIMB * (time - own.time)) ** 2)
+        return Height(own.z, UNEVEN_FLOOR**2 + own.noise**2 + (_CLIMB * (time - own.time)) ** 2)
 
     def take_turn(self, time: float) -> bool:
         """Whether a check is due. If it is, the wait for the next one begins."""
@@ -85,15 +85,15 @@ class Altimeter:
         """Corrects the `filters`, the likeliest first, by new `readings`."""
         last, used, self._used = readings[-1], self._used, readings[-1]
         error = AIR if not self.has_floor else FURNITURE if last.level else FLOOR
-        measurement = HeightMeasurement(readings, error, last.time - used.time if used else inf)
+        measurement = HeightMeasurement(readings, last.time - used.time if used else inf)
         is_overruled = last.time - self._agreed > _CONTRADICTED
-        for own in filters:
+        for pose_filter in filters:
             if error is not FLOOR and used and used.doubt != last.doubt:
                 is_new = self.has_floor and not 0 < used.doubt < last.doubt
-                own.jump(error, [is_new], [last.doubt - used.doubt * (not is_new)])
-            miss = measurement.miss(own)
+                pose_filter.jump(error, is_new, last.doubt if is_new else last.doubt - used.doubt)
+            miss = measurement.miss(pose_filter, error)
             # Only odometry knows better than the altimeter how the body has moved.
-            if miss and self.has_floor and (is_overruled or own.motion.has_velocity):
-                own.bank.covariances[:, Z, Z] += miss**2
-            own.correct(measurement)
-            self._agreed = self._agreed if miss or own is not filters[0] else last.time
+            if miss and self.has_floor and (is_overruled or pose_filter.motion.has_velocity):
+                pose_filter.bank.covariances[:, Z, Z] += miss**2
+            pose_filter.correct(measurement, [error])
+            self._agreed = self._agreed if miss or pose_filter is not filters[0] else last.time

@@ -23,7 +23,6 @@ from toa_localizer.radio.link_errors import (
     shares_at,
 )
 from toa_localizer.tracking.filter_bank import Prediction
-from toa_localizer.tracking.ranges.link_table import LinkTable
 
 # Seconds for which a link usually stays of one kind, and the share of links that do not even last
 # until their next range.
@@ -85,7 +84,7 @@ class Reception(NamedTuple):
     shared: Array | None = None  # (L, L) the covariance of the terms that levels have in common
 
 
-class Verdict(NamedTuple):
+class LinkVerdict(NamedTuple):
     """What `judge` makes of L links."""
 
     added: Array  # (L,) the variances to add for the chance that they are not clear
@@ -95,31 +94,36 @@ class Verdict(NamedTuple):
 
 
 class LinkMonitor:
-    """A Markov chain over each link's kinds.
+    """A row for each link, with the state of a Markov chain over its kinds.
 
-    In the long run they have the `shares` (7,), for a link of the `usual_range`.
+    In the long run they have the `shares` (7,), for a link of the `usual_range` in metres.
     """
 
-    def __init__(self, shares: Array, usual_range: float = 0.0) -> None:
-        self.table, self._shares, self.usual_range = LinkTable(_UNSEEN), shares, usual_range
+    def __init__(self) -> None:
+        self.shares = USUAL_SHARES
+        self.usual_range = 0.0
+        self._rows: dict[Link, Array] = {}
 
     def copy(self) -> "LinkMonitor":
         other = copy(self)
-        other.table = self.table.copy()
+        other._rows = dict(self._rows)
         return other
 
+    def rows(self, links: Sequence[Link]) -> Array:
+        rows = [self._rows.get(link, _UNSEEN) for link in links]
+        return np.array(rows).reshape(len(links), len(_UNSEEN))
+
+    def update(self, links: Sequence[Link], rows: Array) -> None:
+        self._rows.update(zip(links, rows))
+
     def history(self, time: float, links: Sequence[Link], link_error: float) -> LinkHistory:
-        """For `judge`, whose rows then go into the `table`."""
-        return LinkHistory(self.table.get(links), time, link_error, self._shares, self.usual_range)
+        """For `judge`, which gives the links' next rows."""
+        return LinkHistory(self.rows(links), time, link_error, self.shares, self.usual_range)
 
-    def column(self, links: Sequence[Link], index: int) -> list[float]:
-        """One number of each of the `links`, such as its `RESIDUAL`."""
-        return self.table.get(links)[:, index].tolist()
 
-    def disagreeing(self, links: Sequence[Link], ranges: int = _OFF_FOR) -> list[Link]:
-        """Those of `links` that have been off for so many `ranges` in a row."""
-        counts = self.column(links, OFF)
-        return [link for link, off in zip(links, counts) if off >= ranges] if any(counts) else []
+def disagreeing(rows: Array) -> Array:
+    """(L,): which of the links with these `rows` have been off for several ranges in a row."""
+    return rows[:, OFF] >= _OFF_FOR
 
 
 def centres(misses: Array, weights: Array) -> Array:
@@ -132,7 +136,7 @@ def centres(misses: Array, weights: Array) -> Array:
 
 def judge(
     history: LinkHistory, heard: Reception, prediction: Prediction, weights: Array, walls: Array
-) -> Verdict:
+) -> LinkVerdict:
     """Judges L links by the `prediction` of K filters with `weights`.
 
     Its residuals already allow for the `walls` (L,), and its covariance lacks what levels share.
@@ -184,7 +188,7 @@ def judge(
     columns += time + 0 * walls, kinds[..., 0, :, :].swapaxes(-1, -2)
     table = np.concatenate(columns, axis=-2)
     changes = np.concatenate([ended, begun], axis=-2)
-    return Verdict(added[..., 0, :], table.swapaxes(-1, -2), changes)
+    return LinkVerdict(added[..., 0, :], table.swapaxes(-1, -2), changes)
 
 
 def _carried_on(kinds: Array, usual: Array, seconds: Array, were_silent: Array) -> Array:

@@ -1,12 +1,12 @@
-"""What is believed about a site's radios: the bias that ranges share, and each link's own error.
+"""The one model of a site's errors. Fits, trackers and the whole-recording solver all read it.
 
-A measured range is `range_model`'s prediction, plus a link error, plus noise. The link error is
-constant while the tag stands, and `link_errors` has its distribution. Its size differs a
-hundredfold between sites, so the belief holds several candidates, each with a probability.
-`docs/accuracy.md` gives the reason for each prior.
+A measured range is `range_model`'s prediction with its bias, plus its anchor's delay, plus a link
+error, plus noise. The link error is constant while the tag stands, and `link_errors` has its
+distribution. Its size differs a hundredfold between sites, so the model holds several candidates,
+each with a probability. Fits teach it the size and the shares, and trackers the delays.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -14,13 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from toa_localizer.arrays import Array
-from toa_localizer.gaussians import moments
+from toa_localizer.gaussians import Gaussian, moments, with_narrower_prior
 from toa_localizer.radio.link_errors import CLEAR, GRAZING, LONG, USUAL_LINKS, USUAL_SHARES
+from toa_localizer.radio.link_offsets import LinkOffsets
+from toa_localizer.radio.priors import (
+    DEFAULT_NOISE,
+    LINK_ERROR,
+    TRIMMED_DELAY,
+    UNTRIMMED_OFFSET,
+    UNTRIMMED_SCALE,
+)
 from toa_localizer.radio.range_model import PIVOT
 from toa_localizer.radio.settings import SettingGroup, setting
 
-# The noise assumed until it has been measured, in metres: that of a DW1000 in clear sight.
-DEFAULT_NOISE = 0.05
 # The candidates' link errors as multiples of the nominal one, which comes first: for a usual site,
 # for untrimmed radios, for a site full of obstacles, and for a building full of walls.
 _GROUPS = (1.0, 0.25, 0.5, 2.0, 4.0, 8.0, 16.0), (0.5, 1.5), (0.4, 1.0, 2.5, 6.0), (1.0, 4.0)
@@ -31,9 +37,8 @@ _SIZE_SPREAD, _SIZE_TAIL = 2.0, 4.0
 # Noise and multipath both grow as the bandwidth shrinks. So radios that are noisier than
 # `DEFAULT_NOISE` have a link error that is larger by this power of the ratio, or at these odds not.
 _NOISE_POWER, _MERELY_NOISY = 1.6, 0.1
-# Untrimmed radios have these many times the offset's and the scale's error. A cluttered site has
-# this many times the odds that a link is long.
-_UNTRIMMED_OFFSET, UNTRIMMED_SCALE, _CLUTTER = 4.0, 5.0, 6.0
+# A cluttered site has this many times the odds that a link is long.
+_CLUTTER = 6.0
 # Each candidate's odds against one of a usual site.
 _ODDS = np.where(_UNTRIMMED | _WALLED, 0.05, np.where(_CLUTTERED, 0.2, 1.0))
 # So many of the latest places are kept to look for a misplaced anchor.
@@ -52,15 +57,15 @@ class Calibration(SettingGroup):
 
     scale: float = setting(0.0, "Error per metre of distance.", bounds=(-0.5, 0.5))
     curve: float = setting(0.0, "Error per unit of ln((1 + d) / 6).", "m", bounds=(-2.0, 2.0))
-    link_error: float = setting(0.1, "Error of a clear link.", "m", bounds=(0.0, 10.0))
+    link_error: float = setting(LINK_ERROR, "Error of a clear link.", "m", bounds=(0.0, 10.0))
     offset_error: float = setting(0.15, "Uncertainty of the offset.", "m", bounds=(1e-6, 10.0))
     scale_error: float = setting(0.01, "Uncertainty of the scale.", bounds=(1e-6, 1.0))
     curve_error: float = setting(0.08, "Uncertainty of the curve.", "m", bounds=(1e-6, 10.0))
     steepness: float = setting(0.0, "Error of a link that points straight up.", "m", bounds=(-2, 2))
 
 
-class RadioSummary(NamedTuple):
-    """A belief in brief, as a tracker starts from it."""
+class ErrorSummary(NamedTuple):
+    """The `SiteErrors` in brief, as a tracker starts from it."""
 
     bias: Array  # (3,)
     bias_covariance: Array  # (3, 3)
@@ -79,7 +84,7 @@ class Sighting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RadioBelief:
+class SiteErrors:
     """The radios' errors as learned so far: C candidates, and the evidence for each."""
 
     sizes: Array  # (C,) the error of a clear link, in metres
@@ -95,6 +100,10 @@ class RadioBelief:
     # it may be only one of them.
     misplaced: Mapping[int, float] = field(default_factory=dict)
     flipped: float = 0.0  # the logarithm of the odds that differences have the wrong sign
+    # The bias and then the anchors' delays, once a tracker has driven among them. It takes the
+    # place of the candidates' bias. The delays' prior was the untrimmed one.
+    delays: LinkOffsets | None = None
+    wheel_error: tuple[float, float] | None = None  # the mean and variance of the relative one
 
     @property
     def link_error(self) -> float:
@@ -132,20 +141,31 @@ class RadioBelief:
         weights = prior * _ODDS * np.exp(self.evidence)
         return weights / weights.sum()
 
-    def summary(self, noise: float) -> RadioSummary:
+    def summary(self, noise: float) -> ErrorSummary:
         """The candidates as one, for radios whose ranges have this `noise`."""
         weights = self.weights(noise)
         size = float(np.prod(self.sizes**weights))
         bias, covariance = moments(self.means, self.covariances, weights)
-        return RadioSummary(bias, covariance, size, weights @ self.shares)
+        return ErrorSummary(bias, covariance, size, weights @ self.shares)
 
-    def with_sighting(self, sighting: Sighting) -> "RadioBelief":
+    def bias_and_delays(self, anchors: Sequence[int]) -> Gaussian | None:
+        """Those of distinct `anchors` for a fit, or None before a tracker has taught them."""
+        if not (delays := self.delays):
+            return None
+        trimmed = (TRIMMED_DELAY * self.link_error) ** 2
+        joint = delays.over(anchors)
+        if trimmed >= delays.prior_variance:
+            return joint
+        entries = slice(delays.leading, len(joint.mean))
+        return with_narrower_prior(joint, delays.prior_variance, trimmed, entries)
+
+    def with_sighting(self, sighting: Sighting) -> "SiteErrors":
         return replace(self, sightings=(*self.sightings[1 - _SIGHTINGS :], sighting))
 
     def after_stop(
-        self, prior: "RadioBelief", evidence: Array, means: Array, covariances: Array, kinds: Array
-    ) -> "RadioBelief":
-        """The belief after a stop, given what each candidate made of it.
+        self, prior: "SiteErrors", evidence: Array, means: Array, covariances: Array, kinds: Array
+    ) -> "SiteErrors":
+        """The errors after a stop, given what each candidate made of it.
 
         `evidence` (C,) is the logarithm of the stop's likelihood, `means` and `covariances` are the
         bias after it, and `kinds` (C, 7) counts its links.
@@ -161,13 +181,13 @@ class RadioBelief:
 
 
 @lru_cache(maxsize=8)
-def prior_belief(calibration: Calibration, link_error: float | None, paper: bool) -> RadioBelief:
-    """The belief before any range. In the `paper`, ranges have noise and no other error."""
+def prior_errors(calibration: Calibration, link_error: float | None, paper: bool) -> SiteErrors:
+    """The errors before any range. In the `paper`, ranges have noise and no other error."""
     c = calibration
     stated = link_error is not None or c.link_error != Calibration().link_error
     link_error = 0.0 if paper else c.link_error if link_error is None else link_error
     spreads = np.tile([c.offset_error, c.scale_error, c.curve_error], (len(_MULTIPLES), 1))
-    spreads[_UNTRIMMED] *= _UNTRIMMED_OFFSET, UNTRIMMED_SCALE, 1.0
+    spreads[_UNTRIMMED] *= UNTRIMMED_OFFSET, UNTRIMMED_SCALE, 1.0
     spreads[:, 0] *= np.maximum(_MULTIPLES / 2, 1.0)  # coarse radios are coarsely trimmed
     sizes, shares = link_error * _MULTIPLES, np.tile(USUAL_SHARES, (len(_MULTIPLES), 1))
     shares[_CLUTTERED, LONG] *= _CLUTTER
@@ -178,7 +198,7 @@ def prior_belief(calibration: Calibration, link_error: float | None, paper: bool
     if paper:
         shares[:, CLEAR + 1 :] = 0.0
     shares /= shares.sum(axis=1, keepdims=True)
-    return RadioBelief(
+    return SiteErrors(
         sizes,
         np.tile([c.scale * PIVOT, c.scale, c.curve], (len(sizes), 1)),
         spreads[:, None] ** 2 * np.eye(3),

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.localizer.fusion import contradict, fuse
 from toa_localizer.radio.state import ESTIMATE_SIZE, XY, YAW, X
 
 
@@ -13,16 +12,11 @@ def estimate(x, spread, yaw=None, lever_arm=0j):
     return PoseEstimate(state, covariance, has_yaw=yaw is not None, lever_arm=lever_arm)
 
 
-def test_two_estimates_that_may_share_their_errors_are_no_surer_than_one():
-    fused = fuse(estimate(0.0, 0.1, yaw=0.0), estimate(0.2, 0.1, yaw=0.0), planar=True)
-    assert (fused.state[X], fused.covariance[X, X]) == pytest.approx((0.1, 0.01))
-
-
 def test_the_tracks_heading_moves_a_stop_from_the_tag_to_the_body():
-    fused = fuse(estimate(0.0, 0.01, lever_arm=0.5), estimate(0.0, 0.3, np.pi / 2), planar=True)
-    assert fused.has_yaw and fused.state[XY] == pytest.approx((0, -0.5), abs=0.01)
+    body = estimate(0.0, 0.01, lever_arm=0.5).turned_like(estimate(0.0, 0.3, np.pi / 2))
+    assert body.has_yaw and body.state[XY] == pytest.approx((0, -0.5), abs=0.01)
 
 
 @pytest.mark.parametrize("apart, expected", [(0.4, False), (1.0, True)])
 def test_estimates_contradict_beyond_chance(apart, expected):
-    assert contradict(estimate(0.0, 0.1), estimate(apart, 0.1)) is expected
+    assert estimate(0.0, 0.1).contradicts(estimate(apart, 0.1)) is expected
