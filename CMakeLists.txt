@@ -4,6 +4,7 @@ project(toa_localizer)
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
@@ -11,7 +12,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/DifferenceMeasurement.msg
   msg/RangeArray.msg
   msg/RangeMeasurement.msg
-  DEPENDENCIES std_msgs
+  srv/Locate.srv
+  DEPENDENCIES geometry_msgs std_msgs
 )
 
 # The messages already make a Python package of this name, so ament_python_install_package cannot:

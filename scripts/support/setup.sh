@@ -87,7 +87,7 @@ build_package() {
   local copy=$workspace/source/toa_localizer
   rm -rf "$copy"
   mkdir -p "$copy"
-  cp -a "$root"/{package.xml,CMakeLists.txt,setup.py,setup.cfg,msg,launch,config,scripts,toa_localizer} "$copy"
+  cp -a "$root"/{package.xml,CMakeLists.txt,setup.py,setup.cfg,msg,srv,launch,config,scripts,toa_localizer} "$copy"
   cp -a "$root"/{pyproject.toml,test} "$copy"
   build "$1" "$copy" "${@:2}"
 }

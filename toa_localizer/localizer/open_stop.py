@@ -84,12 +84,18 @@ class OpenStop:
             self._learner.learn_at_stop(self.free_fit)
         return self.pose
 
+    def is_settled(self) -> bool:
+        """Whether the `pose` rests on so many ranges that more would gain little."""
+        if not (self.pose and (links := self._fitted_levels)):
+            return False
+        noise = max(link.noise for link in links) * (len(links) / self._fitted_count) ** 0.5
+        return noise <= _SETTLED * self._model.prior.link_error
+
     def _has_changed(self) -> bool:
-        link_error, levels = self._model.prior.link_error, self.window.levels(self._links.stuck)
-        if _drift(self._fitted_levels, levels) >= _DRIFT * link_error:
+        drift = _drift(self._fitted_levels, self.window.levels(self._links.stuck))
+        if drift >= _DRIFT * self._model.prior.link_error:
             return True
-        noise = max(link.noise for link in levels) * (len(levels) / self._fitted_count) ** 0.5
-        return self.window.count >= 2 * self._fitted_count and noise > _SETTLED * link_error
+        return self.window.count >= 2 * self._fitted_count and not self.is_settled()
 
     def _fit(self) -> None:
         model, arrival = self._model, self.arrival

@@ -92,6 +92,14 @@ class RobotLocalizer(Localizer):
     def has_had_a_pose(self) -> bool:
         return any(body.machine.state is not BodyState.STARTING for body in self._bodies.values())
 
+    def is_stop_settled(self, tag: str) -> bool:
+        """Whether the body whose fixes have this `tag` stands, and more ranges gain little."""
+        return tag in self._bodies and self._bodies[tag].stop.is_settled()
+
+    def why_no_pose(self, tag: str) -> str:
+        """Why that body has no pose, or "" if it has one or has not been heard."""
+        return self._bodies[tag].machine.why if tag in self._bodies else ""
+
     def next_step(self) -> float:
         """The time before which no range brings a fix. With several bodies, any may."""
         return self._robot.steps.due if self._robot and len(self._bodies) == 1 else -inf

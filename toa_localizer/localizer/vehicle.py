@@ -32,6 +32,11 @@ _LISTENING = 1.0
 _MOVED = 3.0
 
 
+def why_unchecked(fix: Fix) -> str:
+    """Why the ranges have not checked a running `fix`, or ""."""
+    return next((fix.notes.get(fault, fault) for fault in fix.faults if fault in _UNCHECKED), "")
+
+
 class Vehicle:
     """Unless the user has named its tag, it has the only tag that is heard.
 
@@ -84,9 +89,8 @@ class Vehicle:
             return SEVERAL_TAGS
         if self._is_listening:
             return "listening for other tags"
-        for fault in fix.faults:
-            if fault in _UNCHECKED:
-                return fix.notes.get(fault, fault)
+        if why := why_unchecked(fix):
+            return why
         axes = slice(3 if with_height else 2)
         error = np.linalg.eigvalsh(fix.covariance[axes, axes])[-1] ** 0.5
         if error > _UNSURE:

@@ -32,6 +32,7 @@ from toa_localizer.ros.frames.sender import Sender
 from toa_localizer.ros.navigation.amcl import AmclInterface
 from toa_localizer.ros.navigation.flight import FlightOutputs
 from toa_localizer.ros.navigation.initial_pose import take_initial_pose
+from toa_localizer.ros.navigation.locate import LocateService
 from toa_localizer.ros.navigation.state_keeper import StateKeeper
 from toa_localizer.ros.outputs import Outputs
 from toa_localizer.ros.running import BaseNode
@@ -92,6 +93,7 @@ class LocalizerNode(BaseNode):
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial, 10)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/reload", self._on_reload)
+        self._locate = LocateService(self, settings.map_frame, lambda: self._localizer)
         self._amcl = (
             AmclInterface(self, self._forget_pose, self._on_initial) if settings.as_amcl else None
         )
@@ -226,6 +228,7 @@ class LocalizerNode(BaseNode):
             message = self._outputs.publish(fix, primary)
             if not fix.final:
                 self._sender.send_leaves(fix, primary)
+                self._locate.on_fix(fix)
             if primary and not fix.final:
                 self._flight.publish(fix, self._frame_on_the_robot())
                 self._transform.on_fix(fix, self._localizer.pose_basis().has_height)
