@@ -39,7 +39,7 @@ def test_standing_and_a_restart_make_the_pose_no_worse(wheels, tmp_path):
         (tmp_path / "state").write_text(state_text(first.model, first.memory()))
         second.recall(memory := read_state(tmp_path / "state", second.model))
         run(second, seed, wheels, start=DRIVE)
-        arrival = [fix for fix in fixes if fix.moving][-1]
+        arrival = [fix for fix in fixes if fix.time <= DRIVE][-1]
         poses = arrival, fixes[-1], *first.finish(), *second.finish()
         assert not fixes[-1].moving and all(holds(fix, place) for fix in poses)
         errors.append([error(fix, place) for fix in poses])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from helpers import HALL, distances
-from parts import PLACE, advance, pose_at, site_model, tracker_at
+from parts import PLACE, advance, lapped, pose_at, site_model, tracker_at
 
-from toa_localizer.radio.state import POSE, XY
+from toa_localizer.radio.state import CURVE, POSE, XY
 
 MODEL = site_model()
 
@@ -36,3 +36,8 @@ def test_without_ranges_the_covariance_grows():
     before = np.trace(tracker.estimate().covariance[XY, XY])
     advance(tracker, 6.0)
     assert np.trace(tracker.estimate().covariance[XY, XY]) > 10 * before
+
+
+def test_laps_do_not_teach_it_a_curve_that_shrinks_them():
+    tracker, _ = lapped(MODEL, np.zeros(6), seconds=90)
+    assert abs(tracker.pose.mean[CURVE]) < 0.04

@@ -35,7 +35,7 @@ def carry_covariance(
     if errors is not None:
         U[..., free, :] = unmatched @ errors[..., None, :, :]
     U[..., CORE] = of_core
-    filters.shear(U, [*range(free.stop), SCALE, CURVE][: U.shape[-2]])
+    filters.shear(U, [*range(free.stop), SCALE, CURVE])
 
 
 def _shears(
@@ -57,12 +57,15 @@ def _shears(
     blur = P * (1 / squares[1]).sum(axis=-1, keepdims=True)
     with_old, with_new = both[1] @ both.swapaxes(-1, -2) + blur
     F = np.linalg.solve(with_new, with_old).swapaxes(-1, -2)
-    shears, back = np.zeros((*P.shape[:-2], count + 2 - has_velocity, CORE_SIZE)), before - after
+    shears, back = np.zeros((*P.shape[:-2], count + 2, CORE_SIZE)), before - after
     shears[..., free, free] = F - identity(count)
     # A correction is as uncertain in size as the ranges' scale is.
-    for lengths in (POSITION, VELOCITY)[: 1 + has_velocity]:
-        shears[..., count, lengths] = back[..., lengths]
-    if not has_velocity:  # odometry makes the curve's slope count like a scale
-        distance = np.sqrt(squares.mean(axis=(0, -3, -1)))[..., None]
-        shears[..., -1, POSITION] = back[..., POSITION] / (1 + distance)
+    shears[..., count, POSITION] = back[..., POSITION]
+    if has_velocity:
+        shears[..., count, VELOCITY] = back[..., VELOCITY]
+    # For a velocity or a step of odometry, the curve's slope counts like a scale. Without this, the
+    # filter learns a curve that makes the path smaller, and so smoother.
+    steps = VELOCITY if has_velocity else POSITION
+    distance = np.sqrt(squares.mean(axis=(0, -3, -1)))[..., None]
+    shears[..., count + 1, steps] = back[..., steps] / (1 + distance)
     return shears, both[0] - F @ both[1]
