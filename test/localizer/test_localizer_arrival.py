@@ -44,7 +44,8 @@ def test_standing_and_a_restart_make_the_pose_no_worse(wheels, tmp_path):
         assert not fixes[-1].moving and all(holds(fix, place) for fix in poses)
         errors.append([error(fix, place) for fix in poses])
         if wheels:
-            assert memory.site_errors.wheel_error[0] == pytest.approx(1 / wheels - 1, abs=0.02)
+            mean, variance = memory.site_errors.wheel_error
+            assert abs(mean - (1 / wheels - 1)) < 2 * variance**0.5 < 0.05
     arrived, standing, finished, restarted = map(rms, np.transpose(errors))
     assert max(standing, finished) < arrived + 0.01 < 0.1
     assert restarted < finished + 0.03

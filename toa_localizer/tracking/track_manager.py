@@ -8,6 +8,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
+from toa_localizer.faults import Fault
 from toa_localizer.fitting.estimate import NO_POSITION, Answer, Arrival, PoseEstimate, is_bounded
 from toa_localizer.fitting.mixture import PLAUSIBLE
 from toa_localizer.fitting.observations import Height
@@ -306,8 +307,9 @@ class TrackManager:
 
     def _teach(self, best: Tracker) -> None:
         """A wrong delay would spread, so only a tracker that fits and links bear out may teach."""
-        is_explained = not best.unexplained(best.monitor.rows(best.heard.links)).any()
-        if is_explained and self._check.agrees and self._bank.weights()[0] > 1 - PLAUSIBLE:
+        if not self._check.agrees or best.unexplained(best.monitor.rows(best.heard.links)).any():
+            return
+        if Fault.AMBIGUOUS not in self.estimate().notes:
             self._learner.site_errors = taught_by(best, self._learner.site_errors)
 
     def _check_odometry(self, fit: PoseEstimate) -> None:
