@@ -17,10 +17,10 @@ def pose(time):
     return (place.real, place.imag), turn + np.pi / 2
 
 
-def run(localizer, seed, wheels, start=0):
+def run(localizer, seed, wheels, start=0, offset=0.0):
     """The fixes from the time `start` on, among anchors with delays of up to 0.3 m."""
     random, fixes = np.random.default_rng(seed), []
-    delays = random.uniform(-0.3, 0.3, len(HALL))
+    delays = offset + random.uniform(-0.3, 0.3, len(HALL))
     for time in np.arange(start, DRIVE + STOP, 0.2).tolist():
         place, yaw = pose(time)
         if wheels:
@@ -67,3 +67,11 @@ def test_the_odometrys_frame_stays_put_while_a_robot_sets_off():
         fixes += localizer.add_ranges(time, {"A1": distances(HALL, place)[0]})
     assert not fixes[-1].moving
     assert fixes[-1].odom_origin == pytest.approx(before.odom_origin, abs=0.01)
+
+
+def test_a_tag_that_was_replaced_meanwhile_is_not_held_to_the_old_ones_offset():
+    first, second = (RobotLocalizer(HALL, height=HEIGHT) for _ in range(2))
+    run(first, 1, 0.0)
+    second.recall(first.memory())
+    fixes = run(second, 1, 0.0, offset=0.4)
+    assert rms([error(fix, pose(fix.time)[0]) for fix in fixes[-150:]]) < 0.08

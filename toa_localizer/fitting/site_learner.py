@@ -20,11 +20,14 @@ _FIRST_PLACES, _SEARCHED_EVERY = 40, 10
 
 
 class SiteLearner:
-    """The one owner of a body's `site_errors`, which is a frozen value: all others only read it."""
+    """Holds a body's `site_errors`, which may come from an earlier run. They are a frozen value."""
 
     def __init__(self, model: SiteModel, site_errors: SiteErrors | None = None) -> None:
-        self.model, self.site_errors = model, site_errors or model.prior
-        self._place, self.lessons = np.full(3, inf), 0  # how many fits have taught it
+        self.model = model
+        offset_error = model.site.calibration.offset_error
+        self.site_errors = (site_errors or model.prior).for_another_run(offset_error)
+        self.lessons = 0  # how many fits have taught it
+        self._place = np.full(3, inf)  # of the last one
         self._earlier = self.site_errors  # as it was before the last lesson
 
     def site_errors_at(self, position: Array | None) -> SiteErrors:

@@ -159,6 +159,14 @@ class SiteErrors:
         entries = slice(delays.leading, len(joint.mean))
         return with_narrower_prior(joint, delays.prior_variance, trimmed, entries)
 
+    def for_another_run(self, offset_error: float) -> "SiteErrors":
+        """The tag may have been replaced since, so the taught offset is open by `offset_error`."""
+        if not (delays := self.delays) or delays.joint.covariance[0, 0] > offset_error**2:
+            return self
+        covariance = delays.joint.covariance.copy()
+        covariance[0, 0] += offset_error**2
+        return replace(self, delays=delays._replace(joint=Gaussian(delays.joint.mean, covariance)))
+
     def with_sighting(self, sighting: Sighting) -> "SiteErrors":
         return replace(self, sightings=(*self.sightings[1 - _SIGHTINGS :], sighting))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.floors import delay_links_through_floors
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH, learn_priors, open_radios
+from toa_localizer.survey.least_squares.independence import lasting_excess
 from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, STEEPNESS, Problem
 from toa_localizer.survey.least_squares.scales import open_scale
 from toa_localizer.survey.radio_errors import with_radio_errors
@@ -43,8 +45,9 @@ _WIDEST_DELAYS = 2.0
 _ONE_SIDED, _NAMED = 1 / 3, 8
 # A link error beyond so many metres, or a scale beyond this, is that of walls and not of radios.
 _WALLED, _NO_RADIO = 0.3, 0.12
-# Metres of error that last over a region, so that no length of recording averages them away.
-_REGIONAL = 0.02
+# A fit takes up much of what walls add. So the error that lasts over a region is so many times the
+# excess that is left, and never below so many metres.
+_ABSORBED, _LEAST_REGIONAL = 2.0, 0.02
 # The folds of the test, and the most poses that it takes, in so many stretches of a path.
 _FOLDS, _TESTED, _STRETCHES = 5, 2000, 10
 # A calibration is refused if it makes the test worse by this factor, and so many metres. Less is
@@ -202,7 +205,7 @@ def _fit(problem: Problem) -> None:
     problem.regional, adjustment = 0.0, Adjustment(problem, of_site=True)
     for done in range(_ROUNDS):
         if done == _ROUNDS // 2 and not alone:
-            problem.regional = _REGIONAL
+            problem.regional = hypot(_ABSORBED * lasting_excess(problem), _LEAST_REGIONAL)
         adjustment.run(1, 2)
         if not alone:
             learn_priors(adjustment)
