@@ -160,7 +160,7 @@ def test_a_restart_keeps_the_heading_unless_the_robot_or_the_anchors_have_moved(
     "text, cause, kept",
     [
         ('{"format": "toa_localizer state", "vers', "it is damaged", "state.old.json"),
-        ('{"format": "toa_localizer state", "version": 2}', "version 2 is newer", "state.json"),
+        ('{"format": "toa_localizer state", "version": 3}', "version 3 is newer", "state.json"),
     ],
     ids=["damaged", "newer"],
 )

@@ -134,7 +134,7 @@ def test_map_to_odom_composed_with_odometry_finds_the_robot(probe):
     times, misses = np.array([stamp_of(item, 0) for item in sent]), []
     assert times[0] - 1 > stamp_of(truths[0], 0) + 2, "no heading while it stands"
     for truth, message in list(zip(truths, odometry))[len(truths) // 2 :]:
-        time, x, y, yaw = odometry_of(message, 0)
+        time, x, y, yaw, *_ = odometry_of(message, 0)
         item = sent[int(np.abs(times - 1 - time).argmin())].transform
         q, p = item.rotation, truth.pose.position
         origin = Pose(complex(item.translation.x, item.translation.y), yaw_of(q.x, q.y, q.z, q.w))

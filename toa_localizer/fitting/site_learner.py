@@ -51,6 +51,10 @@ class SiteLearner:
         early = self.lessons < _FIRST_PLACES
         self._learn(fit, position, may_search=early or not self.lessons % _SEARCHED_EVERY)
 
+    def forget_delays_and_wheels(self) -> None:
+        """For what a tracker has taught that has turned out to be misled."""
+        self.site_errors = replace(self.site_errors, delays=None, wheel_error=None)
+
     def is_new(self, position: Array) -> bool:
         """Whether a fit at this `position` (3,) could teach."""
         return dist(position, self._place) > _NEW_PLACE

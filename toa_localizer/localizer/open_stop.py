@@ -20,10 +20,8 @@ from toa_localizer.stops.stop_window import StopWindow
 
 # A stop is looked at again once it has this many times the ranges, or after so many seconds.
 _GROWTH, _INTERVAL = 1.2, 1.0
-# It is then fitted again if a link has drifted by this share of the link error.
-_DRIFT = 0.25
-# So it is with twice the ranges, until the noise of a link's mean is below this share.
-_SETTLED = 0.1
+# A drift of a link, or a noise of its mean, below this share of the link error hardly matters.
+_SLIGHT = 0.1
 # Ranges miss a move that changes them by less than this share of its way, as an RMS.
 _FAINT = 1 / 6
 
@@ -89,11 +87,11 @@ class OpenStop:
         if not (self.pose and (links := self._fitted_levels)):
             return False
         noise = max(link.noise for link in links) * (len(links) / self._fitted_count) ** 0.5
-        return noise <= _SETTLED * self._model.prior.link_error
+        return noise <= _SLIGHT * self._model.prior.link_error
 
     def _has_changed(self) -> bool:
         drift = _drift(self._fitted_levels, self.window.levels(self._links.stuck))
-        if drift >= _DRIFT * self._model.prior.link_error:
+        if drift >= _SLIGHT * self._model.prior.link_error:
             return True
         return self.window.count >= 2 * self._fitted_count and not self.is_settled()
 

@@ -52,8 +52,7 @@ class PoseFilter(ErrorStates):
     def move_to(self, time: float) -> Move:
         """Takes the filter's clock to `time`, and returns the move that its bank has to make."""
         start = self.now
-        self.time = float(time)
-        self._reading = self.motion.reading(self.time)
+        self._set_time(time)
         return Move(start, self.now, self.laws)
 
     def predict(self, time: float) -> None:
@@ -64,7 +63,7 @@ class PoseFilter(ErrorStates):
         """Skips to `time`, through which the body stood. This is a zero-velocity update."""
         if self.motion.has_velocity:
             self.bank.means[:, RATES] = 0.0
-        self.move_to(time)
+        self._set_time(time)
 
     def correct(self, measurement: Measurement, errors: Sequence[LastingError] = ()) -> None:
         """The correction step, by a `measurement` whose values share the lasting `errors`."""
@@ -100,3 +99,7 @@ class PoseFilter(ErrorStates):
         image.bank.means[:, POSE] = plane.mirrored(means[:, POSE])
         image.bank.propagate(F)
         return image
+
+    def _set_time(self, time: float) -> None:
+        self.time = float(time)
+        self._reading = self.motion.reading(self.time)

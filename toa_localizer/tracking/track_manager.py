@@ -233,6 +233,8 @@ class TrackManager:
         for tracker in self._bank.trackers:
             pose_filter, is_kept = tracker.filter, True
             is_refused = pose_filter.motion is self._driven and not self.odometry_check.is_usable
+            if is_refused:  # what it has taught the site rests on that odometry too
+                self._learner.forget_delays_and_wheels()
             if is_refused or pose_filter.motion.reading(self._time) is None:
                 pose_filter.use(self._free)
                 is_kept = len(self._lever_arms) > 1  # one tag cannot keep a heading by itself
