@@ -1,4 +1,8 @@
 import numpy as np
+import pytest
+
+pytest.importorskip("diagnostic_msgs", reason="needs ROS 2: see scripts/test")
+
 from diagnostic_msgs.msg import DiagnosticStatus
 from helpers import HALL, HEIGHT, feed, standing
 
