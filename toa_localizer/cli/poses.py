@@ -65,7 +65,8 @@ def localized(
         yield "", fix
     health = localizer.diagnostics()
     moved = final and localizer.has_had_a_pose()
-    for fix in localizer.finish() if final else ():
+    last_stops = localizer.finish()  # which also counts a stray at the very end
+    for fix in last_stops if final else ():
         found, placed = True, placed or fix.position is not None
         yield "", fix
     report_health(replace(health, dropped=localizer.diagnostics().dropped), inputs)
