@@ -63,6 +63,12 @@ def moments(means: Array, covariances: Array, weights: Array) -> tuple[Array, Ar
     return mean, covariance_about(means - mean[..., None, :], covariances, weights)
 
 
+def positive_part(matrix: Array) -> Array:
+    """A symmetric `matrix` (n, n) with its negative eigenvalues set to zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 0.0)) @ vectors.T
+
+
 def whitening(covariances: Array) -> Array:
     """The inverses W of the Cholesky factors of `covariances` C (..., n, n): W C W' = I.
 

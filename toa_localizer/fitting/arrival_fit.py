@@ -9,7 +9,7 @@ from toa_localizer.fitting.gauss_newton import PoseProblem
 from toa_localizer.fitting.mixture import combine
 from toa_localizer.fitting.observations import Observations
 from toa_localizer.fitting.solutions import Solutions, without_twins
-from toa_localizer.gaussians import normalized
+from toa_localizer.gaussians import normalized, positive_part
 from toa_localizer.radio.link_errors import BLOCKED
 from toa_localizer.radio.site_errors import SiteErrors
 from toa_localizer.radio.site_model import SiteModel
@@ -68,14 +68,11 @@ def _minima(problem: PoseProblem, arrival: Array, other: Array) -> tuple[Solutio
     """Each candidate's minima next to the `arrival` and to an `other` state, with their weights."""
     starts = np.array([arrival[POSE], other[POSE]])
     starts[:, YAW] = arrival[YAW]
-    count = len(problem.prior)
-    found = problem.refine(starts.repeat(count, axis=0), np.tile(np.arange(count), len(starts)))
-    minima = without_twins(found, count)
+    minima = without_twins(problem.refine_for_all(starts), len(problem.prior))
     return minima, normalized(minima.evidence + np.log(problem.prior[minima.candidates]))
 
 
 def _beyond_the_filter(arrival: Arrival, free: slice) -> Array:
     """What the tracker reported beyond its filter's covariance. No window can take that away."""
     excess = arrival.estimate.covariance[free, free] - arrival.prior.joint.covariance[free, free]
-    variances, axes = np.linalg.eigh(excess)
-    return (axes * np.maximum(variances, 0.0)) @ axes.T
+    return positive_part(excess)

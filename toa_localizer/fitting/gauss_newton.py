@@ -159,6 +159,11 @@ class PoseProblem:
         )
         return self._with_other_kinds(at_minimum, J, explanation, errors)
 
+    def refine_for_all(self, starts: Array) -> Solutions:
+        """The minima next to each of the `starts` in turn, for every candidate."""
+        count = len(self.prior)
+        return self.refine(starts.repeat(count, axis=0), np.tile(np.arange(count), len(starts)))
+
     def about(self, place: Array, spread: Array, candidates: Array) -> Solutions:
         """Hypotheses at a pose `place` (4,) that is no minimum. They extend by `spread` (3,)."""
         length = float(np.linalg.norm(spread))

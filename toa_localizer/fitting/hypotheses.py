@@ -48,7 +48,7 @@ class Search:
         """The two steps for each candidate. If a link looks false, they run again without it."""
         problem, count = self._problem, len(self._problem.prior)
         poses = initial_poses(problem)
-        found = problem.refine(poses.repeat(count, axis=0), np.tile(np.arange(count), len(poses)))
+        found = problem.refine_for_all(poses)
         usual = int(problem.prior.argmax())
         start = int(self._weigh(found[usual::count]).argmax()) if len(poses) > 1 else 0
         best = found[start * count + usual]
@@ -58,8 +58,7 @@ class Search:
             poses[:, YAW] = best.parameters[YAW]
             own = problem.refine(poses, np.full(len(poses), usual))
             starts = likeliest(own, self._weigh(own), _MINIMA)[:, POSE_AND_BIAS]
-            candidates = np.tile(np.arange(count), len(starts))
-            found += problem.refine(starts.repeat(count, axis=0), candidates)
+            found += problem.refine_for_all(starts)
         if problem.are_levels and (far := far_place(problem.observations.ranges, problem.anchors)):
             pose = np.append(far[0], best.parameters[YAW])
             found += problem.about(pose, far[1] / 2, np.arange(count))

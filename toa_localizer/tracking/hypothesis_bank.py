@@ -53,10 +53,8 @@ class HypothesisBank:
         self._model = model
         self._lift = lever_arms.mean(axis=0) * (0.0, 0.0, 1.0)  # of the tags above the body
         self._time = -np.inf  # of the latest ranges
-        self._side: tuple[Tracker | None, float] = (
-            None,
-            0.0,
-        )  # the best one's, of the anchors' plane
+        # The best tracker, and its side of the anchors' plane.
+        self._side: tuple[Tracker | None, float] = None, 0.0
         self._evidence = np.empty(0)  # the logarithms of their odds, without the side's prior
 
     def start(self, trackers: Sequence[Tracker], weights: Sequence[float]) -> None:

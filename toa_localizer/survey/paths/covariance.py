@@ -4,7 +4,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.faults import MISFITS, Fault
-from toa_localizer.gaussians import mahalanobis_squared
+from toa_localizer.gaussians import mahalanobis_squared, positive_part
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.outside import outward_covariance, unsettled
 from toa_localizer.radio.site_model import SiteModel
@@ -91,6 +91,5 @@ def allow_for_the_other_side(position: Array, covariance: Array, model: SiteMode
 
 
 def at_least(covariance: Array, floor: Array) -> Array:
-    values, vectors = np.linalg.eigh(floor - covariance)
-    added = vectors * np.maximum(values, 0.0) @ vectors.T
+    added = positive_part(floor - covariance)
     return covariance + (added + added.T) / 2
