@@ -27,6 +27,8 @@ class Fault(str, Enum):
     MIRRORED_SITE = "mirrored_site"
     ODOMETRY_SCALE = "odometry_scale"
     ODOMETRY_HEIGHT = "odometry_height"
+    ODOMETRY_REFUSED = "odometry_refused"
+    ODOMETRY_TURN = "odometry_turn"
     ODOMETRY_CLOCK = "odometry_clock"
     ALTIMETER_REFUSED = "altimeter_refused"
     ALTIMETER_CLOCK = "altimeter_clock"
@@ -44,6 +46,8 @@ SENSOR_FAULTS = frozenset(
         Fault.MIRRORED_SITE,
         Fault.ODOMETRY_SCALE,
         Fault.ODOMETRY_HEIGHT,
+        Fault.ODOMETRY_REFUSED,
+        Fault.ODOMETRY_TURN,
         Fault.ODOMETRY_CLOCK,
         Fault.ALTIMETER_REFUSED,
         Fault.ALTIMETER_CLOCK,
@@ -62,7 +66,7 @@ SENTENCES = {
         "odometry turns the other way, so the anchors are mirrored: "
         "survey with --mirror, or negate every y in the anchors file"
     ),
-    Fault.ODOMETRY_HEIGHT: "odometry climbs where the ranges do not, so its z is not used",
+    Fault.ODOMETRY_TURN: "odometry's yaw is always 0, so there is no heading: give it the robot's",
     Fault.ODOMETRY_CLOCK: "odometry is not in time with the ranges: put them on one clock",
     Fault.ALTIMETER_CLOCK: "altimeter is not in time with the ranges: put them on one clock",
 }

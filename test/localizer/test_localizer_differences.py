@@ -190,3 +190,15 @@ def test_no_stream_breaks_the_localizer(seed):
     assert placed
     for fix in placed:
         assert np.isfinite(fix.position).all() and np.linalg.eigvalsh(fix.covariance)[0] > 0
+
+
+def test_a_radio_with_steps_of_metres_stands_and_gets_an_ellipse_to_match():
+    anchors = {"0": (4, 13), "1": (0, 13), "2": (0, 0), "3": (4, 0)}
+    localizer, random, fixes = Localizer(anchors), np.random.default_rng(2), []
+    exact = np.linalg.norm(np.subtract([*anchors.values()], (2, 7)), axis=1) + [1, -0.5, 0.7, 0]
+    for time in np.arange(160) / 20:
+        values = 2.44 * np.round((exact + random.uniform(0, 5) + random.normal(0, 0.5, 4)) / 2.44)
+        differences = [(name, "0", value - values[0]) for name, value in zip("123", values[1:])]
+        fixes += localizer.add_differences(time, differences)
+    (stop,) = [fix for fix in fixes + localizer.finish() if fix.final]
+    assert holds(stop, (2, 7)) and all(holds(fix, (2, 7)) for fix in fixes if fix.time > 1)

@@ -76,7 +76,7 @@ def test_a_barometers_zero_is_learned_and_drifts(badness, alone):
         (1000, 0, "height", "read millimetres"),
         (100, 0, "range", "read centimetres"),
         (1 / 0.3048, 0, "height", "read feet"),
-        (100, 9000, "altitude", "do not follow it: check its unit"),
+        (100, 9000, "altitude", "check it, and its unit"),
     ],
 )
 def test_a_wrong_offset_or_unit_is_named_and_does_no_harm(factor, offset, kind, cause, alone):
@@ -180,7 +180,7 @@ def test_odometry_whose_z_runs_away_is_named_and_still_gives_the_rest():
     path[:, 3] = 0.3
     away = [OdometryMessage.of(o.time, o.pose._replace(z=0.03 * o.time**2)) for o in odometry(path)]
     fixes, localizer = flown(away, ranges(path))
-    assert "its z is not used" in fixes[-1].status
+    assert "z is not used, as it runs away" in fixes[-1].status
     assert localizer.diagnostics().tags[0].odometry == "in use"
     errors, held = misses(fixes, path, start=25)
     assert rms(np.linalg.norm(errors, axis=1)) < 0.3 and held > 0.8

@@ -196,3 +196,55 @@ def test_a_drone_that_climbs_hard_is_followed():
         ranges = distances(box, place) + 0.05 * random.normal(size=8)
         errors += [error(fix, place) for fix in localizer.add_ranges(time, zip(box, ranges))]
     assert len(errors) == 200 and rms(errors) < 0.13
+
+
+def crawled(way, seconds, odometry=True):
+    """All fixes of a robot that drives, stands, and goes a `way(time)` further from 8 s on."""
+    localizer, random, fixes = Localizer(HALL, height=HEIGHT), np.random.default_rng(0), []
+    for time in np.arange(10 * seconds) / 10:
+        x = 3 + min(time, 2) + way(max(time - 8, 0))
+        fixes += localizer.add_odometry(time, x, 0.0, 0.0) if odometry else []
+        ranges = distances(HALL, (x, 4)) + 0.02 * random.normal(size=len(HALL))
+        fixes += localizer.add_ranges(time, zip(HALL, ranges))
+    return fixes + localizer.finish()
+
+
+@pytest.mark.parametrize("speed", [0.01, 0.03])
+def test_a_robot_that_creeps_makes_no_stop(speed):
+    stops = [fix for fix in crawled(lambda time: speed * min(time, 15), 28) if fix.final]
+    assert [stop.start for stop in stops] == pytest.approx([2, 23], abs=0.7)
+    assert stops[0].time == pytest.approx(8, abs=0.7)
+    assert stops[1].position[0] == pytest.approx(5 + 15 * speed, abs=0.015)
+
+
+def test_a_nudge_is_followed_and_the_pose_does_not_fall_back():
+    fixes = [fix for fix in crawled(lambda time: 0.02 * min(2 * time, 1), 16) if not fix.final]
+    before = next(fix.position[0] for fix in fixes if fix.time > 7.8)
+    moves = [fix.position[0] - before for fix in fixes if fix.time > 8.6]
+    assert moves == pytest.approx([0.02] * len(moves), abs=0.008)
+
+
+def test_without_odometry_a_slow_robot_is_not_held_back_by_false_stops():
+    fixes = [fix for fix in crawled(lambda time: 0.05 * time, 50, False) if fix.time > 15]
+    lags = [5 + 0.05 * (fix.time - 8) - fix.position[0] for fix in fixes if not fix.final]
+    assert rms(lags) < 0.03 and sum(fix.final for fix in fixes) <= 1
+
+
+@pytest.mark.parametrize("anchors", [3, 5])
+def test_ranges_that_jump_and_fade_are_no_walls(anchors):
+    random, names = np.random.default_rng(1), list(HALL)[:anchors]
+    localizer, excess, errors = Localizer(HALL, height=HEIGHT), np.zeros(anchors), []
+    for time in np.arange(400) / 10:
+        place = 5 + 2 * np.cos(time / 9), 3.5 + 2 * np.sin(time / 6)
+        jumps = (random.random(anchors) < 0.02) * random.uniform(0.2, 1.1, anchors)
+        excess = 0.88 * excess + jumps
+        ranges = distances(HALL, place)[:anchors] + excess + 0.03 * random.normal(size=anchors)
+        errors += [error(fix, place) for fix in localizer.add_ranges(time, zip(names, ranges))]
+    assert rms(errors) < 0.12
+
+
+def test_odometry_of_positions_alone_is_named_and_gives_no_heading():
+    moments = [replace(m, odometry=Pose(m.odometry.place)) for m in drive(stops=4, blockage=0)]
+    pairs = after(follow(moments, levers={"mast": (0.4, 0.0)}), 12)
+    assert all("odometry_turn" in fix.faults and fix.yaw is None for fix, _ in pairs)
+    assert all(holds(fix, xy(moment.truth)) for fix, moment in pairs)

@@ -38,3 +38,10 @@ def test_a_check_is_routine_once_fits_have_agreed_and_a_poor_ones_share_has_fade
         check.compare(fit, TRACKER)
         routine.append(check.is_routine(fit, link_error=0.1))
     assert routine[:6] == [False, False, True, True, False, False] and routine[-1]
+
+
+def test_a_place_that_fits_refute_again_and_again_comes_back_into_doubt():
+    check = ConsistencyCheck(XY, SURE)
+    for fit in [SURE] * 3 + [PoseEstimate(*FAR[:2])] * 5:
+        check.compare(fit, TRACKER)
+    assert check.is_refuted and check.doubt > 0.8 and check.covariance[0, 0] > 8**2

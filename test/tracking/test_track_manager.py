@@ -5,6 +5,7 @@ from parts import ONE_TAG, PLACE, hear, new_links, pose_at, site_model
 
 from toa_localizer.fitting.site_learner import SiteLearner
 from toa_localizer.radio.state import POSE
+from toa_localizer.tracking.aids import Aids
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.track_manager import TrackManager
 from toa_localizer.tracking.tracker_step import tracker_step
@@ -19,7 +20,8 @@ def stepped(manager, time, links, ranges):
 
 def managed(places, heard=6):
     """The manager after one round of ranges from each place, at 10 Hz."""
-    manager, links = TrackManager(SiteLearner(site_model()), ONE_TAG, Odometry()), new_links(heard)
+    model, links = site_model(), new_links(heard)
+    manager = TrackManager(SiteLearner(model), ONE_TAG, Aids(model, Odometry(), False))
     for tick, place in enumerate(places):
         stepped(manager, tick / 10, links, distances(HALL, place))
     return manager

@@ -88,9 +88,9 @@ def tag_report(body: RigidBody) -> TagReport:
 def _altimeter(body: RigidBody) -> str:
     if Fault.ALTIMETER_CLOCK in body.clocks.faults:
         return "not in time with the ranges"
-    if not (altimeter := body.tracks.altimeter):
+    if not (altimeter := body.aids.altimeter):
         return "none"
-    if altimeter.check.note:
+    if altimeter.note:
         return "refused"
     if not altimeter.is_heard(body.time):
         return "silent"
@@ -102,7 +102,7 @@ def _odometry(body: RigidBody) -> str:
         return "not in time with the ranges"
     if body.tracks.uses_odometry:
         return "in use"
-    if not body.tracks.odometry_check.is_usable:
+    if not body.aids.is_odometry_usable:
         return "refused"
     if body.odometry.time == float("-inf"):
         return "none"

@@ -25,6 +25,7 @@ from toa_localizer.radio.site_errors import SiteErrors
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY, YAW
 from toa_localizer.stops.stop_window import StopWindow
+from toa_localizer.tracking.aids import Aids
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.kinds import BAROMETERS, NOT_BOTH, height_of
 from toa_localizer.tracking.motion_models import (
@@ -71,9 +72,10 @@ class RigidBody:
         self.prior = prior or HeadingPrior(model)
         self.prior.restart_odometry()  # the body's path begins with its first range
         self.odometry = self.prior.odometry
-        self.tracks = TrackManager(self.learner, self._lever_arms, self.odometry)
-        self.heading = HeadingKeeper(self.prior, self.tracks)
-        self.machine = StateMachine(model.settings, self.odometry)
+        self.aids = Aids(model, self.odometry, has_lever_arms=bool(lever_arms[:, XY].any()))
+        self.tracks = TrackManager(self.learner, self._lever_arms, self.aids)
+        self.heading = HeadingKeeper(self.prior, self.tracks, self.aids)
+        self.machine = StateMachine(model.settings, self.aids.robot)
         self.stop = self._new_stop()
         self.steps = Throttle(min(1 / model.settings.pose_rate, _STEP))
         self._reporter = Reporter(model, name, self.odometry)
@@ -91,11 +93,11 @@ class RigidBody:
     @property
     def has_height(self) -> bool:
         """Whether z is given, or rests on another sensor than the radio."""
-        model, altimeter = self.model, self.tracks.altimeter
+        model, altimeter = self.model, self.aids.altimeter
         if model.planar:
             return model.settings.height is not None
         climbs = self.odometry.has_climbed and not self.odometry.is_level
-        return climbs or bool(altimeter and altimeter.check.is_usable)
+        return climbs or bool(altimeter and altimeter.health.sightings and not altimeter.note)
 
     def take_fixes(self) -> list[Fix]:
         fixes, self.fixes = self.fixes, []
@@ -118,8 +120,9 @@ class RigidBody:
         self.prior.add_odometry(time, reported)
         if was_level and self.odometry.has_climbed:
             self.tracks.drive_by(SpatialOdometry(self.odometry))
-        self.machine.watch_odometry(time)
-        self._end_stop()
+        if self.aids.is_odometry_usable:
+            self.machine.watch_odometry(time, self.odometry.latest)
+            self._end_stop()
 
     def is_on_odometry_alone(self, time: float) -> bool:
         """Whether the ranges are silent at `time`, so that odometry has to bring the steps."""
@@ -130,9 +133,7 @@ class RigidBody:
         if (height := height_of(reading, kind, self.odometry.at(time))) is None:
             return
         has_floor = kind not in BAROMETERS
-        altimeter = self.tracks.altimeter = self.tracks.altimeter or Altimeter(
-            self.model, has_floor
-        )
+        altimeter = self.aids.altimeter = self.aids.altimeter or Altimeter(self.model, has_floor)
         if has_floor != altimeter.has_floor:
             raise LocalizerError(NOT_BOTH)
         if time <= altimeter.ground.time:
@@ -151,6 +152,7 @@ class RigidBody:
                 return
             self.tracks.clear()
             self.stop = self._new_stop()
+        self.aids.travel.retry()  # a robot that was carried can only drive on with its odometry
         self.prior.give(heading)
 
     def read_links(self, time: float) -> None:
@@ -171,7 +173,7 @@ class RigidBody:
         """
         self._watch_ranges(self.time, self._usable)
         self._stands = self.machine.stands(self._usable)
-        altimeter = self.tracks.altimeter
+        altimeter = self.aids.altimeter
         has_altimeter = altimeter and altimeter.ground.time > self.time - _SILENCE
         is_watched = self._stands and self.stop.shows_motion and self.stop.window.is_quiet()
         self._is_resting = is_watched and not has_altimeter
@@ -180,7 +182,7 @@ class RigidBody:
     def fit_stop(self) -> None:
         """Brings a stop's pose up to date. A tracker that it contradicts starts anew from it."""
         stop, tracks = self.stop, self.tracks
-        if height := tracks.height(self.time):
+        if height := self.aids.height(self.time):
             stop.add_height(height)
         self._stands = self._stands and (self._is_resting or not tracks.is_moving())
         if not self._stands or self._shortage():
@@ -305,10 +307,5 @@ class RigidBody:
 
     def _with_other_sensors(self, estimate: PoseEstimate, time: float) -> PoseEstimate:
         """`estimate` with a given heading, and with the odometry's and the altimeter's faults."""
-        check, altimeter = self.tracks.odometry_check, self.tracks.altimeter
-        estimate = self.prior.turned(estimate, time)
-        estimate = estimate.with_notes(
-            {**check.notes, **(altimeter.check.notes if altimeter else {})}
-        )
-        # In a mirrored site a yaw means nothing.
-        return estimate._replace(has_yaw=False) if check.may_be_mirrored else estimate
+        estimate = self.prior.turned(estimate, time).with_notes(self.aids.notes)
+        return estimate._replace(has_yaw=False) if self.aids.hides_heading else estimate

@@ -1,9 +1,10 @@
 """Stop or motion: the states of a body, and every transition between them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum
 from math import inf
 
+from toa_localizer.pose import Pose
 from toa_localizer.radio.link import Heard, Link
 from toa_localizer.radio.settings import Settings
 from toa_localizer.stops.recent_ranges import RecentRanges
@@ -11,11 +12,13 @@ from toa_localizer.stops.standstill import Standstill
 from toa_localizer.stops.steady_height import SteadyHeight
 from toa_localizer.stops.stop_window import StopWindow
 from toa_localizer.tracking.altimeter.ground import Reading
-from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.track_manager import BLIND
 
 # Seconds over which a brisk move is looked for. A stop's first ranges are found within them.
 _RECENT = 0.55
+# A body that has crept out of a window of less than so many seconds may be creeping still. So the
+# next is a stop only once it has lasted so many times as long.
+_LONGEST_CREEP, _CREEP_MARGIN = 8.0, 1.5
 
 
 class BodyState(Enum):
@@ -29,10 +32,11 @@ class StateMachine:
     """Decides whether a body stands or moves. While it has no pose, `why` says why.
 
     Its `window` holds the ranges since the body last moved, and any motion begins a new one. While
-    the body plainly moves, each would end at once, so the window stays empty.
+    the body plainly moves, each would end at once, so the window stays empty. `odometry` gives the
+    pose at a time, while there is one to rely on.
     """
 
-    def __init__(self, settings: Settings, odometry: Odometry) -> None:
+    def __init__(self, settings: Settings, odometry: Callable[[float], Pose | None]) -> None:
         self.state, self.why = BodyState.STARTING, ""
         self.window, self.has_moved = StopWindow(settings.stop_tolerance), False
         self.standstill = Standstill(settings.stop_tolerance)
@@ -63,9 +67,9 @@ class StateMachine:
         elif not was_brisk:
             self._watch_window(links)
 
-    def watch_odometry(self, time: float) -> None:
-        """Ends the window if the odometry's latest pose, of `time`, shows motion."""
-        if (left := self.standstill.departure(time, self._odometry.latest)) is not None:
+    def watch_odometry(self, time: float, robot: Pose) -> None:
+        """Ends the window if the odometry's latest pose, `robot`, shows motion."""
+        if (left := self.standstill.departure(time, robot)) is not None:
             self._interrupt(left, time)
 
     def watch_height(self, reading: Reading) -> None:
@@ -77,7 +81,7 @@ class StateMachine:
         """Whether a `window` has lasted long enough for a stop, and would have shown motion."""
         if self._hovers:
             return False
-        return window.lasted(self._min_stop, self._odometry.at(window.end) is not None)
+        return window.lasted(self._min_stop, self._odometry(window.end) is not None)
 
     def stands(self, links: Sequence[Link]) -> bool:
         """Whether the present window is a stop, and its latest ranges do not look like motion."""
@@ -108,9 +112,13 @@ class StateMachine:
             self.state = state
 
     def _watch_window(self, links: Sequence[Link]) -> None:
-        if departure := self.window.departure(links):
+        window = self.window
+        if departure := window.departure(links):
+            seconds = window.end - window.start
+            is_creeping = seconds < _LONGEST_CREEP and window.has_crept()
             self._split(*departure)
             self._arrived = departure[1]
+            self.window.least_seconds = _CREEP_MARGIN * seconds if is_creeping else 0.0
 
     def _interrupt(self, left: float, arrived: float) -> None:
         """Begins anew for another reason than the ranges, so that no earlier ones may come back."""

@@ -99,9 +99,10 @@ class Levels:
             self._drop(sum(len(pair.pending) for key, pair in heard.items() if key not in pairs))
         if fresh:
             levels = self._steadied(anchors, self._solved(anchors, pairs, end))
+            rounding = max(pair.rounding for pair in pairs.values())  # it does not average away
             for key, pair in fresh.items():
                 for anchor in key:
-                    own = pair.known_variance / 2 / len(pair.pending)
+                    own = max(pair.known_variance / 2 / len(pair.pending), rounding)
                     variances[anchor] = min(variances.get(anchor, inf), own)
             solved = dict(zip(anchors, levels.round(_DIGITS).tolist()))
             self._last = {a: v if a in groups else self._last.get(a, v) for a, v in solved.items()}

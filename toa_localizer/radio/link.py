@@ -16,6 +16,10 @@ _QUIETEST = 0.02
 _INTERVAL_MEMORY, _NOISE_MEMORY = 5, 100
 # An outlier counts as this many standard deviations. A normal error so clipped has this mean size.
 _CLIP, _CLIPPED_MEAN = 2.5, 0.79
+# Values that flicker in steps of more than so many metres, and of less than so many times their
+# noise, are those of a coarse radio. Its noise counts as known, as ties would hide it from
+# quantiles.
+_COARSE, _COARSE_NOISES = 0.1, 10.0
 # A link is silent once it has missed this many seconds, its own turns and rounds of the others.
 _SILENT_SECONDS, _SILENT_TURNS, _SILENT_ROUNDS = 2.0, 5, 2
 
@@ -34,6 +38,7 @@ class Link:
     # The standard deviation of one range: the known one, or else the measured one.
     noise: float = field(init=False)
     known_variance: float = 0.0  # 0 where unknown
+    rounding: float = 0.0  # the part of that which a coarse radio's steps add
     count: int = 0
     time: float = -inf  # of the latest range
     value: float = 0.0
@@ -77,6 +82,11 @@ class Link:
             if count > 1 and repeats.surprise < SUSPICIOUS:
                 memory = count if count < _NOISE_MEMORY else _NOISE_MEMORY
                 self.measured_noise = noise = noise + (abs(bend) / _CLIPPED_MEAN - noise) / memory
+        if not variance and _COARSE < repeats.step < _COARSE_NOISES * noise and repeats.is_common:
+            self.rounding = (repeats.step / 2) ** 2
+            variance = noise**2 + self.rounding
+        elif self.rounding:
+            self.rounding = 0.0
         self.known_variance = variance
         self.noise = sqrt(variance) if variance else noise if noise > _QUIETEST else _QUIETEST
         self._time_before, self._value_before = self.time, self.value

@@ -19,17 +19,18 @@ _PLANE_WAVE = 0.7
 def nearness(positions: Array, anchors: Array) -> Array:
     """The logarithm (H,) of the prior of `positions` (H, 3) among `anchors` (L, 3).
 
-    It is Cauchy's, in the plane and in height: most tags are amid their anchors, and some anywhere.
+    It is Cauchy's in the plane: most tags are amid their anchors, and some anywhere. In height it
+    is Student's with three degrees of freedom, as tags are seldom far above or below all anchors.
     """
     centre, radius = _extent(anchors)
     squares = ((positions - centre)[:, XY] ** 2).sum(axis=1) / radius**2
-    return np.log(height_prior(positions[:, Z], anchors)[1]) - 1.5 * np.log1p(squares)
+    return 2 * np.log(height_prior(positions[:, Z], anchors)[1]) - 1.5 * np.log1p(squares)
 
 
 def height_prior(heights: Array, anchors: Array) -> tuple[float, Array]:
-    """Mean and information (H,) of normal priors that pull `heights` (H,) as Cauchy's does."""
+    """Mean and information (H,) of normal priors that pull `heights` (H,) as Student's does."""
     middle = float(anchors[:, Z].mean())
-    return middle, 2 / (_ROOM**2 + anchors[:, Z].var() + (heights - middle) ** 2)
+    return middle, 4 / (_ROOM**2 + anchors[:, Z].var() + (heights - middle) ** 2)
 
 
 def far_place(levels: Array, anchors: Array) -> tuple[Array, Array] | None:

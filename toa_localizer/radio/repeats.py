@@ -9,6 +9,7 @@ STUCK = log(1e4)
 SUSPICIOUS = STUCK / 2
 # Radios round and smooth their ranges to about this many metres, even where they print more digits.
 _FINEST_STEP = 0.01
+_COMMON = 0.1  # the share of repeats from which they are common
 # The chance of a repeat is known as well as from so many ranges, so long runs stay possible.
 _CERTAINTY = 6.0
 # How many ranges the jitter and the share of repeats are averaged over. Numbers that every range
@@ -28,25 +29,30 @@ class Repeats:
     _count: float = 1.0
     _share: float = 1.0  # a link that has never changed may be a perfect one
     _chance: float = 1.0
-    _step: float = inf
+    step: float = inf  # the smallest change so far, in metres
     _jitter: float = 0.0
     _bend: float = 0.0
 
     @property
     def is_quiet(self) -> bool:
         """Whether the noise is so small that a repeated value is as good as any other."""
-        return 2.0 * self._jitter < self._step
+        return 2.0 * self._jitter < self.step
+
+    @property
+    def is_common(self) -> bool:
+        """Whether far more ranges repeat than one that did at the start could account for."""
+        return self._share > _COMMON + 1.0 / self._count
 
     def add(self, change: float, bend: float) -> None:
         """Takes a range's `change` from the last, and that one's `bend` from its neighbours (m)."""
         if change:
             self.run, self.surprise, repeated = 0, 0.0, 0.0
-            if change < self._step:
-                self._step = change if change > _FINEST_STEP else _FINEST_STEP
+            if change < self.step:
+                self.step = change if change > _FINEST_STEP else _FINEST_STEP
         else:
             if not self.run:
                 # A chance of step / jitter is that of white noise. Smoothing makes it steeper.
-                noise = self._jitter / self._step
+                noise = self._jitter / self.step
                 self._chance = max((1.0 + (2.0 * noise) ** 4.0) ** -0.5, self._share)
             self.surprise -= log((_CERTAINTY * self._chance + self.run) / (_CERTAINTY + self.run))
             self.run, repeated = self.run + 1, 1.0

@@ -135,7 +135,8 @@ class SiteErrors:
         """(C,): each candidate's probability, for radios whose ranges have this `noise`."""
         if not self.link_error:
             return np.ones(1)
-        expected = np.array([[self.link_error], [self.expected_error(noise)]])
+        coarse = min(self.expected_error(noise), self.sizes.max())
+        expected = np.array([[self.link_error], [coarse]])
         scores = np.log(self.sizes / expected) / np.log(_SIZE_SPREAD)
         prior = np.array([_MERELY_NOISY, 1.0]) @ (1 + scores**2 / _SIZE_TAIL) ** -(_SIZE_TAIL + 1)
         weights = prior * _ODDS * np.exp(self.evidence)

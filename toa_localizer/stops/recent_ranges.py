@@ -4,8 +4,8 @@ from collections import deque
 
 from toa_localizer.radio.link import Heard
 
-# A link has plainly moved once it has changed by so many times its noise and the tolerance.
-_PLAINLY = 2.0
+# A link has plainly moved once it has changed by so many times the tolerance and its noise.
+_PLAINLY, _NOISES = 2.0, 3.0
 # So many ranges wait for a step, which never comes if their stamps stand still.
 _MOST = 10_000
 
@@ -52,9 +52,9 @@ class RecentRanges:
 
     def _unchanged(self, ranges: list[Heard]) -> list[Heard]:
         """Those from which their links have not plainly moved."""
-        tolerance = self._tolerance
+        limit = _PLAINLY * self._tolerance
         return [
             (link, time, value)
             for link, time, value in ranges
-            if (change := abs(link.value - value) / _PLAINLY) <= tolerance or change <= link.noise
+            if (change := abs(link.value - value)) <= limit or change <= _NOISES * link.noise
         ]

@@ -23,6 +23,8 @@ _LONG, _ELSEWHERE = 0.3, 1.0
 _FEWEST_RANGES, _ENOUGH_RANGES = 3, 12
 # Motion moves at least two links, and at least one in so many.
 _MOVED_LINKS, _MOVED_SHARE = 2, 3
+# Multiples of the wander within which most links still are when a creep has ended the window.
+_NEAR = 2.0
 
 
 class StopWindow:
@@ -36,6 +38,7 @@ class StopWindow:
         self.start, self.end, self.count = inf, -inf, 0
         # The range that a link should read at the stop's position, once there is one.
         self.expected: Callable[[Link], float] | None = None
+        self.least_seconds = 0.0  # that its ranges need to show the motion that ended the last
         self.blocked: frozenset[int] = frozenset()
         self._detectors: dict[Link, ChangeDetector] = {}
 
@@ -49,6 +52,7 @@ class StopWindow:
 
     def lasted(self, seconds: float, has_odometry: bool) -> bool:
         """Whether the window spans `seconds`, and its ranges or odometry would show motion."""
+        seconds = seconds if has_odometry else max(seconds, self.least_seconds)
         if self.end - self.start < seconds - TIME_STEP:
             return False
         links = len(self._detectors)
@@ -70,6 +74,14 @@ class StopWindow:
             for link, own in self._detectors.items()
             if link not in without
         }
+
+    def has_crept(self) -> bool:
+        """Whether most links are still so near their levels that the tag cannot have leapt."""
+        wanders = [
+            abs(link.value - detector.level) / max(link.noise, self.tolerance)
+            for link, detector in self._detectors.items()
+        ]
+        return median(wanders) < _NEAR
 
     def is_suspect(self, active: Sequence[Link]) -> bool:
         """Whether the latest ranges look like motion, though they do not prove it yet."""

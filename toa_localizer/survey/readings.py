@@ -17,6 +17,7 @@ from toa_localizer.pose import Pose
 from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.repeats import STUCK, Repeats
 from toa_localizer.radio.site import MAX_ANCHORS
+from toa_localizer.radio.state import XY
 from toa_localizer.survey.altimeter_log import AltimeterLog
 from toa_localizer.tracking.altimeter.kinds import BAROMETERS, check_altimeter, height_of
 from toa_localizer.tracking.odometry import Odometry, is_odometry, reported_pose
@@ -181,7 +182,7 @@ class Readings:
         """(N, 7): x, y, yaw, the level way travelled, z, roll and pitch; NaN where it is silent."""
         driven = np.array(self._driven).reshape(-1, 8)
         stamps, *pose = driven[driven[:, 0] == run, 1:].T
-        if len(stamps) < 2:
+        if len(stamps) < 2 or (self._odometry.has_no_turn and self.intake.lever_arms[:, XY].any()):
             return np.full((len(times), 7), np.nan)
         way = np.cumsum(np.hypot(*np.diff(pose[:2], prepend=np.array(pose)[:2, :1])))
         series = *pose[:3], way, pose[3], np.unwrap(pose[4]), pose[5]

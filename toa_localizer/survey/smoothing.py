@@ -194,7 +194,7 @@ class Smoother:
         wanted = np.column_stack([np.interp(moments, times, own) for own in states.T])
         nearest = np.interp(moments, times, np.arange(len(poses))).round().astype(int).tolist()
         filtered = np.searchsorted([fix.time for fix in starts[:-1]], moments).tolist()
-        mirrored = Fault.MIRRORED_SITE in starts[-1].faults
+        hides_yaw = not {Fault.MIRRORED_SITE, Fault.ODOMETRY_TURN}.isdisjoint(starts[-1].faults)
         for time, state, pose, start in zip(moments, wanted, nearest, filtered):
             state[YAW] = wrap(state[YAW])
             heard, blocked, left_out, count = around[pose]
@@ -204,7 +204,7 @@ class Smoother:
             estimate = PoseEstimate(
                 state,
                 covariance,
-                has_yaw=bool(0 < covariance[YAW, YAW] < MAX_YAW_VARIANCE) and not mirrored,
+                has_yaw=bool(0 < covariance[YAW, YAW] < MAX_YAW_VARIANCE) and not hides_yaw,
                 residuals=heard,
                 blocked=blocked,
                 left_out=left_out,

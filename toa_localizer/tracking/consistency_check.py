@@ -8,7 +8,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import PoseEstimate
-from toa_localizer.fitting.mixture import DISTINCT, emphasis
+from toa_localizer.fitting.mixture import DISTINCT, PLAUSIBLE, emphasis
 from toa_localizer.gaussians import Gaussian, mahalanobis_squared
 from toa_localizer.radio.state import POSITION
 
@@ -25,10 +25,10 @@ _CONFIRMED, _SURE = 3, 0.98
 class ConsistencyCheck:
     """The checks since a tracker started from `fit`, on the `free` coordinates.
 
-    `covariance` is their share of the tracker's. Until fits have once told its place from all
-    others, it may have begun at the wrong one, and `doubt` is the probability of that. `misfit`
-    holds the latest fit's note if its ranges fitted no position, and `support` is the probability
-    that this fit gave the tracker's place.
+    `covariance` is their share of the tracker's. Until fits have told its place from all
+    others, and again once they refute it, it may be at the wrong one, and `doubt` is the
+    probability of that. `misfit` holds the latest fit's note if its ranges fitted no position, and
+    `support` is the probability that this fit gave the tracker's place.
     """
 
     def __init__(self, free: slice, fit: PoseEstimate) -> None:
@@ -38,7 +38,12 @@ class ConsistencyCheck:
         self.support = 1.0
         self.anchors = len(fit.residuals)  # how many the tracker started from
         self._free = free
-        self._confirmations = 0
+        self._confirmations = self._refutations = 0
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether the latest fits in a row have put the body elsewhere."""
+        return self._refutations >= _CONFIRMED
 
     @property
     def agrees(self) -> bool:
@@ -68,7 +73,15 @@ class ConsistencyCheck:
             else:
                 far += answer.weight * np.outer(away, away)
         self.misfit, self.support = fit.misfit, support
-        if self._confirmations < _CONFIRMED:
+        away = (fit.state[POSITION] - position.mean)[free]
+        miss = mahalanobis_squared(away, fit.covariance[free, free])
+        is_refuted = fit.consistent and (
+            support < PLAUSIBLE or (miss > DISTINCT**2 and not fit.answers)
+        )
+        self._refutations = self._refutations + 1 if is_refuted else 0
+        if self.is_refuted:
+            self._confirmations = 0
+        elif self._confirmations < _CONFIRMED:
             self._confirmations = self._confirmations + 1 if support > _SURE else 0
         doubt = max(1 - support, 0.0) if self._confirmations < _CONFIRMED else 0.0
         if support:

@@ -8,9 +8,10 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.fitting.estimate import PoseEstimate, geometry_notes
 from toa_localizer.fitting.mixture import ALIVE, SAME, combine
-from toa_localizer.gaussians import mahalanobis_squared, normalized
+from toa_localizer.gaussians import Gaussian, mahalanobis_squared, normalized
 from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.link import Link
+from toa_localizer.radio.outside import nearness
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION, free_axes
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
@@ -55,19 +56,26 @@ class HypothesisBank:
         self._time = -np.inf  # of the latest ranges
         # The best tracker, and its side of the anchors' plane.
         self._side: tuple[Tracker | None, float] = None, 0.0
-        self._evidence = np.empty(0)  # the logarithms of their odds, without the side's prior
+        self._evidence = np.empty(0)  # the logarithms of their odds, without the place's prior
 
     def start(self, trackers: Sequence[Tracker], weights: Sequence[float]) -> None:
-        """Replaces all trackers. Their `weights` already allow for the side."""
+        """Replaces all trackers. Their `weights` already allow for that prior."""
         self.trackers, self._time = list(trackers), trackers[0].filter.time
-        self._evidence = np.log(weights) - self._side_priors()
+        self._evidence = np.log(weights) - self._place_priors()
 
     def challenge(self, tracker: Tracker, weight: float) -> None:
-        """Adds a `tracker` that a fit gave this `weight`, at the odds that the best one is lost."""
+        """Adds a `tracker` that a fit gave this `weight`, at the odds that the best one is lost.
+
+        One that is so vague as to allow for the new place need not be lost.
+        """
         position, best = tracker.position()[0], self.trackers[0]
         away = position - best.position()[0]
-        odds = weight * (_LOST_ODDS / (1 + away @ away)) ** min(best.age / PROVEN, 1.0)
-        evidence = self._evidence[0] + self._side_priors()[0] - self._side_prior(position)
+        proof = min(best.age / PROVEN, 1.0) * best.is_pinned()
+        if not best.filter.motion.has_velocity:  # a whole stretch of ranges has started it
+            proof = 1.0
+        lost = (_LOST_ODDS / (1 + away @ away)) ** proof
+        odds = weight * max(lost, exp(-(self._separation(best.position(), position) ** 2) / 2))
+        evidence = self._evidence[0] + self._place_priors()[0] - self._place_prior(position)
         self._add(tracker, evidence + log(odds))
 
     def keep(self, kept: Sequence[bool]) -> None:
@@ -76,12 +84,12 @@ class HypothesisBank:
 
     def weights(self) -> Array:
         """Each tracker's probability."""
-        return normalized(self._evidence + self._side_priors())
+        return normalized(self._evidence + self._place_priors())
 
     def follows(self, state: Array, covariance: Array) -> bool:
         """Whether a tracker is at the position of a `state`, to within its `covariance`."""
-        own = state[POSITION], covariance[POSITION, POSITION]
-        return any(self._separation(own, tracker.position()) < _NEW for tracker in self.trackers)
+        own = Gaussian(state[POSITION], covariance[POSITION, POSITION])
+        return any(self._separation(own, tracker.position()[0]) < _NEW for tracker in self.trackers)
 
     def weigh(self, time: float, new: Sequence[Link]) -> None:
         """Weighs the trackers by how each has predicted the `new` links' ranges, at `time`."""
@@ -102,6 +110,7 @@ class HypothesisBank:
         best, *rivals = [tracker.estimate() for tracker in self.trackers]
         doubt, free = 0.0, free_axes(self._model.planar)
         if rivals:
+            rivals = [rival.turned_like(best) for rival in rivals]
             states = np.array([estimate.state for estimate in (best, *rivals)])
             covariances = np.array([estimate.covariance for estimate in (best, *rivals)])
             state, covariance, _, doubt = combine(states, covariances, self.weights())
@@ -139,7 +148,7 @@ class HypothesisBank:
         if not (crossed or above**2 < _NEAR_THE_PLANE**2 * variance):
             return
         image = plane.mirrored(position)
-        if self._side_prior(image) - self._side_prior(position) < log(ALIVE):
+        if self._place_prior(image) - self._place_prior(position) < log(ALIVE):
             return
         if crossed or not self.follows(image, covariance):
             crossing = -(above**2) / variance / 2  # the logarithm of the odds that it got there
@@ -160,17 +169,21 @@ class HypothesisBank:
     def _merge(self) -> None:
         """Drops each tracker that has come to the place of a likelier one."""
         places = [tracker.position() for tracker in self.trackers]
-        gaps = [[self._separation(a, b) for b in places[:k]] for k, a in enumerate(places)]
+        gaps = [[self._separation(a, b.mean) for b in places[:k]] for k, a in enumerate(places)]
         self.keep([min(own, default=SAME) >= SAME for own in gaps])
 
-    def _separation(self, one: tuple[Array, Array], other: tuple[Array, Array]) -> float:
-        """The standard deviations between two positions, each with its covariance."""
+    def _separation(self, position: Gaussian, place: Array) -> float:
+        """The standard deviations of a `position` by which it misses a `place` (3,)."""
         free = free_axes(self._model.planar)
-        apart, covariance = (one[0] - other[0])[free], (one[1] + other[1])[free, free] / 2
-        return abs(float(mahalanobis_squared(apart, covariance))) ** 0.5
+        square = mahalanobis_squared((place - position.mean)[free], position.covariance[free, free])
+        return abs(float(square)) ** 0.5
 
-    def _side_priors(self) -> Array:
-        return np.array([self._side_prior(own.position()[0]) for own in self.trackers])
+    def _place_priors(self) -> Array:
+        return np.array([self._place_prior(own.position()[0]) for own in self.trackers])
 
-    def _side_prior(self, position: Array) -> float:
-        return float(self._model.side_prior(position + self._lift))
+    def _place_prior(self, position: Array) -> float:
+        """The logarithm of a place's prior: by its side, and for differences its distance."""
+        prior, heard = float(self._model.side_prior(position + self._lift)), self.trackers[0].heard
+        if heard.links[0].group is not None:
+            prior += nearness(position[None], heard.anchors).item()
+        return prior

@@ -10,6 +10,7 @@ import numpy as np
 from toa_localizer.arrays import Array, identity
 from toa_localizer.pose import Pose
 from toa_localizer.radio.priors import (
+    FAILING,
     ODOMETRY_ERRORS,
     SPATIAL_SLIP,
     SPATIAL_YAW_SLIP,
@@ -20,6 +21,7 @@ from toa_localizer.radio.state import (
     CORE,
     CORE_SIZE,
     POSE,
+    POSITION,
     RATES,
     YAW,
     X,
@@ -38,7 +40,7 @@ _PERSISTENCE = np.array([100.0, 5.0, 1.0, 5.0, 1.0])
 _CLIMB, _LEVEL_MODES = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
 # The powers of the time in the terms of `ConstantVelocity`. The second is the velocity's loss.
 _POWERS = np.array([0, 0, 1, 2, 3])
-_POSE, _RATES = np.r_[POSE], np.r_[RATES]
+_POSE, _POSITION, _RATES = np.r_[POSE], np.r_[POSITION], np.r_[RATES]
 _BY_POSE, _BY_RATES = np.eye(CORE_SIZE)[POSE], np.eye(CORE_SIZE)[RATES]
 
 
@@ -134,6 +136,7 @@ class WheelOdometry(MotionModel):
         F[:, POSE, YAW] += change.by_yaw
         F[:, POSE, RATES] = change.by_errors
         Q[:, _POSE, _POSE] = slip_variances(step, *self._slips)
+        Q[-1, _POSITION, _POSITION] += FAILING * dt * np.array([1.0, 1.0, self._measures_z])
         return F, Q
 
     def poses_at(self, x: Array, reading: Any, now: Any, times: Array) -> tuple[Array, Array]:

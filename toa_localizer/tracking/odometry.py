@@ -1,7 +1,7 @@
 """The robot's odometry as one continuous path that can be asked for any recent moment."""
 
 from bisect import bisect_right
-from math import inf, isfinite
+from math import inf, isfinite, nan
 
 from toa_localizer.arrays import wrap
 from toa_localizer.pose import Pose
@@ -19,6 +19,8 @@ _SPEED_SECONDS, _MAX_SPANS = 0.05, 4.0
 _MAX_ACCELERATION, _MAX_TURN_RATE, _JITTER = 10.0, 6.0, 0.3
 # Odometry whose z has changed by so many metres measures it. That of wheels stays the same.
 CLIMBED = 0.02
+# Metres that odometry goes sideways before a yaw that is always zero counts as missing.
+_SIDEWAYS = 0.1
 # Odometry beyond this many metres or radians is garbage, and would overflow a covariance.
 _MAX_ODOMETRY = 1e9
 
@@ -49,7 +51,9 @@ class Odometry:
         self._reported = Pose()
         self._unbridged: Pose | None = None  # where the last step led, if it was bridged
         self.first_z, self.has_climbed = 0.0, False
-        self.is_level = False  # set once its z has turned out to mean nothing
+        self.is_level = False  # while it is set, the path does not follow the reported z
+        self.climb = 0.0  # metres that it has reported since its start, even then
+        self._sideways = 0.0  # metres since its start, or NaN once it has reported a yaw
 
     @property
     def time(self) -> float:
@@ -59,6 +63,11 @@ class Odometry:
     @property
     def latest(self) -> Pose:
         return self._poses[-1]
+
+    @property
+    def has_no_turn(self) -> bool:
+        """Whether it goes sideways with a yaw that is always zero, as mere positions do."""
+        return self._sideways > _SIDEWAYS
 
     def origin(self) -> Pose:
         """The origin of the frame that the robot reports in, on the continuous path."""
@@ -77,7 +86,7 @@ class Odometry:
         pose = reported
         if self._times:
             step = self._reported.to(reported)
-            step = step._replace(yaw=wrap(step.yaw), z=step.z * (not self.is_level))
+            step, rise = step._replace(yaw=wrap(step.yaw), z=step.z * (not self.is_level)), step.z
             pose, expected = self.latest.then(step), self.at(time)
             unbridged, self._unbridged = self._unbridged, None
             seconds = time - self.time
@@ -86,9 +95,14 @@ class Odometry:
                     pose = unbridged.then(step)
                 else:
                     self._unbridged, pose = pose, Pose(*expected[:3], pose.roll, pose.pitch)
+            elif abs(rise) < _JITTER + _MAX_ACCELERATION * seconds:
+                self.climb += rise
+                self._sideways += abs(step.place.imag)
         else:
             self.first_z = pose.z
         self._reported = reported
+        if reported.yaw:
+            self._sideways = nan
         self.has_climbed |= abs(pose.z - self.first_z) > CLIMBED
         self._times.append(time)
         self._poses.append(pose)

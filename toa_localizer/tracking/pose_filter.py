@@ -63,7 +63,9 @@ class PoseFilter(ErrorStates):
         """Skips to `time`, through which the body stood. This is a zero-velocity update."""
         if self.motion.has_velocity:
             self.bank.means[:, RATES] = 0.0
-        self._set_time(time)
+            self._set_time(time)
+        else:  # the next step still makes the way that the sensor has read since
+            self.time = float(time)
 
     def correct(self, measurement: Measurement, errors: Sequence[LastingError] = ()) -> None:
         """The correction step, by a `measurement` whose values share the lasting `errors`."""

@@ -23,7 +23,7 @@ def predicted(bank: FilterBank, move: Move) -> FilterBank:
     """The `bank` after a `move`. Its lasting errors fade with the time and with the way."""
     start, end, laws = move
     seconds = np.asarray(end.time - start.time)
-    if not np.count_nonzero(seconds):
+    if not np.count_nonzero(seconds) and (end.motion.has_velocity or start.reading == end.reading):
         return bank
     bank = bank.mixed(np.asarray(seconds / end.motion.mode_seconds))
     before = bank.means[..., POSE].copy()

@@ -1,7 +1,7 @@
 """A body's trackers: starts them, checks them against fits, and hands them over to odometry."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from math import inf
 
 import numpy as np
@@ -15,13 +15,7 @@ from toa_localizer.fitting.observations import Height
 from toa_localizer.fitting.site_learner import SiteLearner
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.state import POSITION, free_axes
-from toa_localizer.tracking.altimeter.altimeter import Altimeter
-from toa_localizer.tracking.altimeter.ground import Reading
-from toa_localizer.tracking.altimeter.height_measurement import (
-    ODOMETRY_NOISE,
-    ODOMETRY_ZERO,
-    HeightMeasurement,
-)
+from toa_localizer.tracking.aids import Aids
 from toa_localizer.tracking.check_schedule import INTERVAL, CheckSchedule
 from toa_localizer.tracking.consistency_check import ConsistencyCheck
 from toa_localizer.tracking.handover import arrival_of, taught_by
@@ -29,8 +23,6 @@ from toa_localizer.tracking.heading_search import HeadingSearch, knows_heading
 from toa_localizer.tracking.heard_links import HeardLinks, nearest
 from toa_localizer.tracking.hypothesis_bank import PROVEN, HypothesisBank
 from toa_localizer.tracking.motion_models import MotionModel, WheelOdometry, constant_velocity
-from toa_localizer.tracking.odometry import Odometry
-from toa_localizer.tracking.odometry_check import OdometryCheck
 from toa_localizer.tracking.track_start import TrackStarter
 from toa_localizer.tracking.tracker import StepArguments, Tracker
 from toa_localizer.tracking.tracker_step import StepResult
@@ -45,19 +37,18 @@ _CLEAR = 1.1
 class TrackManager:
     """The trackers of a body whose tags are at `lever_arms` (tags, 3).
 
-    They move at a steady velocity. Once their heading is known, they follow the `odometry`.
+    They move at a steady velocity. Once their heading is known, they follow the odometry
+    among the `aids`.
     `localizer/step.py` has the order in which a step calls the methods.
     """
 
-    def __init__(self, learner: SiteLearner, lever_arms: Array, odometry: Odometry) -> None:
-        self.altimeter: Altimeter | None = None
-        self.odometry_check = OdometryCheck()
+    def __init__(self, learner: SiteLearner, lever_arms: Array, aids: Aids) -> None:
         self._model = learner.model
         self._learner = learner
         self._lever_arms = lever_arms
-        self._odometry = odometry
+        self._aids = aids
         self._free = constant_velocity(self._model.planar)
-        self._driven: MotionModel = WheelOdometry(odometry)
+        self._driven: MotionModel = WheelOdometry(aids.odometry)
         self._starter = TrackStarter(learner, lever_arms, self._free)
         self._bank = HypothesisBank(self._model, lever_arms)
         self._heading = HeadingSearch(self._starter)
@@ -67,7 +58,6 @@ class TrackManager:
         self._time = -inf
         self._links: Sequence[Link] = ()
         self._new: list[Link] = []  # those with new ranges
-        self._readings: list[Reading] = []  # the altimeter's
         self._is_resting = False
 
     @property
@@ -86,7 +76,8 @@ class TrackManager:
         self._time, self._links, self._is_resting = time, links, is_resting
         followed = nearest(links)
         self._new = [] if is_resting else [link for link in followed if link.pending]
-        self._readings = self.altimeter.catch_up(time) if self.altimeter else []
+        if self._aids.altimeter:
+            self._aids.altimeter.catch_up(time)
         self._drop_the_blind()
         if self._new or is_resting:
             self._last_ranges = time
@@ -96,25 +87,27 @@ class TrackManager:
                 tracker.hear(heard)
 
     def start_or_check(self) -> None:
-        """Fits the latest ranges if that is due. Two fits share a step only at a start."""
+        """Fits the latest ranges if that is due, to start a tracker or to check it and its aids."""
         if not self._new:
             return
-        best, altimeter = self.tracker, self.altimeter
+        time, best, healths = self._time, self.tracker, self._aids.healths(self._time)
         is_due = not best or self._is_check_due(best)
+        is_disputed = bool(healths and best and self._unexplained(best) >= _DISPUTING_LINKS)
+        is_disputed |= bool(self._aids.altimeter and self._aids.altimeter.has_climbed())
         with self._guard():
-            if altimeter and not (best and is_due) and altimeter.take_turn(self._time):
-                self._check_altimeter(altimeter)
+            if any(health.is_due(time, is_due or is_disputed) for health in healths):
+                self._check_aids(fit := self._fit())
+                if not self._aids.height(time):
+                    self._start_or_compare(fit)
+                    return
+                if fit and self.tracker:
+                    self._learn(fit, self.tracker)
             if is_due:
-                self._fit_and_compare()
+                self._start_or_compare(self._fit(self._aids.height(time)))
 
     def correct_heights(self) -> None:
-        """Corrects the trackers by the altimeter, and by the odometry's z."""
-        if self.altimeter:
-            with self._guard():
-                self._use_altimeter(self.altimeter)
-        if self._odometry.has_climbed and not self._is_resting:
-            with self._guard():
-                self._use_climb()
+        with self._guard():
+            self._aids.correct_heights(self._time, self._bank.trackers, self._is_resting)
 
     def step_arguments(self) -> list[StepArguments]:
         """Those of each tracker's `tracker_step`. One that rests with no odometry has none."""
@@ -138,28 +131,35 @@ class TrackManager:
                 self._bank.weigh(self._time, self._new)
 
     def find_heading(self) -> None:
-        """Hands trackers over to odometry, once several tags or a drive show the heading."""
-        best, robot = self.tracker, self._odometry.at(self._time)
+        """Hands trackers over to odometry, once several tags or a drive show the heading.
+
+        The search goes on gathering ranges after that. So if a tracker without a heading takes
+        over, the last stretch gives it one at once, provided that odometry leads to its place.
+        """
+        best, robot = self.tracker, self._aids.robot(self._time)
         if not robot:
             self._heading.clear()
+        if not (best and robot):
             return
-        if not best or self.uses_odometry or not self.odometry_check.is_usable:
+        for link in self._new:
+            self._heading.add(link, self._aids.odometry.at(link.time) or robot)
+        if self.uses_odometry or not self._aids.travel.is_trusted:
             return
         if knows_heading(best):
             best.follow_odometry(self._driven)
-            return
-        for link in self._links:
-            if link.pending:
-                self._heading.add(link, self._odometry.at(link.time) or robot)
-        if fit := self._heading.fit(robot, self.height(self._time)):
+        elif fit := self._heading.fit(robot, self._aids.height(self._time)):
+            if self.estimate().contradicts(fit):
+                self._heading.clear()
+                return
             self.restart(fit)
             for tracker in self._bank.trackers:
                 tracker.follow_odometry(self._driven)
 
     def estimate(self) -> PoseEstimate:
         """The pose of the last step. There must be a tracker."""
-        # Odometry checks the tracker better than a fit does, and tells a path from its image.
-        estimate = self._bank.estimate(None if self.uses_odometry else self._check)
+        # Odometry checks the tracker better than one fit does, and tells a path from its image.
+        is_borne_out = self.uses_odometry and not self._check.is_refuted
+        estimate = self._bank.estimate(None if is_borne_out else self._check)
         return estimate.with_notes(self._check.misfit)
 
     def arrival(self, since: float) -> Arrival | None:
@@ -186,10 +186,6 @@ class TrackManager:
         """Whether there is a tracker, and it surely moves."""
         return self.tracker is not None and self.tracker.filter.is_moving()
 
-    def height(self, time: float) -> Height | None:
-        """The body's z, if the altimeter gives it."""
-        return self.altimeter.height(time) if self.altimeter else None
-
     def lean(self, before: Array) -> None:
         """For a body whose tilt has changed its lever arms from those `before`."""
         for tracker in self._bank.trackers:
@@ -204,8 +200,6 @@ class TrackManager:
 
     def restart(self, fit: PoseEstimate) -> None:
         """Replaces the trackers by one for each of the answers of `fit`."""
-        if self.tracker:  # it was elsewhere, and so were the ranges that it gathered
-            self._heading.clear()
         answers = fit.all_answers()
         trackers = [self._new_tracker(fit, answer) for answer in answers]
         self._bank.start(trackers, [answer.weight for answer in answers])
@@ -232,13 +226,13 @@ class TrackManager:
         kept = []
         for tracker in self._bank.trackers:
             pose_filter, is_kept = tracker.filter, True
-            is_refused = pose_filter.motion is self._driven and not self.odometry_check.is_usable
+            is_refused = pose_filter.motion is self._driven and not self._aids.is_odometry_usable
             if is_refused:  # what it has taught the site rests on that odometry too
                 self._learner.forget_delays_and_wheels()
             if is_refused or pose_filter.motion.reading(self._time) is None:
                 pose_filter.use(self._free)
                 is_kept = len(self._lever_arms) > 1  # one tag cannot keep a heading by itself
-            if pose_filter.motion is self._free and self._is_resting:
+            if self._is_resting:
                 pose_filter.rest(self._time)
             elif pose_filter.motion is self._free and self._time - self._last_ranges >= BLIND:
                 is_kept = False
@@ -256,34 +250,43 @@ class TrackManager:
             return True
         if not self._schedule.may_be_due(self._time):
             return False
-        links = best.heard.links
-        off = np.count_nonzero(best.unexplained(best.monitor.rows(links)))
+        links, off = best.heard.links, self._unexplained(best)
         is_disputed = off >= _DISPUTING_LINKS and _DISPUTING_SHARE * off >= len(links)
         may_show_yaw = not best.has_yaw and len({link.tag for link in links}) > 1
         has_walls = best.site_error > _CLEAR * best.errors.link_error
-        has_odometry = self._odometry.at(self._time)  # which the same fits check
         return self._schedule.is_due(
             self._time,
             is_disputed=bool(is_disputed or may_show_yaw or self._check.misfit),
-            is_suspect=bool(
-                off or has_walls or has_odometry or self._learner.site_errors.misplaced
-            ),
+            is_suspect=bool(off or has_walls or self._learner.site_errors.misplaced),
         )
 
-    def _fit_and_compare(self) -> None:
-        """Fits the latest ranges, to start the first tracker or to check the best one."""
-        best, height = self.tracker, self.height(self._time)
-        if best:
-            self._predict()
+    @staticmethod
+    def _unexplained(best: Tracker) -> int:
+        """How many of its links a tracker misses, or puts down to thick walls."""
+        return int(np.count_nonzero(best.unexplained(best.monitor.rows(best.heard.links))))
+
+    def _fit(self, height: Height | None = None) -> PoseEstimate | None:
         try:
-            fit = self._starter.fit_latest(self._time, self._links, height)
+            return self._starter.fit_latest(self._time, self._links, height)
         except GeometryError as error:
             self._failure = str(error)
+            return None
+
+    def _check_aids(self, fit: PoseEstimate | None) -> None:
+        """Trackers that have used a sensor go with it, if a `fit` of the ranges alone drops it."""
+        dropped = self._aids.compare(self._time, fit, min(link.news for link in self._links))
+        if dropped and (self.uses_odometry or dropped != [self._aids.travel]):
+            self._bank.keep([False] * len(self._bank.trackers))
+
+    def _start_or_compare(self, fit: PoseEstimate | None) -> None:
+        """Starts the first tracker from a `fit` of the latest ranges, or checks the best one."""
+        best = self.tracker
+        if not fit:
             if best:
                 self._schedule.note(self._time, is_routine=False)
                 self._check.anchors = len({link.anchor for link in self._links})
             return
-        self._check_odometry(fit)
+        self._predict()
         shows_yaw = fit.consistent and fit.has_yaw
         if not best or (shows_yaw and not best.has_yaw) or self._is_outgrown(best):
             self.restart(fit)
@@ -295,7 +298,9 @@ class TrackManager:
             for answer in fit.all_answers():
                 if not self._bank.follows(answer.state, answer.covariance):
                     self._bank.challenge(self._new_tracker(fit, answer), answer.weight)
-        if not height:  # or else a wrong altimeter would teach the site to agree with it
+        if not self._aids.height(
+            self._time
+        ):  # or else a wrong altimeter would teach the site to agree with it
             self._learn(fit, best)
 
     def _learn(self, fit: PoseEstimate, best: Tracker) -> None:
@@ -309,43 +314,14 @@ class TrackManager:
 
     def _teach(self, best: Tracker) -> None:
         """A wrong delay would spread, so only a tracker that fits and links bear out may teach."""
-        if not self._check.agrees or best.unexplained(best.monitor.rows(best.heard.links)).any():
+        if not self._check.agrees or self._unexplained(best):
+            return
+        if not all(
+            health.is_trusted or health.failure for health in self._aids.healths(self._time)
+        ):
             return
         if Fault.AMBIGUOUS not in self.estimate().notes:
             self._learner.site_errors = taught_by(best, self._learner.site_errors)
-
-    def _check_odometry(self, fit: PoseEstimate) -> None:
-        robot = self._odometry.at(self._time)
-        self.odometry_check.add(fit, robot)
-        if robot and self._odometry.has_climbed:
-            self.odometry_check.add_height(fit, robot.z, self._model)
-            self._odometry.is_level = self.odometry_check.z_runs_away
-
-    def _check_altimeter(self, altimeter: Altimeter) -> None:
-        with suppress(GeometryError):
-            fit = self._starter.fit_latest(self._time, self._links)
-            altimeter.compare(fit)
-            if self.tracker:
-                self._learn(fit, self.tracker)
-
-    def _use_altimeter(self, altimeter: Altimeter) -> None:
-        is_used, trackers = altimeter.is_used(self._time), self._bank.trackers
-        for tracker in trackers:
-            tracker.knows_height = altimeter.has_floor and is_used
-        if self._readings and is_used:
-            self._predict()
-            altimeter.correct([tracker.filter for tracker in trackers], self._readings)
-
-    def _use_climb(self) -> None:
-        """The odometry's z needs no heading, so it already counts in a take-off."""
-        odometry, robot = self._odometry, self._odometry.at(self._time)
-        if odometry.is_level or not (robot and self.odometry_check.is_usable):
-            return
-        reading = Reading(self._time, robot.z - odometry.first_z, ODOMETRY_NOISE, 0.0, 0.0)
-        for tracker in self._bank.trackers:
-            if tracker.filter.motion is self._free:
-                tracker.filter.predict(self._time)
-                tracker.filter.correct(HeightMeasurement([reading], inf), [ODOMETRY_ZERO])
 
     @contextmanager
     def _guard(self) -> Iterator[None]:

@@ -14,8 +14,8 @@ from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.link_errors import BLOCKED, blocked_and_left_out
 from toa_localizer.radio.outside import outward_covariance
-from toa_localizer.radio.priors import UNEVEN_FLOOR, UNTRIMMED_SCALE
-from toa_localizer.radio.range_model import PIVOT, PredictedRanges
+from toa_localizer.radio.priors import UNEVEN_FLOOR, UNTRIMMED_OFFSET, UNTRIMMED_SCALE
+from toa_localizer.radio.range_model import PIVOT, PredictedRanges, turned
 from toa_localizer.radio.site_errors import SiteErrors
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import (
@@ -56,6 +56,7 @@ StepArguments = tuple[FilterBank, Move, Correction | None, Readout]
 
 # The share of a link error's variance that is left once a tracker has averaged a stretch of ranges.
 _AVERAGED = 0.1
+_FEWEST_LEVELS = 5  # two coordinates, the common term, and two to spare
 
 
 class Tracker:
@@ -122,7 +123,7 @@ class Tracker:
         self._site_errors = site_errors
 
     def follow_odometry(self, motion: MotionModel) -> None:
-        """Moves by `motion` from now on. It measures the ranges' scale, so that is left freer."""
+        """Moves by `motion` from now on. It shows the ranges' scale and offset, which it frees."""
         self.filter.use(motion)
         if wheel_error := self._site_errors.wheel_error:
             mean, variance = wheel_error
@@ -132,6 +133,9 @@ class Tracker:
         error = self._model.site.calibration.scale_error if self.errors.nominal else 0.0
         gross = LastingError("scale", (UNTRIMMED_SCALE * error) ** 2, usual=(error / 3) ** 2)
         self.filter.loosen(gross, None, BIAS, np.array([PIVOT, 1.0, 0.0]))
+        error = self._model.site.calibration.offset_error if self.errors.nominal else 0.0
+        gross = LastingError("offset", (UNTRIMMED_OFFSET * error) ** 2, usual=(error / 3) ** 2)
+        self.filter.loosen(gross, None, BIAS, np.array([1.0, 0.0, 0.0]))
 
     def hear(self, heard: HeardLinks) -> None:
         """Follows other links from now on, and drops the errors of those that are gone."""
@@ -160,7 +164,7 @@ class Tracker:
         """Takes the `result` of that step."""
         self.filter.bank, rows, self.pose = result
         if rows is not None:
-            self.monitor.update(new, rows)
+            self.monitor.update(new, rows, self.errors.link_error)
 
     def lean(self, before: Array, lever_arms: Array) -> None:
         """Takes the tags' `lever_arms` (tags, 3) on a body whose tilt has changed from `before`."""
@@ -170,12 +174,26 @@ class Tracker:
             self.lever_arm = moved.get(self.lever_arm, self.lever_arm)
 
     def position(self) -> Gaussian:
-        """The position (3,), with the filter's own covariance."""
-        return self.filter.bank.moments(POSITION)
+        """The position (3,), with the filter's own covariance.
+
+        For a body with one tag it is the tag's, as fits and trackers without a heading give that.
+        """
+        mean, covariance = self.filter.bank.moments(POSE)
+        if len(self._lever_arms) == 1 and self.has_yaw:
+            arm = turned(self._lever_arms[0], mean[YAW])
+            mean[XY] += arm.real, arm.imag
+        return Gaussian(mean, covariance).part(POSITION)
 
     def unexplained(self, rows: Array) -> Array:
         """(L,): which links of these `rows` disagree with the pose, or agree by a thick wall."""
         return disagreeing(rows) | (rows[:, WALL] > BLOCKED * self.errors.link_error)
+
+    def is_pinned(self) -> bool:
+        """Whether the links that agree hold the position, so that it cannot slide."""
+        links = self.heard.links
+        agreeing = len(links) - np.count_nonzero(disagreeing(self.monitor.rows(links)))
+        needed = self._axes().stop + (links[0].group is not None)
+        return bool(agreeing >= needed)
 
     def estimate(self) -> PoseEstimate:
         """The pose of the last step, with the state of each link."""
@@ -239,10 +257,18 @@ class Tracker:
         return Correction(ranges, entries, np.array(self.filter.entries(by_anchor, keys)))
 
     def _allow_for_delays(self) -> None:
-        """Where only the ranges give the height, a delay or a wall looks like a change of it."""
-        is_driven = not self.filter.motion.has_velocity
-        if self.errors.nominal and (self.filter.planar or self.knows_height or is_driven):
-            is_late = is_driven and not (self.filter.planar or self.errors.has_delays)
+        """Follows delays and walls once they can be told from a move.
+
+        That takes odometry, or a known height. Time differences then also need two anchors to
+        spare, as their geometry would magnify a wrong guess of which link is off.
+        """
+        links, is_driven = self.heard.links, not self.filter.motion.has_velocity
+        has_enough = links[0].group is None or len({k.anchor for k in links}) >= _FEWEST_LEVELS
+        is_plain = self._axes() == XY and has_enough
+        if self.errors.nominal and (is_plain or is_driven):
+            is_late = is_driven and not (
+                (is_plain and self.filter.planar) or self.errors.has_delays
+            )
             self.errors = self.errors._replace(has_delays=True, has_walls=True)
             if is_late:
                 self._tie_to_delays()

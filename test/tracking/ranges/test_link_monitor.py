@@ -27,7 +27,7 @@ def judged(rounds, shared=0.0, walls=(0, 0, 0, 0)):
         history = monitor.history(tick / 10, links, 0.1)
         prediction = Prediction(np.array([innovations], float), None, S)
         verdict = judge(history, heard, prediction, np.ones(1), np.array(walls, float))
-        monitor.update(links, verdict.rows)
+        monitor.update(links, verdict.rows, 0.1)
     return monitor, links, verdict
 
 
@@ -71,5 +71,5 @@ def test_each_link_keeps_its_own_past_whichever_links_are_judged_together():
         history = monitor.history(0.5, own, 0.1)
         assert history.seconds() == pytest.approx(0.3)
         assert history.rows[:, 0].tolist() == [3 * (link is links[1]) for link in own]
-    monitor.update(own, 0 * history.rows)
+    monitor.update(own, 0 * history.rows, 0.1)
     assert copied.history(0.5, own, 0.1).rows.any() and off(copied, links) == own

@@ -4,18 +4,22 @@ from toa_localizer.arrays import wrap
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.localizer.heading.prior import Heading, HeadingPrior, PastPose
 from toa_localizer.localizer.state_machine import BodyState
+from toa_localizer.tracking.aids import Aids
 from toa_localizer.tracking.track_manager import TrackManager
+
+_DROPPED = "the robot was carried off or its odometry has failed, so its heading is void"
 
 
 class HeadingKeeper:
     """The `prior` gives the heading until the `tracks` show it, and again once they lose it."""
 
-    def __init__(self, prior: HeadingPrior, tracks: TrackManager) -> None:
+    def __init__(self, prior: HeadingPrior, tracks: TrackManager, aids: Aids) -> None:
+        self._aids = aids
         self._prior, self._tracks, self._odometry = prior, tracks, prior.odometry
 
     def source(self, fit: PoseEstimate | None) -> str:
         """Whether it is measured, given or remembered, or else "". A stop's `fit` may show it."""
-        if self._tracks.odometry_check.may_be_mirrored:
+        if self._aids.hides_heading:
             return ""
         tracker = self._tracks.tracker
         is_measured = (tracker and tracker.has_yaw) or (fit and fit.has_yaw)
@@ -49,8 +53,8 @@ class HeadingKeeper:
             return
         if tracks.uses_odometry:
             prior.hand_over(robot, self._tracks.estimate())
-        elif not tracks.odometry_check.is_usable:
-            prior.end()
+        elif not self._aids.is_odometry_usable:
+            prior.end(_DROPPED if self._aids.travel.failure else "")
         elif state is BodyState.MOVING:
             prior.check(time, robot, self._tracks.estimate())
         elif state is BodyState.STANDING and fit:

@@ -7,7 +7,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 from toa_localizer.radio.link_errors import blocked_and_left_out
 from toa_localizer.survey.least_squares.problem import Problem
-from toa_localizer.tracking.odometry_check import scale_notes
+from toa_localizer.tracking.odometry_setup import scale_notes
 
 # An anchor is named if more than this share of its ranges is false.
 _OFTEN = 0.05

@@ -15,6 +15,7 @@ from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 # The path has strayed if, within so many seconds of a pose, the filter's explains the ranges better
 # by this logarithm of their likelihood, for each range. So many are worth one that says otherwise.
 _WINDOW, _BETTER, _FEW = 1.0, 1.0, 3.0
+_HINDSIGHT = 8.0  # seconds for which a sensor may have been failing before the filter dropped it
 
 
 def start_path(problem: Problem, poses: Array, fixes: list[Fix], model: SiteModel) -> None:
@@ -26,16 +27,20 @@ def start_path(problem: Problem, poses: Array, fixes: list[Fix], model: SiteMode
         problem.values.poses[poses, axis] = np.interp(times, moments, own)
     if Fault.MIRRORED_SITE in fixes[-1].faults:
         problem.odometry[poses] = np.nan
-    if Fault.ODOMETRY_HEIGHT in fixes[-1].faults:
-        problem.odometry[poses, 4] = 0.0
+    problem.odometry[poses[_dropped(times, fixes, Fault.ODOMETRY_REFUSED)]] = np.nan
+    rises = np.nan_to_num(np.diff(problem.odometry[poses, 4], prepend=0.0))
+    if (level := _dropped(times, fixes, Fault.ODOMETRY_HEIGHT)).any():
+        problem.odometry[poses, 4] -= np.cumsum(rises * level)
     if not problem.knot_drift:
         problem.heights[poses, 0] -= model.origin[Z]
-    refused = np.array([Fault.ALTIMETER_REFUSED in fix.faults for fix in fixes])
-    if refused.any():  # it takes the filter a while to find that
-        drop_heights(
-            problem,
-            poses[np.interp(times, moments, refused) > 0] if refused.mean() < 0.5 else poses,
-        )
+    if (refused := _dropped(times, fixes, Fault.ALTIMETER_REFUSED)).any():
+        drop_heights(problem, poses[refused])
+
+
+def _dropped(times: Array, fixes: list[Fix], fault: Fault) -> Array:
+    """(N,): at which `times` the filter had dropped a sensor for this `fault`, or was about to."""
+    moments = np.array([fix.time for fix in fixes if fault in fix.faults] + [np.inf])
+    return moments[np.searchsorted(moments, times - _WINDOW)] - times < _HINDSIGHT
 
 
 def restart_strays(adjustment: PathAdjustment, start: Problem) -> Problem | None:

@@ -37,6 +37,10 @@ _OFF_FOR = 2
 # wall usually ends or changes by its own size. One that would shorten its link is gone at this
 # probability with each range.
 _BEGINNING, _WALL_SECONDS, _IMPOSSIBLE = 0.1, 10.0, 0.5
+# Radios that smooth their ranges turn one false range into a wall that fades. The rate of that is
+# learned by this gain (1/s^2), which halves once walls have been watched for so many seconds. Up to
+# the third number (1/s) it is taken for noise.
+_FADE_GAIN, _FADE_WATCHED, _STEADY = 5.0, 10.0, 0.4
 # The degrees of freedom of a residual, when a wall's end is weighed.
 _TAIL = 8.0
 # A new wall below this many link errors is not worth a place in the filter.
@@ -68,6 +72,7 @@ class LinkHistory(NamedTuple):
     link_error: Array | float  # metres
     shares: Array  # (7,) of the kinds in the long run, for a link
     usual_range: Array | float  # of so many metres
+    fade_rate: Array | float  # of walls, in 1/s
 
     def seconds(self) -> Array:
         """(L,): since each link was last judged."""
@@ -103,6 +108,8 @@ class LinkMonitor:
         self.shares = USUAL_SHARES
         self.usual_range = 0.0
         self._rows: dict[Link, Array] = {}
+        self._fade_rate = 0.0
+        self._watched = 0.0  # seconds, summed over the walls
 
     def copy(self) -> "LinkMonitor":
         other = copy(self)
@@ -113,12 +120,27 @@ class LinkMonitor:
         rows = [self._rows.get(link, _UNSEEN) for link in links]
         return np.array(rows).reshape(len(links), len(_UNSEEN))
 
-    def update(self, links: Sequence[Link], rows: Array) -> None:
+    def update(self, links: Sequence[Link], rows: Array, link_error: float) -> None:
         self._rows.update(zip(links, rows))
+        if np.count_nonzero(rows[:, WALL]):
+            self._learn_fading(rows, link_error)
 
     def history(self, time: float, links: Sequence[Link], link_error: float) -> LinkHistory:
         """For `judge`, which gives the links' next rows."""
-        return LinkHistory(self.rows(links), time, link_error, self.shares, self.usual_range)
+        rows, fade_rate = self.rows(links), max(self._fade_rate - _STEADY, 0.0)
+        return LinkHistory(rows, time, link_error, self.shares, self.usual_range, fade_rate)
+
+    def _learn_fading(self, rows: Array, link_error: float) -> None:
+        """Walls fade faster than is assumed if their links keep falling short of the prediction."""
+        walls = np.maximum(rows[:, WALL], 0.0)
+        misses = rows[:, RESIDUAL] - rows[:, WALL]
+        weights = rows[:, TRUST] * np.minimum(rows[:, SECONDS], _BEGINNING)
+        weights *= np.abs(misses) < walls / 2  # or else it has ended, or begun anew
+        weights /= walls**2 + (BLOCKED * link_error) ** 2
+        self._watched += float(weights @ walls**2)
+        shortfall = -float(weights @ (walls * misses))
+        gain = _FADE_GAIN / (1 + self._watched / _FADE_WATCHED)
+        self._fade_rate = max(self._fade_rate + gain * shortfall, 0.0)
 
 
 def disagreeing(rows: Array) -> Array:
@@ -145,8 +167,8 @@ def judge(
     (innovations, _, S), shared, past = prediction, heard.shared, history.rows[..., None, :, :]
     rows = weights, walls, history.seconds(), heard.lengths, heard.noises, heard.were_silent
     weights, walls, seconds, ranges, noises, were_silent = (each[..., None, :] for each in rows)
-    numbers = history.time, history.link_error, history.usual_range
-    time, size, usual_range = (np.asarray(each)[..., None, None] for each in numbers)
+    numbers = history.time, history.link_error, history.usual_range, history.fade_rate
+    time, size, usual_range, fade_rate = (np.asarray(each)[..., None, None] for each in numbers)
     usual = shares_at(history.shares[..., None, None, :], ranges, usual_range)
     prior = _carried_on(past[..., _KINDS], usual, seconds, were_silent)
     # A manoeuvre begins while its filter has little weight, so the unlikely ones get more say.
@@ -179,7 +201,7 @@ def judge(
     top = logs.max(axis=-2, keepdims=True)
     logs, miss = top + np.log(weights @ np.exp(logs - top)), weights @ misses
     aged = np.minimum(seconds / _WALL_SECONDS, 1.0)
-    ended = _wall_ended(walls, miss, variance, aged)
+    ended = 1 - (1 - _wall_ended(walls, miss, variance, aged)) * np.exp(-fade_rate * seconds)
     earlier = past[..., RESIDUAL] - walls
     long = kinds[..., LONG].sum(axis=-1)
     begun = _new_wall(long, miss - noises, earlier, seconds, size) + aged * walls**2

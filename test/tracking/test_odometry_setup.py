@@ -3,7 +3,7 @@ import pytest
 
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.pose import Pose
-from toa_localizer.tracking.odometry_check import OdometryCheck
+from toa_localizer.tracking.odometry_setup import OdometrySetup
 
 LAP = 4 * np.exp(1j * np.arange(80) / 8)
 STRAIGHT = np.arange(80) / 2 + 0j
@@ -11,7 +11,7 @@ STRAIGHT = np.arange(80) / 2 + 0j
 
 def checked(places, wheels, seed=0):
     """The check after fits at `places`, of 0.1 m error, with the odometry at `wheels`."""
-    check, random = OdometryCheck(), np.random.default_rng(seed)
+    check, random = OdometrySetup(), np.random.default_rng(seed)
     for place, own in zip(places, (wheels - wheels[0]) * np.exp(0.7j)):
         state = np.r_[[place.real, place.imag] + 0.1 * random.normal(size=2), np.zeros(5)]
         check.add(PoseEstimate(state, 0.1**2 * np.eye(7)), Pose(own))
@@ -45,7 +45,7 @@ def test_a_robot_that_is_carried_is_not_taken_for_mirrored():
 
 def test_fits_that_merely_scatter_do_not_refuse_the_odometry():
     for seed in range(200):
-        check, random = OdometryCheck(), np.random.default_rng(seed)
+        check, random = OdometrySetup(), np.random.default_rng(seed)
         for place in 0.31 * np.arange(8) + 0j:
             state = np.r_[[place.real, 0] + 0.5 * random.normal(size=2), np.zeros(5)]
             check.add(PoseEstimate(state, 0.4**2 * np.eye(7)), Pose(place))

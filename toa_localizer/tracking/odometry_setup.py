@@ -1,4 +1,4 @@
-"""Lays the odometry's path on the one that the ranges show, to find gross errors in either.
+"""Lays the odometry's path on the one that the ranges show, to name a mistake in the setup.
 
 The ranges' path comes from fits that know nothing of the odometry or of any tracker.
 """
@@ -11,9 +11,7 @@ from toa_localizer.faults import Fault, Notes, notes_of
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.gaussians import student_cost
 from toa_localizer.pose import Pose
-from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import XY
-from toa_localizer.tracking.altimeter.height_check import HeightCheck
 
 # The latest so many places are compared, once there are the fewest. They are so many metres apart.
 _PLACES, _FEWEST, _SPACING = 16, 5, 0.3
@@ -39,13 +37,12 @@ def scale_notes(scale: float) -> Notes:
     return {Fault.ODOMETRY_SCALE: f"odometry reads {amount}: check its unit and the wheels' size"}
 
 
-class OdometryCheck:
+class OdometrySetup:
     """Finds a `mirrored` site, and the `scale` of the odometry: its distances over true ones."""
 
     def __init__(self) -> None:
         self.mirrored, self.scale = False, 1.0
         self._places: deque[tuple[complex, complex, float]] = deque(maxlen=_PLACES)
-        self.z_runs_away, self._heights = False, HeightCheck(None)
         self._evidence = self._information = self._logarithm = 0.0
 
     @property
@@ -59,14 +56,7 @@ class OdometryCheck:
     @property
     def notes(self) -> Notes:
         """What the status says about the odometry."""
-        notes = notes_of(Fault.MIRRORED_SITE) if self.mirrored else scale_notes(self.scale)
-        return {**notes, **notes_of(Fault.ODOMETRY_HEIGHT)} if self.z_runs_away else notes
-
-    def add_height(self, fit: PoseEstimate, z: float, model: SiteModel) -> None:
-        """Compares the odometry's `z` with a `fit`. It runs away where a filter sums up an IMU."""
-        if fit.consistent and not self.z_runs_away:
-            self._heights.add(z, 0.0, fit, model)
-            self.z_runs_away = bool(self._heights.note)
+        return notes_of(Fault.MIRRORED_SITE) if self.mirrored else scale_notes(self.scale)
 
     def add(self, fit: PoseEstimate, robot: Pose | None) -> None:
         """Takes a `fit` of the ranges alone, with the odometry at `robot`, unless it is silent."""
