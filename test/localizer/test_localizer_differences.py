@@ -202,3 +202,18 @@ def test_a_radio_with_steps_of_metres_stands_and_gets_an_ellipse_to_match():
         fixes += localizer.add_differences(time, differences)
     (stop,) = [fix for fix in fixes + localizer.finish() if fix.final]
     assert holds(stop, (2, 7)) and all(holds(fix, (2, 7)) for fix in fixes if fix.time > 1)
+
+
+def test_a_track_that_echoes_have_led_outside_the_microphones_comes_back():
+    places = np.array([0, 4, 4 + 3j, 3j, 2 + 0.1j])
+    random, times = np.random.default_rng(14), np.arange(0, 90, 0.5)
+    path = 2 + 1.5j + 1.3 * np.cos(times / 3) + 1j * np.sin(times / 2)
+    values = np.abs(path[:, None] - places) + 0.02 * random.normal(size=(len(times), 5))
+    are_false = random.random(values.shape) < 0.1
+    are_false |= ((times > 10) & (times < 14))[:, None] & (random.random(5) < 0.6)
+    values += are_false * random.uniform(-2, 3, values.shape)
+    localizer, errors = Localizer({str(k): (p.real, p.imag) for k, p in enumerate(places)}), []
+    for time, row, place in zip(times, values, path):
+        fixes = localizer.add_differences(time, [(k, 0, row[k] - row[0]) for k in range(1, 5)])
+        errors += [abs(complex(*fix.position) - place) for fix in fixes if not fix.final]
+    assert np.mean(np.greater(errors, 2)) < 0.05

@@ -15,7 +15,7 @@ from toa_localizer.fitting.stop_fit import fit_stop, observations_of
 from toa_localizer.localizer.link_set import LinkSet
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.range_model import PredictedRanges
-from toa_localizer.radio.state import BIAS, POSE, POSITION, XY
+from toa_localizer.radio.state import BIAS, POSE, POSITION, free_axes
 from toa_localizer.stops.stop_window import StopWindow
 
 # A stop is looked at again once it has this many times the ranges, or after so many seconds.
@@ -113,8 +113,8 @@ class OpenStop:
         if arrival:
             seen = observations_of(model, ranges)
             self.pose = fit_from_arrival(model, seen, site_errors, arrival, fit)
-        heard = model.anchors[list(fit.residuals)]
-        self.shows_motion = _least_change(fit.state, heard, self._links.are_levels) > _FAINT
+        heard, free = model.anchors[list(fit.residuals)], free_axes(model.planar)
+        self.shows_motion = _least_change(fit.state, heard, self._links.are_levels, free) > _FAINT
         self.why = ""
         self._set_expectations(fit)
 
@@ -134,9 +134,9 @@ class OpenStop:
             self.window.expected = lambda link: expected(link) + common.get(link.tag, nan)
 
 
-def _least_change(state: Array, anchors: Array, are_levels: bool) -> float:
-    """The least RMS change of the ranges to `anchors` (M, 3), for each metre of a level move."""
-    J = PredictedRanges(state[None, POSE], anchors, None, state[BIAS]).distances_by_pose()[:, XY]
+def _least_change(state: Array, anchors: Array, are_levels: bool, free: slice) -> float:
+    """The least RMS change of the ranges to `anchors` (M, 3), for each metre of a `free` move."""
+    J = PredictedRanges(state[None, POSE], anchors, None, state[BIAS]).distances_by_pose()[:, free]
     if are_levels:
         J = J - J.mean(axis=0)
     return float(np.linalg.norm(J, -2)) / len(anchors) ** 0.5

@@ -64,17 +64,13 @@ class HypothesisBank:
         self._evidence = np.log(weights) - self._place_priors()
 
     def challenge(self, tracker: Tracker, weight: float) -> None:
-        """Adds a `tracker` that a fit gave this `weight`, at the odds that the best one is lost.
-
-        One that is so vague as to allow for the new place need not be lost.
-        """
+        """Adds a `tracker` that a fit gave this `weight`, at the odds that the best one is lost."""
         position, best = tracker.position()[0], self.trackers[0]
         away = position - best.position()[0]
         proof = min(best.age / PROVEN, 1.0) * best.is_pinned()
         if not best.filter.motion.has_velocity:  # a whole stretch of ranges has started it
             proof = 1.0
-        lost = (_LOST_ODDS / (1 + away @ away)) ** proof
-        odds = weight * max(lost, exp(-(self._separation(best.position(), position) ** 2) / 2))
+        odds = weight * (_LOST_ODDS / (1 + away @ away)) ** proof
         evidence = self._evidence[0] + self._place_priors()[0] - self._place_prior(position)
         self._add(tracker, evidence + log(odds))
 
@@ -89,7 +85,7 @@ class HypothesisBank:
     def follows(self, state: Array, covariance: Array) -> bool:
         """Whether a tracker is at the position of a `state`, to within its `covariance`."""
         own = Gaussian(state[POSITION], covariance[POSITION, POSITION])
-        return any(self._separation(own, tracker.position()[0]) < _NEW for tracker in self.trackers)
+        return any(self._separation(own, tracker.position()) < _NEW for tracker in self.trackers)
 
     def weigh(self, time: float, new: Sequence[Link]) -> None:
         """Weighs the trackers by how each has predicted the `new` links' ranges, at `time`."""
@@ -169,14 +165,14 @@ class HypothesisBank:
     def _merge(self) -> None:
         """Drops each tracker that has come to the place of a likelier one."""
         places = [tracker.position() for tracker in self.trackers]
-        gaps = [[self._separation(a, b.mean) for b in places[:k]] for k, a in enumerate(places)]
+        gaps = [[self._separation(a, b) for b in places[:k]] for k, a in enumerate(places)]
         self.keep([min(own, default=SAME) >= SAME for own in gaps])
 
-    def _separation(self, position: Gaussian, place: Array) -> float:
-        """The standard deviations of a `position` by which it misses a `place` (3,)."""
+    def _separation(self, one: Gaussian, other: Gaussian) -> float:
+        """The standard deviations between two positions."""
         free = free_axes(self._model.planar)
-        square = mahalanobis_squared((place - position.mean)[free], position.covariance[free, free])
-        return abs(float(square)) ** 0.5
+        apart, both = (one.mean - other.mean)[free], (one.covariance + other.covariance)[free, free]
+        return abs(float(mahalanobis_squared(apart, both / 2))) ** 0.5
 
     def _place_priors(self) -> Array:
         return np.array([self._place_prior(own.position()[0]) for own in self.trackers])

@@ -89,7 +89,8 @@ class PoseFilter(ErrorStates):
         """Whether there is a velocity, and it is surely not zero."""
         if not self.motion.has_velocity or not np.count_nonzero(self.bank.means[:, RATES]):
             return False
-        return bool(mahalanobis_squared(*self.bank.moments(state.VELOCITY_XY)) > _MOVING**2)
+        velocity = self.bank.moments(state.VELOCITY_XY if self.planar else state.VELOCITY)
+        return bool(mahalanobis_squared(*velocity) > _MOVING**2)
 
     def mirrored(self, plane: AnchorPlane) -> "PoseFilter":
         """A new filter that is this one's mirror image in `plane`."""

@@ -294,7 +294,7 @@ class TrackManager:
         position = best.position()
         self._check.compare(fit, position)
         self._schedule.note(self._time, self._check.is_routine(fit, best.errors.link_error))
-        if self._check.support < PLAUSIBLE or best.age < PROVEN:
+        if self._check.support < PLAUSIBLE or self._check.is_refuted or best.age < PROVEN:
             for answer in fit.all_answers():
                 if not self._bank.follows(answer.state, answer.covariance):
                     self._bank.challenge(self._new_tracker(fit, answer), answer.weight)
