@@ -9,12 +9,10 @@ from contextlib import redirect_stderr, redirect_stdout
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 
-from toa_localizer.cli import progress
 from toa_localizer.cli.main import main
 from toa_localizer.radio.site import Site
 from toa_localizer.simulation.robot import Scenario, simulate
@@ -130,9 +128,9 @@ def first_day():
     return [(line.split(), shown) for line, _, shown in steps]
 
 
-def command(*arguments, patience=np.inf):
+def command(*arguments):
     out, err = io.StringIO(), io.StringIO()
-    with redirect_stdout(out), redirect_stderr(err), patch.object(progress, "PATIENCE", patience):
+    with redirect_stdout(out), redirect_stderr(err):
         status = main([str(argument) for argument in arguments])
     if "needs the package rosbags" in err.getvalue() and "rosbags" not in sys.modules:
         pytest.importorskip("rosbags")

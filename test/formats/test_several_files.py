@@ -76,7 +76,7 @@ def test_the_ranges_before_a_fault_in_one_of_two_long_files_are_given(folder):
         for k, own in enumerate((rows[:600], rows[600:]))
     ]
     with parts[1].open("a") as file:
-        file.write("01/02/2024 10:00:00,A1,4.0\n")
+        file.write("01/02/2024 10:00:00,A1,4.0\n" * 2)
     result = command("convert", *parts)
     assert result.status == 1 and "1.csv line 59402" in result.err
     assert len(result.out.splitlines()[1:]) == len(rows)
@@ -99,3 +99,18 @@ def test_and_those_before_a_fault_in_a_bag(folder, monkeypatch):
     result = command("convert", first, folder / "bag")
     assert result.status == 1 and "no room" in result.err
     assert len(result.out.splitlines()[1:]) == 180 + 7 * len(HALL)
+
+
+@pytest.mark.parametrize(
+    "end", ["01/02/2024 10:00:00,A1,4.0", "\0" * 200_000, "9" * 200_000], ids=len
+)
+def test_a_bad_last_line_in_the_second_of_two_files_loses_nothing(folder, end):
+    rows = [(f"{k / 10:.1f}", name, "4.5") for k in range(40) for name in HALL]
+    parts = [
+        write_csv(folder / f"{k}.csv", "time,anchor,range", part)
+        for k, part in enumerate((rows[:60], rows[60:]))
+    ]
+    with parts[1].open("a") as file:
+        file.write(end)
+    result = command("convert", *parts)
+    assert result.status == 0 and len(result.out.splitlines()[1:]) == len(rows)

@@ -287,3 +287,10 @@ def test_a_site_of_several_patches(driven):
 def test_the_limit_of_anchors_is_named_with_what_to_do():
     with pytest.raises(LocalizerError, match=r"^more anchors than the limit of 1024: survey each"):
         find_anchors([(0.0, {f"A{k}": 5.0 for k in range(1025)})])
+
+
+def test_an_anchor_whose_ranges_fit_nothing_is_not_written():
+    random = np.random.default_rng(0)
+    ranges = [(time, {"junk": random.uniform(0.1, 40), **heard}) for time, heard in along(loops())]
+    survey = find_anchors(ranges, {**HEIGHTS, "junk": 2.0}, height=HEIGHT)
+    assert set(survey.anchors.ids) == set(HALL) and "false" in survey.doubts["junk"]

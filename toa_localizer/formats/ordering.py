@@ -11,6 +11,7 @@ import numpy as np
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import Block, Ends, Findings, silenced
+from toa_localizer.formats.text.read_ahead import flushed_at_a_fault
 from toa_localizer.localizer.clocks import REWIND
 
 # Sorting holds about 40 bytes a range.
@@ -24,6 +25,7 @@ _LINKS = 100_000  # that are looked at
 Reread = Callable[[], Iterable[Block]]
 
 
+@flushed_at_a_fault
 def in_order(
     blocks: Iterator[Block], again: Reread | None, is_idle: Callable[[], bool], findings: Findings
 ) -> Iterator[Block]:

@@ -48,28 +48,38 @@ def check_suffix(name: str | None, kinds: str, refused: str) -> None:
 
 
 @contextmanager
+def atomic(name: str | os.PathLike[str]) -> Iterator[Path]:
+    """A path to write a file or a bag to, which takes the place of `name` whole or not at all."""
+    path = Path(name).resolve()
+    try:
+        with tempfile.TemporaryDirectory(prefix=".toa-localizer-", dir=path.parent) as scratch:
+            yield (new := Path(scratch, path.name))
+            if new.is_file():
+                with new.open("rb") as file:
+                    os.fsync(file.fileno())  # or a loss of power could leave it empty
+            if path.is_dir() and new.is_dir():
+                path.rename(Path(scratch, f"old {path.name}"))
+            new.replace(path)
+    except OSError as error:
+        raise LocalizerError(f"{name}: cannot write it: {error.strerror or error}") from None
+
+
+@contextmanager
 def replacing(name: str | os.PathLike[str], is_result: bool = True) -> Iterator[Path]:
-    """A path to write a file or a bag to, which takes the place of `name` if all goes well.
+    """As `atomic`, for a user's output.
 
     What was there is kept under another name, unless it is just the same, or an earlier result that
     nobody has edited. Ranges are no result, as they may be the only copy of a live run.
     """
     path = Path(name).resolve()
-    try:
-        with tempfile.TemporaryDirectory(prefix=".toa-localizer-", dir=path.parent) as scratch:
-            new = Path(scratch, path.name)
-            yield new
-            if path.is_file() and new.is_file():
-                shutil.copymode(path, new)
-            if path.exists() and not _is_dispensable(path, new):
-                log.warning("%s was there already, and is kept as %s", name, set_aside(path))
-            elif path.is_dir():
-                path.rename(Path(scratch, f"old {path.name}"))
-            new.replace(path)
-            if is_result:
-                remember(path)
-    except OSError as error:
-        raise LocalizerError(f"{name}: cannot write it: {error.strerror or error}") from None
+    with atomic(name) as new:
+        yield new
+        if path.is_file() and new.is_file():
+            shutil.copymode(path, new)
+        if path.exists() and not _is_dispensable(path, new):
+            log.warning("%s was there already, and is kept as %s", name, set_aside(path))
+    if is_result:
+        remember(path)
 
 
 def set_aside(path: Path) -> str:

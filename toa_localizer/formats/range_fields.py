@@ -25,7 +25,7 @@ class RangeFields(SettingGroup):
     anchor_field: str = setting(
         "", "The field of the anchor's id; otherwise the array's index, the topic or the frame."
     )
-    range_field: str = setting("", "The field of the range.")
+    range_field: str = setting("", "The field of the range. In a table, also a list or a pattern.")
     tag_field: str = setting("", "The field of the tag's id.")
     valid_field: str = setting("", "A field that is false or 0 where the range has failed.")
     unit: str = setting(

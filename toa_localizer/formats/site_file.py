@@ -20,7 +20,7 @@ from toa_localizer.formats.tables.places import choose_coordinates, has_coordina
 from toa_localizer.formats.tables.table import Reader, Row, Table, Wanted, text_of
 from toa_localizer.formats.text.quantities import LENGTHS, UNITS, number
 from toa_localizer.formats.text.text_file import TextFile
-from toa_localizer.formats.text.yaml_file import yaml_of
+from toa_localizer.formats.text.yaml_file import parse_yaml
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.radio.site import MAX_ANCHORS, Site, points_of
 from toa_localizer.radio.site_errors import Calibration
@@ -95,7 +95,7 @@ def _read(
     with TextFile(path) as file:
         if not _is_yaml(file):
             return _table(file, kind, partial), {}
-        document = yaml_of(file)
+        document = parse_yaml(file, file.name)
     try:
         return _document(document, kind, partial, Findings(str(path)))
     except ValueError as error:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import tempfile
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -14,6 +13,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.output import atomic
 from toa_localizer.gaussians import Gaussian
 from toa_localizer.localizer.heading.prior import PastPose
 from toa_localizer.localizer.robot import Memory
@@ -74,19 +74,10 @@ def state_text(model: SiteModel, memory: Memory) -> str:
 
 def write_state(path: str, text: str) -> None:
     """Replaces the file whole or not at all, even if the power fails."""
-    target, scratch = Path(path).resolve(), ""
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        handle, scratch = tempfile.mkstemp(prefix=f".{target.name}.", dir=target.parent)
-        with open(handle, "w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(handle)
-        os.replace(scratch, target)
-    except OSError as error:
-        with suppress(OSError):
-            os.unlink(scratch)
-        raise LocalizerError(f"{path}: cannot write it: {error.strerror or error}") from None
+    with suppress(OSError):  # writing will say so
+        Path(path).resolve().parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as new:
+        new.write_text(text, encoding="utf-8")
 
 
 def read_state(path: str | os.PathLike[str], model: SiteModel) -> Memory:

@@ -4,8 +4,6 @@ import csv
 import re
 import zlib
 from collections.abc import Iterable
-from functools import lru_cache
-from io import StringIO
 from math import cos, sin
 from typing import Any, TextIO
 
@@ -22,7 +20,6 @@ _MARKS = tuple("=+-@'")  # with which a cell must not begin
 _TRIANGLE = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
 
 
-@lru_cache(maxsize=1024)
 def as_text(cell: str) -> str:
     """Keeps a spreadsheet from running the cell as a formula; our readers drop the mark again."""
     cell = "".join(c if c.isprintable() else " " for c in cell) if not cell.isprintable() else cell
@@ -40,42 +37,26 @@ class FixCsv:
     """Writes its header with the first fix. `by` adds a last column of that name."""
 
     def __init__(self, stream: TextIO, by: str = "") -> None:
-        self._stream, self._grouped = stream, bool(by) and by not in COLUMNS.split(",")
-        self._header = f"{COLUMNS},{_cell(by)}\n" if self._grouped else f"{COLUMNS}\n"
-        # The last pose and its cells. At a stop it seldom changes.
-        self._pose: tuple[Any, ...] = ()
-        self._cells = ""
+        self._writer = csv.writer(stream, lineterminator="\n")
+        self._grouped = bool(by) and by not in COLUMNS.split(",")
+        self._header = COLUMNS.split(",") + [as_text(by)] * self._grouped
 
     def write(self, fix: Fix, group: str = "") -> None:
-        if not self._pose:
-            self._stream.write(self._header)
-        place = [] if fix.position is None else fix.position.tolist()
-        spread = [] if fix.covariance is None else fix.covariance.tolist()
-        if self._pose != (pose := (place, fix.yaw, spread, fix.yaw_variance)):
-            self._pose, self._cells = pose, ",".join(_pose_cells(*pose))
-        last = f",{_cell(group)}" if self._grouped else ""
-        self._stream.write(
-            f"{fix.time:.6f},{fix.start:.6f},{_cell(fix.tag)},{self._cells},"
-            f"{fix.ranges},{fix.anchors},{_cell(fix.status)}{last}\n"
-        )
+        if self._header:
+            self._writer.writerow(self._header)
+            self._header = []
+        times = f"{fix.time:.6f}", f"{fix.start:.6f}"
+        rest = fix.ranges, fix.anchors, as_text(fix.status), *[as_text(group)] * self._grouped
+        self._writer.writerow([*times, as_text(fix.tag), *_pose_cells(fix), *rest])
 
 
-@lru_cache(maxsize=1024)
-def _cell(text: str) -> str:
-    """`text` as CSV. Only these cells go through `csv`, as no number needs quotes."""
-    if not text:  # which `csv` would quote, as it is alone in its row
-        return ""
-    csv.writer(line := StringIO(), lineterminator="").writerow([as_text(text)])
-    return line.getvalue()
-
-
-def _pose_cells(
-    place: list[float], yaw: float | None, spread: list[list[float]], yaw_variance: float | None
-) -> list[str]:
+def _pose_cells(fix: Fix) -> list[str]:
+    place = [] if fix.position is None else fix.position.tolist()
+    spread = [] if fix.covariance is None else fix.covariance.tolist()
     cells = [f"{value:.6f}" for value in place] + [""] * (3 - len(place))
-    cells.append("" if yaw is None else f"{yaw:.6f}")
+    cells.append("" if fix.yaw is None else f"{fix.yaw:.6f}")
     cells += [f"{spread[i][j]:.9g}" if j < len(place) else "" for i, j in _TRIANGLE]
-    return [*cells, "" if yaw_variance is None else f"{yaw_variance:.9g}"]
+    return [*cells, "" if fix.yaw_variance is None else f"{fix.yaw_variance:.9g}"]
 
 
 def tum_line(fix: Fix) -> str:

@@ -6,6 +6,7 @@ from itertools import count
 import numpy as np
 from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Quaternion, Vector3
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -107,13 +108,7 @@ def _ellipsoid(frame: str, number: int, fix: Fix) -> Marker:
     axes[:, 0] *= np.linalg.det(axes)
     shape = _marker(frame, "ellipsoid", number, Marker.SPHERE, 1.0, "pose")
     shape.scale.x, shape.scale.y, shape.scale.z = (2 * np.sqrt(CHI2_95[n] * abs(values))).tolist()
-    shape.pose.position, shape.pose.orientation = point(fix.position.tolist()), _quaternion(axes)
+    shape.pose.position = point(fix.position.tolist())
+    quaternion = Rotation.from_matrix(axes).as_quat().tolist()
+    shape.pose.orientation = Quaternion(**dict(zip("xyzw", quaternion)))
     return shape
-
-
-def _quaternion(R: Array) -> Quaternion:
-    """The leading eigenvector of Davenport's matrix, which has no special cases."""
-    K = np.empty((4, 4))
-    K[:3, :3], K[3, 3] = R + R.T - np.trace(R) * np.eye(3), np.trace(R)
-    K[3, :3] = K[:3, 3] = R[2, 1] - R[1, 2], R[0, 2] - R[2, 0], R[1, 0] - R[0, 1]
-    return Quaternion(**dict(zip("xyzw", np.linalg.eigh(K)[1][:, 3].tolist())))

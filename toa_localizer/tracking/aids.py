@@ -29,6 +29,7 @@ _BY_THE_SIDE = 1.0
 # The share of a fit's variance that a fit nearby does not have as well. One with no range to spare
 # cannot see a false one, and has the second share more, which falls with each spare range.
 _FRESH, _UNCHECKED = 0.3, 3.6
+_VOUCHED = 5.0  # the factor on that variance, against odometry that predicts the ranges well
 _MISLED = 0.5  # metres by which a rangefinder may have misled z before it ceased to be used
 
 
@@ -43,6 +44,7 @@ class Aids:
         self.climb = Health()  # of its z
         self._model = model
         self._has_lever_arms = has_lever_arms
+        self._is_vouched = False  # whether odometry has predicted the ranges since the last fit
 
     @property
     def is_odometry_usable(self) -> bool:
@@ -98,19 +100,28 @@ class Aids:
             self.setup.add(fit, robot)
             self.travel.scale = self.setup.scale
         fresh = fit.covariance * (_FRESH + _UNCHECKED / (1 + spare) ** 2)
+        margin = _VOUCHED if self._is_vouched else 1.0
         if robot:
             tag = robot.then(Pose(fit.lever_arm)).place
             way = abs(robot.place - (self.odometry.at(oldest) or robot).place)
-            errors = fit.covariance[XY, XY], fresh[XY, XY] + way**2 * np.eye(2)
+            errors = (
+                fit.covariance[XY, XY],
+                margin * fresh[XY, XY] + way**2 * np.eye(2),
+            )
             reading = np.array([tag.real, tag.imag])
             self.travel.add(Sighting(time, reading, fit.state[None, XY], *errors))
         if self.climb in healths:
-            self.climb.add(self._of_height(time, self.odometry.climb, fit, fresh[Z, Z]))
+            self.climb.add(self._of_height(time, self.odometry.climb, fit, margin * fresh[Z, Z]))
             self.odometry.is_level = bool(self.climb.failure)
         if (altimeter := self.altimeter) and altimeter.latest and altimeter.health in healths:
             variance = fresh[Z, Z] + altimeter.latest.noise**2
             altimeter.compare(self._of_height(time, altimeter.latest.z, fit, variance))
+        self._is_vouched = self.travel.is_trusted and self.climb.is_trusted
         return [health for health in in_use if health.failure]
+
+    def watch(self, best: Tracker | None) -> None:
+        """Takes the `best` tracker after each step. It tells walls from a move, as no fit can."""
+        self._is_vouched &= best is not None and best.filter.bears_out_its_sensor()
 
     def correct_heights(self, time: float, trackers: Sequence[Tracker], is_resting: bool) -> None:
         """Corrects the `trackers` by the altimeter, and by the odometry's z."""

@@ -129,6 +129,7 @@ class TrackManager:
         if self._new and self.tracker:
             with self._guard():
                 self._bank.weigh(self._time, self._new)
+            self._aids.watch(self.tracker)
 
     def find_heading(self) -> None:
         """Hands trackers over to odometry, once several tags or a drive show the heading.
@@ -274,7 +275,8 @@ class TrackManager:
 
     def _check_aids(self, fit: PoseEstimate | None) -> None:
         """Trackers that have used a sensor go with it, if a `fit` of the ranges alone drops it."""
-        dropped = self._aids.compare(self._time, fit, min(link.news for link in self._links))
+        oldest = min(link.news for link in self._links)
+        dropped = self._aids.compare(self._time, fit, oldest)
         if dropped and (self.uses_odometry or dropped != [self._aids.travel]):
             self._bank.keep([False] * len(self._bank.trackers))
 

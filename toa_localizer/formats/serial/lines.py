@@ -4,8 +4,6 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
-from toa_localizer.formats.text.text_file import without_colours
-
 _N = r"-?\d{1,12}(?:\.\d{1,12})?"
 _LES = re.compile(rf"(?<![\w.=])([0-9A-Fa-f]{{4}})\[({_N}),({_N}),({_N})\]=(-?\d+\.\d\d)(?!\S)")
 _LEC = re.compile(rf"\bAN\d+,([0-9A-Fa-f]{{1,4}}),({_N}),({_N}),({_N}),(-?\d+\.\d\d)(?=,|\s*$)")
@@ -21,6 +19,7 @@ _QORVO_JSON = re.compile(
     r'\{ *"Addr" *: *"(\w{1,18})" *, *"Status" *: *"(\w+)"'
     r'(?: *, *"D_cm" *: *(-?\d{1,9}) *(?=[,}]))?'
 )
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")  # of a terminal
 _UCI = re.compile(r"(# Measurement) \d+:|\b(status|mac address|distance): +(\S+)(?: (hex|cm))?")
 _REYAX = re.compile(r"\+ANCHOR_RCV= ?([^,]{1,16}),\d{1,2},.{0,12},(\d{1,9}) ?cm\b")
 _TREK = re.compile(r"T:(\d\d)(\d\d)(\d{5}):RR:(\w+):(\w+):(-?\d{1,12}):(-?\d{1,12}):")
@@ -55,7 +54,7 @@ class LineReader:
 
     def read(self, line: str) -> Reading | None:
         """None if the line is in no known format; a reading without ranges if it has no new one."""
-        line = without_colours(line)
+        line = _COLOUR.sub("", line)
         reading = next((own for device in _DEVICES if (own := device(line))), None)
         if reading is None:
             return self._qorvo_uci(line)

@@ -10,14 +10,13 @@ from toa_localizer.formats.text.times import Clock
 from toa_localizer.formats.timing import RoundCounter
 
 BANNER_LINES = 250  # that may come before a device's first range
-_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 _CLOCK = r"(?<![\w:])\d\d?:\d\d:\d\d(?:[.,]\d+)?(?![\d.]|:\w)"
 _PREFIX = 100  # characters of a line in which its stamp may be
-# As Tera Term writes it: [Sun Mar 31 14:05:09.512 2024]
-_SPELLED = re.compile(rf"({_MONTHS.replace(' ', '|')}) +(\d\d?) ({_CLOCK}) (\d{{4}})[\]: ]")
-# A date and a time, or a time of day; seconds since 1970, as in a ROS log; or a leading number.
+# A date and a time, also as Tera Term spells them, or a time of day; seconds since 1970, as in a
+# ROS log; or a leading number.
 _STAMP = re.compile(
     r"(\d{4}-\d\d-\d\d[ T_]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[-+]\d\d:\d\d)?)"
+    rf"|([A-Z][a-z][a-z] +\d\d? {_CLOCK} \d{{4}})[\]: ]"
     rf"|({_CLOCK}(?: [AP]M)?)"
     r"|(?:^|\[)(\d{10}(?:\.\d+|\d{3}|\d{9})?)[\]: ,;\t]"
     r"|^\[? *(\d+\.\d+)[\]: ,;\t]"
@@ -61,7 +60,5 @@ def read_serial_log(file: TextFile, rounds: RoundCounter, findings: Findings) ->
 
 
 def _stamp_of(line: str) -> str:
-    if match := _SPELLED.search(line, 0, _PREFIX):
-        return f"{match[4]}-{_MONTHS.index(match[1]) // 4 + 1}-{match[2]} {match[3]}"
     match = _STAMP.search(line, 0, _PREFIX)
     return match[match.lastindex or 0] if match else ""

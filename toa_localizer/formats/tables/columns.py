@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from unicodedata import normalize
 
 from toa_localizer.formats.text.quantities import UNITS
 
@@ -20,7 +21,8 @@ _NAMES = {
     "range": "range | distance dist measuredrange measureddistance abstand entfernung"
     " | ranges distances measurement d r | dis disarr dists",
     "reference": "reference | referenceid referenceanchor ref refid refanchor",
-    "difference": "difference | tdoa tdoameas rangedifference distancedifference timedifference",
+    "difference": "difference | tdoa tdoameas rangedifference distancedifference timedifference"
+    " | distancediff",
     "arrival": "arrival | toa timeofarrival arrivaltime",
     "variance": "variance var rangevariance",
     "sigma": "sigma std stddev rangestd",
@@ -28,8 +30,8 @@ _NAMES = {
     "unit": "unit units einheit",
     "frame": "frameid",
     "point": "point | pointid stop location | position label name id",
-    "x": "x | posx positionx xpos xcoord px tx east easting translationx",
-    "y": "y | posy positiony ypos ycoord py ty north northing translationy",
+    "x": "x | posx positionx xpos xcoord px tx east easting translationx | e",
+    "y": "y | posy positiony ypos ycoord py ty north northing translationy | n",
     "z": "z | posz positionz zpos zcoord pz tz height altitude elevation up translationz"
     " | alt elev h höhe hoehe hohe mountingheight",
     "latitude": "lat latitude",
@@ -113,16 +115,23 @@ class Column:
 
     def is_titled(self, name: str) -> bool:
         """Whether `name` is the column's whole name, with or without its unit."""
-        return key_of(name) in (self.key, key_of(self.title))
+        return "*" not in name and key_of(name) in (self.key, key_of(self.title))
 
     def is_named(self, name: str) -> bool:
-        """Whether the user may mean this column by `name`, which may be such as `nodes[].dis`."""
+        """Whether the user may mean this column by `name`, which may be such as `nodes[].dis`.
+
+        It may also be a list of names with commas, or a pattern such as `range_*`.
+        """
+        if "," in name or "*" in name:
+            patterns = (re.escape(part.strip()).replace(r"\*", ".*") for part in name.split(","))
+            titles = self.name, self.title
+            return any(re.fullmatch(p, title, re.IGNORECASE) for p in patterns for title in titles)
         tails = (key_of("".join(self.words[k:])) for k in range(len(self.words)))
         return self.is_titled(name) or key_of(name) in tails
 
 
 def key_of(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+    return re.sub(r"[\W_]", "", normalize("NFKC", name).lower())
 
 
 def candidates(columns: Iterable[Column], role: str) -> list[Column]:

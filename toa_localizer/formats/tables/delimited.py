@@ -77,6 +77,10 @@ class DelimitedTable(Table):
             row.pop()
         if len(row) != self._width and self._from_rostopic:
             self._lengthen_array(len(row))
+        if len(row) == 1 < self._width and len(row[0].split()) == self._width:
+            return ValueError(
+                f"its cells are not separated by {SEPARATORS[self._header.separator]}"
+            )
         if len(row) > self._width or (len(row) < self._width and self._would_shift()):
             hint = ": do the numbers have decimal commas?" * (self._header.separator == ",")
             return ValueError(f"{len(row)} cells under {self._width} column names{hint}")
@@ -125,7 +129,7 @@ class DelimitedTable(Table):
 
     def _from(self, line: int) -> list[Line]:
         """A sample of the present block's lines, from that `line` on."""
-        first, texts, _ = self._lines
+        first, texts, *_ = self._lines
         numbered = enumerate(texts[line - first : line - first + 2 * SAMPLE], line)
         return list(islice((own for own in numbered if own[1].strip(" \t,;")), SAMPLE))
 

@@ -3,13 +3,14 @@
 import json
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import Findings
 from toa_localizer.formats.tables.columns import Column, stands_for
 from toa_localizer.formats.tables.table import SAMPLE, Row, Table, Wanted
+from toa_localizer.formats.text.pipe import CHUNK
 from toa_localizer.formats.text.text_file import JSON_START, Line, Lines, TextFile
 from toa_localizer.formats.text.yaml_file import MAX_YAML_SIZE, parse_yaml
 
@@ -18,21 +19,24 @@ _DEEPEST, _WIDEST = 8, 4096
 # A list of more objects than this holds the records, and is no array within one.
 _LONGEST_ARRAY = 64
 _YAML_LINE = re.compile(r"\s*(- )?\w+:( |$)|\s*- |---\s*$")
-_JSON_MARKS = re.compile(r'"(?:[^"\\]|\\.)*(?:"|$)|[{}]')
-_COMMENT, _LAST_COMMA = re.compile(r"\s*(//|#)"), re.compile(r"(?<![,\s])\s*,[,\s]*(?=[]}])")
+_BETWEEN = re.compile(r"[\s,\[\]]*")  # the records of a list, or of lines
+# Numbers stay text, so that an id keeps its spelling and a stamp its digits.
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+
+_END = Lines(0, [])
+
 Record = dict[str, str]
-Parser = Callable[[Line], Iterator[Any]]  # gives the documents that end in a line, or ValueErrors
+# Gives the documents that end in a block, or errors, each with its line. An empty block is the end.
+Parser = Callable[[Lines], Iterator[tuple[int, Any]]]
 
 
 def document_table(
     file: TextFile, wanted: Wanted, findings: Findings | None
 ) -> "DocumentTable | None":
     """The table, if the file starts like one of these."""
-    texts = [text for _, text in file.head(SAMPLE) if not _COMMENT.match(text)]
-    whole = [text for text in texts if JSON_START.match(text) and text.rstrip(", ")[-1] == "}"]
-    if whole and len(whole) >= max(len(texts) / 2, 2) and "[" not in texts[0].lstrip()[:1]:
-        return DocumentTable(file, wanted, findings, "JSON lines", lambda: _json_line)
-    if JSON_START.match("".join(texts[:3])):
+    texts = [text for _, text in file.head(SAMPLE) if not text.startswith("#")]
+    starts = sum(bool(JSON_START.match(text)) for text in texts)
+    if JSON_START.match("".join(texts[:3])) or starts >= max(len(texts) / 2, 2):
         return DocumentTable(file, wanted, findings, "JSON", _JsonStream)
     has_message = "---" in map(str.strip, texts) or len(texts) == SAMPLE
     if has_message and sum(bool(_YAML_LINE.match(text)) for text in texts) >= 0.9 * len(texts) > 1:
@@ -54,32 +58,27 @@ class DocumentTable(Table):
         super().__init__(file, wanted, findings)
         self.findings.format, self.is_export, self.line = kind, parser is _YamlStream, 1
         self._parse, self._titles = parser(), dict[str, None]()
-        records: list[Record] = []
-        parse, seen = parser(), 0
-        while len(records) < SAMPLE and (lines := file.head(seen + SAMPLE)[seen:]):
-            seen += len(lines)
-            found = (own for line in lines for own in parse(line) if isinstance(own, dict))
-            records += islice((own for document in found for own in _records(document)), SAMPLE)
-            if not records and seen > 40 * SAMPLE and parser is not _JsonStream:
-                break
+        parse, ahead = parser(), islice(file.blocks_ahead(), 1 + MAX_OBJECT // CHUNK)
+        found = (document for lines in chain(ahead, [_END]) for _, document in parse(lines))
+        documents = (document for document in found if isinstance(document, dict))
+        records = list(islice(chain.from_iterable(map(_records, documents)), SAMPLE))
         for record in records:
             self._widen(record)
         self.sample = [self._row(record) for record in records]
 
     def _rows(self, lines: Lines) -> Iterator[Row | ValueError]:
-        for line in enumerate(lines.texts, lines.first):
-            for document in self._parse(line):
-                self.line = line[0]
-                if not isinstance(document, dict):
-                    yield ValueError(str(document)[:100])
-                    continue
-                for record in _records(document):
-                    if self._widen(record):
-                        self.sample = [*self.sample[-SAMPLE:], self._row(record)]
-                    yield self._row(record)
+        for line, document in self._parse(lines):
+            self.line = line
+            if not isinstance(document, dict):
+                yield ValueError(str(document)[:100])
+                continue
+            for record in _records(document):
+                if self._widen(record):
+                    self.sample = [*self.sample[-SAMPLE:], self._row(record)]
+                yield self._row(record)
 
-    def _left_over(self) -> str:
-        return "the last record is cut short" * getattr(self._parse, "is_within", False)
+    def _blocks(self) -> Iterator[Lines]:
+        return chain(self.file.blocks(), [_END])
 
     def _widen(self, record: Record) -> bool:
         count = len(self._titles)
@@ -150,70 +149,54 @@ def _flat(document: dict[str, Any]) -> Record:
     return record
 
 
-def _decoded(text: str) -> Any:
-    """Numbers stay text, so that an id keeps its spelling and a stamp its digits."""
-    try:
-        return json.loads(text, parse_int=str, parse_float=str, parse_constant=str, strict=False)
-    except (ValueError, RecursionError) as error:
-        if (mended := _LAST_COMMA.sub("", text)) != text:
-            return _decoded(mended)
-        return ValueError(f"not valid JSON: {getattr(error, 'msg', 'nested too deeply')}")
-
-
-def _json_line(line: Line) -> Iterator[Any]:
-    if (text := line[1].strip(" \t,")) and not _COMMENT.match(text):
-        yield _decoded(text)
-
-
 class _JsonStream:
     """The outermost objects, wherever their lines break, and whether or not a list holds them."""
 
     def __init__(self) -> None:
-        self._pieces: list[str] = []
-        self._depth, self._size, self._open = 0, 0, ""
+        self._text, self._line = "", 1  # what is left over, and where it begins
+        self._wanted = 0  # so long must it be for another try
+        self._indent = ""  # of the last whole object
 
-    @property
-    def is_within(self) -> bool:
-        return self._depth > 0
-
-    def __call__(self, line: Line) -> Iterator[Any]:
-        if not self._open and _COMMENT.match(line[1]):
-            return
-        text, start, self._open = self._open + line[1], 0, ""
-        for mark in _JSON_MARKS.finditer(text):
-            if mark[0] == "{":
-                start, self._depth = start if self._depth else mark.start(), self._depth + 1
-            elif mark[0] == "}" and self._depth:
-                self._depth -= 1
-                if not self._depth:
-                    yield _decoded("".join([*self._pieces, text[start : mark.end()]]))
-                    self._pieces, self._size = [], 0
-            elif (
-                mark.end() == len(text) > len(mark[0]) + _WIDEST
-            ):  # a piece may end within a string
-                text, self._open = text[: mark.start()], mark[0]
-        if self._depth:
-            self._pieces.append(text[start:])
-            self._size += len(text)
-        if self._size > MAX_OBJECT:
+    def __call__(self, lines: Lines) -> Iterator[tuple[int, Any]]:
+        end_of_line = "\n" if lines.texts and not lines.is_open else ""
+        text = self._text = self._text + "\n".join(lines.texts) + end_of_line
+        if len(text) > MAX_OBJECT:
             limit = f"one JSON object is larger than the limit of {MAX_OBJECT} characters"
             raise LocalizerError(f"{limit}: save its records as a list, or one a line")
+        if lines.texts and len(text) < self._wanted:
+            return
+        done = 0
+        while (start := _BETWEEN.match(text, done).end()) < len(text):  # type: ignore[union-attr]
+            try:
+                document, end = _DECODER.raw_decode(text, start)
+                before = text[max(start - _DEEPEST, 0) : start].rpartition("\n")[2]
+                self._indent = before if before.isspace() else ""
+            except (ValueError, RecursionError) as error:
+                is_cut = getattr(error, "pos", 0) >= len(text) - 1 or lines.is_open
+                if is_cut and lines.texts:
+                    break
+                problem = getattr(error, "msg", "nested too deeply")
+                document = ValueError("it is cut short" if is_cut else f"not valid JSON: {problem}")
+                end = text.find(f"\n{self._indent}{{", start) + 1 or len(text)
+            yield self._line + text.count("\n", done, start), document
+            self._line, done = self._line + text.count("\n", done, end), end
+        self._text = text[done:]
+        self._wanted = 2 * len(self._text) if len(self._text) > CHUNK else 0
 
 
 class _YamlStream:
     def __init__(self) -> None:
         self._lines: list[Line] = []
 
-    @property
-    def is_within(self) -> bool:
-        return bool(self._lines)
-
-    def __call__(self, line: Line) -> Iterator[Any]:
-        if line[1].strip() == "---" or len(self._lines) > MAX_YAML_SIZE // 100:
-            lines, self._lines = self._lines, []
-            try:
-                yield from [parse_yaml(lines, "the message's")] if lines else ()
-            except LocalizerError as error:
-                yield error
-        elif line[1].strip():
-            self._lines.append((len(self._lines) + 1, line[1]))
+    def __call__(self, lines: Lines) -> Iterator[tuple[int, Any]]:
+        if self._lines and not lines.texts:
+            yield self._lines[-1][0], ValueError("it is cut short")
+        for line, text in enumerate(lines.texts, lines.first):
+            if text.strip() == "---" or len(self._lines) > MAX_YAML_SIZE // 100:
+                message, self._lines = self._lines, []
+                try:
+                    yield from [(line, parse_yaml(message, "the message's"))] if message else ()
+                except LocalizerError as error:
+                    yield line, error
+            elif text.strip():
+                self._lines.append((line, text))

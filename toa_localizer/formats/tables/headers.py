@@ -35,6 +35,10 @@ def headers(lines: Sequence[Line], within: int = _TITLE_LINES) -> Iterator[Heade
             # Anchors may be numbered, so whole numbers can be names.
             if _is_row(titles, numeric) and not all(own.isdecimal() for own in titles if own):
                 continue
+            # A line with numbers in it that is longer than all rows is a record of another kind.
+            longest = max((len(row) for _, row in rows), default=len(titles))
+            if any(map(is_numeric, titles)) and any(titles[longest:]):
+                continue
             first = (n for n, row in rows if _is_row(row, numeric) and _fits(row, titles))
             below = takewhile(lambda own: not names_again(own[1], titles), lines[k + 1 :])  # noqa: B023
             yield Header(line, separator, titles, list(below), next(first, inf))

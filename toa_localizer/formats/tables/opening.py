@@ -32,7 +32,8 @@ def open_table(file: TextFile, wanted: Wanted, findings: Findings | None = None)
     if not fits:
         found = f"the fields {table.titles()}" if table.columns else "no whole record"
         table.findings.passed_over = [column.title for column in table.columns]
-        raise LocalizerError(f"{file.name}: found {found}; they should be like {wanted.example}")
+        advice = wanted.advice(table) or f"they should be like {wanted.example}"
+        raise LocalizerError(f"{file.name}: found {found}; {advice}")
     return table
 
 
@@ -95,18 +96,27 @@ def _turn_to_its_sheet(file: TextFile, wanted: Wanted) -> None:
 
 
 def _not_known(file: TextFile, wanted: Wanted) -> str:
-    if not (lines := file.head(10)):
+    if not (lines := file.head(SAMPLE)):
         return f"{file.name} is empty"
     line, text = lines[0]
     cells = re.split(r"[,;|\s]+", text.strip())
-    if is_echo(lines) and "range" in wanted.options:
+    if re.match(r"FMT, *\d+, *\d+,", text):
+        command = "mavlogdump.py --format csv --types BCN"
+        problem = f"it is an ArduPilot log: make a table of it, as with `{command}`"
+    elif is_echo(lines) and "range" in wanted.options:
         problem = (
             "`ros2 topic echo --csv` names no fields, and this type is not known: record a bag,"
         )
         problem += " or number its columns, as in --anchor-field 4 --range-field 5"
     elif len(cells) > 1 and any(map(is_numeric, cells)) and not re.search(r"[^\W\d]{3}", text):
-        problem = f"the columns have no names: add a first line such as {wanted.example}"
+        separator = next((mark for mark in ";\t|," if mark in text), " ")
+        names = re.split(r",? or |;", wanted.example)[0].replace(",", separator)
+        problem = f"the columns have no names: add a first line such as {names}"
     else:
         problem = f"the format is not known, as no column names fit in {text[:60]!r} or below it:"
         problem += f" they should be like {wanted.example}"
+        shaped = [header for header in headers(lines) if header.first_row < inf]
+        header = min(shaped, key=lambda header: (header.first_row, -header.line), default=None)
+        if header and (advice := wanted.advice(DelimitedTable(file, header, wanted, None))):
+            line, problem = header.line, advice
     return f"{file.name} line {line}: {problem}"

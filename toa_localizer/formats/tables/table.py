@@ -11,6 +11,7 @@ from toa_localizer.formats.records import Findings, Skipped
 from toa_localizer.formats.tables.columns import Column, candidates
 from toa_localizer.formats.text.quantities import LENGTHS, MISSING, UNITS, AmbiguousError, number
 from toa_localizer.formats.text.text_file import Lines, TextFile
+from toa_localizer.formats.text.times import SECONDS
 
 SAMPLE = 250  # lines or records
 # Reading is given up once so many more rows are bad than good.
@@ -20,7 +21,7 @@ Row = list[str]
 Numbers = Callable[[Row], float]
 # A number, a time or a list, perhaps with a unit.
 _NUMERIC = re.compile(
-    r"""['"=\s]*([-+]?[.,]?\d[-+\d.,:/' TZeE]*([^\W\d]{1,3}|%)?|(array)?[\[({].*\d.*)"?\s*"""
+    r"""['"=\s]*([-+\u2212]?[.,]?\d[-+\d.,:/'\sTZeE]*([^\W\d]{1,3}|%)?|(array)?[\[({].*\d.*)"?\s*"""
 )
 
 
@@ -34,6 +35,7 @@ class Wanted(NamedTuple):
     example: str  # of its columns
     options: Mapping[str, str] = {}  # that name a column, by its role
     by_number: bool = False  # whether the user has named one by its number
+    advice: Callable[["Table"], str] = lambda table: ""  # for a table that is not of this kind
 
 
 class Reader(NamedTuple):
@@ -66,11 +68,17 @@ class Table(ABC):
         """
         reader, columns, start = plan(), self.columns, self.line
         skipped, good = Skipped(self.file.name, "rows"), 0
-        for lines in self.file.blocks():
+        fault: LocalizerError | None = None
+        for lines in self._blocks():
             self._begin(lines)
             if self.columns is not columns and self.sample:
                 reader, columns = plan(), self.columns
-            if self.columns is columns and reader.many and (cells := self._plain(lines)):
+            if (
+                self.columns is columns
+                and reader.many
+                and not fault
+                and (cells := self._plain(lines))
+            ):
                 try:
                     records = reader.many(cells)
                 except ValueError:
@@ -81,6 +89,9 @@ class Table(ABC):
                     continue
             records = []
             for row in self._rows(lines):
+                if fault:
+                    yield records
+                    raise fault
                 if self.columns is not columns:
                     reader, columns = plan(), self.columns
                 try:
@@ -91,17 +102,18 @@ class Table(ABC):
                 except ValueError as error:
                     if self._takes_as_header():
                         continue
-                    if strict or isinstance(error, AmbiguousError):
+                    may_be_cut = good and not self.file.is_live
+                    if strict or (isinstance(error, AmbiguousError) and not may_be_cut):
                         yield records
                         raise self.error(error) from None
+                    if isinstance(error, AmbiguousError):  # unless it is a last row, and cut short
+                        fault = self.error(error)
                     skipped.add(f"line {self.line}: {error}")
                     if skipped.count > _HOPELESS + good:
                         break
             if skipped.count > _HOPELESS + good:
                 break
             yield records
-        if skipped.count <= good and (problem := self._left_over()):
-            self.findings.say(problem)
         if skipped.count > good:
             self.line = start
             raise self.error(f"most rows under this header cannot be read, such as {skipped.first}")
@@ -212,9 +224,8 @@ class Table(ABC):
         """The cells of each column, if all the `lines` are rows that need no care."""
         return None
 
-    def _left_over(self) -> str:
-        """What is wrong with the file's end, if anything."""
-        return ""
+    def _blocks(self) -> Iterator[Lines]:
+        return self.file.blocks()
 
     def _takes_as_header(self) -> bool:
         """Whether the row that was given last names new columns, which then apply."""
@@ -222,7 +233,7 @@ class Table(ABC):
 
 
 def is_numeric(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell[:200]))
+    return bool(_NUMERIC.fullmatch(cell[:200]) or SECONDS.search(cell[:200]))
 
 
 def is_word(cell: str) -> bool:

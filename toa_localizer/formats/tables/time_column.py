@@ -9,7 +9,7 @@ from typing import NamedTuple
 from toa_localizer.formats.tables.columns import Column, candidates
 from toa_localizer.formats.tables.table import Numbers, Row, Table
 from toa_localizer.formats.text.quantities import DURATIONS
-from toa_localizer.formats.text.times import Clock, likely_unit
+from toa_localizer.formats.text.times import SECONDS, Clock, likely_unit
 from toa_localizer.formats.timing import Timing
 
 _TIMELIKE = re.compile(
@@ -37,8 +37,8 @@ class TimeColumn:
         self._table, self._timing, self._of_a_sensor = table, timing, of_a_sensor
         self._clocks: dict[str, Clock] = {}
 
-    def find(self, whole: str = "") -> Times | None:
-        """From one column or two; None if there is none. `whole` is the unit of whole numbers."""
+    def find(self, usual: str = "") -> Times | None:
+        """From one column or two; None if there is none. The device has a `usual` unit."""
         table, named = self._table, self._timing.time_field
         found: Sequence[Column | None] = candidates(table.columns, "time")
         is_there = len(found) != 1 and any(own.is_named(named) for own in table.columns)
@@ -49,13 +49,18 @@ class TimeColumn:
         column = time or date or self._guessed()
         if column is None:
             return None
+        if self._timing.rate and not (named or self._of_a_sensor or self._is_readable(column)):
+            table.findings.say(f"column {column.title!r} holds no times, so --rate gives them")
+            return None
         if column.title not in self._clocks:
             guessed = column not in (time, date)
-            self._clocks[column.title] = Clock(self._unit(column, guessed, whole), table.mark)
+            self._clocks[column.title] = Clock(self._unit(column, guessed, usual), table.mark)
         clock, i = self._clocks[column.title], column.index
         table.findings.used["time"] = f"{column.title}, {self._described(column, clock.unit)}"
         if time and date and date != time:
-            return Times(lambda r: clock.read(f"{r[date.index]} {r[i]}" if ":" in r[i] else r[i]))
+            return Times(
+                lambda r: clock.read(f"{r[date.index]} {r[i]}" if SECONDS.search(r[i]) else r[i])
+            )
         if fraction:
             nanoseconds = table.numbers(fraction, DURATIONS, "ns")
 
@@ -86,18 +91,25 @@ class TimeColumn:
                 return table.only([column], "time")
         return None
 
-    def _advances(self, column: Column) -> bool:
-        clock, cells, times = Clock("", self._table.mark), self._table.cells(column), []
-        for cell in cells:
+    def _is_readable(self, column: Column) -> bool:
+        return 2 * len(self._times(column)) >= len(self._table.cells(column))
+
+    def _times(self, column: Column) -> list[float]:
+        clock, times = Clock("", self._table.mark), []
+        for cell in self._table.cells(column):
             with suppress(ValueError):
                 times.append(clock.read(cell))
+        return times
+
+    def _advances(self, column: Column) -> bool:
+        cells, times = self._table.cells(column), self._times(column)
         signs = [b > a for a, b in pairwise(times) if a != b]
         steady = signs and not 0.2 < sum(signs) / len(signs) < 0.8
         return 2 * len(times) > len(cells) and bool(
             steady or (self._table.file.is_live and not signs)
         )
 
-    def _unit(self, column: Column, guessed: bool, whole: str) -> str:
+    def _unit(self, column: Column, guessed: bool, usual: str) -> str:
         """Days are certain. Milliseconds are only named, unless the column is a guess anyway."""
         table, given = self._table, self._timing.time_unit
         if self._of_a_sensor and (column.unit or not likely_unit(table.values(column))):
@@ -107,8 +119,10 @@ class TimeColumn:
         table.check_unit(column, DURATIONS)
         if given and column.unit not in ("", given):
             raise table.error(f"column {column.title!r} is not in {given}, the unit that was given")
-        if whole and not (given or column.unit) and (values := table.values(column)):
-            given = whole * all(value.is_integer() and value < 2**32 for value in values)
+        if usual and not (given or column.unit) and (values := table.values(column)):
+            is_counter = all(value.is_integer() and value < 2**32 for value in values)
+            steps = sorted(abs(later - earlier) for earlier, later in pairwise(values))
+            given = usual if is_counter or (steps and steps[len(steps) // 2] >= 1) else ""
         likely = "" if given or column.unit else likely_unit(table.values(column))
         if not likely:
             return given or column.unit

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from math import nan, pi
+from unicodedata import normalize
 
 LENGTHS = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "dm": 10.0, "ft": 1 / 0.3048, "in": 1 / 0.0254}
 DURATIONS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "days": 1 / 86400}
@@ -52,7 +53,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
     """The mark that `cells` show to be the decimal one: ".", ",", or "" if they leave it open."""
     marks = {
         mark
-        for cell in map(str.strip, cells)
+        for cell in (cell.strip().lstrip("\N{MINUS SIGN}") for cell in cells)
         for mark in ".,"
         if _DECIMAL[mark].fullmatch(cell) and not _GROUPED[mark].fullmatch(cell)
     }
@@ -64,7 +65,14 @@ def number(cell: str, mark: str = "", units: dict[str, float] = LENGTHS, unit: s
 
     `mark` is the file's decimal mark and `unit` the column's, where known.
     """
-    text = cell.strip().lstrip("'=").strip('"').lower()
+    text = (
+        normalize("NFKC", cell)
+        .replace("\N{MINUS SIGN}", "-")
+        .strip()
+        .lstrip("'=")
+        .strip('"')
+        .lower()
+    )
     if text in MISSING:
         return nan
     match = _NUMBER.fullmatch(text) if len(text) < 64 else None

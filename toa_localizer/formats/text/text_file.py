@@ -11,7 +11,10 @@ import zlib
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from itertools import count
 from typing import Any, NamedTuple
+
+from bs4 import UnicodeDammit
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.records import log
@@ -20,23 +23,12 @@ from toa_localizer.formats.text.workbook import MAGIC, read_sheets, split_sheet
 
 MAX_LINE = 100_000  # characters
 _ROWS = 2000  # of a sheet, in one block
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_LEGACY = re.compile("[\udc80-\udcff]")
-# Bytes that are not UTF-8, full-width forms, look-alikes, and characters that nobody sees.
-_PLAIN: dict[int, str] = {
-    **{0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)},
-    **{0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)},
-    **dict.fromkeys([0xA0, 0xDCA0, 0x202F, 0x3000], " "),
-    **dict.fromkeys([0, 0x1A, 0x200B, 0xFEFF], ""),
-    0x2212: "-",
-}
-_ODD = ("\0", "\x1a", "\x1b", "```")  # what even ASCII text has to be cleaned of
+_SNIFFED = 8192  # bytes that show the encoding
+# A file is binary if control characters are more than this share of its start. A loss of power
+# leaves runs of NULs in text too.
+_BINARY, _CONTROL, _PADDING = 0.1, re.compile("[\0-\b\x0e-\x19\x1c-\x1f]"), re.compile("\0{16,}")
+# What that and the joining of files leave in a text: NULs, DOS's end marks and byte-order marks.
+_LITTER = re.compile("[\0\x1a\ufeff]")
 JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"')
 # Seconds. A pipe that is silent for so long has nothing more for now, or if it is urgent, so long.
 _MOMENT, _INSTANT = 0.01, 0.001
@@ -49,6 +41,7 @@ class Lines(NamedTuple):
     first: int  # the number of the first
     texts: list[str]
     arrival: float = 0.0
+    is_open: bool = False  # whether the last goes on in the next block
 
 
 class TextFile:
@@ -107,6 +100,13 @@ class TextFile:
             pass
         return self._head[:count]
 
+    def blocks_ahead(self) -> Iterator[Lines]:
+        """The first blocks, for as long as they are asked for. Iteration still starts with them."""
+        for index in count():
+            if index == len(self._held) and (self.is_live or not self.wait()):
+                return
+            yield self._held[index]
+
     def wait(self) -> bool:
         """Adds the next lines to the head, unless the file has ended."""
         if lines := next(self._blocks, None):
@@ -134,27 +134,23 @@ class TextFile:
         return self._stack.enter_context(open(path, "rb"))
 
     def _read(self) -> Iterator[Lines]:
-        number, rest, in_pieces, warned = 1, "", False, False
-        for count, text in enumerate(self._texts()):
-            text = rest + text
-            *texts, rest = text.split("\n")
-            in_pieces |= self._recording and not count and bool(JSON_START.match(text))
-            if in_pieces and len(rest) > MAX_LINE:
+        number, rest, is_json = 1, "", None
+        for text in self._texts():
+            if not text.isascii() or "\0" in text or "\x1a" in text:
+                text = _LITTER.sub("", text)
+            if is_json is None and text.strip():
+                is_json = self._recording and bool(JSON_START.match(text))
+            *texts, rest = (rest + text).split("\n")
+            is_open = bool(is_json) and len(rest) > MAX_LINE
+            if is_open:
                 texts, rest = [*texts, rest], ""
-            elif not in_pieces and len(text) > MAX_LINE:
-                for k in (k for k, own in enumerate([*texts, rest]) if len(own) > MAX_LINE):
-                    limit = f"longer than the limit of {MAX_LINE} characters"
-                    raise LocalizerError(f"{self.name} line {number + k}: {limit}")
-            if not text.isascii() or any(odd in text for odd in _ODD):
-                legacy = (k for k, own in enumerate(texts, number) if _LEGACY.search(own))
-                if not warned and (line := next(legacy, 0)):
-                    log.warning("%s line %d: not UTF-8; read as Windows-1252", self.name, line)
-                    warned = True
-                texts = [without_colours(own).translate(_PLAIN) for own in texts]
-                texts = ["" if own.startswith("```") else own for own in texts]
+            elif texts and len(texts[0]) > MAX_LINE and not is_json:  # no other can be so long
+                limit = f"is longer than the limit of {MAX_LINE} characters"
+                log.warning("%s line %d %s, and is skipped", self.name, number, limit)
+                texts[0] = ""
             if texts:
-                yield Lines(number, texts, self.pipe.arrival if self.pipe else 0.0)
-            number += len(texts)
+                yield Lines(number, texts, self.pipe.arrival if self.pipe else 0.0, is_open)
+            number, rest = number + len(texts) - is_open, rest[: MAX_LINE + 1]
 
     def _texts(self) -> Iterator[str]:
         """The decoded chunks. The last line is ended, unless it may have been cut."""
@@ -186,16 +182,11 @@ class TextFile:
         stream = self._raw
         if stream.peek(2).startswith(b"\x1f\x8b"):
             stream = gzip.GzipFile(fileobj=stream)
-        start = stream.peek(64)[:64]
-        encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "")
-        for first, name in enumerate(("utf-16-be", "utf-16-le")):
-            zeros, others = start[first::2].count(0), start[1 - first :: 2].count(0)
-            if not encoding and 4 * zeros > len(start) and not others:
-                encoding = name
-        errors = "replace" if encoding else "surrogateescape"
-        decoder = codecs.getincrementaldecoder(encoding or "utf-8-sig")(errors)
+        start = stream.peek(_SNIFFED)[:_SNIFFED].rstrip(bytes(range(128, 256)))  # whole characters
+        sniffed = UnicodeDammit(start, user_encodings=["utf-8", "windows-1252"])
+        text = _PADDING.sub("", sniffed.unicode_markup or "")
+        if not self.pipe and len(_CONTROL.findall(text)) > _BINARY * len(text):
+            advice = "decode it to a table, or if it is text, save it as UTF-8"
+            raise LocalizerError(f"{self.name} is a binary file of no known format: {advice}")
+        decoder = codecs.getincrementaldecoder(sniffed.original_encoding or "utf-8")("replace")
         return stream, io.IncrementalNewlineDecoder(decoder, translate=True)
-
-
-def without_colours(line: str) -> str:
-    return _COLOUR.sub("", line) if "\x1b" in line else line

@@ -2,10 +2,12 @@
 
 import re
 from datetime import datetime, timezone
+from functools import lru_cache
 from math import isfinite
 from statistics import median
 
 import numpy as np
+from dateutil import parser
 
 from toa_localizer.formats.text.quantities import DURATIONS, AmbiguousError, number
 
@@ -16,10 +18,12 @@ _LATEST = 1e11
 _SPREADSHEET_DAYS, _DAYS_TO_1970 = (20_000, 80_000), 25_569
 # No radio fills so many rows at steps below so many seconds, nor takes so long between two times.
 _ROWS, _SHORTEST_STEP, _LONGEST_STEP = 20, 2e-5, 5.0
-_DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:,? +|[T_]|$)")
-_CLOCK = re.compile(
-    r"(?:(\d\d?):)?(\d\d?):(\d\d?(?:[.,]\d+)?) ?([AP]M)? ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
+# The seconds of a time of day, after its hours and minutes. Some write it with dashes.
+SECONDS = re.compile(
+    r"(?<![\d:+])(\d\d?)(?::(\d\d?):|-(\d\d)-(?=\d\d(?:[.,]\d+)?$))(\d\d?(?:[.,]\d+)?)"
 )
+_MINUTES = re.compile(r"(\d\d?):(\d\d[.,]\d+)")  # all that a spreadsheet may keep of a time
+_NO_DATE = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
 class Clock:
@@ -54,8 +58,8 @@ class Clock:
                 raise ValueError
             seconds = float(cell) / DURATIONS.get(self.unit, 1.0)
         except ValueError:
-            if ":" in cell or _DATE.match(cell.strip()):
-                return self._calendar(cell.strip().lstrip("'").upper())
+            if ":" in cell or SECONDS.search(cell.strip()):
+                return self._calendar(cell.strip().lstrip("'"))
             seconds = number(cell, self._mark, DURATIONS, self.unit)
         if not isfinite(seconds):
             raise ValueError(f"{cell[:40]!r} is not a time")
@@ -71,20 +75,15 @@ class Clock:
         return seconds + self._days * _DAY
 
     def _calendar(self, text: str) -> float:
-        date = _DATE.match(text)
-        clock = _CLOCK.fullmatch(text, date.end() if date else 0)
-        if clock is None:
-            raise ValueError(
-                f"{text[:40]!r} is not a time: write seconds, or 2024-03-31 14:05:09.5"
-            )
-        hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups()
-        if hours is None and (date or half or seconds.isdigit()):
-            raise AmbiguousError(f"{text!r} has no seconds or no hours: write 14:05:09.5")
-        hour = int(hours or 0) % 12 + 12 * (half == "PM") if half else int(hours or 0)
-        time = 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", "."))
-        if sign:
-            time -= int(sign + "1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
-        return _midnight(date) + time if date else self.of_day(time)
+        if match := _MINUTES.fullmatch(text):
+            return self.of_day(60 * int(match[1]) + float(match[2].replace(",", ".")))
+        if not (match := SECONDS.search(text)):
+            kind = AmbiguousError if re.search(r"\d:\d\d( ?[AaPp][Mm])?$", text) else ValueError
+            raise kind(f"{text[:40]!r} has no seconds or no hours: write 14:05:09.5")
+        date, rest = text[: match.start()].rstrip("_T, "), text[match.end() :]
+        minute = _minute(f"{date} {match[1]}:{match[2] or match[3]}:00{rest}"[:80].strip())
+        seconds = minute + float(match[4].replace(",", "."))
+        return seconds if date else self.of_day(seconds)
 
 
 def likely_unit(times: list[float]) -> str:
@@ -105,14 +104,22 @@ def likely_unit(times: list[float]) -> str:
     return "ms" if step < 1000 * least else "us"
 
 
-def _midnight(date: re.Match[str]) -> float:
-    first, middle, last = int(date[1]), int(date[3]), int(date[4])
-    if len(date[1]) == 4:
-        year, month, day = first, middle, last
-    elif date[2] == "." or first > 12 or first == middle:
-        year, month, day = last, middle, first
-    elif middle > 12:
-        year, month, day = last, first, middle
-    else:
-        raise AmbiguousError(f"{date[0].strip()!r} may be day or month first: write 2024-03-31")
-    return datetime(year + 2000 * (year < 100), month, day, tzinfo=timezone.utc).timestamp()
+@lru_cache(maxsize=16)
+def _minute(text: str) -> float:
+    """The seconds since 1970 of a whole minute. The parser is too slow to ask for every row."""
+    orders = [False] if text[:4].isdigit() else [True] if "." in text[:3] else [True, False]
+    try:
+        found = {
+            parser.parse(text, default=_NO_DATE, dayfirst=first, tzinfos=_zone).timestamp()
+            for first in orders
+        }
+    except (ValueError, OverflowError):
+        raise ValueError(f"{text[:40]!r} is not a time like 2024-03-31 14:05:09.5") from None
+    if len(found) > 1:
+        raise AmbiguousError(f"{text.split()[0]!r} may be day or month first: write 2024-03-31")
+    return found.pop()
+
+
+def _zone(name: str | None, offset: int | None) -> int:
+    """A zone that has only a name counts as UTC, whatever the computer's own is."""
+    return offset or 0

@@ -2,6 +2,7 @@
 
 import io
 import re
+import zipfile
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from importlib.util import find_spec
@@ -10,6 +11,9 @@ from pathlib import Path
 from toa_localizer.errors import LocalizerError, MissingPackageError
 
 MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of xlsx and ods, and of xls
+_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>')  # of an xlsx sheet, if filled
+# A sheet is read as one rectangle. It may have so many cells, or so many for each that is filled.
+_ANY_AREA, _SPARSEST = 2_000_000, 20
 
 
 def split_sheet(path: str) -> tuple[str, str]:
@@ -25,6 +29,7 @@ def read_sheets(data: bytes, name: str) -> dict[str, list[str]]:
     from python_calamine import CalamineWorkbook
 
     try:
+        _refuse_strays(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {own: book.get_sheet_by_name(own) for own in book.sheet_names}
         return {
@@ -32,11 +37,30 @@ def read_sheets(data: bytes, name: str) -> dict[str, list[str]]:
             for own, sheet in sheets.items()
             if sheet.start
         }
-    except (KeyboardInterrupt, SystemExit):
+    except (KeyboardInterrupt, SystemExit, LocalizerError):
         raise
     except BaseException:  # a panic of the library's Rust is no `Exception`
         problem = "is a zip archive, or a damaged or locked workbook: unpack it, or save it as CSV"
         raise LocalizerError(f"{name} {problem}") from None
+
+
+def _refuse_strays(data: bytes, name: str) -> None:
+    """One cell far from the table would have the library fill gigabytes, or abort."""
+    if not data.startswith(MAGIC[0]):
+        return
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for path in (path for path in archive.namelist() if path.startswith("xl/worksheets/s")):
+            filled, widest, lowest = 0, (b"A", b"1"), (b"A", b"1")
+            with archive.open(path) as sheet:
+                while piece := sheet.read(1 << 22):
+                    cells = [widest, lowest, *_CELL.findall(piece)]
+                    filled += len(cells)
+                    widest = max(cells, key=lambda cell: (len(cell[0]), cell[0]))
+                    lowest = max(cells, key=lambda cell: int(cell[1]))
+            width = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(widest[0])))
+            if width * int(lowest[1]) > max(_ANY_AREA, _SPARSEST * filled):
+                stray = b"".join(lowest if int(lowest[1]) > filled else widest).decode()
+                raise LocalizerError(f"{name}: cell {stray} is far from the table: delete it")
 
 
 def _lines(rows: Sequence[Sequence[object]]) -> list[str]:

@@ -45,6 +45,7 @@ _DOUBT, _DOUBT_IN_LINK_ERRORS, _LEFT_OUT = 0.5, 2.0, 3.0
 _MOST_IN_DOUBT = 3
 # False ranges are the cause of a doubt if they are more than this share.
 _MANY_FALSE = 0.25
+_MOSTLY_FALSE = 0.5  # an anchor with more is not written
 _NAMED = 8  # anchors in a note
 
 _UNHEARD = "never heard: check the id, and carry the tag past"
@@ -213,11 +214,13 @@ def _trusted(solution: Solution, limit: float) -> tuple[Array, list[str], Array]
             break
         trusted = rest
     rivalled = solution.rival_shifts > np.maximum(limit, 3 * errors)
-    cause = np.where(
-        false_shares(problem) > _MANY_FALSE, _FALSE, np.where(rivalled, _TWO_ANSWERS, _WEAK)
-    )
-    causes = np.where(rivalled | (errors > limit), cause, "").tolist()
+    false = false_shares(problem)
+    fits_nothing = false > _MOSTLY_FALSE
+    cause = np.where(false > _MANY_FALSE, _FALSE, np.where(rivalled, _TWO_ANSWERS, _WEAK))
+    causes = np.where(rivalled | (errors > limit) | fits_nothing, cause, "").tolist()
     is_open = np.hypot(errors, rivalled * solution.rival_shifts / 2) > _LEFT_OUT * limit
+    is_open |= fits_nothing
+    rivalled |= fits_nothing
     firm = trusted & ~rivalled
     return firm if firm.sum() >= FEWEST_ANCHORS else trusted, causes, is_open
 

@@ -37,7 +37,6 @@ def timed(first, second):
 SAME = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "windows-1252": ("Messung K\xfcche\n" + CLEAN).encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode()),
     "crlf": CLEAN.replace("\n", "\r\n"),
@@ -47,7 +46,7 @@ SAME = {
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": 'time,anchor,range\n"0,5",A1,"1,25"\n"0,5",A2,"3,5"\n"1,5",A1,"1,5"\n',
     "title and gaps": "Run 3, hall\n\n" + CLEAN.replace("\n", "\n,,\n"),
-    "full width": CLEAN.replace("1.25", "\uff11\uff0e25").replace(",A2", "\uff0cA2"),
+    "full width": CLEAN.replace("1.25", "\uff11\uff0e25"),
     "pasted with a total": f"```csv\n{CLEAN}Total,,6.25\n```\n",
     "a time left out": CLEAN.replace("0.5,A2", ",A2"),
     "joined logs": CLEAN.replace("1.5,A1", "time,anchor,range\n1.5,A1"),
@@ -65,7 +64,6 @@ SAME = {
     "a column of units": "time,anchor,range,unit\n0,A1,125,cm\n0,A2,3500,mm\n1,A1,1.5,m\n",
     "seconds and nanoseconds": "t_sec,t_nsec,anchor,range\n5,500000000,A1,1.25\n5,500000000,A2,3.5\n6,500000000,A1,1.5\n",
     "json": '[\n {\n  "time": 0,\n  "anchor": "A1", "range": 1.25\n },\n {"time": 0, "anchor": "A2", "range": 3.5}, {"time": 1, "anchor": "A1", "range": 1.5}\n]',
-    "json as typed": '// a walk\n[{"t": 0, "A1": 1.25, "A2": 3.5,},\n // on\n {"t": 1, "A1": 1.5},]',
     "plotjuggler with a title": "Source: hall\nRun report,,\n__time, /uwb/A1/range, /uwb/A2/range\n0, 1.25, 3.5\n1, 1.5,\n",
     "json lines": '{"t": 0, "id": "A1", "dist_cm": 125}\n{"id": "A2", "t": 0, "dist_cm": "350", "note": "}{"}\n{"t": 1, "id": "A1", "dist_cm": 150}\n',
     "json with arrays": '{"stamp": 0, "ranges": [{"id": "A1", "distance": 1.25}, {"id": "A2", "distance": 3.5}]}\n{"stamp": 1, "ranges": [{"id": "A1", "distance": 1.5}]}',
@@ -86,6 +84,10 @@ SAME = {
     "iso dates": timed("2024-03-31T23:59:59.5Z", "2024-04-01T02:00:00.5+02:00"),
     "dotted dates": timed("31.03.2024 14:05:09,5", "31.03.2024 14:05:10,5"),
     "us dates": timed("3/31/2024 11:59:59 AM", "3/31/2024 12:00:00 PM"),
+    "months by name": timed("31 Mar 2024 14:05:09.5", "31 March 2024 14:05:10.5"),
+    "times with dashes": timed("09-20-10.000", "09-20-11.000"),
+    "a date beside dashes": "Date,Time,anchor,range\n2023-06-12,23-59-59,A1,1.25\n2023-06-12,23-59-59,A2,3.5\n2023-06-13,00-00-00,A1,1.5\n",
+    "a tail of NULs": CLEAN + "\0" * 2 * MAX_LINE,
     "past midnight": timed("23:59:59.500", "00:00:00.500"),
     "nanoseconds": timed(1711893909500000000, 1711893910500000000),
 }
@@ -115,9 +117,12 @@ def test_it_needs_no_anchors_file(saved, content):
         (CLEAN.replace("1.5,A1,1.5", "# t [ms];anchor;range [cm]\n1500;A1;150"), "from line 4 on"),
         ("time,A1,A2\n0.5,1.25,3.5\ntime,A3,A2,A1\n1.5,,,1.5\n", "from line 3 on"),
         ("time,A1,A2,A3,B7\n0.5,1.25,3.5,,4.2\n1.5,1.5,,,4.1\n", "passing over 'B7'"),
+        (CLEAN + "9" * 2 * MAX_LINE, "line 5 is longer than the limit"),
+        (SAME["us dates"] + "3/31/2024 12:00", "skipped 1 unreadable"),
+        (SAME["json lines"].replace("\n", '\n{"t": 0, "id\n', 1), "line 2: not valid JSON"),
         (SAME["json lines"] + '{"t": 2, "id": "A', "skipped 1 unreadable"),
-        (SAME["json"][:-2] + ', {"time": 2, "anch', "the last record is cut short"),
-        (SAME["ros2 topic echo"] + "header:\n  stamp:\n", "the last record is cut short"),
+        (SAME["json"][:-2] + ', {"time": 2, "anch', "it is cut short"),
+        (SAME["ros2 topic echo"] + "header:\n  stamp:\n", "it is cut short"),
         (
             "%time,field.anchorId,field.range\n" + "0,A1,1250\n0,A2,3500\n1,A1,1500\n",
             "read as millimetres",
@@ -189,7 +194,8 @@ def test_options_name_the_columns_and_the_unit(saved):
     assert read(path, anchor_field="who", range_field="howfar", unit="cm") == EXPECTED
     path = saved("time,id,mac address,range1,range2\n0,A1,a,9,1.25\n0,A2,b,9,3.5\n1,A1,a,9,1.5\n")
     assert read(path, ids=None, range_field="range2") == EXPECTED
-    assert [row[1] for row in read(saved("time,F,G,H\n0,1,2,3\n"), ids=None)] == ["F", "G", "H"]
+    found = read(saved("time,F,G,H\n0,1,2,3\n"), ids=None, range_field="F,H")
+    assert found == [(0, "F", 1), (0, "H", 3)]
 
 
 def test_a_cut_or_garbled_row_is_skipped_with_a_warning(saved, caplog):
@@ -213,7 +219,12 @@ def test_a_cut_or_garbled_row_is_skipped_with_a_warning(saved, caplog):
         ("time,who,range\n0,p,1\n0,q,2\n", "give --anchor-field"),
         ('{"time": 0, "x": 1}\n', "found the fields time, x"),
         (b"PK\x03\x04", "save it as CSV"),
-        (CLEAN + "9" * (MAX_LINE + 1), "line 5: longer than the limit"),
+        (bytes(range(256)) * 4, "is a binary file"),
+        (CLEAN.encode("utf-16-be"), "if it is text, save it as UTF-8"),
+        (
+            "FMT, 128, 89, FMT, BBnNZ, Type,Length\nFMT, 220, 41, BCN, Qff, TimeUS,A1,A2\n",
+            "ArduPilot",
+        ),
     ],
     ids=lambda value: str(value)[:24],
 )

@@ -1,51 +1,54 @@
-"""Tables with a column for each anchor, and which columns may hold ranges at all."""
+"""Tables with a column for each anchor. A column counts only if its name or the user says so."""
 
 import re
-from itertools import chain, pairwise
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain, takewhile
 
-from toa_localizer.formats.tables.columns import Column, candidates, is_known
-from toa_localizer.formats.tables.radios.id_columns import names_the_rows
+from toa_localizer.formats.tables.columns import Column, candidates
 from toa_localizer.formats.tables.radios.slots import Slot
-from toa_localizer.formats.tables.table import Table, is_numeric, is_word
+from toa_localizer.formats.tables.table import Table, is_numeric, is_word, text_of
 from toa_localizer.formats.text.quantities import LENGTHS
 from toa_localizer.radio.ids import IdIndex, bare
 
 _NO_RANGES = ("x", "y", "z", "yaw", "time", "date", "nanoseconds", "tag", "point", "valid", "unit")
-SURELY_A_RANGE = re.compile(r"range|dist|abstand|entfernung")
-_TIMELIKE = re.compile(r"time|stamp|^(acc|gyr|mag|quat|vel|pos|imu)")
+RANGE_WORD = re.compile(
+    r"(?i:(?:range|distance|dist|abstand|entfernung|rtt)s?)|^[dDrR](?=[\d_ .-])"
+)
+# What can only be an anchor: A1, AN0, anchor3, beacon_north or 0x1A2B.
+_ANCHOR = re.compile(r"an?\d+|0x[\da-f]+|(anchor|beacon|uwb)[ _-]?[^\W_]+", re.IGNORECASE)
+_ADDRESS = re.compile(r"\d+|(?=.*\d)[\dA-F]{4}")  # which is one only if a time stands beside it
 
 
 def by_anchor(
-    table: Table, columns: list[Column], anchors: IdIndex | None, has_array: bool
+    table: Table, columns: list[Column], anchors: IdIndex | None, name: str
 ) -> list[Slot]:
-    """None if the columns are not named after anchors, or are an export that `has_array`."""
-    columns = [c for c in columns if c.name and c.unit.lower() not in ("dbm", "db")]
-    columns = [column for column in columns if _holds_numbers(table, column)]
-    known = {} if anchors is None else _in_the_file(columns, anchors)
-    likely = _named_like_anchors(table, columns)
-    named = known if len(known) > 1 else likely
-    if len(named) < 2 or (table.is_export and has_array):
+    """Those that the user calls `name`, or else those that are named after anchors or as ranges."""
+    columns = [column for column in columns if column.name and _holds_numbers(table, column)]
+    if name:
+        named = _labelled([column for column in columns if column.is_named(name)], anchors)
+    else:
+        named = _by_their_names(table, columns, anchors)
+    if len(named) < 2:
         return []
     if len(set(named.values())) < len(named):
-        raise table.error("two columns are named after one anchor: rename one")
-    stems = {column.key.rstrip("0123456789") for column in named}
-    others = [column for column in columns if column not in named and column.key]
-    alike = [column for column in others if column.key.rstrip("0123456789") in stems]
-    if alike and anchors is not None and named is known and len(named) < len(anchors.ids):
-        # Columns d1 to d4 for anchors 0 to 3 would each be given to the wrong anchor.
-        raise table.error(f"column {alike[0].title!r} is no anchor's id: name each by its id")
-    strays = [column for column in likely if column in others and _has_lengths(table, column)]
-    say_unknown(table, list(dict.fromkeys(alike + strays)))
-    if rows := names_the_rows(table, named.values()):
-        return [Slot(c, name, rows, between_anchors=True) for c, name in named.items()]
+        raise table.error(f"two columns are named after one anchor: {_choice(named)}")
+    if rows := _names_the_rows(table, named.values()):
+        return [Slot(column, label, rows, between_anchors=True) for column, label in named.items()]
     if _is_bare_matrix(table, list(named)):
         raise table.error("it looks like a matrix of distances: begin each row with its anchor")
-    rest = [c.title for c in may_be_ranges(table, others) if _has_lengths(table, c)]
-    if anchors is None and (rest or not any(column.indices for column in named)):
-        titles = ", ".join(list(named.values())[:8])
-        titles += f", and not {', '.join(rest[:4])}," * bool(rest)
-        table.findings.say(f"taking {titles} for anchors: --anchors settles which are")
-    return [Slot(column, name) for column, name in named.items()]
+    return [Slot(column, label) for column, label in named.items()]
+
+
+def may_be_ranges(table: Table, columns: list[Column]) -> list[Column]:
+    """Those that hold numbers, and whose names do not show them to be something else."""
+    others = [c for role in _NO_RANGES for c in candidates(columns, role) if len(c.key) > 1]
+    return [
+        column
+        for column in columns
+        if column.name and column not in others and column.unit in ("", *LENGTHS)
+        if not column.is_signal and _holds_numbers(table, column)
+    ]
 
 
 def say_unknown(table: Table, columns: list[Column]) -> None:
@@ -55,10 +58,85 @@ def say_unknown(table: Table, columns: list[Column]) -> None:
         table.findings.say(f"passing over {titles}{' and more' * (len(columns) > 4)}: {advice}")
 
 
+def _by_their_names(
+    table: Table, columns: list[Column], anchors: IdIndex | None
+) -> dict[Column, str]:
+    lengths, families = may_be_ranges(table, columns), defaultdict[str, list[Column]](list)
+    for column in lengths:
+        families[_pattern(column)].append(column)
+    families.pop("", None)
+    if anchors is not None and len(known := _in_the_file(columns, anchors)) > 1:
+        patterns = set(map(_pattern, known))
+        alike = [c for pattern in patterns for c in families[pattern] if c not in known]
+        if alike and len(known) < len(anchors.ids):
+            # Columns d1 to d4 for anchors 0 to 3 would each be given to the wrong anchor.
+            raise table.error(f"column {alike[0].title!r} is no anchor's id: name each by its id")
+        rest = [c for c in lengths if c not in known and (_pattern(c) or re.search(r"\d", c.name))]
+        say_unknown(table, rest)
+        return known
+    if _names_the_rows(table, [column.name for column in lengths]):
+        return {column: column.name for column in lengths}
+    if numbered := [column for column in lengths if _ADDRESS.fullmatch(column.name)]:
+        is_header = candidates(columns, "time") and len(numbered) == len(lengths)
+        return {column: column.name for column in numbered if is_header}
+    if any("anchor" in column.key for column in candidates(table.columns, "anchor")):
+        return {}
+    # Two names without numbers, such as raw_range and mean_range, are more likely of one anchor.
+    found = [
+        family
+        for family in families.values()
+        if len(family) > 2 or (family[1:] and re.search(r"\d|[A-Z]$", family[0].name))
+    ]
+    if len(found) > 1:
+        raise table.error(f"each anchor has several ranges: {_choice(chain(*found))}")
+    return _labelled(found[0], anchors) if found else {}
+
+
+def _pattern(column: Column) -> str:
+    """The name with a * for its anchor's id if it says that it is a range, and otherwise ""."""
+    if _ANCHOR.fullmatch(column.name):
+        return "*"
+    owner, _, leaf = column.name.rpartition(".")
+    if column.is_field:
+        return f"{owner}.*" if RANGE_WORD.fullmatch(owner) and leaf else ""
+    if not (word := RANGE_WORD.search(column.name)):
+        return ""
+    others = [
+        *re.finditer(r"[^\W_]+", column.name[: word.start()]),
+        *re.compile(r"[^\W_]+").finditer(column.name, word.end()),
+    ]
+    ids = [match for match in others if any(map(str.isdigit, match[0]))] or others
+    return f"{column.name[: ids[-1].start()]}*{column.name[ids[-1].end() :]}" if ids else ""
+
+
+def _choice(columns: Iterable[Column]) -> str:
+    patterns = dict.fromkeys(_pattern(column) for column in columns)
+    options = [f"--range-field '{pattern}'" for pattern in patterns if len(pattern) > 1]
+    return "choose with " + " or ".join(options or ["--range-field"])
+
+
+def _labelled(columns: list[Column], anchors: IdIndex | None) -> dict[Column, str]:
+    """Each column's anchor: the one in its name, or else the part in which the names differ."""
+    if anchors is not None and len(known := _in_the_file(columns, anchors)) == len(columns):
+        return known
+    names = [column.name for column in columns]
+    suffix = re.search(r"[ _./-].*|$", _shared_start([name[::-1] for name in names])[::-1])
+    names = [name.removesuffix(suffix[0] if suffix else "") for name in names]
+    if not all(map(_ANCHOR.fullmatch, names)):
+        prefix = re.match(r".*[ _./-]|[^\W\d_]*", _shared_start(names))
+        names = [name.removeprefix(prefix[0] if prefix else "") or name for name in names]
+    return dict(zip(columns, map(bare, names)))
+
+
+def _shared_start(names: list[str]) -> str:
+    same = takewhile(lambda letters: len(set(letters)) == 1, zip(*names))
+    return "".join(letters[0] for letters in same)
+
+
 def _in_the_file(columns: list[Column], anchors: IdIndex) -> dict[Column, str]:
     """The columns that are named after one of the anchors file's anchors, with that anchor."""
     found = {}
-    for column in columns:
+    for column in (column for column in columns if column.unit.lower() not in ("dbm", "db")):
         index = anchors.within(column.name)
         if index is None and column.is_field and not re.search(r"[\[/]", column.name):
             owner, _, leaf = column.name.rpartition(".")
@@ -70,10 +148,14 @@ def _in_the_file(columns: list[Column], anchors: IdIndex) -> dict[Column, str]:
     return {} if len(others) >= len(found) or any("." in c.name for c in others) else found
 
 
-def _has_lengths(table: Table, column: Column) -> bool:
-    values = table.values(column)
-    usual = sum(value > 0 for value in values) > len(values) / 2
-    return usual and values != sorted(values) and column.unit in ("", *LENGTHS)
+def _names_the_rows(table: Table, anchors: Iterable[str]) -> Column | None:
+    """The column that makes a table with a column for each of the `anchors` a matrix."""
+    names = set(anchors)
+    for column in table.columns:
+        ids = set(map(text_of, table.cells(column)))
+        if column.title not in names and len(ids & names) > max(len(ids), len(names), 2) / 2:
+            return column
+    return None
 
 
 def _holds_numbers(table: Table, column: Column) -> bool:
@@ -86,44 +168,3 @@ def _is_bare_matrix(table: Table, columns: list[Column]) -> bool:
     cells = [row[c.index : c.index + 1] for row, c in zip(table.sample, columns)]
     is_square = len(table.sample) == len(columns) == len(table.columns) > 2
     return is_square and not "".join(chain(*cells)).strip(" -0.,")
-
-
-def may_be_ranges(table: Table, columns: list[Column]) -> list[Column]:
-    """Those whose names and rows show them to be nothing else."""
-    others = [c for role in _NO_RANGES for c in candidates(columns, role) if c.key != "h"]
-    others += [c for c in candidates(columns, "anchor") if not c.indices]
-    return [
-        column
-        for column in columns
-        if column.name and column not in others and column.unit in ("", *LENGTHS)
-        if not (column.is_signal or _TIMELIKE.search(column.key) or _counts(table, column))
-        if _holds_numbers(table, column)
-    ]
-
-
-def _counts(table: Table, column: Column) -> bool:
-    """Whether it rises by the same step in each row."""
-    values = table.values(column)
-    return (
-        len(values) > 4
-        and len({b - a for a, b in pairwise(values)} - {0}) == 1 < len({*values}) - 3
-    )
-
-
-def _named_like_anchors(table: Table, columns: list[Column]) -> dict[Column, str]:
-    """The columns that may each be one anchor's, with their names' ids."""
-    if any(SURELY_A_RANGE.match(c.key) and not c.indices for c in candidates(columns, "range")):
-        return {}
-    labels = {}
-    for column in may_be_ranges(table, columns):
-        owner, _, leaf = column.name.rpartition(".")
-        keyed = column.is_field and SURELY_A_RANGE.match(owner) and not re.search(r"[.\[]", owner)
-        if keyed or not (column.is_field or "." in column.name):
-            labels[column] = bare(leaf)
-    # Alone, such names may be a row of numbers or a line of prose.
-    is_plain = all(c.name[0].isalpha() and " " not in c.name for c in labels)
-    is_plain &= any(map(table.values, labels))
-    if not (is_plain or any(map(is_known, columns)) or names_the_rows(table, labels.values())):
-        return {}
-    numbered = {c: label for c, label in labels.items() if any(map(str.isdigit, label))}
-    return numbered or labels

@@ -1,21 +1,20 @@
 """Where a table keeps its ranges: one a row, in pairs with ids, in arrays, or by anchor."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from toa_localizer.formats.messages.topics import origins
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.tables.columns import Column, candidates, words_of
+from toa_localizer.formats.tables.columns import Column, candidates
 from toa_localizer.formats.tables.radios.anchor_columns import (
-    SURELY_A_RANGE,
+    RANGE_WORD,
     by_anchor,
     may_be_ranges,
     say_unknown,
 )
 from toa_localizer.formats.tables.radios.differences import difference_slots, has_differences
-from toa_localizer.formats.tables.radios.id_columns import ANCHORLIKE, Ends, ends_of
 from toa_localizer.formats.tables.radios.slots import Slot, claims, place_of, places_of
 from toa_localizer.formats.tables.table import Table, Wanted, text_of
 from toa_localizer.radio.ids import IdIndex
@@ -25,7 +24,15 @@ _EXAMPLE = (
     " time,anchor,reference,difference or time,anchor,arrival for time differences;"
     " --anchor-field and --range-field name others"
 )
-_NOT_MEASURED = {"true", "truth", "gt", "real", "actual", "ref", "min", "max", "total", "diff"}
+_ANCHORLIKE = re.compile(r"mac|addr|anchor|beacon|ssid|router|^ap(id|name)?$")
+# The names of the two ends of a distance between anchors.
+_ENDS = (
+    ("from", "to"),
+    ("source", "target"),
+    ("src", "dst"),
+    ("anchora", "anchorb"),
+    ("anchor1", "anchor2"),
+)
 _OPTIONS = {
     name.removesuffix("_field"): "--" + name.replace("_", "-")
     for name in ("time_field", *RangeFields.specs())
@@ -36,8 +43,7 @@ _OPTIONS = {
 class Layouts:
     """`label` is the anchor that the file is named after, if it is one of several.
 
-    The names and the rows choose the layout. The `anchors` only say which of its columns are
-    theirs, or find one where nothing else does.
+    A column is taken only on evidence: its name, the ids of the `anchors`, or the user's word.
     """
 
     def __init__(self, fields: RangeFields, anchors: IdIndex | None, by: str, label: str) -> None:
@@ -46,7 +52,9 @@ class Layouts:
     @property
     def wanted(self) -> Wanted:
         by_number = self._fields.value_field.isdecimal()
-        return Wanted(lambda table: bool(self.slots(table)), _EXAMPLE, _OPTIONS, by_number)
+        return Wanted(
+            lambda table: bool(self.slots(table)), _EXAMPLE, _OPTIONS, by_number, self._advice
+        )
 
     def slots(self, table: Table) -> list[Slot]:
         """None if the table has nothing to do with radios."""
@@ -57,13 +65,39 @@ class Layouts:
         slots = (
             self._with_ids(table)
             or (has_differences(fields, table.columns) and difference_slots(fields, table))
-            or self._by_rows(table, columns)
-            or by_anchor(table, columns, self._anchors, bool(self._in_arrays(columns)))
-            or self._in_arrays(columns)
+            or self._between_anchors(table, columns)
+            or self._in_arrays(table, columns)
+            or self._by_anchor(table, columns)
             or self._by_topic(table, columns)
-            or self._by_hint(table, columns)
+            or self._one_a_row(table, columns)
         )
-        return [self._completed(table, slot, len(slots) == 1) for slot in slots]
+        slots = [self._completed(table, slot, len(slots) == 1) for slot in slots]
+        if slots:
+            self._check_options(table, slots)
+        return slots
+
+    def _advice(self, table: Table) -> str:
+        if (name := self._fields.value_field) and not any(c.is_named(name) for c in table.columns):
+            return f"no column {name!r} among {table.titles()}"
+        if not (titles := [column.title for column in may_be_ranges(table, table.columns)]):
+            return ""
+        return (
+            f"no column is named as a range or after an anchor, and {', '.join(titles)[:200]} could"
+            " be ranges: list those of the anchors with --range-field, or name one with it and its"
+            f" ids with --anchor-field. Known names are {_EXAMPLE}"
+        )
+
+    def _check_options(self, table: Table, slots: list[Slot]) -> None:
+        """Each column that the user has named must be in use."""
+        used = [part for slot in slots for part in vars(slot).values() if isinstance(part, Column)]
+        for role, option in _OPTIONS.items():
+            for name in filter(None, getattr(self._fields, f"{role}_field", "").split(",")):
+                if not any(column.is_named(name) for column in table.columns):
+                    raise table.error(f"no column {name!r} among {table.titles()}")
+                if not any(column.is_named(name) for column in used):
+                    raise table.error(
+                        f"{option} {name} has no use with these columns: leave it out"
+                    )
 
     def _paired(self, columns: list[Column]) -> Iterator[tuple[list[Column], list[Column]]]:
         """The claims to the anchor and to the range, at each place that has both."""
@@ -93,66 +127,45 @@ class Layouts:
             slots.append(Slot(value, anchor))
         return slots
 
-    def _by_rows(self, table: Table, columns: list[Column]) -> list[Slot]:
-        """Ranges whose anchors' ids are in a column, or an array, that its rows give away."""
-        if self._fields.anchor_field or self._fields.kind != "range":
+    def _between_anchors(self, table: Table, columns: list[Column]) -> list[Slot]:
+        """A distance in each row, whose two ends are named as such, or both hold anchors' ids."""
+        if self._fields.anchor_field or not (lone := list(self._lone_ranges(columns))):
             return []
-        arrays = [slot.value for slot in self._in_arrays(columns)]
-        measured = self._measured(table, columns)
-        for values in [arrays] if len(arrays) > 1 else [[own] for own in measured[:4]]:
-            found = sorted(ends_of(table, values), key=lambda own: self._rank(table, own.anchor[0]))
-            # Beside several columns of ranges, it may as well be the tags' ids.
-            if found and (arrays or not measured[1:] or ANCHORLIKE.search(found[0].anchor[0].key)):
-                table.only(measured * (len(values) == 1), "range")
-                return self._taken(table, values, found)
+        by_key = {column.key: column for column in columns}
+        pairs = [[by_key[key] for key in keys if key in by_key] for keys in _ENDS]
+        words = [column for column in columns if not table.values(column)]  # numbers may be counts
+        pairs.append([column for column in words if self._holds_ids(table, column)])
+        for ends in pairs:
+            if len(ends) == 2 and (value := table.only(lone, "range")):
+                return [Slot(value, ends[1], ends[0], between_anchors=True)]
         return []
 
-    def _measured(self, table: Table, columns: list[Column]) -> list[Column]:
-        """The columns that may hold the one range of each row."""
-        if lone := list(self._lone_ranges(columns)):
-            return lone
-        if self._fields.range_field:
+    def _by_anchor(self, table: Table, columns: list[Column]) -> list[Slot]:
+        if self._fields.kind != "range":
             return []
-        lengths = [column for column in may_be_ranges(table, columns) if not column.indices]
-        words = {column: set(words_of(column.name)) for column in lengths}
-        lengths = [column for column in lengths if not words[column] & _NOT_MEASURED]
-        named = [c for c in lengths if any(map(SURELY_A_RANGE.match, words[c]))]
-        has_ids = any(ANCHORLIKE.search(c.key) for c in candidates(columns, "anchor"))
-        return named or lengths * has_ids
+        return by_anchor(table, columns, self._anchors, self._fields.range_field)
 
-    def _taken(self, table: Table, values: list[Column], found: list[Ends]) -> list[Slot]:
-        (anchors, tags), others = found[0], [own.anchor[0] for own in found[1:2]]
-        if tags and self._rank(table, tags[0]) < self._rank(table, anchors[0]):
-            anchors, tags = tags, anchors
-        if not (candidates(values[:1], "range") or values[1:] or self._fields.range_field):
-            table.findings.say(f"taking {values[0].title!r} for the range: {table.advice('range')}")
-        if others or tags or not (candidates(anchors, "anchor") or candidates(anchors, "frame")):
-            rest = [f", and {own.title!r} for the tag's" for own in (tags or [])[:1]]
-            rest += [f", and not {own.title!r}" for own in others]
-            taking = f"taking {anchors[0].title!r} for the anchor's id{''.join(rest)}"
-            table.findings.say(f"{taking}: {table.advice('anchor')}")
-        return [
-            Slot(value, anchor, tags[k] if tags else "", between_anchors=bool(tags))
-            for k, (value, anchor) in enumerate(zip(values, anchors))
-        ]
-
-    def _rank(self, table: Table, column: Column) -> tuple[bool, bool]:
-        """Sorts columns of ids: first those of the anchors file, then those named like anchors."""
-        return not self._are_anchors(table, column), not ANCHORLIKE.search(column.key)
-
-    def _are_anchors(self, table: Table, column: Column) -> bool:
+    def _holds_ids(self, table: Table, column: Column) -> bool:
+        """Whether most of its cells are ids of the anchors file."""
         ids, anchors = set(map(text_of, table.cells(column))), self._anchors
-        known = sum(anchors.find(name) is not None for name in ids) if anchors else 0
-        return 2 * known > len(ids) and known > 1
+        known = [name for name in ids if anchors is not None and anchors.find(name) is not None]
+        return len(known) > max(len(ids) / 2, 1) and not column.unit
+
+    def _ids_among(self, table: Table, columns: list[Column]) -> list[Column]:
+        """Those that hold the anchors' ids, or else are named as if they did."""
+        found = [column for column in columns if self._holds_ids(table, column)]
+        return [
+            c for c in found or columns if _ANCHORLIKE.search(c.key) and not c.is_signal
+        ] or found
 
     def _lone_ranges(self, columns: list[Column]) -> Iterator[Column]:
         """The columns of ranges that have no id beside them."""
         for group in places_of(columns).values():
             for column in claims(self._fields, group, "range") or _bare_data(group):
-                if column.is_field or self._fields.range_field or SURELY_A_RANGE.match(column.key):
+                if column.is_field or self._fields.range_field or RANGE_WORD.match(column.key):
                     yield column
 
-    def _in_arrays(self, columns: list[Column]) -> list[Slot]:
+    def _in_arrays(self, table: Table, columns: list[Column]) -> list[Slot]:
         """A driver's array, whose index is the anchor, unless the message names one for all."""
         own = [c for c in self._lone_ranges(columns) if c.is_field and c.indices]
         own = [c for c in own if not (c.parts[-1].isdecimal() and c.parts[-2].isdecimal())]
@@ -162,6 +175,10 @@ class Layouts:
             c for c in claims(self._fields, _above(columns, own[0]), "anchor") if "anchor" in c.key
         ]
         first = [column for column in own if column.words == own[0].words]
+        beside = [c for c in columns if c.indices == own[0].indices and c.words != own[0].words]
+        if not named and (ids := [c for c in beside if not c.is_signal and _may_be_ids(table, c)]):
+            array = ".".join(ids[0].words)
+            raise table.error(f"{array} may hold the anchors' ids: give --anchor-field {array}")
         return [Slot(c, named[0] if named else c.indices[-1], in_array=True) for c in first]
 
     def _by_topic(self, table: Table, columns: list[Column]) -> list[Slot]:
@@ -179,25 +196,31 @@ class Layouts:
         found = origins(topics, "", anchors, self._fields.tag, named=False)
         return [Slot(topics[t], own.anchor, own.tag) for t, own in found.items() if own.anchor]
 
-    def _by_hint(self, table: Table, columns: list[Column]) -> list[Slot]:
-        """One range a row, where the rows do not show the anchor's id, as if one is heard alone."""
+    def _one_a_row(self, table: Table, columns: list[Column]) -> list[Slot]:
+        """One range a row, whose anchor is in an unusual column or in the file's name."""
         fields = self._fields
         if fields.kind != "range":
             named = any(column.is_named(fields.value_field) for column in columns)
             return difference_slots(fields, table) if named else []
         lone = list(self._lone_ranges(columns))
-        has_ids = fields.anchor_field or candidates(columns, "anchor")
-        value = table.only(lone[:2] or self._measured(table, columns) * bool(has_ids), "range")
+        if not (lone or fields.range_field):
+            lone = [c for c in may_be_ranges(table, columns) if RANGE_WORD.search(c.name)]
+        value = table.only(lone, "range")
         if value is None:
             return []
         if name := fields.anchor_field:
             return [Slot(value, table.find("anchor", name) or "")]
         others = [c for role in ("time", "tag", "valid") for c in candidates(columns, role)]
         rest = [column for column in columns if column not in (value, *others)]
-        hinted = [c for c in rest if self._rank(table, c) != (True, True)]
-        for column in candidates(rest, "frame") + sorted(hinted, key=partial(self._rank, table)):
-            if len(set(table.cells(column))) > 1 or not self._label:
-                return self._taken(table, [value], [Ends([column])])
+        ids = (
+            candidates(rest, "anchor") or candidates(rest, "frame") or self._ids_among(table, rest)
+        )
+        ids = [column for column in ids if len(set(table.cells(column))) > 1 or not self._label]
+        if anchor := table.only(ids, "anchor"):
+            if not (candidates([anchor], "anchor") or candidates([anchor], "frame")):
+                taking = f"taking {anchor.title!r} for the anchor's id"
+                table.findings.say(f"{taking}: {table.advice('anchor')}")
+            return [Slot(value, anchor)]
         if not self._label:
             raise table.error(f"no anchor's id among {table.titles()}: give --anchor-field")
         table.findings.say("no column names the anchor, so each file's name does")
@@ -246,6 +269,15 @@ def _above(columns: list[Column], own: Column) -> list[Column]:
 def _bare_data(group: list[Column]) -> list[Column]:
     """The field of a `Float64`, or of a `Float32MultiArray`."""
     return [column for column in group if column.leaf == "data" and column.is_field]
+
+
+def _may_be_ids(table: Table, column: Column) -> bool:
+    """Whether an array has whole numbers or words, which differ between its first two items."""
+    items = [c for c in table.columns if c.words == column.words][:2]
+    firsts = {cell for item in items for cell in table.cells(item)[:1]}
+    return len(firsts) == 2 and not any(
+        re.fullmatch(r"-?\d*\.\d+|true|false", c.lower()) for c in firsts
+    )
 
 
 def _names_one(parts: list[str], anchors: IdIndex) -> bool:

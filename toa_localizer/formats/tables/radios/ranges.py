@@ -35,12 +35,14 @@ def read_range_table(
     clock = TimeColumn(table, timing)
 
     def plan() -> Reader:
-        slots = layouts.slots(table)
+        if not (slots := layouts.slots(table)):
+            raise table.error(f"no ranges among {table.titles()}")
         group = table.find("point", by) if by else None
         kind = slots[0].kind
         fields.check_for(kind)
         # A Crazyflie stamps its log in milliseconds.
-        times = clock.find("ms" if kind == "difference" and slots[0].in_array else "")
+        is_crazyflie = slots[0].in_array or slots[0].value.key == "distancediff"
+        times = clock.find("ms" if kind == "difference" and is_crazyflie else "")
         unit = fields.unit or _unit(table, slots)
         readers = [_SlotReader(table, slot, unit, len(slots) == 1, fields.sign) for slot in slots]
         _describe(table, slots, unit)
