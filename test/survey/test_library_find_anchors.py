@@ -291,6 +291,8 @@ def test_the_limit_of_anchors_is_named_with_what_to_do():
 
 def test_an_anchor_whose_ranges_fit_nothing_is_not_written():
     random = np.random.default_rng(0)
-    ranges = [(time, {"junk": random.uniform(0.1, 40), **heard}) for time, heard in along(loops())]
+    ranges = [
+        (time, {"junk": random.normal(0.35, 0.01), **heard}) for time, heard in along(loops())
+    ]
     survey = find_anchors(ranges, {**HEIGHTS, "junk": 2.0}, height=HEIGHT)
     assert set(survey.anchors.ids) == set(HALL) and "false" in survey.doubts["junk"]

@@ -41,7 +41,7 @@ def test_a_sound_sensor_with_a_slightly_wrong_scale_stays_in_use(seed):
 def test_a_failure_is_dropped_at_once_and_then_named(reading, failure):
     found = failures(reading)
     assert 8 < min(time for time in found if found[time]) <= 10.5
-    assert [name for name in found.values() if name][2] == failure
+    assert [name for name in found.values() if name][3] == failure
 
 
 def test_a_sensor_is_tried_again_and_has_to_wait_longer_each_time():

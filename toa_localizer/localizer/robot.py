@@ -100,10 +100,6 @@ class RobotLocalizer(Localizer):
         """Why that body has no pose, or "" if it has one or has not been heard."""
         return self._bodies[tag].machine.why if tag in self._bodies else ""
 
-    def next_step(self) -> float:
-        """The time before which no range brings a fix. With several bodies, any may."""
-        return self._robot.steps.due if self._robot and len(self._bodies) == 1 else -inf
-
     def pose_basis(self) -> PoseBasis:
         if not (body := self._robot):
             return PoseBasis()

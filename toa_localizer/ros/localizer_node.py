@@ -153,9 +153,6 @@ class LocalizerNode(BaseNode):
         self._latest = self._inbox.arrival, message.time
         self._odometry.catch_up(message.time)
         self._publish(message.give_to(self._localizer))
-        # A message without a stamp is dated as it is taken, so the next one must not wait.
-        if message.time != arrival and not self.values["hover"]:
-            self._inbox.nothing_due(message.time, self._localizer.next_step())
 
     @property
     def _primary(self) -> str | None:

@@ -29,9 +29,9 @@ _AGREEMENTS = 3
 _OPEN_HEADING = 0.3  # square radians
 _TINY = 1e-12  # square metres
 # Seconds for which a dropped sensor has to agree. Each further drop multiplies them, up to a limit.
-_PROBATION, _LONGER, _LONGEST_PROBATION = 3.0, 3.0, 30.0
+_PROBATION, _LONGER, _LONGEST_PROBATION = 3.9, 3.0, 30.0
 # Seconds for which the miss is watched after a drop, to name what the sensor does.
-_WATCHED = 1.9
+_WATCHED = 2.9
 # A miss that has grown by less than this factor was a jump, and one whose rate has, runs away.
 _GROWTH = 1.4
 # A sensor has frozen if it has gone less than this share of the ranges' way.
@@ -84,7 +84,7 @@ class Health:
         self._is_suspect = False
         self._agreements = 0
         self._probation = _PROBATION / _LONGER
-        self._agrees_since = inf
+        self._last_miss = -inf  # since it was dropped
         self._watched: list[tuple[float, float]] = []  # times and metres, from the drop on
 
     @property
@@ -120,8 +120,7 @@ class Health:
         earlier, self.sightings = self.sightings, _extended(self.sightings, sighting)
         if self.failure:
             self._name(sighting)
-            since = [old for old in earlier if old.time >= self._watched[0][0]]
-            self._put_on_probation(sighting.time, self.miss(sighting, since).square)
+            self._put_on_probation(sighting, earlier)
             return
         if not self._is_suspect:
             self._reference = _extended(self._reference, sighting)[:-1]
@@ -133,7 +132,7 @@ class Health:
         if not self._is_suspect:
             self._reference.append(sighting)
         elif self._suspicion >= _LIMIT:
-            self.failure, self._watched, self._agrees_since = MISSES, [], inf
+            self.failure, self._watched, self._last_miss = MISSES, [], sighting.time
             self._probation = min(_LONGER * self._probation, _LONGEST_PROBATION)
             self._name(sighting)
 
@@ -173,11 +172,14 @@ class Health:
             covariance += turn_variance * np.outer(across, across)
         return _miss(way - seen, covariance)
 
-    def _put_on_probation(self, time: float, square: float) -> None:
-        self._agrees_since = min(self._agrees_since, time) if square < _ALLOWED / 2 else inf
-        if time - self._agrees_since >= self._probation:
+    def _put_on_probation(self, sighting: Sighting, earlier: Sequence[Sighting]) -> None:
+        """Takes the sensor back if it has agreed for long enough since its last miss."""
+        since = [old for old in earlier if old.time >= self._last_miss]
+        if self.miss(sighting, since).square > _ALLOWED / 2:
+            self._last_miss = sighting.time
+        elif sighting.time - self._last_miss >= self._probation:
             self.failure, self._suspicion, self._is_suspect = "", 0.0, False
-            self._reference = [old for old in self.sightings if old.time >= self._agrees_since]
+            self._reference = [*since, sighting]
 
     def _name(self, sighting: Sighting) -> None:
         """Tells from the miss's course after a drop what the sensor does."""

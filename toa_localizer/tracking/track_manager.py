@@ -137,14 +137,16 @@ class TrackManager:
         The search goes on gathering ranges after that. So if a tracker without a heading takes
         over, the last stretch gives it one at once, provided that odometry leads to its place.
         """
-        best, robot = self.tracker, self._aids.robot(self._time)
+        best, robot = self.tracker, self._aids.odometry.at(self._time)
         if not robot:
             self._heading.clear()
         if not (best and robot):
             return
         for link in self._new:
             self._heading.add(link, self._aids.odometry.at(link.time) or robot)
-        if self.uses_odometry or not self._aids.travel.is_trusted:
+        if self.uses_odometry or not (
+            self._aids.is_odometry_usable and self._aids.travel.is_trusted
+        ):
             return
         if knows_heading(best):
             best.follow_odometry(self._driven)
@@ -277,6 +279,8 @@ class TrackManager:
         """Trackers that have used a sensor go with it, if a `fit` of the ranges alone drops it."""
         oldest = min(link.news for link in self._links)
         dropped = self._aids.compare(self._time, fit, oldest)
+        if self._aids.travel in dropped:
+            self._heading.clear()
         if dropped and (self.uses_odometry or dropped != [self._aids.travel]):
             self._bank.keep([False] * len(self._bank.trackers))
 

@@ -58,7 +58,7 @@ class DelimitedTable(Table):
 
     def _rows(self, lines: Lines) -> Iterator[Row | ValueError]:
         for line, text in enumerate(lines.texts, lines.first):
-            if line <= self._start or not text.strip(' \t,;|"-'):
+            if line <= self._start or not text.strip(' \t,;|"-`'):
                 continue
             self.line, row = line, split(text, self._header.separator)
             if len(row) == 2 * self._width - 1 and (parts := self._unglued(row)):

@@ -19,7 +19,7 @@ _DEEPEST, _WIDEST = 8, 4096
 # A list of more objects than this holds the records, and is no array within one.
 _LONGEST_ARRAY = 64
 _YAML_LINE = re.compile(r"\s*(- )?\w+:( |$)|\s*- |---\s*$")
-_BETWEEN = re.compile(r"[\s,\[\]]*")  # the records of a list, or of lines
+_BETWEEN = re.compile(r"(?:[\s,\[\]]|(?:#|//|```).*)*")  # records: a list's marks, and remarks
 # Numbers stay text, so that an id keeps its spelling and a stamp its digits.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 
@@ -34,7 +34,7 @@ def document_table(
     file: TextFile, wanted: Wanted, findings: Findings | None
 ) -> "DocumentTable | None":
     """The table, if the file starts like one of these."""
-    texts = [text for _, text in file.head(SAMPLE) if not text.startswith("#")]
+    texts = [text for _, text in file.head(SAMPLE) if not text.startswith(("#", "//", "```"))]
     starts = sum(bool(JSON_START.match(text)) for text in texts)
     if JSON_START.match("".join(texts[:3])) or starts >= max(len(texts) / 2, 2):
         return DocumentTable(file, wanted, findings, "JSON", _JsonStream)

@@ -150,8 +150,8 @@ def _in_the_file(columns: list[Column], anchors: IdIndex) -> dict[Column, str]:
 
 def _names_the_rows(table: Table, anchors: Iterable[str]) -> Column | None:
     """The column that makes a table with a column for each of the `anchors` a matrix."""
-    names = set(anchors)
-    for column in table.columns:
+    names, times = set(anchors), candidates(table.columns, "time")
+    for column in (column for column in table.columns if column not in times):
         ids = set(map(text_of, table.cells(column)))
         if column.title not in names and len(ids & names) > max(len(ids), len(names), 2) / 2:
             return column
