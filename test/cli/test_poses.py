@@ -233,7 +233,7 @@ def test_the_poses_before_a_fault_in_a_long_file_are_printed(tmp_path, site):
     path = ranges_csv(tmp_path, standing(HALL, PLACES[0], 0, 20, rate=500))
     whole = command("track", path, *site)
     with path.open("a") as file:
-        file.write("01/02/2024 10:00:00,A1,4.0\n")
+        file.write("01/02/2024 10:00:00,A1,4.0\n" * 2)
     result = command("track", path, *site)
     assert result.status == 1 and "line 60002" in result.err
     assert len(whole.rows) > 300 and result.out.splitlines() == whole.out.splitlines()

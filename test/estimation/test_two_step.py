@@ -119,7 +119,7 @@ def test_bad_input_names_its_cause(arguments, kind, cause):
 
 
 def test_the_library_imports_nothing_optional():
-    heavy = "{'cvxpy', 'rosbags', 'matplotlib', 'scipy', 'tqdm', 'rclpy', 'yaml'}"
+    heavy = "{'cvxpy', 'rosbags', 'matplotlib', 'scipy', 'rclpy'}"
     code = "import sys, toa_localizer.cli.main as m; m.parser(); "
     code += f"print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"

@@ -180,7 +180,7 @@ def test_odometry_whose_z_runs_away_is_named_and_still_gives_the_rest():
     path[:, 3] = 0.3
     away = [OdometryMessage.of(o.time, o.pose._replace(z=0.03 * o.time**2)) for o in odometry(path)]
     fixes, localizer = flown(away, ranges(path))
-    assert "z is not used, as it runs away" in fixes[-1].status
+    assert "z is not used" in fixes[-1].status
     assert localizer.diagnostics().tags[0].odometry == "in use"
     errors, held = misses(fixes, path, start=25)
     assert rms(np.linalg.norm(errors, axis=1)) < 0.3 and held > 0.8

@@ -50,8 +50,9 @@ def test_package_xml_has_all_that_the_launch_files_start():
 def test_the_declared_environment_has_just_the_python_packages_of_package_xml():
     keys = set(re.findall(r"_depend>python3-(\S+)<", (ROOT / "package.xml").read_text()))
     lines = (ROOT / "scripts/requirements/declared.txt").read_text().splitlines()
-    names = {re.match(r"\w+", line)[0] for line in lines if not line.startswith("#")}
-    assert {name.replace("pyserial", "serial").replace("pyyaml", "yaml") for name in names} == keys
+    names = {re.match(r"[\w-]+", line)[0] for line in lines if not line.startswith("#")}
+    other = {"pyserial": "serial", "pyyaml": "yaml", "beautifulsoup4": "bs4"}
+    assert {other.get(name, name).removeprefix("python-") for name in names} == keys
 
 
 def test_colcons_command_gives_way_to_pipxs_if_it_lacks_rosbags(tmp_path):

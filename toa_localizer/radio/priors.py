@@ -55,7 +55,7 @@ SPATIAL_SLIP = np.array([0.028, 0.075, 0.2]) ** 2
 SPATIAL_YAW_SLIP = np.array([0.01, 0.028, 0.2]) ** 2
 # The last of those may also have failed. It then gathers this variance a second, whatever it
 # reports.
-FAILING = 0.3**2
+FAILING = 0.7**2
 # Metres that wheels scrub sideways in a turn of one radian.
 SCRUB = 0.1
 # The variance per second of a robot that stands. It may be nudged, so its pose stays open.

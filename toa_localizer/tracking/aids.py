@@ -121,7 +121,8 @@ class Aids:
 
     def watch(self, best: Tracker | None) -> None:
         """Takes the `best` tracker after each step. It tells walls from a move, as no fit can."""
-        self._is_vouched &= best is not None and best.filter.bears_out_its_sensor()
+        if self._is_vouched:
+            self._is_vouched = best is not None and best.bears_out_odometry()
 
     def correct_heights(self, time: float, trackers: Sequence[Tracker], is_resting: bool) -> None:
         """Corrects the `trackers` by the altimeter, and by the odometry's z."""

@@ -16,7 +16,8 @@ from toa_localizer.gaussians import mahalanobis_squared
 
 # Seconds between two fits, and while the sensor is under suspicion.
 INTERVAL, _RETRY = 1.0, 0.25
-_WINDOW = 5.0  # seconds of earlier fits
+# Seconds of earlier fits, and the fewest of them: none are made at a stop.
+_WINDOW, _FEWEST = 5.0, 3
 # A miss is suspicious beyond the first of these squared standard deviations. The excess adds up by
 # the second. At the second number the sensor is suspect, and at the third it is dropped. One fit
 # brings at most half of that.
@@ -193,7 +194,8 @@ class Health:
 
 
 def _extended(sightings: Sequence[Sighting], new: Sighting) -> list[Sighting]:
-    return [*(old for old in sightings if new.time - old.time < _WINDOW), new]
+    recent = sum(new.time - old.time < _WINDOW for old in sightings)
+    return [*sightings[-max(recent, _FEWEST) :], new]
 
 
 def _failure(latest: Sequence[Sighting], watched: Sequence[tuple[float, float]]) -> str:

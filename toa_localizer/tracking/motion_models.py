@@ -120,6 +120,8 @@ class WheelOdometry(MotionModel):
 
     def __init__(self, odometry: Odometry) -> None:
         self._odometry = odometry
+        # Whether ranges come that could show a failure. Otherwise that mode would only add doubt.
+        self.is_checked = True
 
     def reading(self, time: float) -> Pose | None:
         return self._odometry.at(time)
@@ -136,7 +138,8 @@ class WheelOdometry(MotionModel):
         F[:, POSE, YAW] += change.by_yaw
         F[:, POSE, RATES] = change.by_errors
         Q[:, _POSE, _POSE] = slip_variances(step, *self._slips)
-        Q[-1, _POSITION, _POSITION] += FAILING * dt * np.array([1.0, 1.0, self._measures_z])
+        if self.is_checked:
+            Q[-1, _POSITION, _POSITION] += FAILING * dt * np.array([1.0, 1.0, self._measures_z])
         return F, Q
 
     def poses_at(self, x: Array, reading: Any, now: Any, times: Array) -> tuple[Array, Array]:

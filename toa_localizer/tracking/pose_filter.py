@@ -92,10 +92,6 @@ class PoseFilter(ErrorStates):
         velocity = self.bank.moments(state.VELOCITY_XY if self.planar else state.VELOCITY)
         return bool(mahalanobis_squared(*velocity) > _MOVING**2)
 
-    def bears_out_its_sensor(self) -> bool:
-        """Whether it follows one, and predicts better than in its last mode, which is a failure."""
-        return not self.motion.has_velocity and bool(self.bank.weights[-1] < 1 / 2)
-
     def mirrored(self, plane: AnchorPlane) -> "PoseFilter":
         """A new filter that is this one's mirror image in `plane`."""
         image, F, means = copy(self), np.eye(CORE_SIZE), self.bank.means

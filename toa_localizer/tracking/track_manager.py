@@ -22,7 +22,7 @@ from toa_localizer.tracking.handover import arrival_of, taught_by
 from toa_localizer.tracking.heading_search import HeadingSearch, knows_heading
 from toa_localizer.tracking.heard_links import HeardLinks, nearest
 from toa_localizer.tracking.hypothesis_bank import PROVEN, HypothesisBank
-from toa_localizer.tracking.motion_models import MotionModel, WheelOdometry, constant_velocity
+from toa_localizer.tracking.motion_models import WheelOdometry, constant_velocity
 from toa_localizer.tracking.track_start import TrackStarter
 from toa_localizer.tracking.tracker import StepArguments, Tracker
 from toa_localizer.tracking.tracker_step import StepResult
@@ -48,7 +48,7 @@ class TrackManager:
         self._lever_arms = lever_arms
         self._aids = aids
         self._free = constant_velocity(self._model.planar)
-        self._driven: MotionModel = WheelOdometry(aids.odometry)
+        self._driven = WheelOdometry(aids.odometry)
         self._starter = TrackStarter(learner, lever_arms, self._free)
         self._bank = HypothesisBank(self._model, lever_arms)
         self._heading = HeadingSearch(self._starter)
@@ -81,6 +81,7 @@ class TrackManager:
         self._drop_the_blind()
         if self._new or is_resting:
             self._last_ranges = time
+        self._driven.is_checked = time - self._last_ranges < INTERVAL
         if followed and self.tracker and self.tracker.heard.links != followed:
             heard = HeardLinks(self._model, followed, self._lever_arms)
             for tracker in self._bank.trackers:
@@ -194,7 +195,7 @@ class TrackManager:
         for tracker in self._bank.trackers:
             tracker.lean(before, self._lever_arms)
 
-    def drive_by(self, motion: MotionModel) -> None:
+    def drive_by(self, motion: WheelOdometry) -> None:
         """Follows the odometry by another `motion` model from now on."""
         for tracker in self._bank.trackers:
             if tracker.filter.motion is self._driven:

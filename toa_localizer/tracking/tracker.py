@@ -188,6 +188,13 @@ class Tracker:
         """(L,): which links of these `rows` disagree with the pose, or agree by a thick wall."""
         return disagreeing(rows) | (rows[:, WALL] > BLOCKED * self.errors.link_error)
 
+    def bears_out_odometry(self) -> bool:
+        """Whether it follows that, most links agree, and the mode for a failure predicts worse."""
+        if self.filter.motion.has_velocity or self.filter.bank.weights[-1] > 1 / 2:
+            return False
+        rows = self.monitor.rows(self.heard.links)
+        return bool(2 * np.count_nonzero(rows[:, OFF]) < len(rows))
+
     def is_pinned(self) -> bool:
         """Whether the links that agree hold the position, so that it cannot slide."""
         links = self.heard.links

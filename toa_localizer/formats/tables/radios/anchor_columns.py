@@ -42,7 +42,9 @@ def by_anchor(
 
 def may_be_ranges(table: Table, columns: list[Column]) -> list[Column]:
     """Those that hold numbers, and whose names do not show them to be something else."""
-    others = [c for role in _NO_RANGES for c in candidates(columns, role) if len(c.key) > 1]
+    others = [
+        c for role in _NO_RANGES for c in candidates(columns, role) if c.key not in ("e", "n", "h")
+    ]
     return [
         column
         for column in columns
