@@ -53,9 +53,9 @@ WHEEL_SLIP = np.array([0.004, 0.028, 0.2]) ** 2
 # errors, so none is taken to be better than wheels on a usual floor. A gyro helps their heading.
 SPATIAL_SLIP = np.array([0.028, 0.075, 0.2]) ** 2
 SPATIAL_YAW_SLIP = np.array([0.01, 0.028, 0.2]) ** 2
-# The last of those may also have failed. It then gathers this variance a second, whatever it
-# reports.
-FAILING = 0.7**2
+# The last of those may also have failed. It then gathers this variance a second in x and y,
+# whatever it reports.
+FAILING = 0.6**2
 # Metres that wheels scrub sideways in a turn of one radian.
 SCRUB = 0.1
 # The variance per second of a robot that stands. It may be nudged, so its pose stays open.

@@ -21,7 +21,6 @@ from toa_localizer.radio.state import (
     CORE,
     CORE_SIZE,
     POSE,
-    POSITION,
     RATES,
     YAW,
     X,
@@ -40,7 +39,7 @@ _PERSISTENCE = np.array([100.0, 5.0, 1.0, 5.0, 1.0])
 _CLIMB, _LEVEL_MODES = np.array([0.01, 0.01, 0.01, 0.2, 0.2]), 3
 # The powers of the time in the terms of `ConstantVelocity`. The second is the velocity's loss.
 _POWERS = np.array([0, 0, 1, 2, 3])
-_POSE, _POSITION, _RATES = np.r_[POSE], np.r_[POSITION], np.r_[RATES]
+_POSE, _RATES = np.r_[POSE], np.r_[RATES]
 _BY_POSE, _BY_RATES = np.eye(CORE_SIZE)[POSE], np.eye(CORE_SIZE)[RATES]
 
 
@@ -139,7 +138,7 @@ class WheelOdometry(MotionModel):
         F[:, POSE, RATES] = change.by_errors
         Q[:, _POSE, _POSE] = slip_variances(step, *self._slips)
         if self.is_checked:
-            Q[-1, _POSITION, _POSITION] += FAILING * dt * np.array([1.0, 1.0, self._measures_z])
+            Q[-1, [X, Y], [X, Y]] += FAILING * dt
         return F, Q
 
     def poses_at(self, x: Array, reading: Any, now: Any, times: Array) -> tuple[Array, Array]:

@@ -266,16 +266,13 @@ class Tracker:
     def _allow_for_delays(self) -> None:
         """Follows delays and walls once they can be told from a move.
 
-        That takes odometry, or a known height. Time differences then also need two anchors to
-        spare, as their geometry would magnify a wrong guess of which link is off.
+        That takes odometry, or a known height. Time differences also need two anchors to spare, as
+        their geometry would magnify a wrong guess of which link is off.
         """
         links, is_driven = self.heard.links, not self.filter.motion.has_velocity
         has_enough = links[0].group is None or len({k.anchor for k in links}) >= _FEWEST_LEVELS
-        is_plain = self._axes() == XY and has_enough
-        if self.errors.nominal and (is_plain or is_driven):
-            is_late = is_driven and not (
-                (is_plain and self.filter.planar) or self.errors.has_delays
-            )
+        if self.errors.nominal and has_enough and (self._axes() == XY or is_driven):
+            is_late = is_driven and not (self.filter.planar or self.errors.has_delays)
             self.errors = self.errors._replace(has_delays=True, has_walls=True)
             if is_late:
                 self._tie_to_delays()
