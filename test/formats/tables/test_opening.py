@@ -65,6 +65,11 @@ def test_a_format_that_is_not_known_gets_one_line(tmp_path):
     assert "the format is not known" in result.err
 
 
+def test_the_words_of_a_log_are_not_offered_as_columns(tmp_path):
+    lines = ["the port is open", *["10:00:00.000\t(a0,a1,a2) = (2.48,4.27,5.33)"] * 30]
+    assert "the format is not known" in command("info", saved(tmp_path, "\n".join(lines))).err
+
+
 def test_two_readings_that_fit_are_both_named_with_the_option(tmp_path):
     path = saved(tmp_path, text("time,anchor,raw_range,smooth_range", [[*r, 9] for r in ROWS]))
     with pytest.raises(LocalizerError, match=r"'raw_range' and 'smooth_range'.*--range-field"):

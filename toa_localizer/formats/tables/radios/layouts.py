@@ -79,7 +79,8 @@ class Layouts:
     def _advice(self, table: Table) -> str:
         if (name := self._fields.value_field) and not any(c.is_named(name) for c in table.columns):
             return f"no column {name!r} among {table.titles()}"
-        if not (titles := [column.title for column in may_be_ranges(table, table.columns)]):
+        titles = [c.title for c in may_be_ranges(table, table.columns) if table.values(c)]
+        if not titles:
             return ""
         return (
             f"no column is named as a range or after an anchor, and {', '.join(titles)[:200]} could"
