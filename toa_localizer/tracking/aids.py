@@ -71,6 +71,15 @@ class Aids:
             notes[Fault.ALTIMETER_REFUSED] = self.altimeter.note
         return notes
 
+    def begin_step(self, time: float) -> None:
+        """Takes the readings up to `time`. Silent odometry may come back in another frame."""
+        if self.altimeter:
+            self.altimeter.catch_up(time)
+        if self.travel.sightings and not self.odometry.at(time):
+            self.travel.retry()
+            self.climb.retry()
+            self.odometry.is_level = False
+
     def robot(self, time: float) -> Pose | None:
         """The odometry's pose at `time`, unless it is silent or dropped."""
         return self.odometry.at(time) if self.is_odometry_usable else None

@@ -76,8 +76,7 @@ class TrackManager:
         self._time, self._links, self._is_resting = time, links, is_resting
         followed = nearest(links)
         self._new = [] if is_resting else [link for link in followed if link.pending]
-        if self._aids.altimeter:
-            self._aids.altimeter.catch_up(time)
+        self._aids.begin_step(time)
         self._drop_the_blind()
         if self._new or is_resting:
             self._last_ranges = time
