@@ -117,10 +117,9 @@ def _read(file: TextFile, request: Request, findings: Findings) -> Iterator[Bloc
                 raise
     if by:
         raise LocalizerError(f"{file.name} is not a table, so it has no column {by!r}")
-    for name in (
-        name for name in fields.specs() if name.endswith("_field") and getattr(fields, name)
-    ):
-        raise LocalizerError(f"{file.name} is a serial log, so {name} has no use: leave it out")
+    named = [name for name in fields.specs() if name.endswith("_field") and getattr(fields, name)]
+    if named:
+        raise LocalizerError(f"{file.name} is a serial log, so {named[0]} has no use: leave it out")
     if fields.unit:
         findings.say("the device's format fixes the unit, so none is needed")
     findings.format = ""

@@ -109,7 +109,7 @@ class Health:
 
     def retry(self) -> None:
         """Takes it back into use, and forgets its readings."""
-        self.failure, self._suspicion, self._is_suspect = "", 0.0, False
+        self._take_back()
         self.sightings, self._reference = [], []
 
     def add(self, sighting: Sighting) -> None:
@@ -179,8 +179,13 @@ class Health:
         if self.miss(sighting, since).square > _ALLOWED / 2:
             self._last_miss = sighting.time
         elif sighting.time - self._last_miss >= self._probation:
-            self.failure, self._suspicion, self._is_suspect = "", 0.0, False
+            self._take_back()
             self._reference = [*since, sighting]
+
+    def _take_back(self) -> None:
+        self.failure = ""
+        self._suspicion = 0.0
+        self._is_suspect = False
 
     def _name(self, sighting: Sighting) -> None:
         """Tells from the miss's course after a drop what the sensor does."""

@@ -304,9 +304,8 @@ class TrackManager:
             for answer in fit.all_answers():
                 if not self._bank.follows(answer.state, answer.covariance):
                     self._bank.challenge(self._new_tracker(fit, answer), answer.weight)
-        if not self._aids.height(
-            self._time
-        ):  # or else a wrong altimeter would teach the site to agree with it
+        # With its own height in the fit, a wrong altimeter would teach the site to agree with it.
+        if not self._aids.height(self._time):
             self._learn(fit, best)
 
     def _learn(self, fit: PoseEstimate, best: Tracker) -> None:
