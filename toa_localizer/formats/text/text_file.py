@@ -188,5 +188,7 @@ class TextFile:
         if not self.pipe and len(_CONTROL.findall(text)) > _BINARY * len(text):
             advice = "decode it to a table, or if it is text, save it as UTF-8"
             raise LocalizerError(f"{self.name} is a binary file of no known format: {advice}")
-        decoder = codecs.getincrementaldecoder(sniffed.original_encoding or "utf-8")("replace")
+        # A byte that does not fit is spelled out, so that two ids never become one.
+        encoding = sniffed.original_encoding or "utf-8"
+        decoder = codecs.getincrementaldecoder(encoding)("backslashreplace")
         return stream, io.IncrementalNewlineDecoder(decoder, translate=True)
