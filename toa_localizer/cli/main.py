@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from math import inf
+from threading import Lock
 from time import monotonic
 
 from toa_localizer import __version__
@@ -66,13 +67,19 @@ class _Messages(logging.StreamHandler):
 def _interruptible() -> Iterator[None]:
     """The first Ctrl-C ends a recording that comes through a pipe. Any other ends the command."""
     ended = -inf
+    handling = Lock()
 
     def interrupt(*_: object) -> None:
         nonlocal ended
-        if end_pipes():
-            ended = monotonic()
-        elif monotonic() > ended + _ECHO:
-            raise KeyboardInterrupt
+        if not handling.acquire(blocking=False):  # an echo has interrupted this handler
+            return
+        try:
+            if end_pipes():
+                ended = monotonic()
+            elif monotonic() > ended + _ECHO:
+                raise KeyboardInterrupt
+        finally:
+            handling.release()
 
     numbers = [getattr(signal, name) for name in _ENDINGS if hasattr(signal, name)]
     # nohup has a signal ignored on purpose. A script's background job should still hear SIGINT.
