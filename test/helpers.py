@@ -92,6 +92,18 @@ def anchors_csv(folder, anchors=HALL):
     return write_csv(folder / "anchors.csv", "anchor,x,y,z", [(a, *p) for a, p in anchors.items()])
 
 
+def floor_plan_yaml(folder, origin="[-1, -1, 0]"):
+    """A hall of 22 x 16 m with two racks, as Nav2's map_saver writes it."""
+    shades = np.pad(np.full((154, 214), 254, np.uint8), 3)
+    shades[58:62, 60:160] = shades[98:102, 60:160] = shades[:30, :30] = 0
+    (folder / "map.pgm").write_bytes(b"P5\n220 160\n255\n" + shades.tobytes())
+    lines = "image: map.pgm", "mode: trinary", "resolution: 0.1", f"origin: {origin}", "negate: 0"
+    (folder / "map.yaml").write_text(
+        "\n".join([*lines, "occupied_thresh: 0.65", "free_thresh: 0.25"])
+    )
+    return folder / "map.yaml"
+
+
 def ranges_csv(folder, rounds):
     rows = [(f"{t:.3f}", a, f"{r:.4f}") for t, ranges in rounds for a, r in ranges.items()]
     return write_csv(folder / "ranges.csv", "time,anchor,range", rows)

@@ -61,7 +61,10 @@ def test_calibration_from_stops(tmp_path):
 
 
 def test_one_known_point_is_enough_for_offsets(tmp_path):
-    assert "record a second one" in command("calibrate", *survey(tmp_path, PLACES, [3])).out
+    assert (
+        "untested: make a second recording"
+        in command("calibrate", *survey(tmp_path, PLACES, [3])).out
+    )
     assert read_site(tmp_path / "site.yaml").offsets == pytest.approx(OFFSETS, abs=0.02)
     assert error_with(tmp_path) < 0.02
 

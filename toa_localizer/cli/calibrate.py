@@ -21,6 +21,7 @@ _TICK = 299_702_547 / (128 * 499.2e6)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     whole_recording.add_arguments(parser, ["sigma", "max_range"])
+    parser.add_argument("--plot", metavar="FILE", help="Draws the map of errors.")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -28,18 +29,28 @@ def run(arguments: argparse.Namespace) -> None:
     from toa_localizer.survey.readings import Readings
 
     inputs = Inputs(arguments)
+    if arguments.plot:
+        from toa_localizer.cli.plots.files import check_picture
+        from toa_localizer.cli.plots.maps import plot_errors
+
+        check_picture(arguments.plot)
     readings = Readings(Intake(inputs.model(), inputs.tags))
     truth = whole_recording.read(arguments, inputs, readings, inputs.site.index)
     with steps("fitting") as progress:
         result = calibrate(readings, inputs.site, inputs.settings.height, truth, progress)
     for note in result.notes:
         log.warning("%s", note)
-    report = _report(result, truth is not None, not readings.intake.has_differences)
+    report = _report(result, truth.error if truth else 0.0, not readings.intake.has_differences)
     whole_recording.write(arguments.output, result.site, report)
+    if arguments.plot:
+        plot_errors(arguments.plot, result.site, inputs.floor_plan)
 
 
-def _report(result: "Calibrated", has_truth: bool, is_two_way: bool) -> Iterator[str]:
+def _report(result: "Calibrated", truth_error: float, is_two_way: bool) -> Iterator[str]:
     site, c = result.site, result.site.calibration
+    if result.mended:
+        yield f"{' '.join(result.mended)} has its new position, and the calibration stays as it was"
+        return
     if not result.learned:
         yield "only the noise was learned"
         return
@@ -55,9 +66,16 @@ def _report(result: "Calibrated", has_truth: bool, is_two_way: bool) -> Iterator
         yield f"anchor {name}: {offset}{note}"
     if is_two_way:
         yield "to trim a DW1000 or DW3000, add its ticks to both its TX and its RX antenna delay"
-    if has_truth and not result.tested:
-        yield "no point could be left out to test the calibration: record a second one"
-    elif has_truth:
-        before, after = result.errors
-        where = f"{result.tested} points left out of the fit"
-        yield f"horizontal RMS error on {where}: {before:.3f} m before, {after:.3f} m after"
+    yield from result.alignment.lines() if result.alignment else ()
+    if site.error_map:
+        yield "the file holds a map of the links' errors along the way"
+    if not (trial := result.trial):
+        yield (
+            "the gain is untested: make a second recording, and compare what track --truth prints"
+            " for it with the old anchors file and with the new one"
+        )
+        return
+    errors = f"{trial.before:.3f} m before, {trial.after:.3f} m after"
+    yield f"{'horizontal' if trial.planar else '3D'} RMS error on {trial.where}: {errors}"
+    if 0 < trial.before**2 - trial.after**2 < truth_error**2:
+        yield f"that is no gain beyond the truth's own error of {truth_error:g} m"

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from toa_localizer.cli.progress import with_bar
 from toa_localizer.errors import LocalizerError, UsageError
 from toa_localizer.flight.settings import FlightSettings
+from toa_localizer.formats.floor_plan import read_floor_plan
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.output import check_outputs
 from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameters
@@ -37,6 +38,7 @@ _POSE_FIELD = "The column of its x, such as gt_x, where the table has several po
 _METAVARS = {
     "mavlink": "udp:HOST:PORT|DEVICE[:BAUD]",
     "bearing": "DEGREES",
+    "map": "MAP.yaml",
     "altimeter": "FILE_OR_TOPIC",
     "altimeter_offset": "METRES",
 }
@@ -86,7 +88,8 @@ def add_sensors(parser: argparse.ArgumentParser, *more: str) -> None:
 
 def add_truth(parser: argparse.ArgumentParser, purpose: str) -> None:
     text = (
-        f"{purpose}: a table of time,x,y,z or point,x,y,z, one row of x,y,z, or a topic of the bag."
+        f"{purpose}: a table of time,x,y,z or point,x,y,z, one row of x,y,z, or a topic or a TF"
+        " frame of the bag."
     )
     parser.add_argument("--truth", metavar="FILE_OR_TOPIC", default="", help=text)
     parser.add_argument("--truth-field", metavar="COLUMN", default="", help=_POSE_FIELD)
@@ -123,8 +126,14 @@ class Inputs:
         self.odometry, self.altimeter = given.get("odom", ""), AltimeterFields.among(values)
         self._truth_x, self._odometry_x = given.get("truth_field", ""), given.get("odom_field", "")
         names = [given.get("config"), self.odometry, self._truth, self.altimeter.altimeter]
-        self._others = list(filter(None, [*names, self._files.anchors, self._files.tags]))
-        check_outputs([given.get("output"), given.get("plot")], [*self._paths, *self._others])
+        self._others = list(
+            filter(None, [*names, self._files.anchors, self._files.tags, self._files.map])
+        )
+        self.floor_plan = read_floor_plan(self._files.map) if self._files.map else None
+        check_outputs(
+            [given.get("output"), given.get("plot")],
+            [*self._paths, *self._others, self.floor_plan and self.floor_plan.image],
+        )
 
     @cached_property
     def recording(self) -> Recording:
@@ -144,11 +153,18 @@ class Inputs:
 
     @cached_property
     def truth(self) -> Truth | None:
-        return self.recording.truth(self._truth, self._by, self._truth_x) if self._truth else None
+        if not self._truth:
+            return None
+        return self.recording.truth(self._truth, self._by, self._truth_x, self._files.map_frame)
 
     @cached_property
     def tags(self) -> dict[str, Any] | None:
-        return read_tags(self._files.tags) if self._files.tags else None
+        """Those of the tags file, or where the truth is a frame of a bag, those of its TF."""
+        if self._files.tags:
+            return read_tags(self._files.tags)
+        if not (self.truth and self.truth.frame):
+            return None
+        return self.recording.mounts(self.truth.frame, self._files.tag_frame)
 
     @cached_property
     def vehicle(self) -> Vehicle:

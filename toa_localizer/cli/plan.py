@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("anchors", help="The anchors file, YAML or CSV.")
     add_config(parser)
     add_settings(parser, "radios", ["height", "side", "model", "sigma", "link_error", "max_range"])
+    add_settings(parser, "site", ["map"])
     text = "The floor's corners. Default: the anchors' bounding box."
     parser.add_argument("--area", nargs=4, type=float, metavar=("X0", "Y0", "X1", "Y1"), help=text)
     text = "Plans for time differences of arrival, not for two-way ranges."
@@ -31,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     if area and not (-1e9 < area[0] < area[2] < 1e9 and -1e9 < area[1] < area[3] < 1e9):
         raise UsageError("--area needs X0 < X1 and Y0 < Y1")
     result = plan(model := inputs.model(), area, arguments.differences)
-    plot_plan(arguments.plot, inputs.site, result)
+    plot_plan(arguments.plot, inputs.site, result, inputs.floor_plan)
     for warning in result.warnings:
         log.warning("warning: %s", warning)
     covered, with_extra = result.covered

@@ -21,7 +21,7 @@ from toa_localizer.formats.output import check_replaceable, check_suffix, text_o
 from toa_localizer.formats.records import RecordingError, give_together, log
 from toa_localizer.formats.text.read_ahead import batches, started
 from toa_localizer.formats.writers import FixCsv, tum_line
-from toa_localizer.localizer.diagnostics import Diagnostics
+from toa_localizer.localizer.diagnostics import Diagnostics, dead_anchor_note
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import RobotLocalizer
 from toa_localizer.localizer.vehicle import SEVERAL_TAGS
@@ -32,7 +32,7 @@ _AT_ONCE = 1024  # events of a file that are read ahead, so that many tags can s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording(parser, ["anchors", "tags", "height", "side"])
+    add_recording(parser, ["anchors", "tags", "height", "side", "map"])
     elsewhere = "height", "side", "altimeter_offset"
     add_settings(parser, "estimation", [name for name in Settings.specs() if name not in elsewhere])
     add_sensors(parser, "altimeter_offset")
@@ -83,6 +83,8 @@ def localized(
 
 def report_health(health: Diagnostics, inputs: Inputs) -> None:
     report_dropped(health.dropped, health.hints)
+    for anchor in health.dead_anchors:
+        log.warning("%s", dead_anchor_note(anchor))
     if health.rewinds:
         log.warning("time jumped back %d times, and each started a new run", health.rewinds)
     if inputs.altimeter.altimeter and health.tags and health.tags[0].altimeter == "none":
@@ -162,5 +164,10 @@ def write_fixes(
 
         places = truth.positions[:: 1 + len(truth.positions) // _PLOTTED, :2] if truth else None
         plot_fixes(
-            arguments.plot, inputs.site, plotted, places, not truth or truth.times is not None
+            arguments.plot,
+            inputs.site,
+            plotted,
+            places,
+            not truth or truth.times is not None,
+            inputs.floor_plan,
         )

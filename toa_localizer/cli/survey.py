@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     with steps("surveying") as progress:
         survey = surveyor.survey(truth, arguments.mirror, progress)
     if arguments.plot and survey.positions:
-        plot_survey(arguments.plot, survey)
+        plot_survey(arguments.plot, survey, inputs.floor_plan)
     whole_recording.write(arguments.output, survey.anchors, _table(survey), survey.doubts)
     for note in survey.notes if survey.anchors else ():
         log.warning("%s", note)

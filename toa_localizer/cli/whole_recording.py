@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from toa_localizer.cli.inputs import (
@@ -26,10 +27,12 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser, settings: list[str]) -> None:
-    add_recording(parser, ["anchors", "tags", "height"])
+    add_recording(parser, ["anchors", "tags", "height", "map"])
     add_settings(parser, "estimation", settings)
     add_sensors(parser, "altimeter_offset")
     add_truth(parser, "True positions, such as a path from SLAM")
+    text = "The truth's own error along each axis. Default: 0.03 for a path, and 0 for points."
+    parser.add_argument("--truth-error", metavar="METRES", type=float, help=text)
     text = (
         "Takes each value of this column as one stop. With named true points, the default is point."
     )
@@ -45,6 +48,10 @@ def read(
     check_suffix(arguments.output, "*.yaml", "csv tsv tum")
     check_replaceable(arguments.output, is_bag=False)
     truth, by, label = inputs.truth, arguments.by, ""
+    if arguments.truth_error is not None:
+        if truth is None or not 0 <= arguments.truth_error <= 10:
+            raise UsageError("--truth-error needs --truth, and must be from 0 to 10 m")
+        truth = replace(truth, stated_error=arguments.truth_error)
     if truth is not None and truth.times is None:
         # One known point needs no labels, but a recording that has them may hold other points too.
         if truth.names and (len(truth.names) > 1 or inputs.recording.has_column(truth.column)):

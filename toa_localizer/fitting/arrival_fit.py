@@ -36,7 +36,8 @@ def fit_from_arrival(
     if not tracked.has_yaw and (free_fit.has_yaw or tracked.lever_arm != free_fit.lever_arm):
         return free_fit  # the two are of different points on the body
     rival = free_fit.turned_like(tracked)
-    problem = PoseProblem(model, seen._replace(height=None), site_errors, arrival)
+    seen = seen.less(arrival.mapped)._replace(height=None)
+    problem = PoseProblem(model, seen, site_errors, arrival)
     try:
         minima, weights = _minima(problem, tracked.state, rival.state)
         states = minima.parameters[:, POSE_AND_BIAS]

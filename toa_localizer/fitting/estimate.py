@@ -105,6 +105,7 @@ class Arrival(NamedTuple):
 
     prior: LinkOffsets  # the filter's pose and bias, and the offset of each (anchor, tag)
     estimate: PoseEstimate  # as it was reported, which is wider
+    mapped: Array | None = None  # (M,) the map's errors, which those offsets come on top of
 
 
 def geometry_notes(doubt: float, plane: AnchorPlane, covariance: Array) -> Notes:

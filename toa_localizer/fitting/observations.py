@@ -56,6 +56,12 @@ class Observations(NamedTuple):
         """The anchors (L, 3) moved down by their tags' heights, as if all tags were at z = 0."""
         return self.anchor_positions - self.lever_arms * (0.0, 0.0, 1.0)
 
+    def less(self, errors: Array | None) -> "Observations":
+        """Without the `errors` (M,) that the map has for the site's anchors, if there are any."""
+        if errors is None:
+            return self
+        return self._replace(ranges=np.maximum(self.ranges - errors[self.anchors], _SHORTEST))
+
     def shows_heading(self) -> bool:
         """Whether the tags are at more than one place on the body."""
         arms = self.lever_arms

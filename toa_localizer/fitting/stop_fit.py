@@ -22,6 +22,8 @@ from toa_localizer.radio.state import BIAS, ESTIMATE_SIZE, POSITION, XY, free_ax
 # The calibrated bias depends on the distance. Each round leaves a few percent of that error.
 _BIAS_ROUNDS = 3
 
+_MAP_ROUNDS = 2
+
 
 def fit_stop(model: SiteModel, stop: StopRanges, site_errors: SiteErrors) -> PoseEstimate:
     """The pose at which `stop` was taken. Raises `GeometryError` if its ranges give none."""
@@ -30,7 +32,28 @@ def fit_stop(model: SiteModel, stop: StopRanges, site_errors: SiteErrors) -> Pos
     if model.paper and not np.ptp(stop.tags):
         given = _known_variances(model, stop)
         return fit_by_the_paper(model, stop, given if given.all() else None)
-    return fit_observations(model, observations_of(model, stop), site_errors)
+    return fit_on_the_map(model, observations_of(model, stop), site_errors)
+
+
+def fit_on_the_map(model: SiteModel, seen: Observations, site_errors: SiteErrors) -> PoseEstimate:
+    """Fits again without the errors that the map has at the fit's place, while that fits better."""
+    fit = fit_observations(model, seen, site_errors)
+    for _ in range(_MAP_ROUNDS if model.error_map else 0):
+        mapped = model.mapped_errors(fit.state, seen.lever_arms, fit.has_yaw)
+        if not mapped[seen.anchors].any():
+            break
+        try:
+            other = fit_observations(model, seen.less(mapped), site_errors)
+        except GeometryError:
+            break
+        if _misfit(other, site_errors.link_error) >= _misfit(fit, site_errors.link_error):
+            break
+        fit = other
+    return fit
+
+
+def _misfit(fit: PoseEstimate, link_error: float) -> float:
+    return float(np.log1p(np.square(np.array([*fit.residuals.values()]) / link_error)).sum())
 
 
 def observations_of(model: SiteModel, stop: StopRanges) -> Observations:

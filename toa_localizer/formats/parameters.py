@@ -31,6 +31,9 @@ class NodeSettings(SettingGroup):
     tags: str = setting(
         "", "A file that places tags on one robot, whose pose is then reported.", is_path=True
     )
+    map: str = setting(
+        "", "A Nav2 map.yaml, whose floor plan goes under the pictures.", is_path=True
+    )
     state_file: str = setting(
         "",
         "Where the node keeps its pose and what it has learned, for the next start.",

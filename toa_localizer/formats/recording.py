@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from itertools import chain
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from toa_localizer.errors import LocalizerError, MissingPackageError
 from toa_localizer.formats.bags.storage import is_bag
@@ -163,13 +164,19 @@ class Recording(ExitStack):
         blocks = self._combined(request) if self.sources[1:] else self.sources[0].blocks(request)
         return as_differences(blocks, self.sources[0].findings)
 
-    def truth(self, name: str, by: str, field: str = "") -> Truth:
-        """`name` is a table, or a topic of the bag."""
+    def truth(self, name: str, by: str, field: str = "", map_frame: str = "map") -> Truth:
+        """`name` is a table, or a topic or a frame of the bag."""
         if not self._is_topic(name):
             return read_truth(name, by, self._timing, field)
         from toa_localizer.formats.bags.truth import bag_truth
 
-        return bag_truth(self._bags, name)
+        return bag_truth(self._bags, name, map_frame)
+
+    def mounts(self, base: str, tag_frame: str) -> dict[str, Any] | None:
+        """The places of a bag's tags in the frame `base`, if its static transforms have them."""
+        from toa_localizer.formats.bags.transforms import bag_mounts
+
+        return bag_mounts(self._bags, self._fields, base, tag_frame)
 
     def topics(self) -> dict[str, str]:
         """The types of a bag's topics that have messages."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
+from toa_localizer.formats.map_text import map_section, read_map
 from toa_localizer.formats.records import Findings
 from toa_localizer.formats.tables.columns import Column, candidates, stands_for
 from toa_localizer.formats.tables.opening import open_table
@@ -21,6 +22,7 @@ from toa_localizer.formats.tables.table import Reader, Row, Table, Wanted, text_
 from toa_localizer.formats.text.quantities import LENGTHS, UNITS, number
 from toa_localizer.formats.text.text_file import TextFile
 from toa_localizer.formats.text.yaml_file import parse_yaml
+from toa_localizer.radio.error_map import ErrorMap
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.radio.site import MAX_ANCHORS, Site, points_of
 from toa_localizer.radio.site_errors import Calibration
@@ -28,7 +30,7 @@ from toa_localizer.survey.anchors.knowledge import Known
 
 VERSION = 1
 _NOTES = ["name", "description", "comment", "note"]
-_TOP_KEYS = ["anchors", "tags", "version", "calibration", "unit", "units"]
+_TOP_KEYS = ["anchors", "tags", "version", "calibration", "error_map", "unit", "units"]
 _NUMBERS = ("offset", "noise", "position_error", "offset_error")
 _ENTRY_KEYS = ["id", "anchor", "tag", "position", "pos", "x", "y", "z", *_NUMBERS, *_NOTES]
 _SEVERAL = re.compile(r"[,;]|\d\s+[-\d]")  # numbers in one text
@@ -38,25 +40,27 @@ Entries = dict[str, dict[str, Any]]  # by id: position, and perhaps some of the 
 
 
 def read_site(path: str | os.PathLike[str]) -> Site:
-    entries, calibration = _read(path, "anchor")
+    entries, top = _read(path, "anchor")
     try:
-        offsets, noises, *errors = _numbers(entries)
+        offsets, noises, position_errors, offset_errors = _numbers(entries)
         points = points_of({name: entry["position"] for name, entry in entries.items()}, "anchor")
         _check_metres(points[1])
-        return Site(*points, offsets, noises, Calibration.of(calibration), *errors)
+        errors = position_errors, offset_errors, _error_map(top, *points, path)
+        return Site(points[0], points[1], offsets, noises, _calibration(top), *errors)
     except LocalizerError as error:
         raise LocalizerError(f"{path}: {error}") from None
 
 
 def read_known(path: str | os.PathLike[str]) -> Known:
     """An anchors file for a survey, in which any coordinate may be missing."""
-    entries, calibration = _read(path, "anchor", partial=True)
+    entries, top = _read(path, "anchor", partial=True)
     try:
         IdIndex(tuple(entries), "anchor")
         positions = {name: np.r_[own["position"], nan][:3] for name, own in entries.items()}
-        _check_metres(np.reshape(list(positions.values()), (-1, 3)))
-        offsets, noises, errors, _ = _numbers(entries)
-        return Known(positions, offsets, Calibration.of(calibration), noises, errors)
+        _check_metres(points := np.reshape(list(positions.values()), (-1, 3)))
+        offsets, noises, position_errors, offset_errors = _numbers(entries)
+        radios = offsets, _calibration(top), noises, position_errors, offset_errors
+        return Known(positions, *radios, _error_map(top, tuple(positions), points, path))
     except LocalizerError as error:
         raise LocalizerError(f"{path}: {error}") from None
 
@@ -86,6 +90,8 @@ def site_yaml(site: Site, doubts: Mapping[str, str] | None = None) -> str:
     calibration = {key: round(value, 6) for key, value in asdict(site.calibration).items()}
     text = yaml.safe_dump({"anchors": anchors}, sort_keys=False, default_flow_style=None)
     text += yaml.safe_dump({"calibration": calibration}, sort_keys=False)
+    if site.error_map:
+        text += map_section(site.error_map, site.ids, site.positions)
     return f"# Anchors for toa_localizer, in metres.\nversion: {VERSION}\n{text}"
 
 
@@ -100,6 +106,18 @@ def _read(
         return _document(document, kind, partial, Findings(str(path)))
     except ValueError as error:
         raise LocalizerError(f"{path}: {error}") from None
+
+
+def _calibration(top: Mapping[str, Any]) -> Calibration:
+    return Calibration.of(_lowered(top.get("calibration") or {}))
+
+
+def _error_map(
+    top: Mapping[str, Any], ids: tuple[str, ...], positions: Array, path: str | os.PathLike[str]
+) -> ErrorMap | None:
+    if "error_map" not in top:
+        return None
+    return read_map(top["error_map"], ids, positions, Findings(str(path)))
 
 
 def _numbers(entries: Entries) -> list[dict[str, Any]]:
@@ -208,7 +226,7 @@ def _document(
         except ValueError as error:
             raise LocalizerError(f"{kind} {name!r}: {error}") from None
         _enter(entries, name.strip(), entry, kind)
-    return entries, _lowered(calibration)
+    return entries, top
 
 
 def _named(item: Any) -> tuple[str, Any]:

@@ -52,6 +52,11 @@ class Diagnostics:
     hints: tuple[str, ...]
     rewinds: int  # how often time jumped back
     seconds_without_pose: Mapping[str, float] = field(default_factory=dict)  # by cause, of all tags
+    dead_anchors: tuple[str, ...] = ()  # no tag hears them, though one has been in reach
+
+
+def dead_anchor_note(anchor: str) -> str:
+    return f"anchor {anchor} is dead: it is in reach and silent. Check its power, and its view"
 
 
 def tag_report(body: RigidBody) -> TagReport:

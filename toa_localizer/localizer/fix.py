@@ -122,11 +122,8 @@ def _covariance(model: SiteModel, estimate: PoseEstimate) -> Array:
     if model.planar:
         xz, yz, zz = 0.0, 0.0, HEIGHT_VARIANCE
     circle, placing = abs(estimate.lever_arm) ** 2 / 2, 0.0  # the body is on one about its tag
-    if (model.site.position_errors or model.site.offset_errors) and (
-        used := list(estimate.residuals)
-    ):
-        weights = 1 / (model.own_variances[used] + model.prior.link_error**2 + _ROUNDING)
-        placing = float(np.average(model.anchor_variances[used], weights=weights))
+    if (model.site.position_errors or model.site.offset_errors) and estimate.residuals:
+        placing = model.placing_variance(list(estimate.residuals), estimate.state[POSITION])
     xx, yy, zz = xx + circle + placing, yy + circle + placing, zz + placing * (not model.planar)
     more = _ROUNDING * xx
     if model.dimension == 2:

@@ -11,6 +11,7 @@ from toa_localizer.arrays import as_floats
 from toa_localizer.errors import LocalizerError
 from toa_localizer.faults import Fault
 from toa_localizer.fitting.estimate import MAX_YAW_VARIANCE
+from toa_localizer.localizer.anchor_watch import AnchorWatch
 from toa_localizer.localizer.clocks import STRAY, Admission, StampGate
 from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
@@ -23,6 +24,7 @@ from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_errors import SiteErrors
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.state import POSITION
 from toa_localizer.tracking.altimeter.kinds import check_altimeter
 from toa_localizer.tracking.odometry import is_odometry, reported_pose
 
@@ -65,6 +67,7 @@ class Localizer:
         self._range_gates: dict[str, StampGate[Any]] = defaultdict(StampGate)  # by body
         self._sensor_gates: dict[str, StampGate[Any]] = defaultdict(StampGate)
         self._dropped: Counter[str] = Counter()  # of the other sensors
+        self._watch = AnchorWatch(self._model)
         self._rewinds = 0
         self._without_pose: dict[str, float] = {}  # of the bodies that have been replaced
         self._start_run()
@@ -192,7 +195,10 @@ class Localizer:
         received = intake.taken + sum(intake.dropped.values())
         dropped = dict(intake.dropped + self._dropped)
         without_pose = _summed(self._without_pose, self._bodies.values())
-        return Diagnostics(reports, received, dropped, intake.hints(), self._rewinds, without_pose)
+        dead = tuple(self._model.site.ids[anchor] for anchor in sorted(self._watch.dead))
+        return Diagnostics(
+            reports, received, dropped, intake.hints(), self._rewinds, without_pose, dead
+        )
 
     @property
     def _robot(self) -> RigidBody | None:
@@ -232,6 +238,9 @@ class Localizer:
             step(due)
         for (body, time), message in zip(turns, wave):
             message.fixes.extend(body.take_fixes())
+            if body.latest and time >= body.earshot.due:
+                position = body.latest.state[POSITION]
+                self._watch.look(body.earshot, time, position, body.links.active())
             self._on_round(body, time, message.fixes)
 
     def _end_rounds(self, wave: Sequence[_Message], turns: list[tuple[RigidBody, float]]) -> None:

@@ -9,6 +9,7 @@ from toa_localizer.faults import Fault, notes_of
 from toa_localizer.fitting.anchor_check import named
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.site_learner import SiteLearner
+from toa_localizer.localizer.anchor_watch import Earshot
 from toa_localizer.localizer.clocks import ClockCheck
 from toa_localizer.localizer.fix import Fix, fix_of, no_position
 from toa_localizer.localizer.heading.keeper import HeadingKeeper
@@ -68,6 +69,7 @@ class RigidBody:
 
         self.clocks = ClockCheck()
         self.links = LinkSet(model)
+        self.earshot = Earshot()
         self.learner = SiteLearner(model, site_errors)
         self.prior = prior or HeadingPrior(model)
         self.prior.restart_odometry()  # the body's path begins with its first range

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from toa_localizer.arrays import Array, as_floats
 from toa_localizer.errors import LocalizerError
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.error_map import ErrorMap
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.radio.site_errors import Calibration, SiteErrors, prior_errors
 
@@ -34,6 +35,7 @@ class Site:
     calibration: Calibration = field(default_factory=Calibration)
     position_errors: Mapping[str, float] = field(default_factory=dict)
     offset_errors: Mapping[str, float] = field(default_factory=dict)
+    error_map: ErrorMap | None = None
     index: IdIndex = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:

@@ -1,5 +1,6 @@
 """A site and its settings, as the arrays that fitting and tracking work with."""
 
+from cmath import rect
 from collections.abc import Callable
 from functools import cached_property
 from statistics import median
@@ -12,6 +13,7 @@ from toa_localizer.radio.anchor_plane import AnchorPlane
 from toa_localizer.radio.priors import DEFAULT_NOISE
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site, padded
+from toa_localizer.radio.state import POSITION, YAW
 
 
 class SiteModel:
@@ -36,12 +38,15 @@ class SiteModel:
             for errors in (site.position_errors, site.offset_errors)
         )
         # Neighbours share these errors, so that they move a pose and leave little residual.
-        self.anchor_variances = squares + of_offsets
+        self._position_variances, self._offset_variances = squares, of_offsets
         # What all anchors share of their errors moves a pose. An anchor's own costs it weight.
         self.own_variances = np.maximum(squares - median(squares.tolist()), 0.0)
         self.find: Callable[[str], int | None] = site.index.find
         self.paper = settings.model == "paper"
         self.prior = site.errors(settings.link_error, self.paper)
+        self.error_map = site.error_map if self.prior.link_error else None
+        self._places = positions * (1.0, 1.0, self.has_heights)
+        self._to_map = self.origin * (1.0, 1.0, self.has_heights)
 
     @cached_property
     def plane(self) -> AnchorPlane:
@@ -51,6 +56,26 @@ class SiteModel:
     def side_prior(self, positions: Array) -> Array | float:
         """The logarithm (...) of the prior of tags at `positions` (..., 3), from their side."""
         return 0.0 if self.planar else self.plane.side_prior(positions, self.settings.side)
+
+    def placing_variance(self, anchors: list[int], position: Array) -> float:
+        """What the errors of the `anchors` add to a `position` (3,), along each axis.
+
+        On the map of errors, the drive has taken out what their wrong positions do.
+        """
+        weights = 1 / (self.own_variances[anchors] + self.prior.link_error**2 + 1e-10)
+        cover = self.error_map.cover(position + self._to_map) if self.error_map else 0.0
+        variances = (1 - cover) * self._position_variances + self._offset_variances
+        return float(weights @ variances[anchors] / weights.sum())
+
+    def mapped_errors(self, pose: Array, lever_arms: Array, has_yaw: bool) -> Array:
+        """(M,): what the map adds to each anchor's link, for tags at `lever_arms` (tags, 3)."""
+        assert self.error_map
+        position = pose[POSITION] + self._to_map
+        if np.count_nonzero(lever_arms):
+            x, y, z = (lever_arms.sum(axis=0) / len(lever_arms)).tolist()
+            arm = complex(x, y) * rect(has_yaw, pose[YAW])
+            position += arm.real, arm.imag, z
+        return self.error_map.at(position, pose.item(YAW) if has_yaw else None, self._places)
 
     def lever_arms(self, tags: Array) -> Array:
         """The tags' places on the body (tags, 3). A 2D site has no heights to compare theirs to."""

@@ -17,6 +17,7 @@ from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings, sha
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import RadioMessage, give_together
 from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
+from toa_localizer.localizer.diagnostics import dead_anchor_note
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import Memory, RobotLocalizer
 from toa_localizer.localizer.vehicle import SEVERAL_TAGS, Vehicle
@@ -260,6 +261,7 @@ class LocalizerNode(BaseNode):
             hints += (f"another node locates tag {twice[0]} too: {advice}",)
         health = replace(health, hints=health.hints + hints)
         self._say(*health.hints, *(report.heading_note for report in health.tags))
+        self._say(*map(dead_anchor_note, health.dead_anchors))
         self._say(*(f"no pose: {report.why}" for report in health.tags if report.why))
         site, silence = self._localizer.model.site, self._silence(health.received)
         found: list[DiagnosticStatus] = statuses(name, site, health, self._outputs.poses, silence)

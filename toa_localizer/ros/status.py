@@ -4,7 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from toa_localizer.localizer.diagnostics import AnchorReport, Diagnostics, TagReport
+from toa_localizer.localizer.diagnostics import (
+    AnchorReport,
+    Diagnostics,
+    TagReport,
+    dead_anchor_note,
+)
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site import Site
 
@@ -15,7 +20,10 @@ _LEVELS = {"ok": DiagnosticStatus.OK, "silent": DiagnosticStatus.OK}
 def statuses(
     name: str, site: Site, health: Diagnostics, poses: Mapping[str, Fix], silence: str
 ) -> list[DiagnosticStatus]:
-    """One status for the input, then each tag's and its anchors'. `silence` says why none come."""
+    """One status for the input and one for all anchors, then each tag's and its anchors'.
+
+    `silence` says why no ranges come.
+    """
     dropped = {f"dropped: {cause}": count for cause, count in health.dropped.items()}
     counts = {"received": health.received, **dropped, "time jumped back": health.rewinds}
     problems = [*filter(None, [silence]), *health.hints]
@@ -23,11 +31,19 @@ def statuses(
         problems.append("no pose: every range so far was dropped")
     level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
     found = [_status(f"{name}: ranges", level, "; ".join(problems) or "ok", counts)]
+    dead = "; ".join(map(dead_anchor_note, health.dead_anchors))
+    level = DiagnosticStatus.ERROR if dead else DiagnosticStatus.OK
+    found.append(
+        _status(f"{name}: anchors", level, dead or "ok", {"dead": " ".join(health.dead_anchors)})
+    )
     for report in health.tags:
         title = f"{name}: tag {report.tag}" if report.tag else f"{name}:"
         found.append(_pose_status(f"{title} pose", report, poses.get(report.tag), silence))
         heard = {anchor.anchor: anchor for anchor in report.anchors}
-        found += [_anchor_status(f"{title} anchor {a}", heard.get(a)) for a in site.ids]
+        found += [
+            _anchor_status(f"{title} anchor {a}", heard.get(a), a in health.dead_anchors)
+            for a in site.ids
+        ]
     return found
 
 
@@ -80,7 +96,9 @@ def _pose_status(name: str, report: TagReport, fix: Fix | None, silence: str) ->
     return _status(name, _LEVELS.get(text, DiagnosticStatus.WARN), text, values)
 
 
-def _anchor_status(name: str, report: AnchorReport | None) -> DiagnosticStatus:
+def _anchor_status(name: str, report: AnchorReport | None, is_dead: bool) -> DiagnosticStatus:
+    if is_dead:
+        return _status(name, DiagnosticStatus.ERROR, "dead", {})
     if report is None:
         return _status(name, DiagnosticStatus.OK, "never heard", {})
     values = {

@@ -1,5 +1,6 @@
 """Learns the radios' errors, with or without truth, as far as the recording shows them."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from math import hypot
@@ -7,16 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError, LocalizerError
-from toa_localizer.radio.priors import DEFAULT_NOISE
+from toa_localizer.radio.priors import DEFAULT_NOISE, LINK_ERROR
 from toa_localizer.radio.site import Site, padded
 from toa_localizer.radio.site_errors import Calibration
 from toa_localizer.radio.state import POSITION, XY, Z
 from toa_localizer.survey.anchors.advice import corrections, sensor_faults
 from toa_localizer.survey.anchors.given import judge_given, seen_from_one_side
+from toa_localizer.survey.anchors.knowledge import Known
 from toa_localizer.survey.anchors.search import connected_anchors, solve
+from toa_localizer.survey.anchors.surveyor import Surveyor
 from toa_localizer.survey.anchors.uncertainty import Uncertainty
-from toa_localizer.survey.formulation import Formulation, at_truth, formulate, set_radio_priors
+from toa_localizer.survey.anchors.upkeep import moved_anchors
+from toa_localizer.survey.formulation import Formulation, at_truth, formulate
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.adjustment import Adjustment
 from toa_localizer.survey.least_squares.floors import delay_links_through_floors
@@ -24,10 +29,17 @@ from toa_localizer.survey.least_squares.hyperparameters import ROUGH, learn_prio
 from toa_localizer.survey.least_squares.independence import lasting_excess
 from toa_localizer.survey.least_squares.problem import OFFSET, SCALE, STEEPNESS, Problem
 from toa_localizer.survey.least_squares.scales import open_scale
+from toa_localizer.survey.mapping import learn_map
+from toa_localizer.survey.paths.covariance import DOUBTS
+from toa_localizer.survey.paths.walls import take_out_walls
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
+from toa_localizer.survey.reference import Alignment, checked, with_yaws
+from toa_localizer.survey.replay import replay, replay_tags
+from toa_localizer.survey.smoothing import Smoother
 from toa_localizer.survey.tag_heights import altimeter_faults, check_altimeter_unit, set_tag_heights
 from toa_localizer.survey.truth_faults import check_truth
+from toa_localizer.survey.validation import Trial, on_a_later_pass, on_other_stops
 
 _INTERVAL = 0.2  # seconds between the poses of a path
 # Priors of offset, scale, curve and steepness: wide, as the user has asked for them to be fitted.
@@ -48,8 +60,8 @@ _WALLED, _NO_RADIO = 0.3, 0.12
 # A fit takes up much of what walls add. So the error that lasts over a region is so many times the
 # excess that is left, and never below so many metres.
 _ABSORBED, _LEAST_REGIONAL = 2.0, 0.02
-# The folds of the test, and the most poses that it takes, in so many stretches of a path.
-_FOLDS, _TESTED, _STRETCHES = 5, 2000, 10
+_SMOOTHED = 0.1  # seconds between a link's ranges when the robot teaches itself
+
 # A calibration is refused if it makes the test worse by this factor, and so many metres. Less is
 # within the scatter of an RMS over a dozen points.
 _WORSE, _NEGLIGIBLE = 1.2, 0.02
@@ -59,8 +71,9 @@ class Calibrated(NamedTuple):
     site: Site
     learned: list[str]  # the anchors whose offsets are new
     notes: list[str]
-    tested: int = 0  # true poses that were left out of a fit in turn
-    errors: tuple[float, float] = 0.0, 0.0  # their horizontal RMS error before and after, in metres
+    trial: Trial | None = None
+    alignment: Alignment | None = None  # of a true path
+    mended: tuple[str, ...] = ()  # anchors that were moved, where the rest stays as it was
 
 
 def calibrate(
@@ -75,12 +88,29 @@ def calibrate(
         raise LocalizerError(
             "in time differences the anchors' delays look like a shift of the tag: give the truth"
         )
+    truth, alignment = truth and with_yaws(truth, readings), None
     form, notes = _formulated(readings, site, height, truth)
+    if truth is not None:
+        truth, alignment, slips = checked(form.problem, truth)
+        if alignment:
+            form, notes = _formulated(readings, site, height, truth)
+        wrong = check_truth(
+            form, truth, lambda other: _formulated(readings, site, height, other)[0]
+        )
+        if wrong.any():
+            labels = " ".join(np.array(form.labels())[wrong])
+            notes.append(f"left out, as the ranges put the tag far from the truth: {labels}")
+        form, notes = form.with_poses(np.nonzero(~wrong)[0]), notes + slips
+    moved, doubts = moved_anchors(readings, site, site.ids) if site.offsets else ([], [])
+    if doubts:
+        raise LocalizerError(doubts[0])
+    if moved:
+        return _mended(readings, site, truth, moved, progress)
     joined = connected_anchors(form.problem)
     problem, names = form.problem.with_anchors(joined), np.array(site.ids)[joined].tolist()
-    result = site
+    placed, noises = site, form.noises[joined]
     if truth is None or _places(problem) >= _FEWEST_PLACES:
-        result, found = _with_anchors_checked(site, problem, names, progress)
+        placed, found = _with_anchors_checked(site, problem, names, progress)
         notes += found
     if truth is None and _places(problem) < _FEWEST_PLACES:
         raise LocalizerError(
@@ -89,31 +119,116 @@ def calibrate(
     _fit(problem)
     for fault in altimeter_faults(problem):
         raise LocalizerError(fault)
-    loudness = max(float(np.median(form.noises[joined])) / DEFAULT_NOISE, 1.0)
+    loudness = max(float(np.median(noises)) / DEFAULT_NOISE, 1.0)
     if truth is None and (why := _cannot_tell(problem, names, loudness)):
-        noises = {name: own for name, own in zip(names, form.noises[joined].tolist()) if own}
+        known = {name: own for name, own in zip(names, noises.tolist()) if own}
         notes.append(f"the radios' errors stay as they were: {why}")
-        return Calibrated(replace(result, noises={**site.noises, **noises}), [], notes)
+        return Calibrated(replace(placed, noises={**site.noises, **known}), [], notes)
     span = np.ptp(problem.values.delays[: len(names)])
     if _places(problem) < _FEWEST_PLACES and span > _WIDEST_DELAYS * loudness:
         raise GeometryError(
             f"the offsets would differ by {span:.1f} m: check the truth, units and ids"
         )
+    result, trial = _learned(placed, problem, names, noises, truth), None
+    planar = height is not None or site.positions.shape[1] == 2
+
+    def learn(part: Problem) -> Site:
+        _fit(part)
+        return _learned(placed, part, names, noises, truth)
+
+    if truth is None:
+        if planar and readings.has_odometry:
+            result = _self_taught(result, readings, height, progress)
+    elif problem.follows.any():
+        trial = on_a_later_pass(problem, readings, site, truth, planar, learn)
+    elif _places(problem) > 1 and len(names) > 2:
+        trial = on_other_stops(problem, site, names, planar, _fit)
+    if site.error_map and not result.error_map:
+        notes.append("the old map of errors is left out: a new one takes a true path, or odometry")
+    return Calibrated(result, names, notes + _verdict(trial), trial, alignment)
+
+
+def _verdict(trial: Trial | None) -> list[str]:
+    advice = "check the true positions, or record more"
+    if not trial or trial.after <= trial.before:
+        return []
+    if trial.after > _WORSE * trial.before + _NEGLIGIBLE:
+        figures = f"{trial.before:.3f} m before, {trial.after:.3f} m after"
+        raise LocalizerError(f"the calibration would make poses worse ({figures}): {advice}")
+    return [f"the test shows no gain, though the loss may be chance: {advice}"]
+
+
+def _mended(
+    readings: Readings,
+    site: Site,
+    truth: Truth | None,
+    moved: list[str],
+    progress: Callable[[], None],
+) -> Calibrated:
+    """A calibrated site with the anchors that were `moved` in their new places."""
+    surveyor = Surveyor(Known.of(site), None, readings.intake.settings, readings)
+    survey = surveyor.survey(truth, False, progress)
+    if not survey.anchors or not set(moved) <= set(survey.anchors.ids) - set(survey.doubts):
+        advice = "measure it, or record all round it"
+        raise LocalizerError(
+            f"anchor {moved[0]} is misplaced, and the ranges cannot place it: {advice}"
+        )
+    return Calibrated(survey.anchors, [], list(survey.notes), mended=tuple(moved))
+
+
+def _learned(
+    site: Site, problem: Problem, names: list[str], noises: Array, truth: Truth | None
+) -> Site:
+    """The `site` with the radios' errors of a fitted `problem`, and a true path's map of errors."""
+    measured, with_walls = problem.links, problem.link_error
+    if problem.follows.any():  # walls belong in the map: in a delay they would hold everywhere
+        take_out_walls(problem := problem.copy(), lambda: None)
+        clear = problem.link_error
+        _fit(problem)
+        problem.link_error = min(problem.link_error, clear)
     usual = np.median([site.offsets.get(name, 0.0) for name in names])
     earlier = {name: offset - usual for name, offset in site.offsets.items()}
-    result = with_radio_errors(
-        replace(result, offsets=earlier), problem, names, form.noises[joined]
+    site = replace(site, offsets=earlier, error_map=None)
+    site = with_radio_errors(site, problem, names, noises, truth.error if truth else 0.0)
+    if not problem.follows.any():
+        return site
+    # A path shows the link error along its own lanes, and the next one may take others.
+    usual_error = Site(site.ids, site.positions).errors().expected_error(float(np.median(noises)))
+    link_error = max(site.calibration.link_error, min(usual_error, with_walls), LINK_ERROR)
+    calibration = replace(site.calibration, link_error=link_error)
+    error_map = (
+        learn_map(replace(problem, links=measured), truth.yaws is not None) if truth else None
     )
-    if truth is None:
-        return Calibrated(result, names, notes)
-    tested, (before, after) = _held_out(problem, site, names, progress)
-    advice = "check the true positions, or record more points"
-    if after > _WORSE * before + _NEGLIGIBLE:
-        figures = f"{before:.3f} m before, {after:.3f} m after"
-        raise LocalizerError(f"the calibration would make poses worse ({figures}): {advice}")
-    if after > before:
-        notes.append(f"the test shows no gain, though the loss may be chance: {advice}")
-    return Calibrated(result, names, notes, tested, (before, after))
+    numbers = np.array([site.ids.index(name) for name in names])
+    return replace(
+        site, calibration=calibration, error_map=error_map and error_map.renumbered(numbers)
+    )
+
+
+def _self_taught(
+    site: Site, readings: Readings, height: float | None, progress: Callable[[], None]
+) -> Site:
+    """The calibrated `site` with a map of errors, for which the smoothed path is the truth."""
+    smoother = Smoother(site, replay_tags(readings), readings.intake.settings)
+    deque(replay(readings, site.ids, smoother, _SMOOTHED), 0)
+    fixes = smoother.fixes(progress)
+    rows = [
+        (fix.time, *fix.position[XY], fix.yaw)
+        for fix in fixes
+        if fix.position is not None and fix.yaw is not None and DOUBTS.isdisjoint(fix.faults)
+    ]
+    if 2 * len(rows) <= len(fixes) or len(readings.paths) > 1:
+        return site
+    times, x, y, yaws = np.array(rows).T
+    is_flat, truth = site.positions.shape[1] == 2, Truth(np.c_[x, y], yaws, times=times)
+    problem = at_truth(
+        formulate(readings, site, _INTERVAL, is_flat, {}, True), truth, height, is_flat
+    )[0].problem
+    problem.values.anchors[:, POSITION] = padded(site.positions)
+    # Such a map cannot take out what wrong positions of the anchors do, as a true path's does.
+    placing = np.median([own**2 for own in site.position_errors.values()] or [0.0])
+    errors = {name: hypot(own, placing**0.5) for name, own in site.offset_errors.items()}
+    return replace(site, error_map=learn_map(problem, True), offset_errors=errors)
 
 
 def _formulated(
@@ -138,11 +253,7 @@ def _formulated(
         heights = [] if is_flat else set_tag_heights(form.problem, height, site.positions[:, Z])
         return form, notes + heights
     known, unmatched = at_truth(form, truth, height, is_flat)
-    wrong = check_truth(known, truth, lambda other: at_truth(form, other, height, is_flat)[0])
-    if wrong.any():
-        names = " ".join(np.array(known.labels())[wrong])
-        notes.append(f"left out, as the ranges put the tag far from the truth: {names}")
-    return known.with_poses(np.nonzero(~wrong)[0]), notes + unmatched
+    return known, notes + unmatched
 
 
 def _places(problem: Problem) -> int:
@@ -171,7 +282,9 @@ def _with_anchors_checked(
     problem.values.poses[:], problem.values.anchors[wrong] = x.poses, x.anchors[wrong]
     problem.values.knots[:] = x.knots
     problem.values.odometry[:], problem.link_error = x.odometry, loose.link_error
-    return replace(site, positions=positions, position_errors=errors), notes
+    moved = np.array(names)[wrong].tolist()
+    error_map = Known.of(site).map_for(site.ids, moved)
+    return replace(site, positions=positions, position_errors=errors, error_map=error_map), notes
 
 
 def _cannot_tell(problem: Problem, names: list[str], loudness: float) -> str:
@@ -197,6 +310,7 @@ def _fit(problem: Problem) -> None:
         spreads.radio[OFFSET] = Calibration().offset_error
     if not problem.has_known_path:
         spreads.radio[STEEPNESS] = _BLIND_STEEPNESS
+    if problem.follows.any() or not problem.has_known_path:
         open_scale(problem)
     spreads.delays[: problem.anchor_count] = _PRIORS[0] if alone else _FIRST_DELAYS
     delay_links_through_floors(problem, radios)
@@ -210,43 +324,3 @@ def _fit(problem: Problem) -> None:
         if not alone:
             learn_priors(adjustment)
     adjustment.descend(5)
-
-
-def _held_out(
-    problem: Problem, site: Site, names: list[str], progress: Callable[[], None]
-) -> tuple[int, tuple[float, float]]:
-    count = len(problem.times)
-    poses, stretch = np.arange(count), max(count // _STRETCHES, 1) if problem.follows.any() else 1
-    some = poses[poses % stretch < _TESTED // _STRETCHES]
-    some = some if stretch > 1 else some[:: 1 + count // _TESTED]
-    folds = np.unique(some // stretch, return_inverse=True)[1] % _FOLDS
-    squares, tested = np.zeros(2), 0
-    for fold in np.unique(folds) if _places(problem) > 1 and len(names) > 2 else ():
-        fitted = problem.with_poses(some[folds != fold])
-        _fit(fitted)
-        after = problem.with_poses(some[folds == fold])
-        after.follows &= np.diff(some[folds == fold], prepend=0) == 1
-        after.spreads.poses[:, XY], truth = np.inf, after.values.poses[:, XY].copy()
-        before = _as_given(after, site, names)
-        after.values.radio[:], after.values.delays[:] = fitted.values.radio, fitted.values.delays
-        after.spreads.radio[:] = after.spreads.delays[:] = 0.0
-        for k, own in enumerate((before, after)):
-            Adjustment(own).run(2)
-            misses = (own.values.poses[:, XY] - truth).ravel()
-            squares[k] += misses @ misses
-        tested += len(after.times)
-        progress()
-    first, second = np.sqrt(squares / max(tested, 1)).tolist()
-    return tested, (first, second)
-
-
-def _as_given(problem: Problem, site: Site, names: list[str]) -> Problem:
-    """The problem as a localizer has it with the old anchors file: it learns the common errors."""
-    old, site_errors = problem.copy(), site.errors()
-    old.values.anchors[:, XY] = site.positions[[site.ids.index(name) for name in names], XY]
-    set_radio_priors(old.means, old.spreads, site_errors)
-    old.values.radio[:] = old.means.radio
-    old.values.delays[:] = old.spreads.delays[:] = 0.0
-    old.values.delays[: len(names)] = [site.offsets.get(name, 0.0) for name in names]
-    old.link_error = site_errors.link_error
-    return old

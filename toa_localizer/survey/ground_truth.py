@@ -12,6 +12,7 @@ from toa_localizer.radio.site import padded
 
 _GAP = 2.0  # seconds: a moving tag's place is not guessed across a longer gap in the truth
 _STOOD = 0.05  # metres or radians: a tag that moved less across a gap stood still
+_PATH_ERROR = 0.03  # metres, as of a lidar in its map
 _NAMED = 10  # points that are listed
 
 
@@ -24,6 +25,14 @@ class Truth:
     names: tuple[str, ...] | None = None
     column: str = ""  # the column of the names, which the recording must have too
     times: Array | None = None
+    stated_error: float | None = None
+    frame: str = ""  # whose path it is, if it comes from TF
+
+    @property
+    def error(self) -> float:
+        """Its own standard deviation along each axis, in metres."""
+        usual = 0.0 if self.times is None else _PATH_ERROR
+        return usual if self.stated_error is None else self.stated_error
 
     def at(self, times: Array, labels: Sequence[str]) -> Array:
         """The poses (n, 4) at these times or stops; NaN for all that the truth does not give."""

@@ -22,12 +22,18 @@ _MAX_SCALE, _MAX_BEND, _MAX_LINK_ERROR, _MAX_OFFSETS = 0.5, 2.0, 5.0, 100.0
 
 
 def with_radio_errors(
-    site: Site, problem: Problem, ids: Sequence[str], noises: Array, surveyed: bool = False
+    site: Site,
+    problem: Problem,
+    ids: Sequence[str],
+    noises: Array,
+    truth_error: float = 0.0,
+    surveyed: bool = False,
 ) -> Site:
     """A copy of `site` with what the problem, whose anchors are `ids`, shows of the radios.
 
     The site's offsets are the problem's prior for the delays, and stand for anchors not heard.
     Errors that were `surveyed` go with those of the positions, so they are stated for fixed ones.
+    The error of a truth goes into the offsets, and so into every pose.
     """
     common, scale, curve, steepness = problem.values.radio.tolist()
     delays = problem.values.delays[: len(ids)]
@@ -55,7 +61,7 @@ def with_radio_errors(
     ]
     link, offset, slope, bend = np.hypot(np.array(spreads) ** 0.5, _FLOORS).tolist()
     errors = dict.fromkeys(site.ids, float(problem.spreads.delays[0]))
-    errors |= zip(ids, np.sqrt(apart.clip(0)).tolist())
+    errors |= zip(ids, np.sqrt(apart.clip(0) + truth_error**2).tolist())
     offsets = {**site.offsets, **dict(zip(ids, delays.tolist()))}
     noise = {**site.noises, **{name: own for name, own in zip(ids, noises.tolist()) if own > 0}}
     return replace(

@@ -32,6 +32,7 @@ from toa_localizer.survey.paths.covariance import (
     at_least,
     floors,
 )
+from toa_localizer.survey.paths.mapped_errors import take_out_map
 from toa_localizer.survey.paths.path_adjustment import PathAdjustment
 from toa_localizer.survey.paths.radio_priors import RadioPriors
 from toa_localizer.survey.paths.start import restart_strays, start_path
@@ -173,6 +174,8 @@ class Smoother:
                 start_path(problem, np.nonzero(form.path_of == path)[0], fixes, model)
         start_headings(problem)
         start_zero(problem)
+        if model.error_map:
+            take_out_map(problem, model)
         problem.centre_levels()
 
     def _path(

@@ -60,4 +60,4 @@ def arrival_of(tracker: Tracker, reported: PoseEstimate) -> Arrival:
     joint.mean[:ESTIMATE_SIZE] = tracker.pose.mean
     keys = [(link.anchor, link.tag) for link in links]
     offsets = LinkOffsets(joint, keys, sum(error.variance for error, _ in errors))
-    return Arrival(offsets, reported)
+    return Arrival(offsets, reported, tracker.map.errors)

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from toa_localizer.arrays import Array
 from toa_localizer.errors import GeometryError
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.observations import Height
@@ -41,8 +42,8 @@ class HeadingSearch:
         self._ranges.clear()
         self._last, self._fresh = {}, 0
 
-    def add(self, link: Link, robot: Pose) -> None:
-        """Notes the link's latest range, taken with the odometry at `robot`."""
+    def add(self, link: Link, robot: Pose, mapped: Array | None = None) -> None:
+        """Notes the link's latest range, less its `mapped` error, with the odometry at `robot`."""
         x, y, z = self._lever_arms[link.tag].tolist()
         tag = robot.then(Pose(complex(x, y), z=z))
         is_due = link not in self._last or abs(tag.place - self._last[link].place) >= _SPACING
@@ -52,7 +53,8 @@ class HeadingSearch:
         if is_due:
             self._last[link], self._fresh = tag, self._fresh + 1
             group = (link.group or 0) * len(self._lever_arms) + link.tag
-            self._ranges.append((link, link.value, tag, group))
+            metres = link.value - (0.0 if mapped is None else mapped.item(link.anchor))
+            self._ranges.append((link, metres, tag, group))
 
     def fit(self, robot: Pose, height: Height | None = None) -> PoseEstimate | None:
         """The pose with the odometry at `robot`, once the ranges show its heading."""

@@ -143,7 +143,7 @@ class TrackManager:
         if not (best and robot):
             return
         for link in self._new:
-            self._heading.add(link, self._aids.odometry.at(link.time) or robot)
+            self._heading.add(link, self._aids.odometry.at(link.time) or robot, best.map.errors)
         if self.uses_odometry or not (
             self._aids.is_odometry_usable and self._aids.travel.is_trusted
         ):
@@ -269,8 +269,9 @@ class TrackManager:
         return int(np.count_nonzero(best.unexplained(best.monitor.rows(best.heard.links))))
 
     def _fit(self, height: Height | None = None) -> PoseEstimate | None:
+        mapped = self.tracker.map.errors if self.tracker else None
         try:
-            return self._starter.fit_latest(self._time, self._links, height)
+            return self._starter.fit_latest(self._time, self._links, height, mapped)
         except GeometryError as error:
             self._failure = str(error)
             return None

@@ -35,11 +35,20 @@ class TrackStarter:
         self._motion, self._noise = motion, DEFAULT_NOISE
 
     def fit_latest(
-        self, time: float, links: Sequence[Link], height: Height | None = None
+        self,
+        time: float,
+        links: Sequence[Link],
+        height: Height | None = None,
+        mapped: Array | None = None,
     ) -> PoseEstimate:
-        """Fits each link's latest range as if taken at `time`, or raises `GeometryError`."""
+        """Fits each link's latest range as if taken at `time`, or raises `GeometryError`.
+
+        The ranges lose the errors that are `mapped` (M,) where a tracker has the body.
+        """
         values, noises, ages = np.array([(k.value, k.noise, time - k.news) for k in links]).T
         variances = noises**2 + np.minimum(ages * _AGEING, _MAX_AGEING) ** 2
+        if mapped is not None:
+            values = values - mapped[[link.anchor for link in links]]
         self._noise = median(noises.tolist())
         arms = self.lever_arms[[link.tag for link in links]]
         groups = None if links[0].group is None else np.array([link.tag for link in links])

@@ -43,6 +43,7 @@ from toa_localizer.tracking.ranges.link_monitor import (
     LinkMonitor,
     disagreeing,
 )
+from toa_localizer.tracking.ranges.map_reader import MapReader
 from toa_localizer.tracking.ranges.range_errors import RangeErrors
 from toa_localizer.tracking.ranges.range_measurement import (
     RangeMeasurement,
@@ -77,6 +78,7 @@ class Tracker:
     ) -> None:
         self.filter = pose_filter
         self.monitor = LinkMonitor()
+        self.map = MapReader()
         self.born = pose_filter.time
         self.has_yaw = fit.has_yaw
         self.lever_arm = fit.lever_arm  # the point on the body that it follows
@@ -91,6 +93,7 @@ class Tracker:
         self._lever_arms = lever_arms * (fit.has_yaw, fit.has_yaw, 1.0)
         self.pose = pose_filter.bank.moments(POSE_AND_BIAS)  # as of the last step, for reports
         self.adopt(site_errors)
+        self._read_map()
         if delays := site_errors.delays:
             anchors = sorted({link.anchor for link in heard.links})
             pose_filter.set_aside[self.errors.delay.name] = delays.marginals()
@@ -165,6 +168,7 @@ class Tracker:
         self.filter.bank, rows, self.pose = result
         if rows is not None:
             self.monitor.update(new, rows, self.errors.link_error)
+            self._read_map()
 
     def lean(self, before: Array, lever_arms: Array) -> None:
         """Takes the tags' `lever_arms` (tags, 3) on a body whose tilt has changed from `before`."""
@@ -240,6 +244,10 @@ class Tracker:
         image.pose = tracker_step(*image.step_arguments(self.filter.time, [], False)).pose
         return image
 
+    def _read_map(self) -> None:
+        body = self.pose.mean, self._lever_arms, self.has_yaw
+        self.map = self.map.at(self._model, *body, self.heard.links)
+
     def _axes(self) -> slice:
         """The coordinates that rest on the ranges."""
         return free_axes(self.filter.planar or self.knows_height)
@@ -249,9 +257,10 @@ class Tracker:
             self._allow_for_delays()
         model, errors = self._model, self.errors
         has_arms = np.count_nonzero(self._lever_arms)
+        position, misplaced = self.pose.mean[POSITION], self._site_errors.misplaced
         ranges = RangeMeasurement(
             model,
-            range_rows(model, new, self.pose.mean[POSITION], self._site_errors.misplaced),
+            range_rows(model, new, position, misplaced, self.map.errors),
             self._lever_arms[[link.tag for link in new]] if has_arms else None,
             common_terms(new),
             self.monitor.history(time, new, errors.link_error),

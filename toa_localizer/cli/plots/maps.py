@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Ellipse
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import Affine2D
 
 from toa_localizer.arrays import Array
 from toa_localizer.cli.plots.files import save
+from toa_localizer.formats.floor_plan import FloorPlan
 from toa_localizer.localizer.fix import CHI2_95, Fix
+from toa_localizer.radio.error_map import ErrorMap, cell_indices
 from toa_localizer.radio.site import Site
 from toa_localizer.survey.anchors.result import Survey
 from toa_localizer.survey.planning import Plan
@@ -27,10 +31,12 @@ def plot_fixes(
     rows: Sequence[tuple[str, Fix]],
     truth: Array | None = None,
     is_path: bool = True,
+    floor_plan: FloorPlan | None = None,
 ) -> None:
     """Running poses as a line, finished stops as labelled dots, and `truth` (N, 2) behind them."""
     figure = Figure((8, 6.5), constrained_layout=True)
     axes = figure.subplots()
+    _draw_floor(axes, floor_plan)
     _draw_site(axes, site)
     if truth is not None:
         style = {"linewidth": 4} if is_path else {"marker": "+", "markersize": 12, "linestyle": ""}
@@ -48,7 +54,7 @@ def plot_fixes(
     save(figure, path)
 
 
-def plot_survey(path: str, survey: Survey) -> None:
+def plot_survey(path: str, survey: Survey, floor_plan: FloorPlan | None = None) -> None:
     """A map of each floor, the highest first. It grows with the anchors, so that all are named."""
     floors = [
         [n for n, own in survey.positions.items() if np.searchsorted(survey.floors, own[-1]) == k]
@@ -58,6 +64,7 @@ def plot_survey(path: str, survey: Survey) -> None:
     figure = Figure((8 * growth, (1 + 5.5 * len(floors)) * growth), constrained_layout=True)
     panels = figure.subplots(len(floors), squeeze=False)[::-1, 0]
     for floor, (axes, names) in enumerate(zip(panels, floors)):
+        _draw_floor(axes, floor_plan)
         _draw_paths(axes, survey, floor)
         for verdict, colour in _VERDICTS.items():
             own = [name for name in names if survey.verdict(name) == verdict]
@@ -74,7 +81,7 @@ def plot_survey(path: str, survey: Survey) -> None:
     save(figure, path)
 
 
-def plot_plan(path: str, site: Site, plan: Plan) -> None:
+def plot_plan(path: str, site: Site, plan: Plan, floor_plan: FloorPlan | None = None) -> None:
     maps = [("Horizontal", plan.horizontal), ("Vertical", plan.vertical)]
     shown = [(name, errors) for name, errors in maps if errors is not None]
     figure = Figure((7 * len(shown), 5.5), constrained_layout=True)
@@ -84,6 +91,7 @@ def plot_plan(path: str, site: Site, plan: Plan) -> None:
             axes.fill_between(corners[:2], *corners[2:], color="0.85", label="no position")
         if np.isfinite(errors).any():
             _draw_errors(figure, axes, plan, errors)
+        _draw_floor(axes, floor_plan)
         _draw_site(axes, site)
         label = "best place for one more"
         if plan.covered[1]:
@@ -92,6 +100,61 @@ def plot_plan(path: str, site: Site, plan: Plan) -> None:
         axes.set_title(f"{name} error to expect at z = {plan.z:g} m")
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=3, frameon=False)
     save(figure, path)
+
+
+def plot_errors(path: str, site: Site, floor_plan: FloorPlan | None = None) -> None:
+    """The map of errors on each floor: by how much the links are off, and how many are."""
+    error_map, floors = site.error_map, len(site.error_map.heights) if site.error_map else 1
+    figure = Figure((14, 5.5 * floors), constrained_layout=True)
+    for floor, panels in enumerate(figure.subplots(floors, 2, squeeze=False)[::-1]):
+        if error_map:
+            _draw_error_map(figure, panels, error_map, floor, site.calibration.link_error)
+        for axes in panels:
+            _draw_floor(axes, floor_plan)
+            _draw_site(axes, site)
+            axes.use_sticky_edges = False
+    if not error_map:
+        figure.suptitle("There is no map of errors: it takes a true path, or odometry")
+    save(figure, path)
+
+
+def _draw_error_map(figure: Figure, panels: Any, errors: ErrorMap, floor: int, size: float) -> None:
+    floors, *indices = cell_indices(errors.keys)
+    if not (own := floors == floor).any():
+        return
+    cells, metres = np.array(indices)[:, own], np.abs(errors.metres[own])
+    corner = cells.min(axis=1)
+    worst, count = np.zeros((2, *(np.ptp(cells, axis=1) + 1)))
+    np.maximum.at(worst, tuple(cells - corner[:, None]), metres)
+    np.add.at(count, tuple(cells - corner[:, None]), metres > 2 * size)
+    x, y = (
+        origin + errors.step * (first + np.arange(length))
+        for origin, first, length in zip(errors.origin, corner, worst.shape)
+    )
+    titles = (
+        "The worst link's error (m)",
+        f"Links over {2 * size:.2f} m off: add an anchor where many are",
+    )
+    for axes, values, title in zip(panels, (worst, count), titles):
+        shown = np.where(worst > 0, values, np.nan).T
+        mesh = axes.pcolormesh(
+            x, y, shown, shading="nearest", cmap="YlOrRd", vmin=0, vmax=values.max() or 1
+        )
+        figure.colorbar(mesh, ax=axes)
+        axes.set_title(title)
+
+
+def _draw_floor(axes: Any, floor_plan: FloorPlan | None) -> None:
+    """Free floor is clear, so that colours show through. It stretches no axis."""
+    if floor_plan:
+        shades, (rows, columns) = floor_plan.shades, floor_plan.shades.shape
+        image = AxesImage(axes, extent=(0, columns, rows, 0), origin="upper", zorder=1.5)
+        image.set_data(
+            np.dstack([np.full((*shades.shape, 3), 60, np.uint8), (255 - shades) // 3 * 2])
+        )
+        image.set_transform(Affine2D(floor_plan.matrix) + axes.transData)
+        image.set_clip_path(axes.patch)
+        axes.add_image(image)
 
 
 def _draw_errors(figure: Figure, axes: Any, plan: Plan, errors: Array) -> None:

@@ -8,8 +8,8 @@ from toa_localizer.localizer.fix import Fix
 
 # Anchors that were so in more than this share of the rows that heard them are named, with advice.
 _ADVICE = {
-    "misplaced": (0.0, "measure its position again, or run calibrate"),
-    "maybe misplaced": (0.0, "measure its position again, or run calibrate"),
+    "misplaced": (0.0, "measure its position again, or run survey with this anchors file"),
+    "maybe misplaced": (0.0, "measure its position again, or run survey with this anchors file"),
     "stuck": (0.0, "check its power and the tag's driver"),
     "blocked": (0.5, "move it into sight, or add an anchor there"),
 }

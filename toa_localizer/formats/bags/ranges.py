@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from toa_localizer.errors import LocalizerError
@@ -13,6 +13,7 @@ from toa_localizer.formats.messages.altimeter import AltimeterFields, altimeter_
 from toa_localizer.formats.messages.readers import (
     ANTENNAS_SHOWN,
     Reader,
+    frame_of,
     has_antennas,
     odometry_of,
     reader_for,
@@ -84,6 +85,17 @@ class BagRanges:
         for messages in decoded(self._bag, self._readers):
             self._done += 1
             yield from messages
+
+    def frames(self) -> Iterator[tuple[str, str]]:
+        """The tag and the frame of each message."""
+
+        def with_frame(read: Reader) -> Callable[[Any, float], list[tuple[str, str]]]:
+            return lambda message, time: [
+                (own.tag, frame_of(message)) for own in read(message, time)
+            ]
+
+        readers = {c: (kind, with_frame(read)) for c, (kind, read) in self._readers.items()}
+        return chain.from_iterable(decoded(self._bag, readers))
 
     def progress(self) -> float:
         return self._done / max(sum(self._bag.counts[channel] for channel in self._readers), 1)

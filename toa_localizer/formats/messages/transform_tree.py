@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from math import hypot, isfinite
 from typing import Any, NamedTuple
 
+from toa_localizer.formats.writers import as_name
 from toa_localizer.pose import Pose, tilt_of, yaw_of
 
 # So many frames are kept, and a chain has at most so many links, whatever is published.
@@ -114,3 +115,8 @@ def _composed(edges: list[Edge]) -> Transform | None:
             return None
         total = step.then(total)
     return total
+
+
+def tag_frames(tag_frame: str, tag: str, of_messages: str) -> list[str]:
+    """The frames that may be a `tag`'s, the likeliest first."""
+    return [f"{tag_frame}_{as_name(tag)}"] * bool(tag) + [tag_frame, of_messages.lstrip("/")]

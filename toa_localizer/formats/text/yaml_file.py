@@ -11,7 +11,8 @@ from yaml.composer import Composer
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.text.text_file import Line, TextFile
 
-MAX_YAML_SIZE = 1_000_000  # characters, and values once aliases are expanded
+MAX_YAML_SIZE = 30_000_000  # characters: an anchors file may hold a map of errors
+_MAX_VALUES = 1_000_000  # once aliases are expanded
 
 
 class _Loader(Composer, yaml.CBaseLoader):
@@ -28,8 +29,8 @@ class _Loader(Composer, yaml.CBaseLoader):
         items = [] if node.id == "scalar" else node.value
         items = [value for _, value in items] if node.id == "mapping" else items
         node.size = 1 + sum(getattr(item, "size", inf) for item in items)
-        if node.size > MAX_YAML_SIZE:
-            raise _refusal(node, f"aliases expand past the limit of {MAX_YAML_SIZE} values")
+        if node.size > _MAX_VALUES:
+            raise _refusal(node, f"aliases expand past the limit of {_MAX_VALUES} values")
         return node
 
     def construct_scalar(self, node: Any) -> Any:

@@ -2,9 +2,8 @@
 
 from time import monotonic
 
-from toa_localizer.formats.messages.transform_tree import TransformTree, Vector
+from toa_localizer.formats.messages.transform_tree import TransformTree, Vector, tag_frames
 from toa_localizer.formats.parameters import NodeSettings
-from toa_localizer.formats.writers import as_name
 from toa_localizer.radio.site import MAX_MOUNTS
 
 _PATIENCE = 3.0  # seconds after the start in which /tf_static may still be on its way
@@ -60,8 +59,7 @@ class Mounts:
         return frame != self._heard[tag] or (len(frames) > 1 and frames.count(frame) == 1)
 
     def _choices(self, tag: str) -> list[str]:
-        frame = self._settings.tag_frame
-        return [f"{frame}_{as_name(tag)}"] * bool(tag) + [frame, self._heard[tag]]
+        return tag_frames(self._settings.tag_frame, tag, self._heard[tag])
 
     def _problem(self, tag: str, is_used: bool) -> str:
         base, name = self._settings.base_frame, f"tag {tag[:64]!r}" if tag else "the tag"

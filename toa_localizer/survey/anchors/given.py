@@ -29,6 +29,10 @@ _UNSEEN, _ROUGH, _MISPLACED = 0.1, 1.7, 4.0
 # Walls explain an anchor's ranges if at most this share reads short, and if two steady delays leave
 # at most so many times the residual that a move does.
 _SHORT, _AS_WELL = 0.05, 2.0
+# A surveyed anchor moves only if its variance falls by this factor. The earlier survey may be of
+# the same ranges or the same walls, so it and this one cannot be added up.
+_BETTER = 2.0
+
 # Radians. An anchor whose bearings spread by less than this is seen from one side.
 _BEARINGS = 0.15
 
@@ -52,7 +56,7 @@ def judge_given(solution: Solution) -> Verdict:
     misplaced = suspects & (misses > _MISPLACED * errors) & ~seen_from_one_side(problem)
     misplaced[misplaced] = [not _is_walled(problem, k) for k in np.nonzero(misplaced)[0].tolist()]
     variances = np.linalg.eigvalsh(uncertainty.covariances(everyone)[:, XY, XY])[:, 1]
-    kept = (given & (variances >= problem.stated**2)) | (suspects & ~misplaced)
+    kept = (given & (_BETTER * variances >= problem.stated**2)) | (suspects & ~misplaced)
     if not (measured := given & (problem.stated == 0)).any():
         return Verdict(kept, misplaced)
     scatter = _scatter(problem, measured, errors[measured])

@@ -1,12 +1,14 @@
 """What is known of the anchors before a survey, which may be nothing, not even their ids."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
+from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.error_map import ErrorMap
 from toa_localizer.radio.ids import MAX_ID_LENGTH, IdIndex
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import MAX_ANCHORS, Site
@@ -24,6 +26,8 @@ class Known:
     calibration: Calibration = field(default_factory=Calibration)
     noises: Mapping[str, float] = field(default_factory=dict)
     position_errors: Mapping[str, float] = field(default_factory=dict)
+    offset_errors: Mapping[str, float] = field(default_factory=dict)
+    error_map: ErrorMap | None = None  # its anchors count in the order of the `positions`
 
     def __post_init__(self) -> None:
         for name, (x, y, z) in self.positions.items():
@@ -32,11 +36,29 @@ class Known:
             if np.isnan(x) != np.isnan(y):
                 raise LocalizerError(f"anchor {name!r} must have both x and y, or neither")
 
+    def placed(self) -> Site | None:
+        """The site of those anchors whose positions are known, if they are enough to check one."""
+        axes = 3 if any(np.isfinite(own).all() for own in self.positions.values()) else 2
+        rows = {name: own[:axes] for name, own in self.positions.items()}
+        rows = {name: own for name, own in rows.items() if np.isfinite(own).all()}
+        if len(rows) <= FEWEST_ANCHORS:
+            return None
+        radios = self.offsets, self.noises, self.calibration
+        errors = self.position_errors, self.offset_errors, self.map_for(list(rows))
+        return Site(tuple(rows), np.array([*rows.values()]), *radios, *errors)
+
+    def map_for(self, ids: Sequence[str], moved: Collection[str] = ()) -> ErrorMap | None:
+        """The map of errors for a site with these `ids`, without the anchors that have `moved`."""
+        numbers = {name: k for k, name in enumerate(ids) if name not in moved}
+        order = np.array([numbers.get(name, -1) for name in self.positions])
+        return self.error_map and self.error_map.renumbered(order)
+
     @classmethod
     def of(cls, site: Site) -> "Known":
         rows = np.pad(site.positions, ((0, 0), (0, 1)), constant_values=np.nan)[:, :3]
         radios = site.offsets, site.calibration, site.noises
-        return cls(dict(zip(site.ids, rows)), *radios, site.position_errors)
+        errors = site.position_errors, site.offset_errors, site.error_map
+        return cls(dict(zip(site.ids, rows)), *radios, *errors)
 
 
 class OpenSite:

@@ -10,6 +10,7 @@ from toa_localizer.arrays import Array
 from toa_localizer.errors import LocalizerError
 from toa_localizer.localizer.intake import Intake
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.error_map import ErrorMap
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
 from toa_localizer.radio.state import POSITION, XY, X, Z
@@ -20,17 +21,21 @@ from toa_localizer.survey.anchors.advice import (
     sensor_faults,
 )
 from toa_localizer.survey.anchors.frame import settle_frame
-from toa_localizer.survey.anchors.given import hold, judge_given
+from toa_localizer.survey.anchors.given import Verdict, hold, judge_given
 from toa_localizer.survey.anchors.knowledge import Known, OpenSite
 from toa_localizer.survey.anchors.result import SURE, Survey
 from toa_localizer.survey.anchors.search import Solution, connected_anchors, solve
 from toa_localizer.survey.anchors.uncertainty import Uncertainty
+from toa_localizer.survey.anchors.upkeep import hold_radios, moved_anchors, with_old_radios
 from toa_localizer.survey.formulation import Formulation, at_truth, formulate
 from toa_localizer.survey.ground_truth import Truth
 from toa_localizer.survey.least_squares.floors import floor_levels
 from toa_localizer.survey.least_squares.hyperparameters import ROUGH, open_radios
+from toa_localizer.survey.least_squares.problem import Problem
+from toa_localizer.survey.mapping import learn_map
 from toa_localizer.survey.radio_errors import with_radio_errors
 from toa_localizer.survey.readings import Readings
+from toa_localizer.survey.reference import checked, with_yaws
 from toa_localizer.survey.tag_heights import altimeter_faults, check_altimeter_unit, set_tag_heights
 
 _INTERVAL = 0.2  # seconds between the poses of a path
@@ -65,13 +70,20 @@ _ELSEWHERE = "anchors that were not heard, and stay as they were given: {}"
 
 
 class Surveyor:
-    """Takes a recording through `readings`, and finds what `known` leaves open."""
+    """Takes a recording through `readings`, and finds what `known` leaves open.
+
+    They may also be given, if they were taken with just the known anchors.
+    """
 
     def __init__(
-        self, known: Known, tags: Mapping[str, ArrayLike] | None, settings: Settings
+        self,
+        known: Known,
+        tags: Mapping[str, ArrayLike] | None,
+        settings: Settings,
+        readings: Readings | None = None,
     ) -> None:
         self._known, self.site = known, OpenSite(known, settings)
-        self.readings = Readings(Intake(self.site, tags))
+        self.readings = readings or Readings(Intake(self.site, tags))
 
     def survey(
         self,
@@ -81,7 +93,11 @@ class Surveyor:
     ) -> Survey:
         if truth is None and self.readings.intake.has_differences:
             raise LocalizerError(_NEEDS_A_PATH)
-        form, given, notes = self._formulated(truth)
+        truth = truth and with_yaws(truth, self.readings)
+        placed = self._known.placed()
+        moved, notes = moved_anchors(self.readings, placed, self.site.ids) if placed else ([], [])
+        form, given, more = self._formulated(truth, moved)
+        notes += more
         ids, joined = np.array(self.site.ids), connected_anchors(form.problem)
         links = form.problem.links
         heard = np.isin(np.arange(len(ids)), np.r_[links.anchors, links.nearest])
@@ -95,10 +111,14 @@ class Surveyor:
         if joined.sum() < FEWEST_ANCHORS:
             doubts = dict.fromkeys(ids.tolist(), _APART) | doubts
             return Survey(None, {}, {}, doubts, tuple(notes), ())
-        solution = solve(form.problem.with_anchors(joined), progress)
+        solution, measured = _solved(form, joined, progress)
+        if truth is not None:
+            truth, alignment, slips = checked(measured, truth)
+            notes += [*(alignment.lines() if alignment else ()), *slips]
+            if slips or (alignment and alignment.is_late):
+                solution, measured = _solved(self._formulated(truth, moved)[0], joined, progress)
         problem, names = solution.problem, ids[joined].tolist()
-        verdict = judge_given(solution)
-        hold(problem, verdict)
+        verdict, is_upkeep = self._hold_given(solution, names, np.isin(names, moved))
         limit = max(_DOUBT, _DOUBT_IN_LINK_ERRORS * problem.link_error)
         trusted, causes, is_open = _trusted(solution, limit)
         notes += [*corrections(problem, verdict.misplaced, names), *sensor_faults(problem, names)]
@@ -107,7 +127,8 @@ class Surveyor:
         notes += settle_frame(problem, names, trusted, mirror)
         doubts |= {name: cause for name, cause in zip(names, causes) if cause}
         survey = _result(solution, names, trusted, verdict.kept, axes)
-        if survey.stretch > SURE:
+        is_measured = np.isfinite(given[:, X]).sum() >= FEWEST_ANCHORS
+        if survey.stretch > SURE and not is_measured:
             notes.append(distances_to_measure(problem, names, trusted, survey.stretch))
         survey = replace(survey, doubts=doubts, notes=tuple(notes))
         in_doubt = sum(name in doubts for name in ids[heard].tolist())
@@ -117,12 +138,49 @@ class Surveyor:
         unheard = ~heard & np.isfinite(given[:, axes]).all(axis=1)
         elsewhere = dict(zip(ids[unheard].tolist(), given[unheard, axes]))
         site = self._site(survey, np.array(names), ~is_open, verdict.kept, elsewhere)
-        site = with_radio_errors(site, problem, names, form.noises[joined], surveyed=True)
+        truth_error = truth.error if truth else 0.0
+        site = with_radio_errors(site, problem, names, form.noises[joined], truth_error, True)
+        if is_upkeep:
+            site = with_old_radios(site, self._known, problem, names)
+        stays = verdict.kept & is_upkeep
+        site = replace(site, error_map=self._error_map(site, measured, names, stays, truth))
+        if self._known.error_map and not site.error_map:
+            notes.append("the map of errors no longer holds, and is left out: calibrate makes one")
         if elsewhere:
             some = " ".join(list(elsewhere)[:_NAMED]) + " and more" * (len(elsewhere) > _NAMED)
             notes.append(_ELSEWHERE.format(some))
         doubts = {name: cause for name, cause in doubts.items() if name not in elsewhere}
         return replace(survey, anchors=site, doubts=doubts, notes=tuple(notes))
+
+    def _hold_given(
+        self, solution: Solution, names: list[str], moved: Array
+    ) -> tuple[Verdict, bool]:
+        """Refits with the anchors that stay. Says whether the file's calibration stays too."""
+        problem, verdict = solution.problem, judge_given(solution)
+        verdict = verdict._replace(kept=verdict.kept & ~moved)
+        old = np.isin(names, list(self._known.offsets))
+        is_upkeep = (
+            old.sum() >= FEWEST_ANCHORS and (verdict.kept | verdict.misplaced | moved)[old].all()
+        )
+        if is_upkeep:
+            hold_radios(problem, old)
+        hold(problem, verdict)
+        misplaced = verdict.misplaced | (moved & (not verdict.rough))
+        return verdict._replace(misplaced=misplaced), bool(is_upkeep)
+
+    def _error_map(
+        self, site: Site, measured: Problem, names: list[str], stays: Array, truth: Truth | None
+    ) -> ErrorMap | None:
+        """The old one for anchors that `stays` (M,) names, and the known path's for the others."""
+        changed = np.array(names)[~stays].tolist()
+        old = self._known.map_for(site.ids, changed) if stays.any() else None
+        new = learn_map(measured, truth.yaws is not None, old) if truth else None
+        if not new:
+            return old
+        is_new = [name in site.ids and (not old or name in changed) for name in names]
+        numbers = [site.ids.index(name) if own else -1 for name, own in zip(names, is_new)]
+        new = new.renumbered(np.array(numbers))
+        return old.joined(new) if old else new
 
     def _site(
         self, survey: Survey, names: Array, found: Array, kept: Array, elsewhere: dict[str, Array]
@@ -144,7 +202,9 @@ class Surveyor:
         usual = float(np.median([*offsets.values()] or [0.0]))
         return {name: offsets.get(name, usual) for name in self.site.ids}
 
-    def _formulated(self, truth: Truth | None) -> tuple[Formulation, Array, list[str]]:
+    def _formulated(
+        self, truth: Truth | None, moved: list[str]
+    ) -> tuple[Formulation, Array, list[str]]:
         """The problem with all that is known in it, the given positions (M, 3), and notes."""
         known, height, owners = self._known, self.site.settings.height, self._anchors_as_tags()
         ids = self.site.ids
@@ -167,6 +227,7 @@ class Surveyor:
         x, means, spreads = problem.values, problem.means, problem.spreads
         x.anchors[:, POSITION] = np.nan_to_num(given)
         problem.stated = placed * np.array([known.position_errors.get(name, 0.0) for name in ids])
+        problem.stated[np.isin(ids, moved)] = ROUGH
         spreads.anchors[placed, XY] = np.where(problem.stated, problem.stated, ROUGH)[placed, None]
         if truth is None:
             notes = [] if is_flat else set_tag_heights(problem, height, given[has_z, Z])
@@ -194,6 +255,16 @@ class Surveyor:
         if sum(k is not None for k in listed.values()) < 2:  # no file says which are tags
             matches = {body: self.site.find(body) for body in bodies}
         return {body: anchor for body, anchor in matches.items() if anchor is not None}
+
+
+def _solved(
+    form: Formulation, joined: Array, progress: Callable[[], None]
+) -> tuple[Solution, Problem]:
+    """The solution, and a view of its values with the ranges as measured, walls and all."""
+    problem = form.problem.with_anchors(joined)
+    links = problem.links
+    solution = solve(problem, progress)
+    return solution, replace(problem, links=links)
 
 
 def _check_count(heard: int) -> None:

@@ -22,7 +22,7 @@ _FEW = 3  # ranges
 _FALSE = 3.0  # metres: a range that misses by more moves nothing
 
 
-def _labels(*columns: Array) -> Array:
+def labels_of(*columns: Array) -> Array:
     """One label for each distinct row of whole numbers."""
     labels = np.zeros(len(columns[0]), int)
     for column in columns:
@@ -31,11 +31,18 @@ def _labels(*columns: Array) -> Array:
     return labels
 
 
-def _visits(positions: Array, follows: Array) -> list[int]:
-    """Numbers the stretches of a path, each of which ends a cell's width from where it began."""
+def medians(values: Array, labels: Array) -> Array:
+    """The median of the `values` with each of the `labels`, which count from zero."""
+    counts = np.bincount(labels)
+    middles = np.cumsum(counts) - counts + np.array([counts - 1, counts]) // 2
+    return values[np.lexsort((values, labels))][middles].mean(axis=0)
+
+
+def visits(positions: Array, follows: Array, length: float = _CELL) -> list[int]:
+    """Numbers the stretches of a path, each of which ends a `length` from where it began."""
     numbers, number, start = [], 0, [0.0, 0.0, 0.0]
     for position, joined in zip(positions.tolist(), follows.tolist()):
-        if not joined or dist(position, start) > _CELL:
+        if not joined or dist(position, start) > length:
             number, start = number + 1, position
         numbers.append(number)
     return numbers
@@ -50,16 +57,16 @@ def independence(problem: Problem, of_site: bool) -> tuple[Array, Array]:
     """
     links, x, count = problem.links, problem.values, problem.anchor_count
     points, positions = links.nearest, x.points[:, POSITION] - x.points[0, POSITION]
-    cells = _labels(*np.floor(positions / _CELL + 0.5).T)
+    cells = labels_of(*np.floor(positions / _CELL + 0.5).T)
     if not of_site:
-        cells[count:] = _visits(x.poses[:, POSITION], problem.follows)
+        cells[count:] = visits(x.poses[:, POSITION], problem.follows)
     # Stops were each made on purpose, and are told apart even where they seem to be at one place.
     alone = np.r_[np.ones(count, bool), ~problem.follows & ~np.roll(problem.follows, -1)]
-    cells = _labels(np.where(alone, -1 - np.arange(len(cells)), cells)[points])
+    cells = labels_of(np.where(alone, -1 - np.arange(len(cells)), cells)[points])
     repeats = alike = _repeats(problem, cells)
     lasting, walls = problem.link_error**2, np.zeros(1)
     if of_site:
-        regional = _repeats(problem, _labels(*np.floor(positions / _REGION + 0.5).T)[points])
+        regional = _repeats(problem, labels_of(*np.floor(positions / _REGION + 0.5).T)[points])
         alike = repeats + _REGIONAL * np.maximum(regional - repeats, 0)
         walls = regional * problem.regional**2
     weights = (links.variances + lasting) / (links.variances + alike * lasting + walls)
@@ -81,7 +88,7 @@ def lasting_excess(problem: Problem) -> float:
     """The RMS in metres of what residuals keep over a cell, beyond a clear link's error."""
     links, residuals = problem.links, problem.residuals()
     cells = np.floor(problem.values.points[links.nearest, POSITION] / _CELL + 0.5)
-    groups = _labels(*cells.T, links.anchors, links.radios)
+    groups = labels_of(*cells.T, links.anchors, links.radios)
     counts = np.bincount(groups)
     middle = np.lexsort((residuals, groups))[np.cumsum(counts) - counts + (counts - 1) // 2]
     clear = np.sqrt(min(problem.link_error, _CLEAR) ** 2 + links.variances[middle])
@@ -94,5 +101,5 @@ def lasting_excess(problem: Problem) -> float:
 
 def _repeats(problem: Problem, cells: Array) -> Array:
     """(L,): how many ranges each range's link has in its cell."""
-    groups = _labels(cells, problem.links.anchors, problem.links.radios)
+    groups = labels_of(cells, problem.links.anchors, problem.links.radios)
     return np.bincount(groups)[groups]

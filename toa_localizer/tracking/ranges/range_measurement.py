@@ -1,7 +1,7 @@
 """Ranges as a `Measurement`. Time differences are the same, with a term in common."""
 
 from collections.abc import Mapping, Sequence
-from math import dist
+from math import dist, hypot
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -73,11 +73,16 @@ class RangeMeasurement(NamedTuple):
 
 
 def range_rows(
-    model: SiteModel, links: Sequence[Link], position: Array, misplaced: Mapping[int, float]
+    model: SiteModel,
+    links: Sequence[Link],
+    position: Array,
+    misplaced: Mapping[int, float],
+    mapped: Array | None = None,
 ) -> Array:
     """The rows for the pending ranges of `links`, of a body near `position` (3,).
 
-    Several ranges of one link count as their median, at their mean time.
+    Several ranges of one link count as their median, at their mean time. They lose the errors
+    that are `mapped` (M,) there.
     """
     rows: list[float] = []
     ways = misplaced if len(misplaced) == 1 else {}  # among several suspects, the sound are needed
@@ -88,6 +93,9 @@ def range_rows(
             _, times, values = zip(*link.pending)
             time, metres, share = fmean(times), median(values), MEDIAN_VARIANCE / len(values)
         way = ways.get(link.anchor, 0.0)
+        if mapped is not None:
+            metres -= (error := mapped.item(link.anchor))
+            way = hypot(way, error)  # the wall may be gone, and no link is expected to read short
         length = link.value if link.group is None else dist(position, model.anchors[link.anchor])
         rows += time, link.anchor, metres, share, way, link.noise, link.was_silent, length
     return np.array(rows, float).reshape(len(links), -1)
