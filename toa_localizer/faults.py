@@ -15,6 +15,7 @@ class Fault(str, Enum):
     MISFIT = "misfit"
     WRONG_SIGN = "wrong_sign"
     RANGE_BIAS = "range_bias"
+    WRONG_HEIGHT = "wrong_height"
     COASTING = "coasting"
     ONE_ANCHOR = "one_anchor"
     NO_RANGES = "no_ranges"

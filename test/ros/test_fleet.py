@@ -1,5 +1,9 @@
 """A fleet on one node, and on several that share its tags out."""
 
+import json
+import socket
+from http.client import HTTPConnection
+
 import numpy as np
 import pytest
 
@@ -9,7 +13,7 @@ pytest.importorskip(
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from helpers import HALL, HEIGHT, anchors_csv, distances, standing
+from helpers import HALL, HEIGHT, anchors_csv, distances, standing, write_csv
 from tf2_msgs.msg import TFMessage
 from toa_localizer.msg import RangeArray
 
@@ -78,3 +82,46 @@ def test_a_node_that_gathers_messages_gives_the_librarys_poses(probe, tags):
         probe.until(lambda own=poses[tag], t=fix.time: own and stamp_of(own[-1], 0.0) == t)
         found = poses[tag][-1].pose.pose.position
         assert (found.x, found.y) == pytest.approx(fix.position[:2], abs=1e-6)
+
+
+def test_the_view_shows_tags_at_their_heights_until_they_are_retired_with_their_topics(probe):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    heights = write_csv(probe.folder / "heights.csv", "tag,z", [("T1", 1.5)])
+    node = probe.localizer(
+        anchors=anchors_csv(probe.folder), serve=port, tag_heights=heights, tag_timeout=6
+    )
+    publisher = probe.publisher(RangeArray, "/ranges")
+
+    def get(path):
+        (connection := HTTPConnection("127.0.0.1", port, timeout=20)).request("GET", path)
+        return connection.getresponse().read()
+
+    def shown():
+        return {own["tag"]: own["z"] for own in json.loads(get("/api/state"))["tags"]}
+
+    for tag, z in (("T0", HEIGHT), ("T1", 1.5)):
+        rows = [(*row, 0.0) for row in zip(HALL, distances(HALL, (3, 2, z)).tolist())]
+        publisher.publish(range_message(RangeMessage(1.0, tag, rows)))
+    probe.until(lambda: shown() == {"T0": HEIGHT, "T1": 1.5})
+    probe.until(lambda: probe.node.count_publishers("/toa_localizer/tag_T1/pose"))
+    assert b"<canvas" in get("/") and b"EventSource" in get("/page.js")
+    probe.until(lambda: not probe.node.count_publishers("/toa_localizer/tag_T1/pose"))
+    assert shown() == {"T0": HEIGHT} and "retired 1 silent tags" in probe.interrupt(node)
+
+
+def test_a_dead_anchor_is_an_error(probe):
+    probe.localizer(anchors=anchors_csv(probe.folder))
+    reports, publisher = (
+        probe.collect(DiagnosticArray, "/diagnostics"),
+        probe.publisher(RangeArray, "/ranges"),
+    )
+    for time, ranges in standing(HALL, (3, 2), 1, 20, rate=2):
+        rows = [(a, float(r), 0.0) for a, r in ranges.items() if a != "A2" or time < 5]
+        publisher.publish(range_message(RangeMessage(time, "", rows)))
+        probe.spin(0.02)
+    errors = probe.until(lambda: reports and [s for s in reports[-1].status if s.level == s.ERROR])
+    assert [status.name for status in errors] == [
+        "toa_localizer: anchors",
+        "toa_localizer: anchor A2",
+    ]

@@ -19,6 +19,7 @@ LAYERS = [
     {"simulation"},
     {"flight"},
     {"formats"},
+    {"view"},
     {"cli", "ros"},
 ]
 LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}

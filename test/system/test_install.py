@@ -36,6 +36,8 @@ def test_pip_install(tmp_path, route):
     where = run(sys.executable, "-c", "import toa_localizer as t; print(t.__file__)", **options)
     ranges = ranges_csv(tmp_path, standing(HALL, (3, 2.5), 0, 1, noise=0))
     arguments = ["locate", ranges, "--anchors", anchors_csv(tmp_path), "--height", 0.3]
+    page = {path.name for path in (ROOT / "toa_localizer" / "view").glob("*.*")}
+    assert page <= {path.name for path in (target / "toa_localizer" / "view").iterdir()}
     assert where.startswith(str(target))
     assert ",0.300000," in run(target / "bin" / "toa-localizer", *arguments, **options)
 
@@ -51,7 +53,7 @@ def test_the_declared_environment_has_just_the_python_packages_of_package_xml():
     keys = set(re.findall(r"_depend>python3-(\S+)<", (ROOT / "package.xml").read_text()))
     lines = (ROOT / "scripts/requirements/declared.txt").read_text().splitlines()
     names = {re.match(r"[\w-]+", line)[0] for line in lines if not line.startswith("#")}
-    other = {"pyserial": "serial", "pyyaml": "yaml", "beautifulsoup4": "bs4"}
+    other = {"pyserial": "serial", "pyyaml": "yaml", "beautifulsoup4": "bs4", "pillow": "pil"}
     assert {other.get(name, name).removeprefix("python-") for name in names} == keys
 
 

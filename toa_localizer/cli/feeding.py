@@ -6,20 +6,20 @@ from contextlib import ExitStack, contextmanager
 from math import inf
 from threading import Event as Flag
 from threading import Thread
-from time import monotonic, sleep
+from time import monotonic
 from typing import Any, TextIO, cast
 
 from toa_localizer.cli.inputs import Inputs
+from toa_localizer.cli.pacing import Pace
 from toa_localizer.errors import LocalizerError, UsageError
 from toa_localizer.flight.feed import Feed
 from toa_localizer.formats.background import BackgroundWriter, standard_error_in_background
 from toa_localizer.formats.output import text_output
 from toa_localizer.formats.records import Event, log
-from toa_localizer.localizer.clocks import StampGate
 from toa_localizer.localizer.fix import Fix
 
-# Seconds between two looks at the feed and two lines of figures, and the longest pause of a replay.
-_LOOK, _REPORT, _LONGEST = 0.5, 10.0, 5.0
+# Seconds between two looks at the feed and two lines of figures.
+_LOOK, _REPORT = 0.5, 10.0
 
 
 class Feeding(ExitStack):
@@ -33,7 +33,7 @@ class Feeding(ExitStack):
         _refuse_the_unsafe(inputs)
         self._recording = inputs.recording
         self._feed = Feed(inputs.flight, inputs.site, inputs.vehicle)
-        self._due = -inf  # when the latest event of a recording was
+        self._pace = Pace()
         self._said: set[str] = set()
         self._ending = Flag()
         # The radio may fall silent, which is when the user most needs a word.
@@ -53,20 +53,19 @@ class Feeding(ExitStack):
 
     def events(self, events: Iterator[Event]) -> Iterator[Event]:
         """Those of a live radio as they come, and a recording's at its own pace."""
-        clock: StampGate[None] = StampGate()
         for event in events:
             if self._feed.check and self._feed.check.passed is not None:
                 return
             if not self._recording.is_live:
-                last = clock.time
-                clock.admit(event.time, None)
-                self._wait(last, clock.time)
+                if self._pace.due == -inf:
+                    log.warning("mavlink: this is a recording, which is played at its own pace")
+                self._pace.wait_for(event.time)
             yield event
 
     def send(self, fix: Fix) -> None:
         recording = self._recording
         self._feed.add(
-            fix, recording.age(fix.time) if recording.is_live else monotonic() - self._due
+            fix, recording.age(fix.time) if recording.is_live else monotonic() - self._pace.due
         )
 
     @contextmanager
@@ -83,13 +82,6 @@ class Feeding(ExitStack):
             writer.finish()
             if writer.lost:
                 log.error("error: %d rows are not in the log, as it took none", writer.lost)
-
-    def _wait(self, last: float, time: float) -> None:
-        if last == -inf:
-            log.warning("mavlink: this is a recording, which is played at its own pace")
-        step = min(max(time - last, 0.0), _LONGEST)
-        self._due = max(self._due + step, monotonic() - _LOOK / 10)
-        sleep(max(self._due - monotonic(), 0.0))
 
     def _end(self, failure: type | None, *_: Any) -> None:
         self._ending.set()

@@ -15,7 +15,7 @@ from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameter
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
 from toa_localizer.formats.records import Event, RecordingError, log
-from toa_localizer.formats.site_file import read_known, read_site, read_tags
+from toa_localizer.formats.site_file import read_known, read_site, read_tag_heights, read_tags
 from toa_localizer.formats.timing import Timing
 from toa_localizer.localizer.vehicle import Vehicle
 from toa_localizer.radio.ids import IdIndex
@@ -39,6 +39,8 @@ _METAVARS = {
     "mavlink": "udp:HOST:PORT|DEVICE[:BAUD]",
     "bearing": "DEGREES",
     "map": "MAP.yaml",
+    "serve": "[HOST:]PORT",
+    "tag_heights": "FILE",
     "altimeter": "FILE_OR_TOPIC",
     "altimeter_offset": "METRES",
 }
@@ -129,7 +131,10 @@ class Inputs:
         self._others = list(
             filter(None, [*names, self._files.anchors, self._files.tags, self._files.map])
         )
-        self.floor_plan = read_floor_plan(self._files.map) if self._files.map else None
+        self._others += filter(None, [self._files.tag_heights])
+        self.serve = options.get("serve", "")  # a node's parameter file opens no port here
+        is_drawn = self._files.map and (given.get("plot") or self.serve)
+        self.floor_plan = read_floor_plan(self._files.map) if is_drawn else None
         check_outputs(
             [given.get("output"), given.get("plot")],
             [*self._paths, *self._others, self.floor_plan and self.floor_plan.image],
@@ -169,6 +174,10 @@ class Inputs:
     @cached_property
     def vehicle(self) -> Vehicle:
         return Vehicle(is_named=bool(self.fields.tag or self.tags))
+
+    @cached_property
+    def tag_heights(self) -> dict[str, float] | None:
+        return read_tag_heights(self._files.tag_heights) if self._files.tag_heights else None
 
     def model(self) -> SiteModel:
         return SiteModel(self.site, self.settings)

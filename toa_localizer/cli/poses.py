@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from time import monotonic
 
 from toa_localizer.cli.feeding import Feeding
 from toa_localizer.cli.inputs import (
@@ -14,53 +15,67 @@ from toa_localizer.cli.inputs import (
     no_pose,
     report_dropped,
 )
+from toa_localizer.cli.pacing import Pace
 from toa_localizer.cli.reports.scoring import Scorer
 from toa_localizer.cli.reports.summary import Summary, without_pose
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.output import check_replaceable, check_suffix, text_output
-from toa_localizer.formats.records import RecordingError, give_together, log
+from toa_localizer.formats.records import Event, RecordingError, give_together, log
 from toa_localizer.formats.text.read_ahead import batches, started
-from toa_localizer.formats.writers import FixCsv, tum_line
+from toa_localizer.formats.writers import FixCsv, json_line, tum_line
 from toa_localizer.localizer.diagnostics import Diagnostics, dead_anchor_note
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import RobotLocalizer
 from toa_localizer.localizer.vehicle import SEVERAL_TAGS
 from toa_localizer.radio.settings import Settings
+from toa_localizer.view.board import REPORT_INTERVAL, Board
 
 _PLOTTED = 20_000  # fixes; longer runs are thinned evenly
 _AT_ONCE = 1024  # events of a file that are read ahead, so that many tags can step together
+_TOGETHER = 0.05  # the same in seconds, for a file that is shown
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording(parser, ["anchors", "tags", "height", "side", "map"])
+    add_recording(parser, ["anchors", "tags", "height", "tag_heights", "side", "map"])
     elsewhere = "height", "side", "altimeter_offset"
     add_settings(parser, "estimation", [name for name in Settings.specs() if name not in elsewhere])
     add_sensors(parser, "altimeter_offset")
     add_truth(parser, "Scores the poses against true positions")
     parser.add_argument("-o", "--output", metavar="FILE", help="Default: standard output.")
-    text = "Default: csv, or tum for a file named *.tum."
-    parser.add_argument("--format", choices=("csv", "tum"), help=text)
+    text = "Default: csv, or what the name *.jsonl or *.tum says."
+    parser.add_argument("--format", choices=("csv", "jsonl", "tum"), help=text)
     parser.add_argument("--plot", metavar="FILE", help="Draws anchors, poses and 95%% ellipses.")
 
 
 def localized(
-    inputs: Inputs, final: bool, feeding: Feeding | None = None
+    inputs: Inputs, final: bool, feeding: Feeding | None = None, board: Board | None = None
 ) -> Iterator[tuple[str, Fix]]:
-    """The finished stops if `final`, and otherwise the running poses."""
+    """The finished stops if `final`, and otherwise the running poses. A `board` shows them."""
     found = placed = False
-    localizer = RobotLocalizer(inputs.site, inputs.tags, inputs.vehicle, **asdict(inputs.settings))
+    localizer = RobotLocalizer(
+        inputs.site,
+        inputs.tags,
+        inputs.vehicle,
+        tag_heights=inputs.tag_heights,
+        **asdict(inputs.settings),
+    )
     events = inputs.events(inputs.site.index)
     if inputs.settings.initial_yaw is not None and not inputs.odometry:
         log.warning("the initial yaw is not used, as only --odom could carry it on")
 
     def fixes() -> Iterator[Fix]:
-        paced = feeding.events(events) if feeding else events
-        for some in batches(paced, 1 if feeding or inputs.recording.is_piped else _AT_ONCE):
+        due = 0.0
+        for some in _batches(inputs, events, feeding, is_shown=bool(board)):
             yield from (fix for fix in give_together(some, localizer) if fix.final == final)
+            if board and monotonic() > due:
+                board.report(localizer.diagnostics())
+                due = monotonic() + REPORT_INTERVAL
 
     for fix in fixes():
         if feeding and fix.tag == localizer.robot_tag:
             feeding.send(fix)
+        if board:
+            board.add(fix)
         found, placed = True, placed or fix.position is not None
         yield "", fix
     health = localizer.diagnostics()
@@ -77,8 +92,19 @@ def localized(
         raise RecordingError(f"the tag never stood for {rest}: use track, or a lower --min-stop")
     if not found:
         raise no_pose([*health.hints[::-1], *(tag.why for tag in health.tags)])
-    for line in without_pose(health.seconds_without_pose) if placed else ():
+    for line in without_pose(health) if placed else ():
         log.warning("%s", line)
+
+
+def _batches(
+    inputs: Inputs, events: Iterator[Event], feeding: Feeding | None, is_shown: bool
+) -> Iterator[list[Event]]:
+    """A file's events come at their own pace if they are fed to a vehicle, or shown."""
+    if feeding:
+        return batches(feeding.events(events), 1)
+    if inputs.recording.is_piped:
+        return batches(events, 1)
+    return Pace().batches(events, _TOGETHER) if is_shown else batches(events, _AT_ONCE)
 
 
 def report_health(health: Diagnostics, inputs: Inputs) -> None:
@@ -106,9 +132,10 @@ def write_fixes(
     feeding: Feeding | None = None,
 ) -> None:
     """Writes each fix with its group's label, and fails if none has a position."""
-    tum = (arguments.format or str(arguments.output).rpartition(".")[2].lower()) == "tum"
-    if not arguments.format:
-        check_suffix(arguments.output, "*.csv or *.tum", "yaml yml")
+    kind = arguments.format or str(arguments.output).rpartition(".")[2].lower()
+    tum = kind == "tum"
+    if not arguments.format and kind != "jsonl":
+        check_suffix(arguments.output, "*.csv, *.jsonl or *.tum", "yaml yml")
     if arguments.plot:
         from toa_localizer.cli.plots.files import check_picture
 
@@ -130,9 +157,11 @@ def write_fixes(
         rows = started(rows)
         output = text_output(arguments.output, is_live=inputs.recording.is_live)
     with output as stream:
-        table, is_piped = FixCsv(stream, by), inputs.recording.is_piped
+        table, is_piped = FixCsv(stream, by), inputs.recording.is_piped or inputs.serve
         for label, fix in rows:
-            if not tum:
+            if kind == "jsonl":
+                stream.write(json_line(fix, by, label))
+            elif not tum:
                 table.write(fix, label)
             elif fix.position is not None and tags <= {fix.tag}:
                 stream.write(tum_line(fix))

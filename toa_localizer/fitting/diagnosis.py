@@ -10,8 +10,9 @@ from toa_localizer.fitting.initialization import bias_eli_poses
 from toa_localizer.fitting.solutions import Solutions
 from toa_localizer.gaussians import student_cost
 from toa_localizer.radio.anchor_plane import FEWEST_ANCHORS
+from toa_localizer.radio.range_model import PredictedRanges
 from toa_localizer.radio.site_errors import NOMINAL
-from toa_localizer.radio.state import OFFSET, POSITION
+from toa_localizer.radio.state import OFFSET, POSE, POSITION, XY, Z
 
 _UNITS = {
     1e-3: "the ranges look like millimetres: set the unit to mm",
@@ -44,6 +45,10 @@ _TAIL = 4.0
 _AS_LIKELY = 2.5
 # Swaps are tried among so many of the worst links, which bounds the work, and so many are named.
 _SUSPECTS, _NAMED = 8, 3
+
+# The usual size in metres of a mistake in a tag's height, and of an untrimmed offset. Each is tried
+# at these multiples.
+_HEIGHT, _OFFSET, _TRIED = 1.5, 0.3, np.linspace(-3, 3, 61)
 
 
 def unit_hint(anchors: Array, ranges: Array) -> str:
@@ -108,3 +113,23 @@ def swapped_pairs(problem: PoseProblem, best: Solutions, errors: Array) -> list[
 def _costs(scores: Array) -> Array:
     """The misfit (...) of residuals (..., L) in standard deviations, with a long tail."""
     return student_cost(scores**2, _TAIL).sum(axis=-1)
+
+
+def odds_of_wrong_height(problem: PoseProblem, best: Solutions, errors: Array) -> float:
+    """The logarithm of the odds that the given height is wrong, and not the radios' offset.
+
+    The links have these `errors` (L,). Each cause is tried at many sizes, with x and y left open.
+    """
+    model, ranges = problem.model, problem.observations.ranges
+    if model.settings.height is None or not model.has_heights:
+        return -np.inf
+    poses, bias = np.tile(best.parameters[POSE], (len(_TRIED), 1, 1)), model.prior.means[NOMINAL]
+    level = PredictedRanges(poses[0], problem.anchors, None, bias, model.prior.steepness)
+    poses[:, 0, Z] += _HEIGHT * _TRIED
+    raised = PredictedRanges(poses, problem.anchors, None, bias, model.prior.steepness)
+    offset = level.residuals(ranges) - _OFFSET * _TRIED[:, None]
+    J = level.distances_by_pose()[:, XY] / errors[:, None]
+    scores = np.array([raised.residuals(ranges), offset]) / errors
+    scores -= scores @ np.linalg.pinv(J).T @ J.T
+    by_height, by_offset = np.logaddexp.reduce(-((scores**2).sum(axis=2) + _TRIED**2) / 2, axis=1)
+    return float(by_height - by_offset)

@@ -7,7 +7,12 @@ import numpy as np
 from toa_localizer.arrays import Array, wrap
 from toa_localizer.errors import GeometryError
 from toa_localizer.faults import Fault, Notes, notes_of
-from toa_localizer.fitting.diagnosis import scale_hint, swapped_pairs, unit_hint
+from toa_localizer.fitting.diagnosis import (
+    odds_of_wrong_height,
+    scale_hint,
+    swapped_pairs,
+    unit_hint,
+)
 from toa_localizer.fitting.estimate import (
     MAX_YAW_VARIANCE,
     NO_POSITION,
@@ -46,6 +51,9 @@ _ELSEWHERE = 2.0
 # A common bias beyond this many metres, and standard deviations, is worth calibrating away if
 # the hypotheses that find it have this probability.
 _NOTABLE_BIAS, _SIGNIFICANT, _LIKELY = 0.15, 2.0, 0.15
+
+
+_DECISIVE = 1.5  # the logarithm of the odds that tell such a bias from a wrong height
 
 
 def fit_observations(model: SiteModel, seen: Observations, site_errors: SiteErrors) -> PoseEstimate:
@@ -87,7 +95,7 @@ def fit_observations(model: SiteModel, seen: Observations, site_errors: SiteErro
     if seen.stop:
         blocked |= seen.stop.disturbed & ~left_out
     notes = geometry_notes(_doubt(posterior, errors, blocked | left_out), problem.plane, covariance)
-    notes = {**misfit, **notes} if misfit else {**notes, **_bias_note(problem, posterior)}
+    notes = {**misfit, **notes} if misfit else {**notes, **_bias_note(problem, posterior, errors)}
     return PoseEstimate(
         state,
         covariance,
@@ -187,8 +195,8 @@ def _noise_factor(problem: PoseProblem, best: Solutions) -> float:
     return own if not model.paper and (own > _NOISE_REFUTED or assumed) else 1.0
 
 
-def _bias_note(problem: PoseProblem, posterior: Posterior) -> Notes:
-    """The note for a bias that is worth calibrating away."""
+def _bias_note(problem: PoseProblem, posterior: Posterior, link_errors: Array) -> Notes:
+    """The note for a bias that is worth calibrating away, unless a wrong height explains it."""
     basis = bias_basis(np.array(problem.observations.ranges.mean()))
     solutions, known = posterior.solutions, problem.model.prior.means[NOMINAL]
     bias = float(basis @ (posterior.state[BIAS] - known))
@@ -199,4 +207,9 @@ def _bias_note(problem: PoseProblem, posterior: Posterior) -> Notes:
     if posterior.weights @ (own > _SIGNIFICANT * errors) < _LIKELY:
         return {}
     direction = "long" if bias > 0 else "short"
-    return {Fault.RANGE_BIAS: f"ranges read {abs(bias):.2f} m {direction}: calibrate"}
+    amount = f"ranges read {abs(bias):.2f} m {direction}"
+    odds = odds_of_wrong_height(problem, posterior.best, link_errors)
+    if odds > _DECISIVE:
+        return {Fault.WRONG_HEIGHT: f"{amount}, as at another height: check the tag's height"}
+    advice = "check the tag's height, or calibrate" if odds > -_DECISIVE else "calibrate"
+    return {Fault.RANGE_BIAS: f"{amount}: {advice}"}

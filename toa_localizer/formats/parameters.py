@@ -31,6 +31,12 @@ class NodeSettings(SettingGroup):
     tags: str = setting(
         "", "A file that places tags on one robot, whose pose is then reported.", is_path=True
     )
+    tag_heights: str = setting(
+        "", "A table of tag,z for independent tags whose z differs from `height`.", is_path=True
+    )
+    serve: str = setting(
+        "", "[HOST:]PORT at which to serve the live view; the host is 127.0.0.1 unless it is given."
+    )
     map: str = setting(
         "", "A Nav2 map.yaml, whose floor plan goes under the pictures.", is_path=True
     )

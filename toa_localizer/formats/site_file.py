@@ -29,6 +29,7 @@ from toa_localizer.radio.site_errors import Calibration
 from toa_localizer.survey.anchors.knowledge import Known
 
 VERSION = 1
+_MAX_LISTED = 100_000  # tags, of which few are present at once
 _NOTES = ["name", "description", "comment", "note"]
 _TOP_KEYS = ["anchors", "tags", "version", "calibration", "error_map", "unit", "units"]
 _NUMBERS = ("offset", "noise", "position_error", "offset_error")
@@ -73,6 +74,15 @@ def read_tags(path: str | os.PathLike[str]) -> dict[str, list[float]]:
     except LocalizerError as error:
         raise LocalizerError(f"{path}: {error}") from None
     return tags
+
+
+def read_tag_heights(path: str | os.PathLike[str]) -> dict[str, float]:
+    """Each independent tag's z, from a table of tag,z or from lines such as `T1: 1.8`."""
+    entries = _read(path, "tag", partial=True)[0]
+    heights = {name: float(np.r_[own["position"], nan][2]) for name, own in entries.items()}
+    if missing := [name for name, z in heights.items() if not isfinite(z)]:
+        raise LocalizerError(f"{path}: tag {missing[0]!r} has no z")
+    return heights
 
 
 def site_yaml(site: Site, doubts: Mapping[str, str] | None = None) -> str:
@@ -193,8 +203,8 @@ def _has_ids(table: Table) -> bool:
 def _enter(entries: Entries, name: str, entry: dict[str, Any], kind: str) -> None:
     if name in entries:
         raise LocalizerError(f"{kind} {name!r} is listed twice")
-    if len(entries) == MAX_ANCHORS:
-        raise LocalizerError(f"more {kind}s than the limit of {MAX_ANCHORS}")
+    if len(entries) == (limit := MAX_ANCHORS if kind == "anchor" else _MAX_LISTED):
+        raise LocalizerError(f"more {kind}s than the limit of {limit}")
     entries[name] = entry
 
 

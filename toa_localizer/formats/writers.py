@@ -1,6 +1,7 @@
-"""Fixes as CSV or TUM lines, and ranges or differences as CSV."""
+"""Fixes as CSV, JSON or TUM lines, and ranges or differences as CSV."""
 
 import csv
+import json
 import re
 import zlib
 from collections.abc import Iterable
@@ -16,6 +17,7 @@ COLUMNS = (
     "time,start,tag,x,y,z,yaw,cov_xx,cov_xy,cov_xz,cov_yy,cov_yz,cov_zz,cov_yaw,"
     "ranges,anchors,status"
 )
+_FIELDS = [*COLUMNS.split(","), "faults"]
 _MARKS = tuple("=+-@'")  # with which a cell must not begin
 _TRIANGLE = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
 
@@ -48,6 +50,20 @@ class FixCsv:
         times = f"{fix.time:.6f}", f"{fix.start:.6f}"
         rest = fix.ranges, fix.anchors, as_text(fix.status), *[as_text(group)] * self._grouped
         self._writer.writerow([*times, as_text(fix.tag), *_pose_cells(fix), *rest])
+
+
+def fix_fields(fix: Fix) -> dict[str, Any]:
+    """The CSV's columns and the `faults`, for JSON. What is unknown is None."""
+    pose = [float(cell) if cell else None for cell in _pose_cells(fix)]
+    times, rest = (round(fix.time, 6), round(fix.start, 6)), (fix.ranges, fix.anchors, fix.status)
+    faults = [fault.value for fault in fix.faults]
+    return dict(zip(_FIELDS, [*times, fix.tag or None, *pose, *rest, faults]))
+
+
+def json_line(fix: Fix, by: str = "", group: str = "") -> str:
+    """`by` adds a last field of that name."""
+    fields = fix_fields(fix)
+    return json.dumps(fields | {by: group} if by and by not in fields else fields) + "\n"
 
 
 def _pose_cells(fix: Fix) -> list[str]:

@@ -24,6 +24,7 @@ class AnchorReport:
     noise: float  # m
     range: float  # the latest, m; for differences, as the pose implies it, or NaN without one
     residual: float | None  # m
+    silence: float = 0.0  # seconds from its latest range to the body's
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class TagReport:
     altimeter: str = (
         "none"  # or in use, over furniture, silent, not in time with the ranges, refused
     )
+    sleep: float = 0.0  # seconds between its reports, if it sleeps between them
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,16 @@ class Diagnostics:
     rewinds: int  # how often time jumped back
     seconds_without_pose: Mapping[str, float] = field(default_factory=dict)  # by cause, of all tags
     dead_anchors: tuple[str, ...] = ()  # no tag hears them, though one has been in reach
+    tags_without_pose: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the first few
+
+
+# What to do about an anchor in each state.
+ANCHOR_ADVICE = {
+    "misplaced": "measure its position again, or run survey with this anchors file",
+    "maybe misplaced": "measure its position again, or run survey with this anchors file",
+    "stuck": "check its power and the tag's driver",
+    "blocked": "move it into sight, or add an anchor there",
+}
 
 
 def dead_anchor_note(anchor: str) -> str:
@@ -82,11 +94,21 @@ def tag_report(body: RigidBody) -> TagReport:
         if body.links.are_levels:
             value = dist(fit.state[POSITION], body.model.anchors[anchor]) if fit else nan
             value += residual or 0.0
-        reports.append(AnchorReport(name, state, rate, latest.noise, value, residual))
+        reports.append(
+            AnchorReport(
+                name, state, rate, latest.noise, value, residual, body.links.time - latest.time
+            )
+        )
     machine = body.machine
     states = _odometry(body), machine.state.value, body.heading_source or "unknown"
     return TagReport(
-        body.name, machine.why, tuple(reports), *states, body.prior.note, _altimeter(body)
+        body.name,
+        machine.why,
+        tuple(reports),
+        *states,
+        body.prior.note,
+        _altimeter(body),
+        machine.sleep,
     )
 
 

@@ -142,6 +142,10 @@ class Intake:
             self.taken += len(rows)
         return name, index, rows
 
+    def forget(self, name: str) -> None:
+        """Makes room for another body."""
+        self._seen.pop(name, None)
+
     def take_back(self, count: int, cause: str) -> None:
         """Counts so many values as dropped after all."""
         self.taken -= count
@@ -183,6 +187,8 @@ class Intake:
         if self._mounted is None:
             if tag in self._seen or (len(self._seen) < MAX_TAGS and len(tag) <= MAX_ID_LENGTH):
                 return tag, 0
+            if len(self._seen) == MAX_TAGS:
+                self._unknown[f"{MAX_TAGS} tags are present, so new ones are dropped"] = None
             return f"from tags past the limits ({MAX_TAGS} tags, {MAX_ID_LENGTH} characters)", None
         index = 0 if not tag and len(self.lever_arms) == 1 else self._mounted.find(tag)
         if index is None:

@@ -14,6 +14,7 @@ from toa_localizer.localizer.intake import Differences, Intake, Ranges, Row
 from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_model import SiteModel
+from toa_localizer.radio.tag_heights import TagHeights
 from toa_localizer.stops.stop_window import StopWindow
 
 # Bounds the memory, should the chosen column have another value in every row.
@@ -23,8 +24,14 @@ MAX_GROUPS = 10_000
 class LabelledStops:
     """One window for each label and body. The labels may come in any order."""
 
-    def __init__(self, model: SiteModel, tags: Mapping[str, ArrayLike] | None) -> None:
+    def __init__(
+        self,
+        model: SiteModel,
+        tags: Mapping[str, ArrayLike] | None,
+        tag_heights: Mapping[str, float] | None = None,
+    ) -> None:
         self.model, self.intake = model, Intake(model, tags)
+        self._heights = TagHeights(model, tag_heights, is_robot=tags is not None)
         self._windows: dict[tuple[str, str], StopWindow] = {}
         self._links: dict[tuple[str, int, int], Link] = {}
         self._levels: dict[tuple[str, str, int], Levels] = {}  # by label, body and tag
@@ -79,16 +86,16 @@ class LabelledStops:
 
     def fixes(self) -> Iterator[tuple[str, Fix]]:
         """Each group's label and fix, in the order in which they began."""
-        taught = {name: SiteLearner(self.model) for _, name in self._windows}
+        taught = {name: SiteLearner(self._heights.model_of(name)) for _, name in self._windows}
         for label, name, stop in self.stops():
-            details = self._windows[label, name].details(name)
+            details, model = self._windows[label, name].details(name), taught[name].model
             try:
-                fit = fit_stop(self.model, stop, taught[name].site_errors)
+                fit = fit_stop(model, stop, taught[name].site_errors)
             except GeometryError as error:
                 yield label, no_position(str(error), **details)
                 continue
             taught[name].learn_at_stop(fit)
             yield (
                 label,
-                fix_of(self.model, fit, named(taught[name].site_errors.misplaced), **details),
+                fix_of(model, fit, named(taught[name].site_errors.misplaced), **details),
             )

@@ -17,6 +17,8 @@ from toa_localizer.localizer.diagnostics import Diagnostics, tag_report
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.heading.prior import GIVEN_VARIANCE, Heading, HeadingPrior
 from toa_localizer.localizer.intake import Differences, Intake, Ranges, Round
+from toa_localizer.localizer.outages import Outages
+from toa_localizer.localizer.presence import Presence
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.localizer.step import step
 from toa_localizer.radio.levels import Levels
@@ -25,6 +27,7 @@ from toa_localizer.radio.site import Site
 from toa_localizer.radio.site_errors import SiteErrors
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.state import POSITION
+from toa_localizer.radio.tag_heights import TagHeights
 from toa_localizer.tracking.altimeter.kinds import check_altimeter
 from toa_localizer.tracking.odometry import is_odometry, reported_pose
 
@@ -48,16 +51,20 @@ class Localizer:
 
     `anchors` maps ids to (x, y) or (x, y, z). `tags` maps ids to their places on one robot, whose
     pose is then reported; without it every tag is located on its own. `settings` are the node's.
+    `tag_heights` gives independent tags a height of their own.
     """
 
     def __init__(
         self,
         anchors: Mapping[str, ArrayLike] | Site,
         tags: Mapping[str, ArrayLike] | None = None,
+        *,
+        tag_heights: Mapping[str, float] | None = None,
         **settings: Any,
     ) -> None:
         self._model = SiteModel(Site.of(anchors), Settings.of(settings))
         self._tags = tags
+        self._heights = TagHeights(self._model, tag_heights, is_robot=tags is not None)
         self.reset()
 
     def reset(self) -> None:
@@ -69,7 +76,8 @@ class Localizer:
         self._dropped: Counter[str] = Counter()  # of the other sensors
         self._watch = AnchorWatch(self._model)
         self._rewinds = 0
-        self._without_pose: dict[str, float] = {}  # of the bodies that have been replaced
+        self._outages = Outages()  # of the bodies that have been replaced or retired
+        self._presence = Presence(self._model.settings.tag_timeout)
         self._start_run()
 
     def add_ranges(self, time: float, ranges: Ranges, tag: str = "") -> list[Fix]:
@@ -95,14 +103,26 @@ class Localizer:
         It is faster for a fleet, as it steps the tags together.
         """
         take: Any = self._intake.take_differences if differences else self._intake.take
-        messages: list[_Message] = []
+        messages, fixes = list[_Message](), list[Fix]()
         try:
             for time, values, tag in rounds:
-                messages += self._admit_round(time, *take(values, tag))
+                name, index, rows = take(values, tag)
+                messages += self._admit_round(time, name, index, rows)
+                if self._tags is None:
+                    self._presence.hear(str(tag), float(time), str(tag) in self._bodies)
+                if leavers := self._presence.take_leavers():
+                    waiting, messages = messages, []
+                    fixes += self._step_all(waiting, differences) + self._retire(leavers)
         finally:  # the rounds before a bad one have been counted
-            for wave in _waves(messages):
-                self._step_wave(wave, differences)
-        return [fix for message in messages for fix in message.fixes]
+            fixes += self._step_all(messages, differences)
+        return fixes
+
+    def wait(self, seconds: float) -> list[Fix]:
+        """For a site where no tag has been heard for so many `seconds`.
+
+        Retires those that have then been silent for too long, and returns their last stops.
+        """
+        return self._retire(self._presence.take_leavers(seconds))
 
     def add_odometry(
         self,
@@ -184,8 +204,9 @@ class Localizer:
         self._range_gates.clear()
         self._sensor_gates.clear()
         self._start_run()
-        for name in self._bodies:
-            self._new_body(name)
+        self._retire(list(self._bodies), is_finished=True)
+        if self._robot:
+            self._new_body(self._robot.name)
         return fixes
 
     def diagnostics(self) -> Diagnostics:
@@ -194,10 +215,11 @@ class Localizer:
         intake = self._intake
         received = intake.taken + sum(intake.dropped.values())
         dropped = dict(intake.dropped + self._dropped)
-        without_pose = _summed(self._without_pose, self._bodies.values())
+        outages = self._outages.with_bodies(self._bodies.values())
         dead = tuple(self._model.site.ids[anchor] for anchor in sorted(self._watch.dead))
+        hints, rewinds = intake.hints(), self._rewinds
         return Diagnostics(
-            reports, received, dropped, intake.hints(), self._rewinds, without_pose, dead
+            reports, received, dropped, hints, rewinds, outages.seconds, dead, outages.tags
         )
 
     @property
@@ -217,6 +239,23 @@ class Localizer:
             _Message(stamp, name, tag, rows, admitted.is_new_run and not rank, [])
             for rank, (stamp, (tag, rows)) in enumerate(admitted.messages)
         ]
+
+    def _step_all(self, messages: Sequence[_Message], are_differences: bool) -> list[Fix]:
+        for wave in _waves(messages):
+            self._step_wave(wave, are_differences)
+        return [fix for message in messages for fix in message.fixes]
+
+    def _retire(self, names: Iterable[str], is_finished: bool = False) -> list[Fix]:
+        """Forgets those bodies, and returns their stops. The first stays: it may be a vehicle."""
+        stops = []
+        for body in (self._bodies[name] for name in names if name in self._bodies):
+            if body is not self._robot:
+                stops += [] if is_finished else body.finish()
+                self._outages = self._outages.with_bodies([body])
+                self._intake.forget(body.name)
+                self._drop_strays(self._range_gates.pop(body.name, StampGate()).close())
+                del self._bodies[body.name]
+        return stops
 
     def _step_wave(self, wave: Sequence[_Message], are_differences: bool) -> None:
         """Takes one message of each of several bodies, and steps those bodies that are due."""
@@ -239,7 +278,7 @@ class Localizer:
         for (body, time), message in zip(turns, wave):
             message.fixes.extend(body.take_fixes())
             if body.latest and time >= body.earshot.due:
-                position = body.latest.state[POSITION]
+                position = body.latest.state[POSITION] + body.model.origin - self._model.origin
                 self._watch.look(body.earshot, time, position, body.links.active())
             self._on_round(body, time, message.fixes)
 
@@ -293,10 +332,12 @@ class Localizer:
 
     def _new_body(self, name: str) -> RigidBody:
         if name in self._bodies:
-            self._without_pose = _summed(self._without_pose, [self._bodies[name]])
+            self._outages = self._outages.with_bodies([self._bodies[name]])
         is_robot = not self._robot or self._robot.name == name
         prior, site_errors = (self._prior, self._site_errors) if is_robot else (None, None)
-        body = RigidBody(self._model, name, self._intake.lever_arms, prior, site_errors)
+        model = self._heights.model_of(name)
+        learned = site_errors if model is self._model else None  # it holds at one height
+        body = RigidBody(model, name, self._intake.lever_arms, prior, learned)
         self._bodies[name] = body
         return body
 
@@ -311,11 +352,3 @@ def _waves(messages: Iterable[_Message]) -> list[list[_Message]]:
             waves.append([])
         waves[rank].append(message)
     return waves
-
-
-def _summed(earlier: Mapping[str, float], bodies: Iterable[RigidBody]) -> dict[str, float]:
-    """The `earlier` seconds without a pose and those of the `bodies`, by cause."""
-    total = dict(earlier)
-    for why, seconds in (item for body in bodies for item in body.machine.without_pose.items()):
-        total[why] = total.get(why, 0.0) + seconds
-    return total

@@ -89,6 +89,9 @@ class RobotLocalizer(Localizer):
     def add_altimeter(self, time: float, reading: float, kind: str = "height") -> list[Fix]:
         return [] if self.vehicle.is_unknown else super().add_altimeter(time, reading, kind)
 
+    def is_present(self, tag: str) -> bool:
+        return tag in self._bodies
+
     def has_had_a_pose(self) -> bool:
         return any(body.machine.state is not BodyState.STARTING for body in self._bodies.values())
 
@@ -110,7 +113,9 @@ class RobotLocalizer(Localizer):
         body, prior = self._robot, self._prior
         pose = body.heading.past_pose() if body else prior.past
         given = prior.unused()
-        site_errors = body.learner.site_errors if body else self._site_errors
+        site_errors = self._site_errors
+        if body and body.model is self._model:
+            site_errors = body.learner.site_errors
         if for_other_tags and pose and self.pose_basis().has_heading:
             assert body
             source = "given" if body.heading_source == "given" else "remembered"

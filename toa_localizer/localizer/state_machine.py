@@ -21,6 +21,9 @@ _RECENT = 0.55
 _LONGEST_CREEP, _CREEP_MARGIN = 8.0, 1.5
 
 
+MISSED = 2.5  # times its usual sleep, after which a tag is missed
+
+
 class BodyState(Enum):
     STARTING = "starting"  # no pose yet
     MOVING = "moving"  # the pose is the tracker's
@@ -41,6 +44,7 @@ class StateMachine:
         self.window, self.has_moved = StopWindow(settings.stop_tolerance), False
         self.standstill = Standstill(settings.stop_tolerance)
         self.without_pose: dict[str, float] = {}  # seconds, by cause
+        self.sleep = self._awake = 0.0  # seconds
         self._min_stop, self._odometry = settings.min_stop, odometry
         self._steady, self._hovers = SteadyHeight(settings.stop_tolerance), settings.hover
         self._recent = RecentRanges(min(_RECENT, settings.min_stop / 2), settings.stop_tolerance)
@@ -88,8 +92,18 @@ class StateMachine:
         return self.is_stop(self.window) and not self.window.is_suspect(links)
 
     def wait(self, seconds: float) -> None:
-        """Counts the `seconds` since the last transition, if they had no pose."""
-        if seconds < inf and (why := self.why or ("no ranges came" if seconds > BLIND else "")):
+        """Counts the `seconds` since the last transition, if they had no pose.
+
+        A tag that wakes just for a moment saves its battery, and its usual `sleep` is no outage.
+        """
+        why, self._awake = self.why, self._awake + (seconds if seconds <= BLIND else 0.0)
+        if BLIND < seconds < inf:
+            if self._awake < BLIND and seconds < MISSED * (self.sleep or inf):
+                self.sleep = seconds
+            else:
+                why = why or "no ranges came"
+            self._awake = 0.0
+        if seconds < inf and why:
             self.without_pose[why] = self.without_pose.get(why, 0.0) + seconds
 
     def transition(

@@ -147,6 +147,12 @@ class Settings(SettingGroup):
     stop_tolerance: float = setting(
         0.05, "How far ranges may wander during a stop.", "m", bounds=(0.001, 10.0)
     )
+    tag_timeout: float = setting(
+        300.0,
+        "How long a tag other than the first may be silent before it is retired.",
+        "s",
+        bounds=(1.0, 1e6),
+    )
     hover: bool = setting(
         False, "Whether the vehicle flies. It then never stands, so no pose is held back as a stop."
     )

@@ -12,14 +12,16 @@ from std_srvs.srv import Trigger
 from toa_localizer.errors import LocalizerError
 from toa_localizer.faults import Fault
 from toa_localizer.flight.settings import FlightSettings
+from toa_localizer.formats.floor_plan import read_floor_plan
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings, share_in
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import RadioMessage, give_together
-from toa_localizer.formats.site_file import read_site, read_tags, site_yaml
-from toa_localizer.localizer.diagnostics import dead_anchor_note
+from toa_localizer.formats.site_file import read_site, read_tag_heights, read_tags, site_yaml
+from toa_localizer.localizer.diagnostics import Diagnostics, dead_anchor_note
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.robot import Memory, RobotLocalizer
+from toa_localizer.localizer.state_machine import MISSED
 from toa_localizer.localizer.vehicle import SEVERAL_TAGS, Vehicle
 from toa_localizer.radio.ids import TagFilter
 from toa_localizer.radio.settings import Settings
@@ -42,6 +44,8 @@ from toa_localizer.ros.topics.altimeter import AltimeterTopic
 from toa_localizer.ros.topics.inbox import Inbox
 from toa_localizer.ros.topics.ranges import RangeTopics
 from toa_localizer.tracking.altimeter.kinds import HEIGHT, check_altimeter
+from toa_localizer.view.board import Board
+from toa_localizer.view.serving import serve
 
 _SILENCE = 3.0  # seconds without a range before diagnostics say so
 _CLOCK_FAULTS = (Fault.ODOMETRY_CLOCK, Fault.ALTIMETER_CLOCK)
@@ -58,9 +62,12 @@ class LocalizerNode(BaseNode):
         flight = FlightSettings.among(self.values)
         self.values["hover"] |= bool(flight.mavlink)
         site, self._tags = self._read_files()
+        self._heights = self._read_heights()
         self._vehicle = Vehicle(is_named=bool(self.values["tag"] or self._tags))
         estimation = asdict(Settings.among(self.values))
-        self._localizer = RobotLocalizer(site, self._tags, self._vehicle, **estimation)
+        self._localizer = RobotLocalizer(
+            site, self._tags, self._vehicle, tag_heights=self._heights, **estimation
+        )
         flight.check_for(self._localizer.model)
         self._state = StateKeeper(settings) if settings.state_file else None
         if self._state:
@@ -70,6 +77,11 @@ class LocalizerNode(BaseNode):
         self._is_fleet_heard = False  # whether ranges of other shares have come
         self._latest = 0.0, 0.0  # the arrival and the stamp of the first tag's ranges
         self._fleet: list[RadioMessage] = []  # of the other tags, which wait to step together
+        self._board = Board(site) if settings.serve else None
+        if self._board:
+            floor_plan = read_floor_plan(settings.map) if settings.map else None
+            later, say = self._share.number - 1 if self._share else 0, self.get_logger().warning
+            self._stop_serving = serve(settings.serve, self._board, floor_plan, say, later)
         self._outputs = Outputs(self, settings.map_frame, self._share)
         self._flight = FlightOutputs(self, flight, settings, site, self._vehicle)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -106,6 +118,8 @@ class LocalizerNode(BaseNode):
 
     def finish(self) -> None:
         self._flight.close()
+        if self._board:
+            self._stop_serving()
         if self._state:
             self._state.close(self._localizer)
             self._say(self._state.note, self._state.problem)
@@ -117,18 +131,31 @@ class LocalizerNode(BaseNode):
         anchors, tags = self._settings.anchors, self._settings.tags
         return read_site(anchors), read_tags(tags) if tags else None
 
-    def _start_over(self, memory: Memory, tags: Tags, site: Site | None = None) -> None:
+    def _read_heights(self) -> dict[str, float] | None:
+        return read_tag_heights(self._settings.tag_heights) if self._settings.tag_heights else None
+
+    def _start_over(
+        self,
+        memory: Memory,
+        tags: Tags,
+        site: Site | None = None,
+        heights: dict[str, float] | None = None,
+    ) -> None:
         """Goes on with a new localizer that knows only `memory`. The initial heading is past."""
         settings = replace(Settings.among(self.values), initial_yaw=None)
-        anchors = site or self._localizer.model.site
-        localizer = RobotLocalizer(anchors, tags, self._vehicle, **asdict(settings))
+        anchors, heights = site or self._localizer.model.site, heights or self._heights
+        localizer = RobotLocalizer(
+            anchors, tags, self._vehicle, tag_heights=heights, **asdict(settings)
+        )
         FlightSettings.among(self.values).check_for(localizer.model)
         localizer.recall(memory)
         self._publish(self._localizer.finish())
         has_moved = bool(site) or tags != self._tags
-        self._localizer, self._tags = localizer, tags
+        self._localizer, self._tags, self._heights = localizer, tags, heights
         self._transform.reset()
         self._outputs.clear()
+        if self._board:
+            self._board.site = anchors
         if has_moved:
             self._flight.count_leap()
         if self._state:
@@ -200,10 +227,10 @@ class LocalizerNode(BaseNode):
 
     def _on_reload(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
         try:
-            site, tags = self._read_files()
-            if site_yaml(site) != site_yaml(self._localizer.model.site):
+            (site, tags), heights = self._read_files(), self._read_heights()
+            if site_yaml(site) != site_yaml(self._localizer.model.site) or heights != self._heights:
                 memory = replace(self._localizer.memory(), site_errors=None)
-                self._start_over(memory, tags or self._tags, site)
+                self._start_over(memory, tags or self._tags, site, heights)
                 self._topics.change_anchors(site.index)
             elif tags and tags != self._tags:
                 self._start_over(self._localizer.memory(for_other_tags=True), tags)
@@ -226,6 +253,8 @@ class LocalizerNode(BaseNode):
             message = self._outputs.publish(fix, primary)
             if not fix.final:
                 self._sender.send_leaves(fix, primary)
+                if self._board:
+                    self._board.add(fix)
                 self._locate.on_fix(fix)
             if primary and not fix.final:
                 self._flight.publish(fix, self._frame_on_the_robot())
@@ -249,6 +278,7 @@ class LocalizerNode(BaseNode):
     def _report(self) -> None:
         """Saves the state, and sends the diagnostics. What is new in them goes to the log too."""
         name = self.get_fully_qualified_name() if self.get_namespace() != "/" else self.get_name()
+        self._retire()
         health = self._localizer.diagnostics()
         hints = *self._odometry.problems(), *(self._mounts.problems if self._mounts else ())
         hints += (self._altimeter.problem,) if self._altimeter and self._altimeter.problem else ()
@@ -263,7 +293,9 @@ class LocalizerNode(BaseNode):
         self._say(*health.hints, *(report.heading_note for report in health.tags))
         self._say(*map(dead_anchor_note, health.dead_anchors))
         self._say(*(f"no pose: {report.why}" for report in health.tags if report.why))
-        site, silence = self._localizer.model.site, self._silence(health.received)
+        site, silence = self._localizer.model.site, self._silence(health)
+        if self._board:
+            self._board.report(health, [silence] if silence else [])
         found: list[DiagnosticStatus] = statuses(name, site, health, self._outputs.poses, silence)
         settings, transform = self._settings, self._transform
         if settings.tf == "odom" and (settings.as_amcl or self._odometry.frames.odom):
@@ -275,19 +307,26 @@ class LocalizerNode(BaseNode):
             found.append(state_status(name, state.path, state.problem, state.note))
         self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=found))
 
+    def _retire(self) -> None:
+        """A tag's topics outlast it by a turn or two, so that its last stop gets out."""
+        if gone := self._outputs.retire(self._localizer.is_present):
+            self.get_logger().info(f"retired {len(gone)} silent tags, such as {gone[0]!r}")
+        self._publish(self._localizer.wait(self.now() - self._heard))
+
     def _steers(self) -> bool:
         """Whether anything here is for a vehicle, and not only for a fleet of tags."""
         has_bearing = self.values["bearing"] is not None
         return not self._share and (has_bearing or bool(self._odometry.frames.odom))
 
-    def _silence(self, received: int) -> str:
+    def _silence(self, health: Diagnostics) -> str:
         """Why no ranges come, or ""."""
+        received, usual = health.received, min((own.sleep for own in health.tags), default=0.0)
         if not received and self._is_fleet_heard:  # a share may be empty
             return self._topics.problem
         if not received:
             others = ", ".join(sorted(self._wanted.others))
             nothing = f"only tags {others}" if others else "no ranges yet"
             return self._topics.problem or f"no pose: {nothing} on {self._topics.name}"
-        if self.now() - self._heard > _SILENCE:
+        if self.now() - self._heard > max(_SILENCE, MISSED * usual):
             return f"no ranges for {self.now() - self._heard:.0f} s"
         return self._topics.problem

@@ -1,0 +1,1 @@
+"""The live view: a page and JSON for programs, beside a localizer that does not know of it."""
