@@ -57,7 +57,7 @@ def pallets(folder, times, heights):
         for anchor, metres in zip(HIGH, distances(HIGH, (2, 2, z)))
     ]
     return (
-        write_csv(folder / "ranges.csv", "time,tag,anchor,range", rows),
+        write_csv(folder / "ranges.csv", "time [s],tag,anchor,range", rows),
         "--anchors",
         anchors_csv(folder, HIGH),
     )

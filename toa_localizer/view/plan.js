@@ -79,6 +79,7 @@ export class Plan {
     this.#drawGrid();
     const tags = scene.tags.filter((tag) => this.#isInView(tag));
     for (const tag of scene.tags) if (tag.id === scene.chosen) this.#drawRanges(tag);
+    tags.sort((a, b) => (a.id === scene.chosen) - (b.id === scene.chosen)); // the chosen one on top
     for (const tag of tags) this.#drawTag(tag, tags.length <= MOST_LABELS);
     for (const anchor of scene.anchors) this.#drawAnchor(anchor);
   }
@@ -189,13 +190,12 @@ export class Plan {
     }
   }
 
-  // From each anchor towards the tag, as far as its range reaches. A faulty one is dashed.
+  // From each anchor towards the tag, and past it by the residual. A faulty one is dashed.
   #drawRanges(tag) {
     for (const link of this.scene.links) {
       const anchor = this.scene.anchors.find((own) => own.anchor === link.anchor);
       if (!anchor) continue;
-      const rise = anchor.z === null ? 0 : tag.z - anchor.z;
-      const share = link.range / (Math.hypot(tag.x - anchor.x, tag.y - anchor.y, rise) || 1);
+      const share = 1 + (link.residual ?? 0) / (Math.hypot(tag.x - anchor.x, tag.y - anchor.y) || 1);
       const end = { x: anchor.x + share * (tag.x - anchor.x), y: anchor.y + share * (tag.y - anchor.y) };
       this.pen.setLineDash(link.state === "ok" ? [] : [6, 4]);
       this.#line([this.#pixels(anchor), this.#pixels(end)], look(link.state).colour);

@@ -20,6 +20,9 @@ from toa_localizer.tracking.ranges.link_monitor import LinkHistory, Reception, c
 _FADING_SECONDS, _FADING_STEPS = 0.1, 5
 # Metres by which the term that levels have in common is unknown, once they have been centred.
 _UNKNOWN = 30.0
+# Metres. What the map has may be gone, as far as racks, doors and vehicles can add it.
+_MOVABLE = 0.5
+
 # The columns of a link's row. The range has a share of the variance of one.
 _TIME, _ANCHOR, _RANGE, _SHARE, _MISPLACED, _NOISE, _WAS_SILENT, _LENGTH = range(8)
 
@@ -95,7 +98,7 @@ def range_rows(
         way = ways.get(link.anchor, 0.0)
         if mapped is not None:
             metres -= (error := mapped.item(link.anchor))
-            way = hypot(way, error)  # the wall may be gone, and no link is expected to read short
+            way = hypot(way, min(abs(error), _MOVABLE))
         length = link.value if link.group is None else dist(position, model.anchors[link.anchor])
         rows += time, link.anchor, metres, share, way, link.noise, link.was_silent, length
     return np.array(rows, float).reshape(len(links), -1)
