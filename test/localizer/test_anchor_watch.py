@@ -28,6 +28,12 @@ def test_it_is_well_again_once_it_is_heard():
     assert dead_after(without("A1", standing(HALL, (2, 2), 0, 25), 5, 20)) == ()
 
 
+def test_a_site_whose_anchors_come_back_is_given_longer():
+    rounds = without("A1", without("A2", standing(HALL, (2, 2), 0, 90, rate=2), 3, 15), 3, 15)
+    assert dead_after(without("A5", rounds, 70)) == ()
+    assert dead_after(without("A5", rounds, 20)) == ("A5",)
+
+
 def test_one_that_another_tag_hears_is_not_dead():
     localizer, rounds = Localizer(HALL, height=HEIGHT), standing(HALL, (2, 2), 0, 20, rate=2)
     for (time, ranges), (_, shaded) in zip(rounds, without("A1", rounds, 5)):

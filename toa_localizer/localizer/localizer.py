@@ -216,7 +216,7 @@ class Localizer:
         received = intake.taken + sum(intake.dropped.values())
         dropped = dict(intake.dropped + self._dropped)
         outages = self._outages.with_bodies(self._bodies.values())
-        dead = tuple(self._model.site.ids[anchor] for anchor in sorted(self._watch.dead))
+        dead = tuple(self._model.site.ids[anchor] for anchor in self._watch.dead())
         hints, rewinds = intake.hints(), self._rewinds
         return Diagnostics(
             reports, received, dropped, hints, rewinds, outages.seconds, dead, outages.tags
@@ -277,7 +277,7 @@ class Localizer:
             step(due)
         for (body, time), message in zip(turns, wave):
             message.fixes.extend(body.take_fixes())
-            if body.latest and time >= body.earshot.due:
+            if body.latest and body.earshot.is_due(time):
                 position = body.latest.state[POSITION] + body.model.origin - self._model.origin
                 self._watch.look(body.earshot, time, position, body.links.active())
             self._on_round(body, time, message.fixes)
