@@ -35,6 +35,10 @@
     altimeter_kind: ""          # height, range, altitude or pressure.
     altimeter_unit: ""
 
+    # An IMU, which gives one tag a heading. See docs/sensors.md.
+    imu: ""                     # Its topic.
+    gyro_unit: ""               # rad/s or deg/s.
+
     # A flight controller, and the site's place on the earth. Read docs/flight.md first.
     mavlink: ""                 # udp:HOST:PORT or DEVICE[:BAUD].
     # bearing: 90.0             # Degrees clockwise from north to the site's x axis.

@@ -16,14 +16,16 @@ with left_to_launch():
         config_file,
         description,
         given,
+        is_true,
     )
     from toa_localizer.ros.processes import Processes
 
 
 @left_to_launch()
 def setup(arguments: Arguments, processes: Processes) -> None:
-    add_localizer(arguments, processes)
-    scenario = given(arguments, ("anchors", "height", "stops", "differences"))
+    imu = {"imu": "imu"} if is_true(arguments["inertial"]) else {}
+    add_localizer(arguments | imu, processes)
+    scenario = given(arguments, ("anchors", "height", "stops", "differences", "inertial"))
     processes.add_ours("simulator_node", scenario, 0.0)
 
 
@@ -33,5 +35,6 @@ def generate_launch_description() -> LaunchDescription:
         "height": ("0.3", "The simulated tag's z."),
         "stops": ("0", "How many stops to make; 0 drives on for ever."),
         "differences": ("false", "Whether the simulated radios give time differences."),
+        "inertial": ("false", "Whether the simulated robot has an IMU in place of odometry."),
     }
     return description(setup, own)

@@ -14,6 +14,7 @@ with left_to_launch():
     from toa_localizer.formats.bags.metadata import read_metadata
     from toa_localizer.formats.bags.playback import obstacle, odometry_topic, play_options
     from toa_localizer.formats.messages.altimeter import AltimeterFields
+    from toa_localizer.formats.messages.imu import ImuFields
     from toa_localizer.formats.range_fields import RangeFields
     from toa_localizer.ros.launching import (
         Arguments,
@@ -47,7 +48,8 @@ def setup(arguments: Arguments, processes: Processes) -> None:
         if values.get("mavlink") and not arguments["mavlink"]
         else {}
     )
-    if metadata and not any(Path(own).is_file() for own in (odom, values.get("altimeter", ""))):
+    sensors = {name: values[name] for name in ("altimeter", "imu") if values.get(name)}
+    if metadata and not any(Path(own).is_file() for own in (odom, *sensors.values())):
         if cause := obstacle(metadata, values.get("topic", ""), namespace):
             log.info(f"playing only the sensors, and not with ros2 bag play: {cause}")
         else:
@@ -58,11 +60,11 @@ def setup(arguments: Arguments, processes: Processes) -> None:
             processes.add_ros2(["bag", "play", bag, *play_options(metadata, rate, namespace)], ends)
             return
     # Our player finds the ranges itself, and publishes them as our own message.
-    unset = dict.fromkeys([*RangeFields.specs(), *AltimeterFields.specs()], "")
+    unset = dict.fromkeys([*RangeFields.specs(), *AltimeterFields.specs(), *ImuFields.specs()], "")
     unset["flip_sign"] = "false"
-    heights = {"altimeter": "altimeter"} if values.get("altimeter") else {}
-    add_localizer(arguments | {"odom": "odom"}, processes, **unset | heights | feed)
-    source = {name: values[name] for name in [*unset, "anchors"] if name in values}
+    topics = {name: name for name in sensors}
+    add_localizer(arguments | {"odom": "odom"}, processes, **unset | topics | feed)
+    source = {name: values[name] for name in [*unset, "anchors", "base_frame"] if name in values}
     source |= {"recording": bag, "odom": odom, "find_odom": "true", "pace": rate, "clock": "true"}
     processes.add_ours("player_node", source, ends)
 

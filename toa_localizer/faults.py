@@ -33,6 +33,9 @@ class Fault(str, Enum):
     ODOMETRY_CLOCK = "odometry_clock"
     ALTIMETER_REFUSED = "altimeter_refused"
     ALTIMETER_CLOCK = "altimeter_clock"
+    IMU_REFUSED = "imu_refused"
+    IMU_CLOCK = "imu_clock"
+    NO_HEADING = "no_heading"
 
     def __str__(self) -> str:
         return self.value
@@ -52,6 +55,8 @@ SENSOR_FAULTS = frozenset(
         Fault.ODOMETRY_CLOCK,
         Fault.ALTIMETER_REFUSED,
         Fault.ALTIMETER_CLOCK,
+        Fault.IMU_REFUSED,
+        Fault.IMU_CLOCK,
     }
 )
 # The sentences that hold no figure and no id. The others are made where those are known.
@@ -69,6 +74,8 @@ SENTENCES = {
     ),
     Fault.ODOMETRY_TURN: "odometry's yaw is always 0, so there is no heading: give it the robot's",
     Fault.ODOMETRY_CLOCK: "odometry is not in time with the ranges: put them on one clock",
+    Fault.NO_HEADING: "no heading yet: speed up, brake or take a bend, so that the IMU shows it",
+    Fault.IMU_CLOCK: "IMU is not in time with the ranges: put them on one clock",
     Fault.ALTIMETER_CLOCK: "altimeter is not in time with the ranges: put them on one clock",
 }
 

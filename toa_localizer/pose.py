@@ -9,6 +9,7 @@ import numpy as np
 from toa_localizer.arrays import Array
 
 Quaternion = tuple[float, float, float, float]  # x, y, z and w
+Vector = tuple[float, float, float]
 
 
 class Pose(NamedTuple):
@@ -52,6 +53,23 @@ class Pose(NamedTuple):
             a * c * f - b * d * e,
             a * c * e + b * d * f,
         )
+
+
+def rotated(turn: Quaternion, vector: Vector) -> Vector:
+    (x, y, z, w), (u, v, s) = turn, vector
+    i, j, k = 2 * (y * s - z * v), 2 * (z * u - x * s), 2 * (x * v - y * u)
+    return u + w * i + y * k - z * j, v + w * j + z * i - x * k, s + w * k + x * j - y * i
+
+
+def composed(turn: Quaternion, step: Quaternion) -> Quaternion:
+    """A `turn`, and then a `step` in the turned frame."""
+    (x, y, z, w), (a, b, c, d) = turn, step
+    return (
+        w * a + x * d + y * c - z * b,
+        w * b - x * c + y * d + z * a,
+        w * c + x * b - y * a + z * d,
+        w * d - x * a - y * b - z * c,
+    )
 
 
 def yaw_of(x: float, y: float, z: float, w: float) -> float:

@@ -20,6 +20,7 @@ from toa_localizer.cli.plots.files import check_picture
 from toa_localizer.cli.plots.maps import plot_fixes
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.messages.altimeter import AltimeterFields
+from toa_localizer.formats.messages.imu import ImuFields
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.site_file import site_yaml
@@ -38,9 +39,10 @@ class Demo(Observer):
         self._site, anchors = inputs.site, folder / "anchors.yaml"
         anchors.write_text(site_yaml(self._site))
         given = {**inputs.given, "anchors": str(anchors)}
-        names = *RangeFields.specs(), *AltimeterFields.specs()
+        names = *RangeFields.specs(), *AltimeterFields.specs(), *ImuFields.specs()
         fields = {name: given.pop(name) for name in names if name in given}
         given |= {"altimeter": "altimeter"} if fields.get("altimeter") else {}
+        given |= {"imu": "imu"} if fields.get("imu") or arguments.inertial else {}
         if arguments.recording:
             source = {
                 **fields,
@@ -50,7 +52,7 @@ class Demo(Observer):
             }
         else:
             source = {"stops": 5, "height": given.get("height", 0.3), "pace": 2}
-            source["differences"] = arguments.differences
+            source |= {"differences": arguments.differences, "inertial": arguments.inertial}
             print("A robot drives from stop to stop. Its first anchor is blocked around stop 3.")
         self._localizer = self._start("localizer_node", given)
         name = "player_node" if arguments.recording else "simulator_node"
@@ -111,14 +113,16 @@ def main() -> int:
     parser.add_argument("--plot", metavar="FILE", default="demo.png", help="Default: demo.png.")
     text = "Simulates radios that give time differences."
     parser.add_argument("--differences", action="store_true", help=text)
+    text = "Simulates an IMU in place of odometry."
+    parser.add_argument("--inertial", action="store_true", help=text)
     add_config(parser)
     add_odometry(parser)
     add_settings(parser, "the node's parameters", SPECS)
     arguments = parser.parse_args()
     if len(arguments.recording) > 1:
         parser.error("give one recording, which may be a folder of files")
-    if arguments.recording and arguments.differences:
-        parser.error("--differences is for the simulation: a recording shows what it holds")
+    if arguments.recording and (arguments.differences or arguments.inertial):
+        parser.error("--differences and --inertial are for the simulation, and not for a recording")
     if not arguments.recording and not arguments.anchors:
         share = get_package_share_directory("toa_localizer")
         arguments.anchors, arguments.height = (

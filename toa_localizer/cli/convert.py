@@ -29,8 +29,8 @@ def run(arguments: argparse.Namespace) -> None:
     kind = arguments.format or _BY_SUFFIX.get(suffix)
     if kind is None or (kind != "csv" and output == "-"):
         raise UsageError("name the output *.csv, or name a folder for a ROS 2 bag")
-    if (arguments.odom or arguments.altimeter) if kind == "csv" else arguments.by:
-        raise UsageError("only a bag can hold --odom or --altimeter, and only a CSV can hold --by")
+    if (arguments.odom or arguments.altimeter or arguments.imu) if kind == "csv" else arguments.by:
+        raise UsageError("only a bag can hold --odom, --altimeter or --imu, and only a CSV --by")
     anchors = inputs.given_site.index if inputs.given_site else None
     if kind == "csv":
         recording = inputs.recording

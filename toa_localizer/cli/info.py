@@ -2,10 +2,14 @@
 
 import argparse
 from collections.abc import Iterator
+from math import hypot
+
+import numpy as np
 
 from toa_localizer.cli.inputs import Inputs, add_recording, add_settings
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.census import Census, LinkCount
+from toa_localizer.formats.messages.imu import IMU_TYPE, ImuFields
 from toa_localizer.formats.records import Findings
 from toa_localizer.radio.ids import IdIndex, TagFilter
 
@@ -16,6 +20,7 @@ _TITLES = ("a second", "from (s)", "to (s)", "longest gap", "least (m)", "most (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording(parser, ["anchors"])
     add_settings(parser, "estimation", ["max_range"])
+    add_settings(parser, "IMU", ImuFields.specs())
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -36,6 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not links:
         raise LocalizerError(str(recording.holds_nothing()))
     _print(_totals(links, census, anchors))
+    _print(_imu(inputs))
     print("", *_table(links, anchors, census.has_differences), sep="\n")
 
 
@@ -78,6 +84,24 @@ def _totals(
             "not heard",
             _listed([a for k, a in enumerate(anchors.ids) if k not in heard]) or "none",
         )
+
+
+def _imu(inputs: Inputs) -> Iterator[tuple[str, str]]:
+    if not inputs.imu.imu:
+        topics = [name for name, kind in inputs.recording.topics().items() if kind == IMU_TYPE]
+        yield from [("IMU", f"not read: pass --imu {' or '.join(topics)}")] * bool(topics)
+        return
+    count, first, last, total, fastest = 0, 0.0, 0.0, np.zeros(3), 0.0
+    for count, (last, force, turn, _) in enumerate(inputs.recording.imu_readings(inputs.imu), 1):
+        first, total = last if count == 1 else first, total + force
+        fastest = max(fastest, hypot(*turn))
+    if last <= first:
+        yield "IMU", "too few readings"
+        return
+    axis, rate = int(np.abs(total).argmax()), (count - 1) / (last - first)
+    up = "-" * bool(total[axis] < 0) + "xyz"[axis]
+    yield "IMU", f"{count} readings, {rate:.3g} a second, from {first:.3f} to {last:.3f}"
+    yield "", f"mean force {hypot(*total) / count:.2f}, {up} up, turns up to {fastest:.2f} rad/s"
 
 
 def _table(links: list[LinkCount], anchors: IdIndex | None, differences: bool) -> Iterator[str]:

@@ -10,6 +10,7 @@ from toa_localizer.errors import LocalizerError, UsageError
 from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.floor_plan import read_floor_plan
 from toa_localizer.formats.messages.altimeter import AltimeterFields
+from toa_localizer.formats.messages.imu import ImuFields
 from toa_localizer.formats.output import check_outputs
 from toa_localizer.formats.parameters import SPECS, NodeSettings, read_parameters
 from toa_localizer.formats.range_fields import RangeFields
@@ -38,6 +39,7 @@ _POSE_FIELD = "The column of its x, such as gt_x, where the table has several po
 _METAVARS = {
     "mavlink": "udp:HOST:PORT|DEVICE[:BAUD]",
     "bearing": "DEGREES",
+    "imu": "FILE_OR_TOPIC",
     "map": "MAP.yaml",
     "serve": "[HOST:]PORT",
     "tag_heights": "FILE",
@@ -86,6 +88,7 @@ def add_odometry(parser: argparse.ArgumentParser) -> None:
 def add_sensors(parser: argparse.ArgumentParser, *more: str) -> None:
     add_odometry(parser)
     add_settings(parser, "altimeter", [*AltimeterFields.specs(), *more])
+    add_settings(parser, "IMU", ImuFields.specs())
 
 
 def add_truth(parser: argparse.ArgumentParser, purpose: str) -> None:
@@ -126,12 +129,13 @@ class Inputs:
         self._files, self._paths = NodeSettings.among(values), given.get("recording") or []
         self._truth, self._by = given.get("truth"), given.get("by", "")
         self.odometry, self.altimeter = given.get("odom", ""), AltimeterFields.among(values)
+        self.imu = ImuFields.among(values)
         self._truth_x, self._odometry_x = given.get("truth_field", ""), given.get("odom_field", "")
         names = [given.get("config"), self.odometry, self._truth, self.altimeter.altimeter]
         self._others = list(
             filter(None, [*names, self._files.anchors, self._files.tags, self._files.map])
         )
-        self._others += filter(None, [self._files.tag_heights])
+        self._others += filter(None, [self._files.tag_heights, self.imu.imu])
         self.serve = options.get("serve", "")  # a node's parameter file opens no port here
         is_drawn = self._files.map and (given.get("plot") or self.serve)
         self.floor_plan = read_floor_plan(self._files.map) if is_drawn else None
@@ -184,8 +188,14 @@ class Inputs:
 
     def events(self, anchors: IdIndex | None) -> Iterator[Event]:
         """Those of all sensors, with a progress bar."""
-        events = self.recording.events(anchors, self.odometry, self.altimeter, self._odometry_x)
-        return self.with_progress(events)
+        sensors = self.odometry, self.altimeter, self._odometry_x, self.imu, self._files.base_frame
+        return self.with_progress(self.recording.events(anchors, *sensors))
+
+    def leave_out_imu(self, user: str) -> None:
+        """For a `user` that cannot take one."""
+        if self.imu.imu:
+            log.warning("%s does not use the IMU", user)
+            self.imu = ImuFields()
 
     def with_progress(self, events: Iterator[T], stride: int = 64) -> Iterator[T]:
         """The recording's `events`, with a progress bar. It is closed after the last."""

@@ -30,6 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _grouped(inputs: Inputs, by: str) -> Iterator[tuple[str, Fix]]:
+    inputs.leave_out_imu("--by")
     groups = LabelledStops(inputs.model(), inputs.tags, inputs.tag_heights)
     for message in inputs.with_progress(inputs.recording.ranges(inputs.site.index, by)):
         add = groups.add if isinstance(message, RangeMessage) else groups.add_differences

@@ -85,7 +85,9 @@ def localized(
         found, placed = True, placed or fix.position is not None
         yield "", fix
     report_health(replace(health, dropped=localizer.diagnostics().dropped), inputs)
-    if inputs.vehicle.is_unknown and (inputs.odometry or inputs.altimeter.altimeter):
+    if inputs.vehicle.is_unknown and (
+        inputs.odometry or inputs.altimeter.altimeter or inputs.imu.imu
+    ):
         log.warning("only the ranges are used, as %s", SEVERAL_TAGS)
     if not found and moved:
         rest = f"{inputs.settings.min_stop:g} s"
@@ -121,6 +123,8 @@ def report_health(health: Diagnostics, inputs: Inputs) -> None:
         and health.tags[0].odometry not in ("in use", "none", "refused")
     ):
         log.warning("odometry at the end: %s", health.tags[0].odometry)
+    if inputs.imu.imu and health.tags and health.tags[0].imu == "none":
+        log.warning("the IMU is not used: it has no valid reading after the first range")
     if health.tags and health.tags[0].heading_note:
         log.warning("%s", health.tags[0].heading_note)
 

@@ -11,7 +11,7 @@ from toa_localizer.cli.inputs import Inputs, add_settings, no_pose
 from toa_localizer.cli.progress import steps
 from toa_localizer.errors import UsageError
 from toa_localizer.flight.settings import FlightSettings
-from toa_localizer.formats.records import RadioMessage, log
+from toa_localizer.formats.records import ImuMessage, RadioMessage, log
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.radio.site_model import SiteModel
 from toa_localizer.radio.tag_heights import TagHeights
@@ -52,6 +52,7 @@ def _smoothed(inputs: Inputs) -> Iterator[tuple[str, Fix]]:
     """The tags of each height have a smoother of their own. The first has the other sensors."""
     from toa_localizer.survey.smoothing import Smoother
 
+    inputs.leave_out_imu("--smooth")
     heights = TagHeights(usual := inputs.model(), inputs.tag_heights, inputs.tags is not None)
     smoothers: dict[SiteModel, Smoother] = {}
     for event in inputs.events(inputs.site.index):
@@ -60,6 +61,7 @@ def _smoothed(inputs: Inputs) -> Iterator[tuple[str, Fix]]:
             model = heights.model_of(event.tag)
         if model not in smoothers:
             smoothers[model] = Smoother(inputs.site, inputs.tags, model.settings)
+        assert not isinstance(event, ImuMessage)
         event.give_to(smoothers[model])
     fixes, causes = list[Fix](), list[str]()
     for smoother in smoothers.values():

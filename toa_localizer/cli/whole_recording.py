@@ -16,7 +16,7 @@ from toa_localizer.cli.inputs import (
 )
 from toa_localizer.errors import UsageError
 from toa_localizer.formats.output import check_replaceable, check_suffix, text_output
-from toa_localizer.formats.records import RadioMessage, RangeMessage
+from toa_localizer.formats.records import ImuMessage, RadioMessage, RangeMessage
 from toa_localizer.formats.site_file import site_yaml
 from toa_localizer.radio.ids import IdIndex
 from toa_localizer.radio.site import Site
@@ -47,6 +47,7 @@ def read(
     """Feeds the recording to `readings`, and returns the truth."""
     check_suffix(arguments.output, "*.yaml", "csv tsv tum")
     check_replaceable(arguments.output, is_bag=False)
+    inputs.leave_out_imu(arguments.command)
     truth, by, label = inputs.truth, arguments.by, ""
     if arguments.truth_error is not None:
         if truth is None or not 0 <= arguments.truth_error <= 10:
@@ -71,7 +72,7 @@ def read(
                 readings.add_ranges if isinstance(event, RangeMessage) else readings.add_differences
             )
             add(event.time, event[2], event.tag, stop)
-        else:
+        elif not isinstance(event, ImuMessage):
             event.give_to(readings)
     report_dropped(readings.intake.dropped, readings.intake.hints())
     return truth

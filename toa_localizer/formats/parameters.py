@@ -10,6 +10,7 @@ from typing import Any
 from toa_localizer.errors import LocalizerError
 from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.messages.altimeter import AltimeterFields
+from toa_localizer.formats.messages.imu import ImuFields
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import log
 from toa_localizer.formats.text.yaml_file import load_yaml
@@ -84,7 +85,7 @@ class NodeSettings(SettingGroup):
             raise LocalizerError("base_frame must differ from map_frame and odom_frame")
 
 
-GROUPS = (NodeSettings, Settings, RangeFields, AltimeterFields, FlightSettings)
+GROUPS = (NodeSettings, Settings, RangeFields, AltimeterFields, ImuFields, FlightSettings)
 SPECS = {name: spec for group in GROUPS for name, spec in group.specs().items()}
 # AMCL's parameters that are ours under another name, and all of its names that we know.
 _RENAMED = {
@@ -103,6 +104,7 @@ _OF_ONE_ROBOT = (
     "state_file",
     "as_amcl",
     "altimeter",
+    "imu",
     "mavlink",
 )
 

@@ -11,12 +11,14 @@ from toa_localizer.errors import LocalizerError, MissingPackageError
 from toa_localizer.formats.bags.storage import is_bag
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.messages.arrivals import as_differences
+from toa_localizer.formats.messages.imu import ImuFields
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import (
     AltimeterMessage,
     Block,
     Event,
     Findings,
+    ImuMessage,
     OdometryMessage,
     RadioMessage,
     RecordingError,
@@ -31,6 +33,7 @@ from toa_localizer.formats.several_files import (
 )
 from toa_localizer.formats.sources import BagSource, Request, TextSource
 from toa_localizer.formats.tables.altimeter import read_altimeter
+from toa_localizer.formats.tables.imu import read_imu
 from toa_localizer.formats.tables.poses import read_odometry, read_truth
 from toa_localizer.formats.text.workbook import split_sheet
 from toa_localizer.formats.timing import Timing, in_rounds
@@ -110,8 +113,13 @@ class Recording(ExitStack):
         odometry: str = "",
         altimeter: AltimeterFields | None = None,
         odometry_field: str = "",
+        imu: ImuFields | None = None,
+        base: str = "",
     ) -> Iterator[Event]:
-        """All sensors in order of time. Each of the others is a file, or a topic of the bag."""
+        """All sensors in order of time. Each of the others is a file, or a topic of the bag.
+
+        The IMU's readings are turned to the frame `base`.
+        """
         streams: list[Iterator[Event]] = []
         if odometry and self._is_topic(odometry):
             from toa_localizer.formats.bags.ranges import bag_odometry
@@ -125,12 +133,21 @@ class Recording(ExitStack):
             streams.append(chain(*(bag_altimeter(bag, altimeter) for bag in self._bags)))
         elif altimeter and altimeter.altimeter:
             streams.append(read_altimeter(altimeter, self._timing))
+        if imu and imu.imu:
+            streams.append(self.imu_readings(imu, base))
         ranges = self.ranges(anchors)
         if not streams:
             return ranges
         if self.is_piped:
             return _checked(in_order_of_arrival(streams, _stamp_of, live=ranges))
         return _checked(in_order_of_arrival([*streams, ranges], _stamp_of))
+
+    def imu_readings(self, imu: ImuFields, base: str = "") -> Iterator[ImuMessage]:
+        if not self._is_topic(imu.imu):
+            return read_imu(imu, self._timing)
+        from toa_localizer.formats.bags.transforms import bag_imu
+
+        return chain(*(bag_imu(bag, imu, base) for bag in self._bags))
 
     def ranges(self, anchors: IdIndex | None, by: str = "") -> Iterator[RadioMessage]:
         """`by` names a table's column whose cells become the messages' groups."""
@@ -228,7 +245,11 @@ def _stamp_of(event: Event) -> float:
 
 def _checked(events: Iterator[Event]) -> Iterator[Event]:
     """The `events`, and at their end a warning of each sensor whose times miss the ranges'."""
-    sensors: dict[type, str] = {OdometryMessage: "odometry", AltimeterMessage: "altimeter"}
+    sensors: dict[type, str] = {
+        OdometryMessage: "odometry",
+        AltimeterMessage: "altimeter",
+        ImuMessage: "IMU",
+    }
     spans, radios = {kind: [inf, -inf] for kind in sensors}, [inf, -inf]
     for event in events:
         span = spans.get(type(event), radios)

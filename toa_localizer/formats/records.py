@@ -11,7 +11,7 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.intake import Differences, Ranges
 from toa_localizer.localizer.localizer import Localizer
-from toa_localizer.pose import Pose
+from toa_localizer.pose import Pose, Vector
 
 log = logging.getLogger("toa_localizer")
 _MOST_SAID = 50
@@ -114,7 +114,25 @@ class AltimeterMessage(NamedTuple):
         return taker.add_altimeter(*self)
 
 
-Event = RadioMessage | OdometryMessage | AltimeterMessage
+class ImuTaker(Protocol[T]):
+    def add_imu(
+        self, time: float, acceleration: Vector, angular_velocity: Vector, place: Vector
+    ) -> T: ...
+
+
+class ImuMessage(NamedTuple):
+    """A reading along the robot's axes, from a `place` on it."""
+
+    time: float
+    acceleration: Vector
+    angular_velocity: Vector
+    place: Vector = (0.0, 0.0, 0.0)
+
+    def give_to(self, taker: ImuTaker[T]) -> T:
+        return taker.add_imu(*self)
+
+
+Event = RadioMessage | OdometryMessage | AltimeterMessage | ImuMessage
 
 
 def give_together(events: Iterable[Event], localizer: Localizer) -> list[Fix]:

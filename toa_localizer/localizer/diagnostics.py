@@ -42,6 +42,7 @@ class TagReport:
         "none"  # or in use, over furniture, silent, not in time with the ranges, refused
     )
     sleep: float = 0.0  # seconds between its reports, if it sleeps between them
+    imu: str = "none"  # or in use, standing by, silent, not in time with the ranges, or refused
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ def tag_report(body: RigidBody) -> TagReport:
         body.prior.note,
         _altimeter(body),
         machine.sleep,
+        _imu(body),
     )
 
 
@@ -122,6 +124,16 @@ def _altimeter(body: RigidBody) -> str:
     if not altimeter.is_heard(body.time):
         return "silent"
     return "over furniture" if altimeter.has_floor and altimeter.ground.level else "in use"
+
+
+def _imu(body: RigidBody) -> str:
+    if Fault.IMU_CLOCK in body.clocks.faults:
+        return "not in time with the ranges"
+    if not (imu := body.aids.imu):
+        return "none"
+    if body.aids.imu_notes(body.time):
+        return "refused" if imu.why_not else "silent"
+    return "in use" if body.tracks.uses_imu else "standing by"
 
 
 def _odometry(body: RigidBody) -> str:

@@ -21,6 +21,7 @@ from toa_localizer.localizer.outages import Outages
 from toa_localizer.localizer.presence import Presence
 from toa_localizer.localizer.rigid_body import RigidBody
 from toa_localizer.localizer.step import step
+from toa_localizer.pose import Vector
 from toa_localizer.radio.levels import Levels
 from toa_localizer.radio.settings import Settings
 from toa_localizer.radio.site import Site
@@ -33,6 +34,8 @@ from toa_localizer.tracking.odometry import is_odometry, reported_pose
 
 # Stamps are rounded to microseconds, so that a table and a bag of it give the same poses.
 _TIME_DIGITS = 6
+
+_MAX_READING = 1e6  # of an IMU in any unit
 
 
 class _Message(NamedTuple):
@@ -174,6 +177,33 @@ class Localizer:
         for stamp, message in self._admit("altimeter", time, (reading, kind)).messages:
             if body.clocks.is_in_time(Fault.ALTIMETER_CLOCK, stamp):
                 body.add_altimeter(stamp, *message)
+        return body.take_fixes()
+
+    def add_imu(
+        self,
+        time: float,
+        acceleration: ArrayLike,
+        angular_velocity: ArrayLike,
+        place: ArrayLike = (0.0, 0.0, 0.0),
+    ) -> list[Fix]:
+        """Takes a reading of the robot's IMU, and returns the fixes of a silence of the radio.
+
+        The `acceleration` is in m/s^2 with gravity, and the `angular_velocity` in rad/s. The yaw is
+        that of their x axis. `place` is the IMU's on the robot.
+        """
+        message = _vector(acceleration), _vector(angular_velocity), _vector(place)
+        if not (
+            isfinite(time) and sum(map(abs, message[0] + message[1] + message[2])) < _MAX_READING
+        ):
+            self._dropped["IMU readings that are not finite"] += 1
+            return []
+        if not (body := self._robot):
+            return []
+        for stamp, reading in self._admit("IMU", time, message).messages:
+            if body.clocks.is_in_time(Fault.IMU_CLOCK, stamp):
+                body.add_imu(stamp, *reading)
+                if body.is_on_imu_alone(stamp) and body.steps.is_due(stamp):
+                    step([(body, stamp)])
         return body.take_fixes()
 
     def set_heading(
@@ -340,6 +370,14 @@ class Localizer:
         body = RigidBody(model, name, self._intake.lever_arms, prior, learned)
         self._bodies[name] = body
         return body
+
+
+def _vector(values: Any) -> Vector:
+    try:
+        x, y, z = values
+        return float(x), float(y), float(z)
+    except (TypeError, ValueError):
+        raise LocalizerError(f"an IMU's vector must be three numbers, not {values!r}") from None
 
 
 def _waves(messages: Iterable[_Message]) -> list[list[_Message]]:

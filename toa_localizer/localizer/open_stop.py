@@ -42,6 +42,7 @@ class OpenStop:
         self.arrival: Arrival | None = None
         self.free_fit: PoseEstimate | None = None
         self.pose: PoseEstimate | None = None
+        self.heading: tuple[float, float] | None = None  # an IMU's yaw there, and its variance
         self.why = ""
         self.shows_motion = False  # whether the ranges would show any move from there
         self._model = learner.model

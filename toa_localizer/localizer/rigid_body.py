@@ -19,7 +19,7 @@ from toa_localizer.localizer.link_set import LinkSet
 from toa_localizer.localizer.open_stop import OpenStop
 from toa_localizer.localizer.reporter import Reporter, Throttle
 from toa_localizer.localizer.state_machine import BodyState, StateMachine
-from toa_localizer.pose import Pose, tilted
+from toa_localizer.pose import Pose, Vector, tilted
 from toa_localizer.radio.levels import Difference
 from toa_localizer.radio.link import Link
 from toa_localizer.radio.site_errors import SiteErrors
@@ -29,6 +29,7 @@ from toa_localizer.stops.stop_window import StopWindow
 from toa_localizer.tracking.aids import Aids
 from toa_localizer.tracking.altimeter.altimeter import Altimeter
 from toa_localizer.tracking.altimeter.kinds import BAROMETERS, NOT_BOTH, height_of
+from toa_localizer.tracking.imu.imu import Imu
 from toa_localizer.tracking.motion_models import (
     SpatialOdometry,
 )
@@ -38,6 +39,11 @@ _STEP = 0.05  # seconds: the tracker steps at least this often, whatever the pos
 _SILENCE = 1.0  # seconds without news after which a sensor counts as silent
 # Some radios repeat a set for so many seconds, again and again. A note would cut a vehicle's feed.
 _HICCUP = 0.3
+# An IMU brings the poses once the ranges are so many seconds and so many of their intervals late,
+# until the position is uncertain by so many metres.
+_OVERDUE, _MISSED, _OF_USE = 0.2, 2.5, 1.5
+
+_IMU_ALONE = "no ranges: the IMU alone"
 _ONE_PAIR = "one pair of anchors: the pose is mostly a prediction"
 
 
@@ -144,6 +150,16 @@ class RigidBody:
             self.machine.watch_height(as_z)
             self._end_stop()
 
+    def add_imu(self, time: float, force: Vector, rate: Vector, place: Vector) -> None:
+        imu = self.aids.imu = self.aids.imu or Imu(self._mounts, self.model.planar)
+        if time > imu.time:
+            imu.add(time, force, rate, place)
+
+    def is_on_imu_alone(self, time: float) -> bool:
+        """Whether the ranges are overdue at `time`, so that the IMU has to bring the steps."""
+        silence = self.clocks.silence(time)
+        return silence > _OVERDUE and self.tracks.uses_imu and silence > self._usual_silence()
+
     def set_heading(self, heading: Heading) -> None:
         """Takes a user's `heading`, unless the ranges show a better one.
 
@@ -171,14 +187,16 @@ class RigidBody:
         """Ends the stop if the ranges have moved, and tells the trackers whether they may rest.
 
         They rest at a fitted stop whose ranges would show a start at once, unless an altimeter
-        may show a climb first.
+        may show a climb first, or an IMU a turn.
         """
         self._watch_ranges(self.time, self._usable)
         self._stands = self.machine.stands(self._usable)
         altimeter = self.aids.altimeter
         has_altimeter = altimeter and altimeter.ground.time > self.time - _SILENCE
         is_watched = self._stands and self.stop.shows_motion and self.stop.window.is_quiet()
-        self._is_resting = is_watched and not has_altimeter
+        if inertial := self.aids.inertial_motion(self.time):
+            inertial.stands = self._stands and self.stop.window.is_quiet()
+        self._is_resting = is_watched and not (has_altimeter or inertial)
         self.tracks.begin_step(self.time, self._usable, self._is_resting)
 
     def fit_stop(self) -> None:
@@ -218,7 +236,10 @@ class RigidBody:
         if not self._reporter.is_due(self.time):
             return
         state, self.latest = self.machine.state, None
-        if state is BodyState.MOVING:
+        if self.is_on_imu_alone(self.time):
+            if (estimate := self.tracks.estimate()).covariance[XY, XY].trace() < _OF_USE**2:
+                self._running_fix(estimate._replace(notes={Fault.NO_RANGES: _IMU_ALONE}), None)
+        elif state is BodyState.MOVING:
             self._running_fix(self.tracks.estimate(), None)
         elif state is BodyState.STANDING and self.stop.pose:
             self._running_fix(self._setting_off(self.stop.pose), self.stop.window)
@@ -245,6 +266,9 @@ class RigidBody:
         if self.tracks.uses_odometry:
             return ""
         return self.links.shortage(self.time, self.tracks.tracker is not None)
+
+    def _usual_silence(self) -> float:
+        return _MISSED * min((link.interval for link in self._usable), default=0.0)
 
     def _close_rounds(self) -> None:
         if self.links.are_levels:
@@ -286,7 +310,7 @@ class RigidBody:
     def _final_fix(self, stop: OpenStop) -> None:
         details = stop.window.details(self.name)
         if estimate := stop.finish():
-            estimate = self._with_other_sensors(estimate, stop.window.end)
+            estimate = self._with_other_sensors(estimate, stop.window.end, stop.heading)
             self.fixes.append(fix_of(self.model, estimate, self.faults(), **details))
         else:
             self.fixes.append(no_position(stop.why, **details))
@@ -294,7 +318,7 @@ class RigidBody:
     def _running_fix(self, estimate: PoseEstimate, stop: StopWindow | None) -> None:
         links, time = self.links, self.time
         hiccup = _HICCUP if self.model.settings.hover else 0.0
-        if time - links.time > _SILENCE:
+        if time - links.time > _SILENCE and not self.tracks.uses_imu:
             estimate = estimate._replace(notes=notes_of(Fault.NO_RANGES))
         elif links.sent_again and links.seconds_sent_again(time) >= hiccup:
             estimate = estimate.with_notes(notes_of(Fault.REPEATED_RANGES))
@@ -304,10 +328,21 @@ class RigidBody:
             estimate = estimate.with_notes({Fault.ONE_ANCHOR: _ONE_PAIR})
         if self.clocks.faults:
             estimate = estimate.with_notes(notes_of(*self.clocks.faults))
-        self.latest = self._with_other_sensors(estimate, time)
+        heading = self.tracks.inertial_heading()
+        if stop:
+            self.stop.heading = heading
+        self.latest = self._with_other_sensors(estimate, time, heading)
         self.fixes.append(self._reporter.fix(time, self.latest, self.faults(), stop))
 
-    def _with_other_sensors(self, estimate: PoseEstimate, time: float) -> PoseEstimate:
-        """`estimate` with a given heading, and with the odometry's and the altimeter's faults."""
+    def _with_other_sensors(
+        self, estimate: PoseEstimate, time: float, heading: tuple[float, float] | None
+    ) -> PoseEstimate:
+        """`estimate` with an IMU's `heading` or a given one, and with the other sensors' faults."""
+        if heading and not estimate.has_yaw:
+            estimate = estimate.with_heading(*heading)
         estimate = self.prior.turned(estimate, time).with_notes(self.aids.notes)
+        if self.aids.imu and Fault.IMU_CLOCK not in self.clocks.faults:
+            estimate = estimate.with_notes(self.aids.imu_notes(self.time))
+        if self.tracks.uses_imu and not estimate.has_yaw:
+            estimate = estimate.with_notes(notes_of(Fault.NO_HEADING))
         return estimate._replace(has_yaw=False) if self.aids.hides_heading else estimate

@@ -89,6 +89,9 @@ class RobotLocalizer(Localizer):
     def add_altimeter(self, time: float, reading: float, kind: str = "height") -> list[Fix]:
         return [] if self.vehicle.is_unknown else super().add_altimeter(time, reading, kind)
 
+    def add_imu(self, *reading: Any, **place: Any) -> list[Fix]:
+        return [] if self.vehicle.is_unknown else super().add_imu(*reading, **place)
+
     def is_present(self, tag: str) -> bool:
         return tag in self._bodies
 

@@ -68,3 +68,20 @@ UNEVEN_FLOOR = 0.03
 FLOOR_LENGTH = 2.0
 # Metres by which a barometer drifts in the first second, as in a room with doors and rotors.
 BAROMETER_DRIFT = 0.07
+
+# --- IMUs ---
+
+GRAVITY = 9.81
+
+# The biases of a cheap accelerometer (m/s^2) and of a cheap gyro (rad/s) at the start, and how far
+# they drift in the first second, as they warm up.
+FORCE_BIAS, RATE_BIAS = 0.3, 0.02
+FORCE_DRIFT, RATE_DRIFT = 0.005, 0.0002
+
+# The errors beyond their scatter, as the m/s and the radians that they add in the first second: of
+# a good IMU on a rigid mount, of a usual one, and of one that is hardly of use or has failed.
+FORCE_NOISES = np.array([0.02, 0.1, 0.7])
+RATE_NOISES = np.array([0.001, 0.003, 0.02])
+
+# The share of a turn by which a gyro's scale and axes are off.
+RATE_SCALE = 0.01

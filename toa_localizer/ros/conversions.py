@@ -9,17 +9,20 @@ from geometry_msgs.msg import (
     PoseWithCovarianceStamped,
     Quaternion,
     TransformStamped,
+    Vector3,
 )
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import FluidPressure, Range
+from sensor_msgs.msg import FluidPressure, Imu, Range
 from std_msgs.msg import Header
 
 from toa_localizer.formats.messages.altimeter import PRESSURE_TYPE, RANGE_TYPE, as_standard
+from toa_localizer.formats.messages.imu import OWN_FRAME
 from toa_localizer.formats.messages.readers import nanoseconds_of
 from toa_localizer.formats.messages.twist import Twist
 from toa_localizer.formats.records import (
     AltimeterMessage,
     DifferenceMessage,
+    ImuMessage,
     OdometryMessage,
     RangeMessage,
 )
@@ -101,4 +104,12 @@ def odometry_message(record: OdometryMessage, twist: Twist) -> Odometry:
     message.pose.pose.orientation = Quaternion(**dict(zip("xyzw", record.pose.quaternion)))
     rates = message.twist.twist
     rates.linear.x, rates.linear.y, rates.angular.z, message.twist.covariance = twist
+    return message
+
+
+def imu_message(record: ImuMessage) -> Imu:
+    message = Imu(header=header(record.time, OWN_FRAME))
+    message.linear_acceleration = Vector3(**dict(zip("xyz", record.acceleration)))
+    message.angular_velocity = Vector3(**dict(zip("xyz", record.angular_velocity)))
+    message.orientation_covariance[0] = -1.0  # it has none
     return message

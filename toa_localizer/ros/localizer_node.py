@@ -14,9 +14,10 @@ from toa_localizer.faults import Fault
 from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.floor_plan import read_floor_plan
 from toa_localizer.formats.messages.altimeter import AltimeterFields
+from toa_localizer.formats.messages.imu import ImuFields, ImuReader
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings, share_in
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.records import RadioMessage, give_together
+from toa_localizer.formats.records import Event, RadioMessage, give_together
 from toa_localizer.formats.site_file import read_site, read_tag_heights, read_tags, site_yaml
 from toa_localizer.localizer.diagnostics import Diagnostics, dead_anchor_note
 from toa_localizer.localizer.fix import Fix
@@ -41,6 +42,7 @@ from toa_localizer.ros.outputs import Outputs
 from toa_localizer.ros.running import BaseNode
 from toa_localizer.ros.status import state_status, statuses, transform_status
 from toa_localizer.ros.topics.altimeter import AltimeterTopic
+from toa_localizer.ros.topics.imu import ImuTopic
 from toa_localizer.ros.topics.inbox import Inbox
 from toa_localizer.ros.topics.ranges import RangeTopics
 from toa_localizer.tracking.altimeter.kinds import HEIGHT, check_altimeter
@@ -48,7 +50,7 @@ from toa_localizer.view.board import Board
 from toa_localizer.view.serving import serve
 
 _SILENCE = 3.0  # seconds without a range before diagnostics say so
-_CLOCK_FAULTS = (Fault.ODOMETRY_CLOCK, Fault.ALTIMETER_CLOCK)
+_CLOCK_FAULTS = (Fault.ODOMETRY_CLOCK, Fault.ALTIMETER_CLOCK, Fault.IMU_CLOCK)
 Tags = Mapping[str, Any] | None
 
 
@@ -87,18 +89,19 @@ class LocalizerNode(BaseNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # The topics are served in this order, which is the command's for messages of one time.
         inbox = self._inbox = Inbox(self, self._step_fleet)
-        tf = self._listener = Listener(self, inbox, settings)
+        tf = self._listener = Listener(self, inbox, settings, bool(self.values["imu"]))
         self._odometry = OdometryInput(
             self, inbox, settings, tf, lambda: self._localizer, self._publish
         )
-        self._altimeter = None
+        self._sensors: list[AltimeterTopic | ImuTopic] = []
         if (altimeter := AltimeterFields.among(self.values)).altimeter:
             check_altimeter(
                 HEIGHT, self._localizer.model.settings, self._localizer.model.has_heights
             )
-            self._altimeter = AltimeterTopic(
-                self, inbox, altimeter, lambda own: self._publish(own.give_to(self._localizer))
-            )
+            self._sensors.append(AltimeterTopic(self, inbox, altimeter, self._take))
+        if (imu := ImuFields.among(self.values)).imu:
+            read = ImuReader(imu, tf.tree, settings.base_frame)
+            self._sensors.append(ImuTopic(self, inbox, imu.imu, read, self._take))
         self._topics = RangeTopics(self, inbox, fields, site.index, self._on_ranges)
         self._mounts = Mounts(settings, tf.tree) if settings.base_frame and not self._tags else None
         self._sender = Sender(self, settings, tf, self._odometry)
@@ -180,7 +183,10 @@ class LocalizerNode(BaseNode):
             return
         self._latest = self._inbox.arrival, message.time
         self._odometry.catch_up(message.time)
-        self._publish(message.give_to(self._localizer))
+        self._take(message)
+
+    def _take(self, event: Event) -> None:
+        self._publish(event.give_to(self._localizer))
 
     @property
     def _primary(self) -> str | None:
@@ -281,7 +287,7 @@ class LocalizerNode(BaseNode):
         self._retire()
         health = self._localizer.diagnostics()
         hints = *self._odometry.problems(), *(self._mounts.problems if self._mounts else ())
-        hints += (self._altimeter.problem,) if self._altimeter and self._altimeter.problem else ()
+        hints += tuple(sensor.problem for sensor in self._sensors if sensor.problem)
         if self._vehicle.is_unknown and self._steers():
             hints += (SEVERAL_TAGS,)
         if fix := self._outputs.poses.get(self._primary or ""):
@@ -316,7 +322,9 @@ class LocalizerNode(BaseNode):
     def _steers(self) -> bool:
         """Whether anything here is for a vehicle, and not only for a fleet of tags."""
         has_bearing = self.values["bearing"] is not None
-        return not self._share and (has_bearing or bool(self._odometry.frames.odom))
+        return not self._share and (
+            has_bearing or bool(self._odometry.frames.odom or self.values["imu"])
+        )
 
     def _silence(self, health: Diagnostics) -> str:
         """Why no ranges come, or ""."""

@@ -5,18 +5,21 @@ from itertools import chain
 from os.path import isfile
 
 from rosgraph_msgs.msg import Clock
+from tf2_msgs.msg import TFMessage
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.playback import odometry_topic
 from toa_localizer.formats.messages.altimeter import AltimeterFields
+from toa_localizer.formats.messages.imu import OWN_FRAME, USUAL_BASE, ImuFields
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording
-from toa_localizer.formats.records import DifferenceMessage, RadioMessage
+from toa_localizer.formats.records import DifferenceMessage, ImuMessage, RadioMessage
 from toa_localizer.formats.site_file import read_site
 from toa_localizer.radio.settings import SettingSpec
-from toa_localizer.ros.conversions import stamp
+from toa_localizer.ros.conversions import stamp, transform
 from toa_localizer.ros.source import SourceNode
+from toa_localizer.ros.topics.types import LATCHED
 
 _SPECS = {
     "recording": SettingSpec("", "A table, a serial log or a bag.", is_path=True),
@@ -29,6 +32,8 @@ _SPECS = {
     "clock": SettingSpec(False, "Whether to publish /clock."),
     **RangeFields.specs(),
     **AltimeterFields.specs(),
+    **ImuFields.specs(),
+    "base_frame": SPECS["base_frame"],
 }
 _SHORTEST, _LONGEST = 0.004, 2.0  # seconds between messages: at pace 0, and at most
 
@@ -43,7 +48,9 @@ class PlayerNode(SourceNode):
         recording, odom = Recording(values["recording"], RangeFields.among(values)), values["odom"]
         if (odom or values["find_odom"]) and not isfile(odom):
             odom = odometry_topic(recording.topics(), odom or "odom", self.get_namespace()) or odom
-        events = recording.events(anchors, odom, AltimeterFields.among(values))
+        self._base = values["base_frame"] or USUAL_BASE
+        altimeter, imu = AltimeterFields.among(values), ImuFields.among(values)
+        events = recording.events(anchors, odom, altimeter, imu=imu, base=self._base)
         first = [next(events)]  # a bad recording stops the start
         while not isinstance(first[-1], RadioMessage):
             first.append(next(events))
@@ -52,7 +59,8 @@ class PlayerNode(SourceNode):
         self._time = self.create_publisher(Clock, "/clock", 10) if values["clock"] else None
 
     def steps(self) -> Iterator[float]:
-        pace, last = self.values["pace"], None
+        pace, last, place = self.values["pace"], None, (0.0, 0.0, 0.0)
+        mounts = self.create_publisher(TFMessage, "/tf_static", LATCHED)
         for event in self._events:
             time = event.time
             if last is not None:
@@ -60,4 +68,8 @@ class PlayerNode(SourceNode):
             last = time
             if self._time:
                 self._time.publish(Clock(clock=stamp(time)))
+            if isinstance(event, ImuMessage) and event.place != place:
+                place = event.place
+                mount = transform(time, self._base, OWN_FRAME, list(place), 0.0)
+                mounts.publish(TFMessage(transforms=[mount]))
             self.send(event)

@@ -1,17 +1,23 @@
-"""A simulated robot: ranges, odometry with its TF, and the true pose."""
+"""A simulated robot: ranges, odometry with its TF or an IMU, and the true pose."""
 
 from collections.abc import Iterator
+from itertools import repeat
 
 from geometry_msgs.msg import Pose, PoseStamped
 
 from toa_localizer.formats.parameters import SPECS
-from toa_localizer.formats.records import DifferenceMessage, OdometryMessage, RangeMessage
+from toa_localizer.formats.records import (
+    DifferenceMessage,
+    ImuMessage,
+    OdometryMessage,
+    RangeMessage,
+)
 from toa_localizer.formats.site_file import read_site
 from toa_localizer.radio.settings import SettingSpec
 from toa_localizer.ros.conversions import header, point, transform, turn
 from toa_localizer.ros.frames.broadcaster import broadcaster
 from toa_localizer.ros.source import SourceNode
-from toa_localizer.simulation.robot import Scenario, simulate
+from toa_localizer.simulation.robot import Scenario, simulate, with_imu
 
 _SPECS = {
     "anchors": SPECS["anchors"],
@@ -30,13 +36,21 @@ class SimulatorNode(SourceNode):
 
     def steps(self) -> Iterator[float]:
         scenario, start = Scenario.among(self.values), self.now()
-        for moment in simulate(self._site, scenario):
+        moments = simulate(self._site, scenario)
+        for moment, imu in (
+            with_imu(moments, scenario) if scenario.inertial else zip(moments, repeat(None))
+        ):
             time, (place, yaw, *_), truth = start + moment.time, moment.odometry, moment.truth
             position = point([truth.place.real, truth.place.imag, scenario.height])
             pose = Pose(position=position, orientation=turn(truth.yaw))
             self._truth.publish(PoseStamped(header=header(time, "map"), pose=pose))
-            self._broadcast([transform(time, "odom", "base_link", [place.real, place.imag], yaw)])
-            self.send(OdometryMessage(time, place.real, place.imag, yaw))
+            if imu:
+                self.send(ImuMessage(time, *imu))
+            else:
+                self._broadcast(
+                    [transform(time, "odom", "base_link", [place.real, place.imag], yaw)]
+                )
+                self.send(OdometryMessage(time, place.real, place.imag, yaw))
             self.send(
                 DifferenceMessage(time, "", [(*own, 0.0) for own in moment.differences])
                 if scenario.differences

@@ -5,6 +5,7 @@ from time import monotonic, sleep
 from typing import Any
 
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.messages.twist import Twists
@@ -12,6 +13,7 @@ from toa_localizer.formats.records import (
     AltimeterMessage,
     DifferenceMessage,
     Event,
+    ImuMessage,
     RadioMessage,
 )
 from toa_localizer.localizer.intake import MIXED
@@ -20,6 +22,7 @@ from toa_localizer.radio.settings import SettingSpec
 from toa_localizer.ros.conversions import (
     altimeter_message,
     difference_message,
+    imu_message,
     odometry_message,
     range_message,
 )
@@ -37,6 +40,7 @@ class SourceNode(BaseNode):
         super().__init__(name, specs)
         self._ranges: Any = None
         self._odometry = self.create_publisher(Odometry, "odom", 1000)
+        self._imu = self.create_publisher(Imu, "imu", 1000)
         self._altimeter: Any = None  # its type is that of the first reading
         self._twists = Twists()
         self._due: float | None = None
@@ -69,6 +73,8 @@ class SourceNode(BaseNode):
                 type(message), "altimeter", 1000
             )
             self._altimeter.publish(message)
+        elif isinstance(event, ImuMessage):
+            self._imu.publish(imu_message(event))
         else:
             self._odometry.publish(odometry_message(event, self._twists.of(event)))
 

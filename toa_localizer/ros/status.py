@@ -90,6 +90,7 @@ def _pose_status(name: str, report: TagReport, fix: Fix | None, silence: str) ->
         "heading": "unknown" if fix.yaw is None else "known",
         "odometry": report.odometry,
         "altimeter": report.altimeter,
+        "IMU": report.imu,
         "ranges in the window": fix.ranges,
     }
     text = silence or fix.status

@@ -1,21 +1,26 @@
 """A robot that drives from stop to stop, with radios and odometry that err as real ones do."""
 
 from cmath import phase
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, pairwise
 from math import ceil, cos, exp, pi, sqrt
 
 import numpy as np
 
 from toa_localizer.arrays import wrap
-from toa_localizer.pose import Pose
+from toa_localizer.pose import Pose, Vector
+from toa_localizer.radio.priors import GRAVITY
 from toa_localizer.radio.settings import SettingGroup, setting
 from toa_localizer.radio.site import Site, padded
 
 # The stops, as shares of the anchors' bounding box.
 _ROUTE = (0.25 + 0.25j, 0.7 + 0.3j, 0.75 + 0.7j, 0.3 + 0.75j)
 _TURN_RATE = 1.5  # rad/s
+
+# Of a cheap accelerometer and gyro: the biases, and the noises in one second, in m/s^2 and rad/s.
+_IMU_BIASES, _IMU_NOISES = np.array([[0.1], [0.005]]), np.array([[0.01], [0.001]])
+ImuReading = tuple[Vector, Vector]  # the acceleration with gravity, and the angular velocity
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Scenario(SettingGroup):
         0.8, "How long the first anchor reads around the third stop.", "m", bounds=(0.0, 100.0)
     )
     differences: bool = setting(False, "Whether the radios give time differences, not ranges.")
+    inertial: bool = setting(False, "Whether the robot has an IMU in place of odometry.")
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,19 @@ def simulate(site: Site, scenario: Scenario) -> Iterator[Moment]:
         ranges[0] += s.blockage * (leg % len(_ROUTE) == 2)
         named = dict(zip(site.ids, ranges.tolist()))
         yield Moment(tick / s.rate, truth, odometry, named, leg if standing else None)
+
+
+def with_imu(moments: Iterable[Moment], scenario: Scenario) -> Iterator[tuple[Moment, ImuReading]]:
+    """Each of the `moments` but the last, with the reading of a level IMU at the tag."""
+    random, rate = np.random.default_rng([int(scenario.seed), 1]), scenario.rate
+    biases, before = _IMU_BIASES * random.normal(size=(2, 3)), None
+    for moment, later in pairwise(moments):
+        back, on = moment.truth.to(before or moment.truth), moment.truth.to(later.truth)
+        force, before = (on.place + back.place) * rate**2, moment.truth
+        true = (force.real, force.imag, GRAVITY), (0.0, 0.0, wrap(on.yaw - back.yaw) * rate / 2)
+        noise = _IMU_NOISES * sqrt(rate) * random.normal(size=(2, 3))
+        (ax, ay, az), (gx, gy, gz) = (true + biases + noise).tolist()
+        yield moment, ((ax, ay, az), (gx, gy, gz))
 
 
 def _path(site: Site, s: Scenario) -> Iterator[tuple[Pose, int, bool]]:

@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from toa_localizer.arrays import Array
 from toa_localizer.faults import Fault, Notes, notes_of
 from toa_localizer.fitting.estimate import PoseEstimate
 from toa_localizer.fitting.observations import Height
@@ -19,6 +20,8 @@ from toa_localizer.tracking.altimeter.height_measurement import (
     HeightMeasurement,
 )
 from toa_localizer.tracking.health import FROZEN, Health, Sighting
+from toa_localizer.tracking.imu.imu import Imu
+from toa_localizer.tracking.imu.inertial_motion import InertialMotion
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.odometry_setup import OdometrySetup
 from toa_localizer.tracking.tracker import Tracker
@@ -31,14 +34,16 @@ _BY_THE_SIDE = 1.0
 _FRESH, _UNCHECKED = 0.3, 3.6
 _VOUCHED = 5.0  # the factor on that variance, against odometry that predicts the ranges well
 _MISLED = 0.5  # metres by which a rangefinder may have misled z before it ceased to be used
+_SILENT = 0.5  # seconds after which an IMU is named for that
 
 
 class Aids:
-    """A body's `odometry` and its `altimeter`. The odometry's z has a health of its own."""
+    """A body's `odometry`, `altimeter` and `imu`. The odometry's z has a health of its own."""
 
     def __init__(self, model: SiteModel, odometry: Odometry, has_lever_arms: bool) -> None:
         self.odometry = odometry
         self.altimeter: Altimeter | None = None
+        self.imu: Imu | None = None
         self.setup = OdometrySetup()
         self.travel = Health()  # of the odometry's x and y
         self.climb = Health()  # of its z
@@ -83,6 +88,28 @@ class Aids:
     def robot(self, time: float) -> Pose | None:
         """The odometry's pose at `time`, unless it is silent or dropped."""
         return self.odometry.at(time) if self.is_odometry_usable else None
+
+    def inertial_motion(self, time: float) -> InertialMotion | None:
+        """The IMU's motion model, if that is to be followed at `time`. Odometry comes first."""
+        if not (self.imu and self.imu.is_usable(time)) or self.robot(time):
+            return None
+        return self.imu.motion
+
+    def imu_notes(self, time: float) -> Notes:
+        if not self.imu or not (self.imu.why_not or time - self.imu.time > _SILENT):
+            return {}
+        return {
+            Fault.IMU_REFUSED: f"IMU is not used, as {self.imu.why_not or 'it has fallen silent'}"
+        }
+
+    def compare_imu(self, time: float, fit: PoseEstimate, position: Array) -> None:
+        """Takes a `fit` of the ranges, and the best tracker's `position` (3,)."""
+        if self.imu and fit.consistent and not fit.answers and self.imu.is_heard(time):
+            free = free_axes(self._model.planar)
+            errors = _VOUCHED * fit.covariance[free, free]
+            self.imu.health.add(
+                Sighting(time, position[free], fit.state[None, free], errors, errors)
+            )
 
     def height(self, time: float) -> Height | None:
         """The body's z, if the altimeter gives it."""

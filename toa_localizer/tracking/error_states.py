@@ -78,6 +78,17 @@ class ErrorStates:
         for others in self._entries.values():
             others.update({key: kept.index(entry) for key, entry in others.items()})
 
+    def make_room(self, old: int, new: int) -> None:
+        """Puts `new` entries of zero after the `CORE`, where a motion model has had `old` ones."""
+        kept = [*range(CORE_SIZE), *[0] * new, *range(CORE_SIZE + old, len(self.laws))]
+        self.bank, self.laws = self.bank.part(kept), self.laws[kept]
+        room = slice(CORE_SIZE, CORE_SIZE + new)
+        self.bank.means[:, room] = self.bank.covariances[:, room] = self.bank.covariances[
+            ..., room
+        ] = 0.0
+        for entries in self._entries.values():
+            entries.update({key: entry + new - old for key, entry in entries.items()})
+
     def start(self, entries: Sequence[int], prior: Gaussian) -> None:
         """Gives some `entries` a `prior`, which makes them unrelated to the others."""
         means, P, _ = self.bank

@@ -112,6 +112,12 @@ class Health:
         self._take_back()
         self.sightings, self._reference = [], []
 
+    def drop(self, time: float, failure: str) -> None:
+        """For a `failure` that shows at `time`. The wait until it is tried again begins anew."""
+        if not self.failure:
+            self._probation = min(_LONGER * self._probation, _LONGEST_PROBATION)
+        self.failure, self._watched, self._last_miss = failure, [], time
+
     def add(self, sighting: Sighting) -> None:
         if self._has_zero:  # it tells the side
             nearest = np.abs(sighting.places - sighting.reading).sum(axis=1).argmin()
@@ -133,8 +139,7 @@ class Health:
         if not self._is_suspect:
             self._reference.append(sighting)
         elif self._suspicion >= _LIMIT:
-            self.failure, self._watched, self._last_miss = MISSES, [], sighting.time
-            self._probation = min(_LONGER * self._probation, _LONGEST_PROBATION)
+            self.drop(sighting.time, MISSES)
             self._name(sighting)
 
     def miss(self, sighting: Sighting, reference: Sequence[Sighting]) -> Miss:
@@ -194,7 +199,7 @@ class Health:
             return
         metres = float(np.linalg.norm(self.miss(sighting, reference).metres))
         watched.append((sighting.time, metres))
-        if self.failure != FROZEN and reference:
+        if self.failure in (MISSES, JUMPED, DRIFTS, RUNS_AWAY) and reference:
             self.failure = _failure(self.sightings[-2:], watched) or self.failure
 
 

@@ -27,6 +27,7 @@ from toa_localizer.radio.state import (
     Y,
     Z,
 )
+from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.odometry import Odometry
 from toa_localizer.tracking.odometry_model import OdometryStep, pose_change, slip_variances
 
@@ -54,18 +55,27 @@ class MotionModel(ABC):
     rate_spreads: Array = np.zeros(len(_RATES))  # standard deviations before any measurement
     usual_distance_error = 0.0  # a smaller one that odometry's first rate often has
     has_velocity = False  # whether the rates are the pose's derivatives
+    own_size = 0  # how many further entries it has in the state, which follow the `CORE`
     takes_stacks = False  # whether the arguments of many bodies may come with an axis in front
 
     def reading(self, time: float) -> Any:
         """What the model's sensor reads at `time`, or None if it is silent. The default is time."""
         return time
 
+    def start(self, bank: FilterBank, reading: Any) -> None:
+        """Gives its own entries their prior. They are zero until then."""
+        return
+
+    def predict(self, bank: FilterBank, start: Any, end: Any, dt: Any) -> None:
+        """Moves a `bank` in place, from one reading to the next."""
+        bank.propagate(*self.step(bank.means, start, end, dt))
+
     @abstractmethod
     def step(self, x: Array, start: Any, end: Any, dt: Any) -> tuple[Array, Array]:
         """Moves the states `x` (K, n) in place for `dt` seconds, from one reading to the next.
 
-        There is one for each mode. Returns the Jacobians F and the process noise Q of the `CORE`,
-        each (K, CORE_SIZE, CORE_SIZE).
+        There is one for each mode. Returns the Jacobians F and the process noise Q, which cover
+        the `CORE` and its own entries.
         """
 
     def poses_at(self, x: Array, reading: Any, now: Any, times: Array) -> tuple[Array, Array]:

@@ -34,7 +34,8 @@ class PoseFilter(ErrorStates):
         super().__init__(FilterBank.of(mean, covariance, 1))
         self.time = float(time)
         self.planar = planar
-        self.use(motion)
+        self.motion: MotionModel = motion
+        self._begin(motion, 0, keeps_rates=False)
 
     @property
     def now(self) -> Moment:
@@ -42,12 +43,8 @@ class PoseFilter(ErrorStates):
         return Moment(self.time, self.motion, self._reading, self.planar, owner)
 
     def use(self, motion: MotionModel) -> None:
-        """Moves by `motion` from now on. Its rates start unknown, and its modes equally likely."""
-        self.bank = FilterBank.of(*self.bank.moments(), motion.modes)
-        self.motion = motion
-        self._reading = motion.reading(self.time)
-        rates = np.r_[RATES].tolist()
-        self.start(rates, Gaussian(np.zeros(len(rates)), np.diag(motion.rate_spreads**2)))
+        """Moves by `motion` from now on. Its rates start unknown, unless they stay a velocity."""
+        self._begin(motion, self.motion.own_size, motion.has_velocity and self.motion.has_velocity)
 
     def move_to(self, time: float) -> Move:
         """Takes the filter's clock to `time`, and returns the move that its bank has to make."""
@@ -102,6 +99,16 @@ class PoseFilter(ErrorStates):
         image.bank.means[:, POSE] = plane.mirrored(means[:, POSE])
         image.bank.propagate(F)
         return image
+
+    def _begin(self, motion: MotionModel, old_size: int, keeps_rates: bool) -> None:
+        self.bank = FilterBank.of(*self.bank.moments(), motion.modes)
+        self.make_room(old_size, motion.own_size)
+        self.motion = motion
+        self._reading = motion.reading(self.time)
+        if not keeps_rates:
+            rates = np.r_[RATES].tolist()
+            self.start(rates, Gaussian(np.zeros(len(rates)), np.diag(motion.rate_spreads**2)))
+        motion.start(self.bank, self._reading)
 
     def _set_time(self, time: float) -> None:
         self.time = float(time)

@@ -27,7 +27,7 @@ def predicted(bank: FilterBank, move: Move) -> FilterBank:
         return bank
     bank = bank.mixed(np.asarray(seconds / end.motion.mode_seconds))
     before = bank.means[..., POSE].copy()
-    bank.propagate(*end.motion.step(bank.means, start.reading, end.reading, seconds))
+    end.motion.predict(bank, start.reading, end.reading, seconds)
     moved = bank.weights[..., None, :] @ (bank.means[..., POSE] - before)
     way = np.sqrt(np.add.reduce(moved[..., free_axes(end.planar)] ** 2, -1))
     way += TURN_RADIUS * np.abs(moved[..., YAW])

@@ -22,12 +22,17 @@ from toa_localizer.tracking.handover import arrival_of, taught_by
 from toa_localizer.tracking.heading_search import HeadingSearch, knows_heading
 from toa_localizer.tracking.heard_links import HeardLinks, nearest
 from toa_localizer.tracking.hypothesis_bank import PROVEN, HypothesisBank
+from toa_localizer.tracking.imu.inertial_motion import SPELL, InertialMotion, heading_of
 from toa_localizer.tracking.motion_models import WheelOdometry, constant_velocity
 from toa_localizer.tracking.track_start import TrackStarter
 from toa_localizer.tracking.tracker import StepArguments, Tracker
 from toa_localizer.tracking.tracker_step import StepResult
 
 BLIND = 5.0  # seconds without a range after which a velocity says nothing
+_INERTIAL_BLIND = 10.0  # the same with an IMU, whose heading is worth keeping
+
+_SHOWN = 0.25  # radians: the standard deviation below which an IMU's heading is reported
+
 # One link that disagrees is an obstacle. Two, and one in three, put the tracker in dispute.
 _DISPUTING_LINKS, _DISPUTING_SHARE = 2, 3
 # A site has no walls to speak of while they add less than this factor to its link error.
@@ -38,7 +43,7 @@ class TrackManager:
     """The trackers of a body whose tags are at `lever_arms` (tags, 3).
 
     They move at a steady velocity. Once their heading is known, they follow the odometry
-    among the `aids`.
+    among the `aids`. Where there is none, they follow an IMU.
     `localizer/step.py` has the order in which a step calls the methods.
     """
 
@@ -70,6 +75,17 @@ class TrackManager:
         """Whether odometry carries the pose, heading included."""
         trackers = self._bank.trackers
         return bool(trackers) and trackers[0].filter.motion is self._driven
+
+    @property
+    def uses_imu(self) -> bool:
+        return self.tracker is not None and isinstance(self.tracker.filter.motion, InertialMotion)
+
+    def inertial_heading(self) -> tuple[float, float] | None:
+        """The yaw and its variance, once the motion has shown the IMU's."""
+        if not (self.tracker and self.uses_imu):
+            return None
+        yaw, variance = heading_of(self.tracker.filter.bank)
+        return (yaw, variance) if variance < _SHOWN**2 else None
 
     def begin_step(self, time: float, links: Sequence[Link], is_resting: bool) -> None:
         """Takes the `links` that are usable at `time`. At rest, trackers skip their ranges."""
@@ -226,22 +242,43 @@ class TrackManager:
 
     def _drop_the_blind(self) -> None:
         """Those that nothing carries to the step's time. If the best one goes, all go."""
-        kept = []
+        kept, inertial = [], self._aids.inertial_motion(self._time)
         for tracker in self._bank.trackers:
             pose_filter, is_kept = tracker.filter, True
             is_refused = pose_filter.motion is self._driven and not self._aids.is_odometry_usable
             if is_refused:  # what it has taught the site rests on that odometry too
                 self._learner.forget_delays_and_wheels()
-            if is_refused or pose_filter.motion.reading(self._time) is None:
+            if isinstance(pose_filter.motion, InertialMotion) or inertial:
+                self._choose_motion(tracker, inertial)
+            if is_refused or (
+                pose_filter.motion is self._driven and not self._aids.odometry.at(self._time)
+            ):
                 pose_filter.use(self._free)
                 is_kept = len(self._lever_arms) > 1  # one tag cannot keep a heading by itself
             if self._is_resting:
                 pose_filter.rest(self._time)
-            elif pose_filter.motion is self._free and self._time - self._last_ranges >= BLIND:
+            elif pose_filter.motion is not self._driven and self._time - self._last_ranges >= (
+                BLIND if pose_filter.motion is self._free else _INERTIAL_BLIND
+            ):
                 is_kept = False
             kept.append(is_kept)
         if not all(kept):
             self._bank.keep([kept[0] and is_kept for is_kept in kept])
+
+    def _choose_motion(self, tracker: Tracker, inertial: InertialMotion | None) -> None:
+        """Has a tracker that odometry does not carry follow the IMU, while that is of use."""
+        pose_filter = tracker.filter
+        if pose_filter.motion in (inertial, self._driven):
+            return
+        is_ready = (
+            inertial
+            and inertial.steers == tracker.has_yaw
+            and inertial.sums.covers(pose_filter.time - SPELL)
+        )
+        if inertial and is_ready:
+            pose_filter.use(inertial)
+        elif pose_filter.motion is not self._free:
+            pose_filter.use(self._free)
 
     def _is_outgrown(self, best: Tracker) -> bool:
         """Whether it is brand new, and started from fewer anchors than are heard by now."""
@@ -260,7 +297,12 @@ class TrackManager:
         return self._schedule.is_due(
             self._time,
             is_disputed=bool(is_disputed or may_show_yaw or self._check.misfit),
-            is_suspect=bool(off or has_walls or self._learner.site_errors.misplaced),
+            is_suspect=bool(
+                (self._aids.imu and not self._aids.imu.health.is_trusted)
+                or off
+                or has_walls
+                or self._learner.site_errors.misplaced
+            ),
         )
 
     @staticmethod
@@ -300,6 +342,7 @@ class TrackManager:
             return
         position = best.position()
         self._check.compare(fit, position)
+        self._aids.compare_imu(self._time, fit, position.mean)
         self._schedule.note(self._time, self._check.is_routine(fit, best.errors.link_error))
         if self._check.support < PLAUSIBLE or self._check.is_refuted or best.age < PROVEN:
             for answer in fit.all_answers():

@@ -10,9 +10,10 @@ from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.playback import installed
 from toa_localizer.formats.bags.storage import Channel
 from toa_localizer.formats.messages.altimeter import POINT_TYPE, PRESSURE_TYPE, RANGE_TYPE
+from toa_localizer.formats.messages.imu import IMU_TYPE
 from toa_localizer.formats.range_fields import OWN_DIFFERENCES, OWN_TYPE
 
-ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+ODOMETRY_TYPE, TF_TYPE = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
 # The same as the files in msg/, which a pip install does not have.
 OWN_DEFINITIONS = {
     OWN_TYPE: "std_msgs/Header header\nstring tag\nRangeMeasurement[] ranges\n",
@@ -27,7 +28,15 @@ OWN_DEFINITIONS = {
 def own_typestore() -> Any:
     """The standard types that we write, and ours."""
     store = get_typestore(Stores.EMPTY)
-    for msgtype in (OWN_TYPE, OWN_DIFFERENCES, ODOMETRY_TYPE, PRESSURE_TYPE, POINT_TYPE):
+    for msgtype in (
+        OWN_TYPE,
+        OWN_DIFFERENCES,
+        ODOMETRY_TYPE,
+        PRESSURE_TYPE,
+        POINT_TYPE,
+        IMU_TYPE,
+        TF_TYPE,
+    ):
         store.register(_types(Channel("", msgtype, "")))
     # Its last field is new since Humble, which passes over it. Later nodes need it.
     store.register({RANGE_TYPE: get_typestore(Stores.ROS2_JAZZY).fielddefs[RANGE_TYPE]})

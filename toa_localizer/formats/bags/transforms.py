@@ -1,16 +1,19 @@
-"""What a bag's TF says of a robot: its path, and its tags' places on it."""
+"""What a bag's TF says of a robot: its path, and the places of its tags and its IMU."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.bag import Bag
 from toa_localizer.formats.bags.message_types import BagType
 from toa_localizer.formats.bags.ranges import BagRanges, decoded
+from toa_localizer.formats.messages.imu import IMU_TYPE, ImuFields, ImuReader
 from toa_localizer.formats.messages.readers import stamp_of
-from toa_localizer.formats.messages.transform_tree import TransformTree, Vector, tag_frames
+from toa_localizer.formats.messages.transform_tree import TransformTree, tag_frames
 from toa_localizer.formats.range_fields import RangeFields
-from toa_localizer.formats.records import Findings, log, silenced
+from toa_localizer.formats.records import Findings, ImuMessage, log, silenced
+from toa_localizer.pose import Vector
 from toa_localizer.radio.site import MAX_MOUNTS
 
 _SAMPLE = 1000  # messages of ranges, in which each of a robot's tags is heard
@@ -51,6 +54,22 @@ def bag_mounts(
     if not places and base != tag_frame:
         log.warning("the tag is taken to be at %s, as /tf_static has no %s", base, tag_frame)
     return places or None
+
+
+def bag_imu(bag: Bag, fields: ImuFields, base: str) -> Iterator[ImuMessage]:
+    """Its readings along the axes of the frame `base`, if the bag's TF has that."""
+    channels = [channel for channel in bag.counts if channel.msgtype == IMU_TYPE]
+    chosen = [
+        channel for channel in channels if channel.topic.lstrip("/") == fields.imu.lstrip("/")
+    ]
+    if not chosen:
+        others = ", ".join(channel.topic for channel in channels) or "none"
+        problem = (
+            f"{fields.imu!r} is neither a file nor an IMU's topic of the bag, which has {others}"
+        )
+        raise LocalizerError(f"{bag.path}: {problem}")
+    read = ImuReader(fields, _static_tree([bag]), base)
+    return decoded(bag, {channel: (BagType(channel, bag.ros1), read) for channel in chosen})
 
 
 def _static_tree(bags: Sequence[Bag]) -> TransformTree:

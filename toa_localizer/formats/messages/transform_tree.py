@@ -9,11 +9,10 @@ from math import hypot, isfinite
 from typing import Any, NamedTuple
 
 from toa_localizer.formats.writers import as_name
-from toa_localizer.pose import Pose, tilt_of, yaw_of
+from toa_localizer.pose import Pose, Vector, composed, rotated, tilt_of, yaw_of
 
 # So many frames are kept, and a chain has at most so many links, whatever is published.
 _MOST_FRAMES, _DEEPEST = 10_000, 100
-Vector = tuple[float, float, float]
 
 
 class Transform(NamedTuple):
@@ -38,20 +37,8 @@ class Transform(NamedTuple):
 
     def then(self, step: "Transform") -> "Transform":
         """Where `step`, given in this transform's child frame, ends."""
-        (x, y, z, w), (a, b, c, d), (u, v, s) = self.turn, step.turn, step.shift
-        i, j, k = 2 * (y * s - z * v), 2 * (z * u - x * s), 2 * (x * v - y * u)
-        shift = (
-            self.shift[0] + u + w * i + y * k - z * j,
-            self.shift[1] + v + w * j + z * i - x * k,
-            self.shift[2] + s + w * k + x * j - y * i,
-        )
-        turn = (
-            w * a + x * d + y * c - z * b,
-            w * b - x * c + y * d + z * a,
-            w * c + x * b - y * a + z * d,
-            w * d - x * a - y * b - z * c,
-        )
-        return Transform(shift, turn)
+        (x, y, z), (u, v, w) = self.shift, rotated(self.turn, step.shift)
+        return Transform((x + u, y + v, z + w), composed(self.turn, step.turn))
 
     def inverse(self) -> "Transform":
         (x, y, z, w), (u, v, s) = self.turn, self.shift

@@ -40,6 +40,15 @@ _NAMES = {
     "roll": "roll",
     "pitch": "pitch",
     **{f"q{axis}": f"q{axis} orientation{axis} rotation{axis}" for axis in "xyzw"},
+    **{
+        f"a{axis}": f"a{axis} acc{axis} accel{axis} acceleration{axis} accelerometer{axis}"
+        f" linearacceleration{axis}"
+        for axis in "xyz"
+    },
+    **{
+        f"g{axis}": f"g{axis} w{axis} gyr{axis} gyro{axis} gyroscope{axis} angularvelocity{axis}"
+        for axis in "xyz"
+    },
     "offset": "offset",
     "altimeter": "z height range distance dist currentdistance | altitude alt baroalt"
     " | pressure fluidpressure",

@@ -8,6 +8,8 @@ from unicodedata import normalize
 LENGTHS = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "dm": 10.0, "ft": 1 / 0.3048, "in": 1 / 0.0254}
 DURATIONS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "days": 1 / 86400}
 ANGLES = {"rad": 1.0, "deg": 180 / pi}
+RATES = {"rad/s": 1.0, "deg/s": 180 / pi}
+FORCES = {"m/s2": 1.0, "g": 1 / 9.80665, "mg": 1000 / 9.80665}
 LIGHT = 299_792_458  # m/s
 # A tick is that of a Decawave radio's clock, 15.65 ps.
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "ticks": 63_897_600_000}
@@ -30,6 +32,11 @@ _SPELLINGS = {
     "days": "day",
     "rad": "radian radians",
     "deg": "\u00b0 degree degrees",
+    "rad/s": "rad/sec rads",
+    "deg/s": "\u00b0/s deg/sec dps",
+    "m/s2": "m/s^2 m/s\u00b2 m/s/s mps2",
+    "g": "",
+    "mg": "",
     "m2": "m^2 m\u00b2",
     "cm2": "cm^2 cm\u00b2",
     "mm2": "mm^2 mm\u00b2",

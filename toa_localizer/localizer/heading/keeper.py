@@ -22,7 +22,11 @@ class HeadingKeeper:
         if self._aids.hides_heading:
             return ""
         tracker = self._tracks.tracker
-        is_measured = (tracker and tracker.has_yaw) or (fit and fit.has_yaw)
+        is_measured = (
+            (tracker and tracker.has_yaw)
+            or (fit and fit.has_yaw)
+            or self._tracks.inertial_heading()
+        )
         return "measured" if is_measured else self._prior.source
 
     def past_pose(self) -> PastPose | None:

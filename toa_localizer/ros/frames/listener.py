@@ -8,13 +8,14 @@ from time import monotonic
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
 from toa_localizer.formats.messages.transform_tree import TransformTree
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.ros.running import BaseNode
 from toa_localizer.ros.topics.inbox import Inbox
+from toa_localizer.ros.topics.types import LATCHED
 
 _WATCHED = 10_000  # frames of other nodes, and transforms of our own that may yet come back
 # Seconds after another node's last transform until the frame is ours again. They vary, so that of
@@ -26,18 +27,17 @@ _DEPTH = 100  # messages, as tf2's own listener queues
 class Listener:
     """Keeps the `tree`, and hands each message of moving frames to `on_moves`."""
 
-    def __init__(self, node: BaseNode, inbox: Inbox, settings: NodeSettings) -> None:
+    def __init__(self, node: BaseNode, inbox: Inbox, settings: NodeSettings, has_imu: bool) -> None:
         self.tree = TransformTree()
         self.on_moves: Callable[[list[TransformStamped]], None] = lambda _: None
         self._inbox, self._map_frame = inbox, settings.map_frame
         self._taken: dict[str, float] = {}  # until when, of frames that others place in the map
         self._own: dict[tuple[Any, ...], None] = {}  # what we have sent, oldest first
         self._moves: Any = None
-        is_needed = settings.tf != "none" or settings.base_frame or settings.odom_frame
+        is_needed = settings.tf != "none" or settings.base_frame or settings.odom_frame or has_imu
         if is_needed and not settings.share:  # each share would have to read the whole fleet's
-            latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             hasty = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-            node.create_subscription(TFMessage, "/tf_static", partial(self._on_tf, True), latched)
+            node.create_subscription(TFMessage, "/tf_static", partial(self._on_tf, True), LATCHED)
             self._moves = inbox.subscribe(TFMessage, "/tf", partial(self._on_tf, False), hasty)
 
     def read_until(self, is_enough: Callable[[], bool]) -> None:

@@ -2,8 +2,9 @@
 
 from time import monotonic
 
-from toa_localizer.formats.messages.transform_tree import TransformTree, Vector, tag_frames
+from toa_localizer.formats.messages.transform_tree import TransformTree, tag_frames
 from toa_localizer.formats.parameters import NodeSettings
+from toa_localizer.pose import Vector
 from toa_localizer.radio.site import MAX_MOUNTS
 
 _PATIENCE = 3.0  # seconds after the start in which /tf_static may still be on its way

@@ -4,13 +4,14 @@ import re
 from importlib import import_module
 from typing import Any
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.ros.running import BaseNode
 
 # Best effort hears every driver, and the depth rides out a slow fix.
 DEEP = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as /tf_static is
 
 
 def topic_named(node: BaseNode, name: str) -> str:

@@ -1,0 +1,1 @@
+"""An IMU: its readings summed up, the faults that they show, and its motion model."""
