@@ -194,9 +194,9 @@ class RigidBody:
         altimeter = self.aids.altimeter
         has_altimeter = altimeter and altimeter.ground.time > self.time - _SILENCE
         is_watched = self._stands and self.stop.shows_motion and self.stop.window.is_quiet()
-        if inertial := self.aids.inertial_motion(self.time):
-            inertial.stands = self._stands and self.stop.window.is_quiet()
-        self._is_resting = is_watched and not (has_altimeter or inertial)
+        self._is_resting = is_watched and not (
+            has_altimeter or self.aids.inertial_motion(self.time)
+        )
         self.tracks.begin_step(self.time, self._usable, self._is_resting)
 
     def fit_stop(self) -> None:

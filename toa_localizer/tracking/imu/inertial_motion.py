@@ -25,7 +25,7 @@ from toa_localizer.radio.priors import (
     RATE_NOISES,
     RATE_SCALE,
 )
-from toa_localizer.radio.state import CORE_SIZE, POSITION, VELOCITY, YAW, YAW_RATE, Z
+from toa_localizer.radio.state import CORE_SIZE, POSITION, VELOCITY, XY, YAW, YAW_RATE, Z
 from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.imu.preintegration import Preintegration, Sums
 from toa_localizer.tracking.motion_models import ConstantVelocity, MotionModel
@@ -51,9 +51,12 @@ _FIRST_TILT, _TILT = 0.15, 0.4
 # Seconds for which the filter stays wrong about a bias, while it cannot tell which way that acts.
 _LASTING = 2.0
 
-# A body at a stop may turn on the spot. It does not, if its rates are within so many standard
-# deviations of the bias. It may still creep round at so many rad/s.
-_STILL, _CREEP = 3.0, 0.001
+# A body stands below so many m/s, but may turn on the spot. It does not, if its rates are within so
+# many standard deviations of the bias. It may still creep round at so many rad/s.
+_STANDING, _STILL, _CREEP = 0.1, 3.0, 0.001
+
+# The variance of R below which its rows are held at right angles, to within so many radians.
+_ROUGH, _SKEW = 0.3, 0.02
 
 _TINY = 1e-9
 
@@ -69,7 +72,6 @@ class InertialMotion(MotionModel):
 
     def __init__(self, sums: Preintegration, arm: Vector, planar: bool, steers: bool) -> None:
         self.sums, self.steers = sums, steers
-        self.stands = False  # whether the ranges say so
         self._arm = arm
         self._moving = np.array([1.0, 1.0, not planar])  # along each axis
 
@@ -93,6 +95,7 @@ class InertialMotion(MotionModel):
             F = identity(_SIZE)[None].repeat(len(x), axis=0)
             F[:, _LEVEL, YAW] = np.hstack([-rows.imag, rows.real])
             bank.propagate(F)
+        self._level(bank, reading)
 
     def predict(self, bank: FilterBank, start: Sums, end: Sums, dt: Any) -> None:
         F, Q = self.step(bank.means, start, end, float(dt))
@@ -102,6 +105,7 @@ class InertialMotion(MotionModel):
             _steer(bank, float(dt))
         if floor(end.time / SPELL) > floor(start.time / SPELL):
             self._level(bank, end)
+            _square(bank)
 
     def step(self, x: Array, start: Sums, end: Sums, dt: Any) -> tuple[Array, Array]:
         count, back, unit = len(x), start.attitude.T, identity(3)
@@ -169,7 +173,7 @@ class InertialMotion(MotionModel):
             unit[_UP] + unit[FORCE_ERROR] / GRAVITY,
             np.full(3, _TILT**2),
         )
-        if self.stands:
+        if np.linalg.norm(bank.weights @ x[:, VELOCITY]) < _STANDING:
             rates = self.sums.readings(end.time - SPELL, end.time)[:, 1]
             bias, covariance = bank.moments(RATE_ERROR)
             scatter = rates.var(axis=0) + _CREEP**2
@@ -213,6 +217,20 @@ def _unknown_turns(bank: FilterBank) -> Array:
     biases = variances[:, RATE_ERROR].mean(axis=1) * _LASTING
     heading, tilt = _heading_and_tilt(up / (np.linalg.norm(up, axis=1, keepdims=True) + _TINY))
     return (unknown * (biases + RATE_NOISES**2))[:, None, None] * (tilt + heading / 2)
+
+
+def _square(bank: FilterBank) -> None:
+    """Once the heading is roughly known, the rows for x and y are at right angles to that for z.
+
+    To hold them to unit length as well would make the filter too sure of the heading.
+    """
+    doubt = float(bank.moments(ATTITUDE).covariance.trace())
+    if doubt < _ROUGH:
+        R = bank.means[:, ATTITUDE].reshape(-1, 3, 3)
+        usual, H = np.tensordot(bank.weights, R, 1), np.zeros((2, bank.means.shape[1]))
+        H[:, _LEVEL], H[:, _UP] = np.kron(identity(2), usual[Z]), usual[XY]
+        misses = -(R[:, XY] @ R[:, Z, :, None])[..., 0]
+        bank.update(bank.predict(misses, H, np.full(2, doubt**2 + _SKEW**2)))
 
 
 def _steer(bank: FilterBank, dt: float) -> None:
