@@ -14,7 +14,7 @@ def demo(folder, *arguments):
 
 
 @pytest.mark.usefixtures("rclpy")
-@pytest.mark.parametrize("options", [[], ["--differences"]])
+@pytest.mark.parametrize("options", [[], ["--differences"], ["--inertial"]])
 def test_the_simulated_robot(tmp_path, options):
     misses = [float(miss) for miss in re.findall(r"off by ([\d.]+) m", demo(tmp_path, *options))]
     assert len(misses) == 5 and max(misses) < 0.15

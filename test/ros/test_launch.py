@@ -279,3 +279,21 @@ def test_the_first_days_replay(probe, launch, monkeypatch):
     stops, arguments = stops_of(probe), dict(word.split(":=") for word in words[4:])
     assert shown.rpartition("]: ")[2] in log_of(probe, launch(words[3], rate=5, **arguments))
     assert len(stops) == 9 and place_of(stops[0]) == pytest.approx((2.5, -6), abs=0.2)
+
+
+@pytest.mark.parametrize("name", ["demo", "replay"])
+def test_an_imu_gives_a_heading(probe, launch, name):
+    headings = probe.collect(PoseWithCovarianceStamped, "/toa_localizer/heading")
+    own = {"stops": 2, "inertial": "true"}
+    if name == "replay":
+        anchors, ranges, imu = (
+            anchors_csv(probe.folder),
+            probe.folder / "r.csv",
+            probe.folder / "i.csv",
+        )
+        assert command("simulate", anchors, "-o", ranges, "--imu", imu, "--stops", 2).status == 0
+        own = {"bag": ranges, "anchors": anchors, "imu": imu, "rate": 3}
+    assert "died" not in log_of(probe, launch(name, height=0.3, **own))
+    assert probe.until(lambda: headings)[-1].pose.pose.orientation.z == pytest.approx(
+        0.04, abs=0.15
+    )

@@ -31,7 +31,9 @@ from toa_localizer.tracking.tracker_step import StepResult
 BLIND = 5.0  # seconds without a range after which a velocity says nothing
 _INERTIAL_BLIND = 10.0  # the same with an IMU, whose heading is worth keeping
 
-_SHOWN = 0.25  # radians: the standard deviation below which an IMU's heading is reported
+# Radians of standard deviation below which an IMU's heading is reported: at first, and from then
+# on.
+_SHOWN, _KEPT = 0.25, 0.35
 
 # One link that disagrees is an obstacle. Two, and one in three, put the tracker in dispute.
 _DISPUTING_LINKS, _DISPUTING_SHARE = 2, 3
@@ -59,6 +61,7 @@ class TrackManager:
         self._heading = HeadingSearch(self._starter)
         self._failure = "waiting for new ranges"  # why there is no tracker
         self._last_ranges = 0.0  # when they came
+        self._shows_heading = False  # whether the IMU did when last asked
         # Of the present step.
         self._time = -inf
         self._links: Sequence[Link] = ()
@@ -82,10 +85,11 @@ class TrackManager:
 
     def inertial_heading(self) -> tuple[float, float] | None:
         """The yaw and its variance, once the motion has shown the IMU's."""
-        if not (self.tracker and self.uses_imu):
-            return None
-        yaw, variance = heading_of(self.tracker.filter.bank)
-        return (yaw, variance) if variance < _SHOWN**2 else None
+        yaw, variance = (
+            heading_of(self.tracker.filter.bank) if self.tracker and self.uses_imu else (0.0, inf)
+        )
+        self._shows_heading = variance < (_KEPT if self._shows_heading else _SHOWN) ** 2
+        return (yaw, variance) if self._shows_heading else None
 
     def begin_step(self, time: float, links: Sequence[Link], is_resting: bool) -> None:
         """Takes the `links` that are usable at `time`. At rest, trackers skip their ranges."""
@@ -245,22 +249,19 @@ class TrackManager:
         kept, inertial = [], self._aids.inertial_motion(self._time)
         for tracker in self._bank.trackers:
             pose_filter, is_kept = tracker.filter, True
-            is_refused = pose_filter.motion is self._driven and not self._aids.is_odometry_usable
-            if is_refused:  # what it has taught the site rests on that odometry too
-                self._learner.forget_delays_and_wheels()
-            if isinstance(pose_filter.motion, InertialMotion) or inertial:
-                self._choose_motion(tracker, inertial)
-            if is_refused or (
-                pose_filter.motion is self._driven and not self._aids.odometry.at(self._time)
-            ):
+            is_driven = pose_filter.motion is self._driven
+            if is_driven and not self._aids.is_odometry_usable:
+                self._learner.forget_delays_and_wheels()  # they rest on that odometry too
+            if is_driven and not self._aids.robot(self._time):
                 pose_filter.use(self._free)
-                is_kept = len(self._lever_arms) > 1  # one tag cannot keep a heading by itself
+                is_driven, is_kept = False, len(self._lever_arms) > 1  # one tag keeps no heading
+            if not is_driven:
+                self._choose_motion(tracker, inertial)
             if self._is_resting:
                 pose_filter.rest(self._time)
-            elif pose_filter.motion is not self._driven and self._time - self._last_ranges >= (
-                BLIND if pose_filter.motion is self._free else _INERTIAL_BLIND
-            ):
-                is_kept = False
+            elif not is_driven:
+                blind = BLIND if pose_filter.motion is self._free else _INERTIAL_BLIND
+                is_kept &= self._time - self._last_ranges < blind
             kept.append(is_kept)
         if not all(kept):
             self._bank.keep([kept[0] and is_kept for is_kept in kept])
@@ -268,14 +269,13 @@ class TrackManager:
     def _choose_motion(self, tracker: Tracker, inertial: InertialMotion | None) -> None:
         """Has a tracker that odometry does not carry follow the IMU, while that is of use."""
         pose_filter = tracker.filter
-        if pose_filter.motion in (inertial, self._driven):
+        if inertial and pose_filter.motion is inertial:
             return
-        is_ready = (
+        if (
             inertial
             and inertial.steers == tracker.has_yaw
             and inertial.sums.covers(pose_filter.time - SPELL)
-        )
-        if inertial and is_ready:
+        ):
             pose_filter.use(inertial)
         elif pose_filter.motion is not self._free:
             pose_filter.use(self._free)
@@ -294,15 +294,11 @@ class TrackManager:
         is_disputed = off >= _DISPUTING_LINKS and _DISPUTING_SHARE * off >= len(links)
         may_show_yaw = not best.has_yaw and len({link.tag for link in links}) > 1
         has_walls = best.site_error > _CLEAR * best.errors.link_error
+        doubts_imu = self._aids.imu and not self._aids.imu.health.is_trusted
         return self._schedule.is_due(
             self._time,
             is_disputed=bool(is_disputed or may_show_yaw or self._check.misfit),
-            is_suspect=bool(
-                (self._aids.imu and not self._aids.imu.health.is_trusted)
-                or off
-                or has_walls
-                or self._learner.site_errors.misplaced
-            ),
+            is_suspect=bool(off or has_walls or doubts_imu or self._learner.site_errors.misplaced),
         )
 
     @staticmethod

@@ -51,8 +51,8 @@ _FIRST_TILT, _TILT = 0.15, 0.4
 # Seconds for which the filter stays wrong about a bias, while it cannot tell which way that acts.
 _LASTING = 2.0
 
-# A body stands below so many m/s, but may turn on the spot. It does not, if its rates are within so
-# many standard deviations of the bias. It may still creep round at so many rad/s.
+# A body may stand below so many m/s, or turn on the spot. It does not turn, if its rates are within
+# so many standard deviations of the bias. It may still creep round at so many rad/s.
 _STANDING, _STILL, _CREEP = 0.1, 3.0, 0.001
 
 # The variance of R below which its rows are held at right angles, to within so many radians.
@@ -173,7 +173,8 @@ class InertialMotion(MotionModel):
             unit[_UP] + unit[FORCE_ERROR] / GRAVITY,
             np.full(3, _TILT**2),
         )
-        if np.linalg.norm(bank.weights @ x[:, VELOCITY]) < _STANDING:
+        velocity, doubt = bank.moments(VELOCITY)
+        if velocity @ velocity < _STANDING**2 + doubt.trace():
             rates = self.sums.readings(end.time - SPELL, end.time)[:, 1]
             bias, covariance = bank.moments(RATE_ERROR)
             scatter = rates.var(axis=0) + _CREEP**2
