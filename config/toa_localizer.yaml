@@ -5,6 +5,7 @@
     # The site. Paths are relative to the folder that you start in.
     anchors: ""
     tags: ""                    # Places tags on one robot, whose pose is then reported.
+    tag_heights: ""             # A table of tag,z for independent tags at other heights.
     state_file: ""              # Keeps the pose and what was learned for the next start.
     # initial_yaw: 0.0          # The robot's heading at the start, in radians.
     # height: 0.3               # The tag's z. Set it whenever you know it.
@@ -21,6 +22,11 @@
     unit: ""                    # m, cm or mm; for differences and arrivals also s, ns, ps or ticks.
     tag: ""                     # Use this tag only.
     share: ""                   # This node's part of a fleet, such as 2/6.
+    tag_timeout: 300.0          # Seconds of silence after which a tag is retired.
+
+    # The live view. See docs/fleet.md.
+    serve: ""                   # [HOST:]PORT
+    map: ""                     # A Nav2 map.yaml, for the floor plan.
 
     # Time differences or times of arrival, in place of range_field. See docs/differences.md.
     difference_field: ""

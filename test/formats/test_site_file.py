@@ -56,7 +56,7 @@ def test_anchors_as_people_write_them(tmp_path, name):
         ("a.yaml", "[" * 5000 + "]" * 5000, "not valid YAML: .*nest"),
         ("a.yaml", "anchors:\n\ta: [0, 0]\n", "line 2: .* indent with spaces"),
         ("a.yaml", BOMB, "aliases expand"),
-        ("a.yaml", "# a long comment\n" * 70_000, "larger than the limit"),
+        ("a.yaml", "# a long comment\n" * 1_800_000, "larger than the limit"),
         ("a.csv", "anchor,x,y\na,0,\n", "line 2: y is ''"),
         ("a.csv", "id,x\na,0\nb,4\n", "no column names fit in 'id,x'"),
         ("a.csv", "anchor,x [mm],y\na,0,0\n", "unit of every coordinate"),

@@ -164,7 +164,7 @@ def test_independent_tags_have_their_own_windows_up_to_a_limit(localizer):
     for tag in range(MAX_TAGS):
         localizer.add_ranges(9.0, {"A1": 2.0}, str(tag))
     health = localizer.diagnostics()
-    assert len(health.tags) == MAX_TAGS and list(health.dropped.values()) == [2]
+    assert len(health.tags) == MAX_TAGS and list(health.dropped.values()) == [1]  # b has gone
 
 
 def test_reset_forgets_everything(localizer):

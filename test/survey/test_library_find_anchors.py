@@ -57,7 +57,9 @@ def test_a_known_path_gives_the_frame_and_the_heights():
     truth = loops()[:, :4] + [0, *shift]
     survey = find_anchors(along(loops()), truth=truth)
     found = {name: own - shift for name, own in survey.positions.items()}
-    assert misses(found).max() < 0.1 and survey.notes == ("the frame is that of the known path",)
+    assert misses(found).max() < 0.1
+    lag, frame = survey.notes
+    assert "are 0.00 s" in lag and frame == "the frame is that of the known path"
     assert [found[name][2] for name in HALL] == pytest.approx(list(HEIGHTS.values()), abs=0.25)
 
 

@@ -12,7 +12,7 @@ def test_it_moves_by_the_model_that_it_was_last_given():
     own = filter_at_origin()
     own.bank.means[:, VX] = -3.0
     own.use(Conveyor())
-    assert not own.bank.means[:, VX].any()
+    assert own.bank.means[:, VX] == pytest.approx(-3.0)  # a velocity stays one
     own.bank.means[:, VX] = 0.5
     own.predict(2.0)
     assert own.bank.moments(POSITION)[0] == pytest.approx([1, 0, 0]) and len(own.bank.weights) == 1

@@ -45,11 +45,11 @@ def test_track_says_what_went_wrong(tmp_path, read, line):
 def test_a_misplaced_anchor_gets_one_line_with_what_to_do(tmp_path):
     moved = {**HALL, "A3": (11.0, 9.0, 2.6)}
     (line,) = run(tmp_path, circling(lambda _, own: own), "track", anchors=moved).err.splitlines()
-    assert "anchor A3 was misplaced" in line and "calibrate" in line
+    assert "anchor A3 was misplaced" in line and "run survey" in line
 
 
 def test_locate_says_so_too(tmp_path):
-    rounds = standing(HALL, (3, 2), 0, 5) + standing(HALL, (7, 5), 30, 5)
+    rounds = standing(HALL, (3, 2), 0, 6) + standing(HALL, (7, 5), 31, 5)
     rounds = [(time, {**ranges, "A4": ranges["A4"] + 1}) for time, ranges in rounds]
     err = run(tmp_path, rounds, "locate").err
     assert "no pose for 25 s: no ranges came" in err and "A4 was blocked in 2 of the 2 rows" in err
