@@ -74,9 +74,9 @@ BAROMETER_DRIFT = 0.07
 GRAVITY = 9.81
 
 # The biases of a cheap accelerometer (m/s^2) and of a cheap gyro (rad/s) at the start, and how far
-# they drift in the first second, as they warm up.
+# they drift in the first second as they warm up. In an hour that is 6 mg, and 0.7 degrees a second.
 FORCE_BIAS, RATE_BIAS = 0.3, 0.02
-FORCE_DRIFT, RATE_DRIFT = 0.005, 0.0002
+FORCE_DRIFT, RATE_DRIFT = 0.001, 0.0002
 
 # The errors beyond their scatter, as the m/s and the radians that they add in the first second: of
 # a good IMU on a rigid mount, of a usual one, and of one that is hardly of use or has failed.

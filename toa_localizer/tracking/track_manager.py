@@ -294,11 +294,11 @@ class TrackManager:
         is_disputed = off >= _DISPUTING_LINKS and _DISPUTING_SHARE * off >= len(links)
         may_show_yaw = not best.has_yaw and len({link.tag for link in links}) > 1
         has_walls = best.site_error > _CLEAR * best.errors.link_error
-        doubts_imu = self._aids.imu and not self._aids.imu.health.is_trusted
+        has_imu = self._aids.imu and self._aids.imu.is_heard(self._time)
         return self._schedule.is_due(
             self._time,
             is_disputed=bool(is_disputed or may_show_yaw or self._check.misfit),
-            is_suspect=bool(off or has_walls or doubts_imu or self._learner.site_errors.misplaced),
+            is_suspect=bool(off or has_walls or has_imu or self._learner.site_errors.misplaced),
         )
 
     @staticmethod
