@@ -75,6 +75,9 @@ class SiteModel:
             x, y, z = (lever_arms.sum(axis=0) / len(lever_arms)).tolist()
             arm = complex(x, y) * rect(has_yaw, pose[YAW])
             position += arm.real, arm.imag, z
+        if not self.planar and self.plane.flat:  # or else the map would favour one side
+            image = self.plane.mirrored(position - self._to_map) + self._to_map
+            position = max(position, image, key=self.error_map.cover)
         return self.error_map.at(position, pose.item(YAW) if has_yaw else None, self._places)
 
     def lever_arms(self, tags: Array) -> Array:

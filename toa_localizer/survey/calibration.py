@@ -181,7 +181,9 @@ def _learned(
 ) -> Site:
     """The `site` with the radios' errors of a fitted `problem`, and a true path's map of errors."""
     measured, with_walls = problem.links, problem.link_error
-    if problem.follows.any():  # walls belong in the map: in a delay they would hold everywhere
+    # Walls belong in the map: in a delay they would hold everywhere. Only a path that is held by
+    # the truth or by odometry tells the two apart.
+    if problem.follows.any() and (truth or np.isfinite(problem.odometry).any()):
         take_out_walls(problem := problem.copy(), lambda: None)
         clear = problem.link_error
         _fit(problem)
