@@ -131,11 +131,9 @@ class Inputs:
         self.odometry, self.altimeter = given.get("odom", ""), AltimeterFields.among(values)
         self.imu = ImuFields.among(values)
         self._truth_x, self._odometry_x = given.get("truth_field", ""), given.get("odom_field", "")
-        names = [given.get("config"), self.odometry, self._truth, self.altimeter.altimeter]
-        self._others = list(
-            filter(None, [*names, self._files.anchors, self._files.tags, self._files.map])
-        )
-        self._others += filter(None, [self._files.tag_heights, self.imu.imu])
+        files, sensors = self._files, [self.odometry, self.altimeter.altimeter, self.imu.imu]
+        of_site = [files.anchors, files.tags, files.map, files.tag_heights]
+        self._others = list(filter(None, [given.get("config"), self._truth, *sensors, *of_site]))
         self.serve = options.get("serve", "")  # a node's parameter file opens no port here
         is_drawn = self._files.map and (given.get("plot") or self.serve)
         self.floor_plan = read_floor_plan(self._files.map) if is_drawn else None

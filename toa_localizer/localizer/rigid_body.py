@@ -18,7 +18,7 @@ from toa_localizer.localizer.intake import Row
 from toa_localizer.localizer.link_set import LinkSet
 from toa_localizer.localizer.open_stop import OpenStop
 from toa_localizer.localizer.reporter import Reporter, Throttle
-from toa_localizer.localizer.state_machine import BodyState, StateMachine
+from toa_localizer.localizer.state_machine import MISSED, BodyState, StateMachine
 from toa_localizer.pose import Pose, Vector, tilted
 from toa_localizer.radio.levels import Difference
 from toa_localizer.radio.link import Link
@@ -39,9 +39,9 @@ _STEP = 0.05  # seconds: the tracker steps at least this often, whatever the pos
 _SILENCE = 1.0  # seconds without news after which a sensor counts as silent
 # Some radios repeat a set for so many seconds, again and again. A note would cut a vehicle's feed.
 _HICCUP = 0.3
-# An IMU brings the poses once the ranges are so many seconds and so many of their intervals late,
+# An IMU brings the poses once the ranges are so many seconds and `MISSED` intervals late,
 # until the position is uncertain by so many metres.
-_OVERDUE, _MISSED, _OF_USE = 0.2, 2.5, 1.5
+_OVERDUE, _OF_USE = 0.2, 1.5
 
 _IMU_ALONE = "no ranges: the IMU alone"
 _ONE_PAIR = "one pair of anchors: the pose is mostly a prediction"
@@ -268,7 +268,7 @@ class RigidBody:
         return self.links.shortage(self.time, self.tracks.tracker is not None)
 
     def _usual_silence(self) -> float:
-        return _MISSED * min((link.interval for link in self._usable), default=0.0)
+        return MISSED * min((link.interval for link in self._usable), default=0.0)
 
     def _close_rounds(self) -> None:
         if self.links.are_levels:

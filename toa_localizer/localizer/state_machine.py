@@ -21,7 +21,7 @@ _RECENT = 0.55
 _LONGEST_CREEP, _CREEP_MARGIN = 8.0, 1.5
 
 
-MISSED = 2.5  # times its usual sleep, after which a tag is missed
+MISSED = 2.5  # times its usual interval or sleep, after which a tag is missed
 
 
 class BodyState(Enum):

@@ -83,9 +83,9 @@ class ErrorStates:
         kept = [*range(CORE_SIZE), *[0] * new, *range(CORE_SIZE + old, len(self.laws))]
         self.bank, self.laws = self.bank.part(kept), self.laws[kept]
         room = slice(CORE_SIZE, CORE_SIZE + new)
-        self.bank.means[:, room] = self.bank.covariances[:, room] = self.bank.covariances[
-            ..., room
-        ] = 0.0
+        self.bank.means[:, room] = 0.0
+        self.bank.covariances[:, room] = 0.0
+        self.bank.covariances[..., room] = 0.0
         for entries in self._entries.values():
             entries.update({key: entry + new - old for key, entry in entries.items()})
 

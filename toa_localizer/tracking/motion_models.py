@@ -178,6 +178,6 @@ def drift_variances(step: Pose) -> tuple[float, float]:
     return slip + (by_size * distance) ** 2, slip + turned
 
 
-def identities(count: int) -> Array:
+def identities(count: int, size: int = CORE_SIZE) -> Array:
     """The Jacobians F of a step that changes nothing."""
-    return identity(CORE_SIZE)[None].repeat(count, axis=0)
+    return identity(size)[None].repeat(count, axis=0)

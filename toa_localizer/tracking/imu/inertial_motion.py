@@ -28,7 +28,7 @@ from toa_localizer.radio.priors import (
 from toa_localizer.radio.state import CORE_SIZE, POSITION, VELOCITY, XY, YAW, YAW_RATE, Z
 from toa_localizer.tracking.filter_bank import FilterBank
 from toa_localizer.tracking.imu.preintegration import Preintegration, Sums
-from toa_localizer.tracking.motion_models import ConstantVelocity, MotionModel
+from toa_localizer.tracking.motion_models import ConstantVelocity, MotionModel, identities
 
 # The model's own entries, which follow the `CORE`.
 ATTITUDE = slice(CORE_SIZE, CORE_SIZE + 9)
@@ -92,7 +92,7 @@ class InertialMotion(MotionModel):
             left /= np.linalg.norm(left)
             rows = np.exp(1j * x[:, YAW, None]) * (np.cross(left, up) + 1j * left)
             x[:, _LEVEL] = np.hstack([rows.real, rows.imag])
-            F = identity(_SIZE)[None].repeat(len(x), axis=0)
+            F = identities(len(x), _SIZE)
             F[:, _LEVEL, YAW] = np.hstack([-rows.imag, rows.real])
             bank.propagate(F)
         self._level(bank, reading)
@@ -125,7 +125,7 @@ class InertialMotion(MotionModel):
         gains -= gains @ drift.swapaxes(1, 2) * [[1 / 3], [1 / 2]]
         turn = back @ end.attitude @ (unit - drift + drift @ drift / 2)
 
-        F = identity(_SIZE)[None].repeat(count, axis=0)
+        F = identities(count, _SIZE)
         F[:, POSITION, VELOCITY] = dt * unit
         changes = gains @ R.swapaxes(1, 2)
         changes[..., Z] -= GRAVITY * spans
@@ -241,7 +241,7 @@ def _steer(bank: FilterBank, dt: float) -> None:
     turn = wrap(np.angle(nose) - x[:, YAW])
     x[:, YAW] += turn
     x[:, YAW_RATE] = turn / dt
-    F = identity(_SIZE)[None].repeat(len(x), axis=0)
+    F = identities(len(x), _SIZE)
     F[:, YAW, YAW] = F[:, YAW_RATE, YAW_RATE] = 0.0
     F[:, YAW, _NOSE[0]], F[:, YAW, _NOSE[1]] = (1 / nose).imag, (1 / nose).real
     bank.propagate(F)

@@ -23,6 +23,8 @@ GRACE = 0.3
 # smoothed by the sensor, or are stamped in bunches.
 _NOISE_MEMORY, _CLOSEST = 1.0, 0.002
 
+_Row = tuple[Quaternion, Vector, Vector, Vector]  # the two sums, the force and the rate
+
 
 class Sums(NamedTuple):
     """What the readings up to a `time` add up to."""
@@ -38,9 +40,7 @@ class Preintegration:
     def __init__(self) -> None:
         self.noises = 0.0, 0.0
         self._times: list[float] = []
-        self._rows: list[
-            tuple[Quaternion, Vector, Vector, Vector]
-        ] = []  # the sums, and the reading
+        self._rows: list[_Row] = []
 
     @property
     def time(self) -> float:
@@ -101,9 +101,7 @@ class Preintegration:
         return np.array([row[2:] for row in rows])
 
 
-def _carried(
-    row: tuple[Quaternion, Vector, Vector, Vector], force: Vector, rate: Vector, seconds: float
-) -> tuple[Quaternion, Vector]:
+def _carried(row: _Row, force: Vector, rate: Vector, seconds: float) -> tuple[Quaternion, Vector]:
     """The sums so many `seconds` after a `row`, by the trapezoid rule."""
     turn, (u, v, w), old_force, old_rate = row
     half = seconds / 2
