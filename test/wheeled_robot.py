@@ -90,10 +90,13 @@ class WheeledRobot:
         self._out["initialpose"].publish(message)
         self.probe.spin(0.3)
 
-    def go(self, seconds, speed=0.0, turn_rate=0.0, carried=0j):
-        """Drives, or is `carried` at that velocity. Its wheels err, and its EKF hardly does."""
+    def go(self, seconds, speed=0.0, turn_rate=0.0, carried=0j, lead=0.17):
+        """Drives, or is `carried` at that velocity. Its wheels err, and its EKF hardly does.
+
+        It waits for the node whenever it is `lead` seconds ahead of the latest pose.
+        """
         step = Pose(speed * TICK * rect(1, turn_rate * TICK / 2), turn_rate * TICK)
-        for count in range(1, round(seconds / TICK) + 1):
+        for _ in range(round(seconds / TICK)):
             self.time, (place, yaw, *_) = round(self.time + TICK, 6), self.truth.then(step)
             self.truth = Pose(place + carried * TICK, yaw)
             self.wheels = self.wheels.then(Pose(1.02 * step.place, 1.06 * step.yaw))
@@ -103,8 +106,8 @@ class WheeledRobot:
             )
             self._send()
             self.probe.spin(0.008)
-            if count % 10 == 0 and self.poses and "ranges" in self.sends:
-                self.probe.until(lambda: stamp_of(self.poses[-1], 0) > self.time - 1.0)
+            if self.poses and "ranges" in self.sends:
+                self.probe.until(lambda: stamp_of(self.poses[-1], 0) > self.time - lead)
         self.probe.spin(0.2)
 
     def transforms(self):

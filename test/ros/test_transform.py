@@ -1,6 +1,7 @@
 """map -> odom through the real node: right, or not there."""
 
 import signal
+from math import inf
 
 import pytest
 
@@ -39,7 +40,7 @@ def test_tf_does_not_fall_behind_the_ranges_when_the_node_has_to_catch_up(robot,
     robot.go(4, speed=0.8, turn_rate=0.4)
     node.send_signal(signal.SIGSTOP)
     try:
-        robot.go(0.9, speed=0.8, turn_rate=0.4)
+        robot.go(0.9, speed=0.8, turn_rate=0.4, lead=inf)
     finally:
         node.send_signal(signal.SIGCONT)
     robot.probe.until(lambda: stamp_of(robot.poses[-1], 0) == robot.time)

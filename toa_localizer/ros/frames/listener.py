@@ -41,13 +41,9 @@ class Listener:
             self._moves = inbox.subscribe(TFMessage, "/tf", partial(self._on_tf, False), hasty)
 
     def read_until(self, is_enough: Callable[[], bool]) -> None:
-        """Takes waiting messages out of turn.
-
-        Each topic gets one message in turn, so on a busy node /tf would fall behind.
-        """
-        for _ in range(_DEPTH):
-            if is_enough() or not self._inbox.serve(self._moves):
-                return
+        """Takes waiting messages out of turn, as the odometry's are spread unevenly over /tf."""
+        while not is_enough() and self._inbox.serve(self._moves):
+            pass
 
     def expect(self, transforms: list[TransformStamped]) -> None:
         """Notes `transforms` as our own, for they will come back."""

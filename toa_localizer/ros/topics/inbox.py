@@ -1,33 +1,31 @@
-"""Queues the sensors' messages, and works them off once no more are coming.
+"""Queues the sensors' messages, and works them off once each topic has run empty.
 
-So a fleet's tags step together, and after a stall the topics are read in step with each other.
+A wake-up of rclpy brings one message of each topic, so on a busy node the faster topics would fall
+behind the others. Here they stay in step, and a fleet's tags step together.
 """
 
 from collections import deque
 from collections.abc import Callable
+from operator import itemgetter
 from time import monotonic, time_ns
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 
-# Seconds of silence after which the queues are worked off, and for which a message waits at most.
-_LULL, _LONGEST = 0.001, 0.05
+from toa_localizer.ros.topics.types import DEEP
 
 
 class Inbox:
-    """Serves its topics in turn, and then calls `on_empty`."""
+    """Serves its topics in step, and then calls `on_empty`."""
 
     def __init__(self, node: Node, on_empty: Callable[[], None]) -> None:
         self.arrival = 0.0  # of the message that is being served, by `time.monotonic`
         self._node = node
         self._on_empty = on_empty
         self._queues: dict[Any, deque[tuple[float, Callable[[Any], None], Any]]] = {}
-        self._deadline: float | None = None
-        self._timer = node.create_timer(
-            _LULL, self._work_off, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        self._wake_ups = 0  # of rclpy, from that of the oldest message in the queues
+        self._guard = node.create_guard_condition(self._look)
 
     def subscribe(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: Any) -> Any:
         """The `qos` should be best effort, which fits any publisher and needs no warnings."""
@@ -37,9 +35,9 @@ class Inbox:
             now, received = monotonic(), info.get("received_timestamp")  # some middleware has none
             arrival = now - (max(time_ns() - received, 0) / 1e9 if received else 0.0)
             self._queues[subscription].append((arrival, callback, message))
-            self._deadline = self._deadline or now + _LONGEST
-            if now < self._deadline:
-                self._timer.reset()
+            if not self._wake_ups:
+                self._wake_ups = 1
+                self._guard.trigger()
 
         # Humble tells a callback nothing about the message's arrival.
         on_message: Any = queue if hasattr(Subscription, "CallbackType") else lambda m: queue(m, {})
@@ -61,10 +59,25 @@ class Inbox:
         callback(message)
         return True
 
+    def _look(self) -> None:
+        """Runs after a wake-up's messages. A topic that has had one each time may have more.
+
+        One that has had more than its queue holds is too fast ever to run empty.
+        """
+        self._wake_ups += 1
+        if self._wake_ups < DEEP.depth and self._wake_ups in map(len, self._queues.values()):
+            self._guard.trigger()
+        else:
+            self._wake_ups = 0
+            self._work_off()
+
     def _work_off(self) -> None:
-        self._timer.cancel()
-        self._deadline = None
-        while any(self._queues.values()):
-            for subscription in list(self._queues):
-                self.serve(subscription)
+        """The queues span the same time, so each topic's turns are spread evenly over it."""
+        turns = [
+            (count / len(queue), subscription)
+            for subscription, queue in self._queues.items()
+            for count in range(1, len(queue) + 1)
+        ]
+        for _, subscription in sorted(turns, key=itemgetter(0)):
+            self.serve(subscription)
         self._on_empty()
