@@ -159,6 +159,27 @@ def test_a_stretch_without_ranges(odometry):
         assert all("odometry alone" in fix.status and holds(fix, xy(m.truth)) for fix, m in blind)
 
 
+@pytest.mark.parametrize(
+    "delay", [lambda _: 0.4, lambda time: max(0.8 - time % 2.3, 0)], ids=["always", "in stalls"]
+)
+def test_odometry_that_comes_late_still_leads_from_its_origin_to_the_robot(delay):
+    localizer, random = Localizer(HALL, height=HEIGHT), np.random.default_rng(1)
+    truth, wheels, waiting, misses = Pose(5 + 2j, 0.4), Pose(-3 + 1j, 2.0), [], []
+    for time in np.arange(400) / 20:
+        pace = (1 - np.cos(time / 2)) / 40
+        step = Pose(0.8 * pace * rect(1, 0.2 * pace), 0.4 * pace)
+        truth, wheels = truth.then(step), wheels.then(step)
+        waiting.append((time, *xy(wheels), wheels.yaw))
+        while waiting and waiting[0][0] + delay(waiting[0][0]) <= time:
+            localizer.add_odometry(*waiting.pop(0))
+        ranges = distances(HALL, xy(truth)) + 0.03 * random.normal(size=len(HALL))
+        for fix in localizer.add_ranges(time, dict(zip(HALL, ranges))):
+            if fix.odom_origin:
+                origin = Pose(complex(*fix.odom_origin[:2]), fix.odom_origin[2])
+                misses.append(abs(origin.then(wheels).place - truth.place))
+    assert len(misses) > 280 and max(misses) < 0.1
+
+
 def test_when_odometry_falls_silent_ranges_carry_on():
     localizer, moments = Localizer(HALL, height=HEIGHT), drive(stops=4, blockage=0)
     for m in moments:

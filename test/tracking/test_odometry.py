@@ -1,3 +1,6 @@
+from cmath import rect
+from math import pi
+
 import pytest
 
 from toa_localizer.pose import Pose
@@ -31,3 +34,19 @@ def test_a_violent_turn_and_one_wild_pose_are_no_resets():
     turned = driven(lambda time: Pose(0j, min(max(15 * (time - 1), 0), 3)))
     wild = driven(lambda time: Pose(time + 50j * (time == 1.5), 0.0))
     assert (turned.latest.yaw, wild.latest.place) == pytest.approx((3, 2))
+
+
+def test_late_odometry_is_carried_on_along_its_arc():
+    def circle(time):
+        return Pose(2 * rect(1, 0.4 * time), 0.4 * time + pi / 2)
+
+    carried = driven(circle).at(2.9)
+    assert carried.place == pytest.approx(circle(2.9).place, abs=0.01)
+    assert carried.yaw == pytest.approx(circle(2.9).yaw)
+
+
+def test_two_stamps_in_a_bunch_give_no_wild_speed():
+    odometry = Odometry()
+    odometry.add(1.0, Pose())
+    odometry.add(1.0001, Pose(0.02, 0.0))
+    assert abs(odometry.at(1.1).place) < 0.1

@@ -1,6 +1,7 @@
 """The robot's odometry as one continuous path that can be asked for any recent moment."""
 
 from bisect import bisect_right
+from cmath import rect
 from math import inf, isfinite, nan
 
 from toa_localizer.arrays import wrap
@@ -11,9 +12,8 @@ _KEPT_SECONDS, _KEPT_POSES, _TRIMMED_EVERY = 5.0, 4096, 64
 # The path is carried on for this many seconds past its ends, or for slow odometry, for so many of
 # its intervals.
 _GRACE, _GRACE_INTERVALS = 1.0, 3
-# Stamps can come in bunches, so a speed is taken over at least this many seconds, and is carried
-# on to at most so many times that span.
-_SPEED_SECONDS, _MAX_SPANS = 0.05, 4.0
+# Stamps can come in bunches, so a speed is taken over at least this many seconds.
+_SPEED_SECONDS = 0.05
 # No robot departs from a steady motion by more than 1 g (m/s^2) or a turn a second (rad/s). Its
 # odometry may still jitter by this much, in metres or radians.
 _MAX_ACCELERATION, _MAX_TURN_RATE, _JITTER = 10.0, 6.0, 0.3
@@ -120,14 +120,17 @@ class Odometry:
         interval = times[index] - times[index - 1]
         if time - times[-1] > max(_GRACE, min(_GRACE_INTERVALS * interval, _KEPT_SECONDS)):
             return None
-        first = index - 1
+        first, share = index - 1, max((time - times[index - 1]) / interval, 0.0)
         if time > times[-1]:
             first = max(min(first, bisect_right(times, times[-1] - _SPEED_SECONDS) - 1), 0)
-        share = min(max((time - times[first]) / (times[index] - times[first]), 0.0), _MAX_SPANS)
+            share = 1 + (time - times[-1]) / max(times[-1] - times[first], _SPEED_SECONDS)
         (p, a, z, roll, pitch), (q, b, top, *tilt) = self._poses[first], self._poses[index]
+        place = p + share * (q - p)
+        if share > 1:  # it goes on turning
+            place = q + (place - q) * rect(1, share * (b - a) / 2)
         lean = min(share, 1.0)  # a tilt swings back, so it is not carried on
         roll, pitch = roll + lean * wrap(tilt[0] - roll), pitch + lean * (tilt[1] - pitch)
-        return Pose(p + share * (q - p), a + share * (b - a), z + share * (top - z), roll, pitch)
+        return Pose(place, a + share * (b - a), z + share * (top - z), roll, pitch)
 
 
 def _leaps(surprise: Pose, seconds: float) -> bool:
