@@ -14,6 +14,7 @@ pytest.importorskip(
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from helpers import HALL, HEIGHT, anchors_csv, distances, standing, write_csv
+from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 from toa_localizer.msg import RangeArray
 
@@ -108,6 +109,20 @@ def test_the_view_shows_tags_at_their_heights_until_they_are_retired_with_their_
     assert b"<canvas" in get("/") and b"EventSource" in get("/page.js")
     probe.until(lambda: not probe.node.count_publishers("/toa_localizer/tag_T1/pose"))
     assert shown() == {"T0": HEIGHT} and "retired 1 silent tags" in probe.interrupt(node)
+
+
+def test_a_reload_takes_heights_that_were_changed_or_deleted(probe):
+    heights = write_csv(probe.folder / "heights.csv", "tag,z", [("T1", 1.5)])
+    probe.localizer(anchors=anchors_csv(probe.folder), tag_heights=heights)
+    poses = probe.collect(PoseWithCovarianceStamped, "/toa_localizer/pose")
+    publisher = probe.publisher(RangeArray, "/ranges")
+    for time, (table, z) in enumerate([([("T1", 1.1)], 1.1), ([], HEIGHT)], start=1):
+        write_csv(heights, "tag,z", table)
+        assert probe.call(Trigger, "/toa_localizer/reload").success
+        poses.clear()
+        rows = [(*row, 0.0) for row in zip(HALL, distances(HALL, (3, 2, z)).tolist())]
+        publisher.publish(range_message(RangeMessage(float(time), "T1", rows)))
+        assert probe.until(lambda: poses)[-1].pose.pose.position.z == z
 
 
 def test_a_dead_anchor_is_an_error(probe):

@@ -146,7 +146,8 @@ class LocalizerNode(BaseNode):
     ) -> None:
         """Goes on with a new localizer that knows only `memory`. The initial heading is past."""
         settings = replace(Settings.among(self.values), initial_yaw=None)
-        anchors, heights = site or self._localizer.model.site, heights or self._heights
+        anchors = site or self._localizer.model.site
+        heights = self._heights if heights is None else heights
         localizer = RobotLocalizer(
             anchors, tags, self._vehicle, tag_heights=heights, **asdict(settings)
         )
