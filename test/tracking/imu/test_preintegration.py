@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from flights import turns
 
+from toa_localizer.tracking.imu.imu import Imu
 from toa_localizer.tracking.imu.preintegration import GRACE, Preintegration
 
 
@@ -31,8 +32,14 @@ def test_the_noise_is_measured_at_any_rate(rate):
     assert np.sqrt(sums.noises) == pytest.approx((0.03, 0.0015), rel=0.35)
 
 
-def test_the_past_is_forgotten_and_a_gap_ends_the_sums():
+def test_the_past_is_forgotten():
     sums = summed(imus.readings(imus.straight(0, seconds=60)))
     assert sums.covers(50) and not sums.covers(40) and not sums.covers(60 + GRACE)
-    sums.add(61, (0, 0, 9.8), (0, 0, 0))
-    assert sums.seconds == 0
+
+
+def test_a_gap_ends_an_imus_sums():
+    imu, seconds = Imu(np.zeros((1, 3)), planar=True), []
+    for time in [*np.arange(200) / 100, 3.0]:
+        imu.add(time, (0, 0, 9.8), (0, 0, 0), (0, 0, 0))
+        seconds.append(imu.motion.sums.seconds)
+    assert seconds[-2] > 1 and seconds[-1] == 0

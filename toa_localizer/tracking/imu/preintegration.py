@@ -52,12 +52,11 @@ class Preintegration:
         return self._times[-1] - self._times[0] if self._times else 0.0
 
     def add(self, time: float, force: Vector, rate: Vector) -> None:
-        """Takes a reading in m/s^2 and rad/s that is later than the last. A gap ends the sums."""
-        seconds = time - self.time
-        if seconds > GRACE:
+        """Takes a reading in m/s^2 and rad/s that is later than the last."""
+        if not self._rows:
             self._times, self._rows = [time], [((0.0, 0.0, 0.0, 1.0), (0.0, 0.0, 0.0), force, rate)]
             return
-        row = self._rows[-1]
+        seconds, row = time - self.time, self._rows[-1]
         self._times.append(time)
         self._rows.append((*_carried(row, force, rate, seconds), force, rate))
         if len(self._rows) > 2:
