@@ -4,6 +4,7 @@ import flights
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from toa_localizer.arrays import wrap
 from toa_localizer.formats.records import ImuMessage
 
 RATE = 100  # Hz
@@ -69,5 +70,5 @@ def yaw_misses(fixes, path, turned=0.0):
     times, yaws, variances = np.reshape(
         [(fix.time, fix.yaw, fix.yaw_variance) for fix in fixes if fix.yaw is not None], (-1, 3)
     ).T
-    errors = np.angle(np.exp(1j * (yaws - turned - np.interp(times, path[:, 0], path[:, 6]))))
+    errors = wrap(yaws - turned - np.interp(times, path[:, 0], path[:, 6]))
     return errors, float(np.mean(errors**2 < 3.841 * variances))

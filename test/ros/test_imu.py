@@ -1,6 +1,6 @@
 """One tag and an IMU, through the real node."""
 
-from math import atan2, pi
+from math import pi
 
 import imus
 import numpy as np
@@ -15,15 +15,17 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, Quaternion
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 from toa_localizer.msg import RangeArray
+from wheeled_robot import pose_of
 
+from toa_localizer.arrays import wrap
+from toa_localizer.formats.messages.readers import stamp_of
 from toa_localizer.formats.records import ImuMessage
 from toa_localizer.ros.conversions import imu_message, range_message, transform
 from toa_localizer.ros.topics.types import LATCHED
 
 
 def time_and_yaw(message):
-    stamp, turn = message.header.stamp, message.pose.pose.orientation
-    return stamp.sec + stamp.nanosec / 1e9, 2 * atan2(turn.z, turn.w)
+    return stamp_of(message, 0), pose_of(message).yaw
 
 
 def test_an_imu_that_tf_turns_gives_the_robots_heading_and_poses_in_a_silence(probe):
@@ -47,7 +49,7 @@ def test_an_imu_that_tf_turns_gives_the_robots_heading_and_poses_in_a_silence(pr
             radio.publish(range_message(late))
     probe.until(lambda: headings and time_and_yaw(headings[-1])[0] > 115.7)
     times, yaws = np.transpose([time_and_yaw(message) for message in headings])
-    errors = np.angle(np.exp(1j * (yaws - np.interp(times - 100, path[:, 0], path[:, 6]))))
+    errors = wrap(yaws - np.interp(times - 100, path[:, 0], path[:, 6]))
     assert times[0] < 108 and rms(errors) < 0.12
     assert np.count_nonzero((times > 113.3) & (times < 114.4)) > 10
     probe.until(lambda: "key='IMU', value='in use'" in str(reports))

@@ -15,6 +15,7 @@ from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.floor_plan import read_floor_plan
 from toa_localizer.formats.messages.altimeter import AltimeterFields
 from toa_localizer.formats.messages.imu import ImuFields, ImuReader
+from toa_localizer.formats.messages.transform_tree import USUAL_BASE
 from toa_localizer.formats.parameters import NODE_NAME, SPECS, NodeSettings, share_in
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.records import Event, RadioMessage, give_together
@@ -273,9 +274,7 @@ class LocalizerNode(BaseNode):
         """The frame whose position is reported. Our own tag frame is a child of the map."""
         settings = self._settings
         base = self._odometry.frames.base or settings.base_frame
-        is_mounted = self._listener.tree.between(
-            base or "base_link", settings.tag_frame, rigid=True
-        )
+        is_mounted = self._listener.tree.between(base or USUAL_BASE, settings.tag_frame, rigid=True)
         return settings.tag_frame if is_mounted and not self._tags else base
 
     def _say(self, *warnings: str) -> None:

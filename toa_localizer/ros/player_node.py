@@ -10,7 +10,8 @@ from tf2_msgs.msg import TFMessage
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.playback import odometry_topic
 from toa_localizer.formats.messages.altimeter import AltimeterFields
-from toa_localizer.formats.messages.imu import OWN_FRAME, USUAL_BASE, ImuFields
+from toa_localizer.formats.messages.imu import OWN_FRAME, ImuFields
+from toa_localizer.formats.messages.transform_tree import USUAL_BASE
 from toa_localizer.formats.parameters import SPECS
 from toa_localizer.formats.range_fields import RangeFields
 from toa_localizer.formats.recording import Recording

@@ -151,15 +151,19 @@ def _describe(findings: Findings, channels: list[Channel], fields: RangeFields) 
     }
 
 
-def bag_odometry(bag: Bag, topic: str) -> Iterator[OdometryMessage]:
-    channels = [channel for channel in bag.counts if channel.msgtype == ODOMETRY_TYPE]
+def channels_of(bag: Bag, topic: str, msgtype: str, what: str) -> list[Channel]:
+    """Those of a `topic` with this type. If there is none, the error says `what` was wanted."""
+    channels = [channel for channel in bag.counts if channel.msgtype == msgtype]
     chosen = [channel for channel in channels if channel.topic.lstrip("/") == topic.lstrip("/")]
     if not chosen:
         others = ", ".join(channel.topic for channel in channels) or "none"
-        problem = (
-            f"{topic!r} is neither a file nor an odometry topic of the bag, which has {others}"
-        )
+        problem = f"{topic!r} is neither a file nor {what} of the bag, which has {others}"
         raise LocalizerError(f"{bag.path}: {problem}")
+    return chosen
+
+
+def bag_odometry(bag: Bag, topic: str) -> Iterator[OdometryMessage]:
+    chosen = channels_of(bag, topic, ODOMETRY_TYPE, "an odometry topic")
     return decoded(bag, {c: (BagType(c, bag.ros1), odometry_of) for c in chosen})
 
 

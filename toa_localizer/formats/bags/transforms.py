@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.bag import Bag
 from toa_localizer.formats.bags.message_types import BagType
-from toa_localizer.formats.bags.ranges import BagRanges, decoded
+from toa_localizer.formats.bags.ranges import BagRanges, channels_of, decoded
 from toa_localizer.formats.messages.imu import IMU_TYPE, ImuFields, ImuReader
 from toa_localizer.formats.messages.readers import stamp_of
 from toa_localizer.formats.messages.transform_tree import TransformTree, tag_frames
@@ -58,16 +57,7 @@ def bag_mounts(
 
 def bag_imu(bag: Bag, fields: ImuFields, base: str) -> Iterator[ImuMessage]:
     """Its readings along the axes of the frame `base`, if the bag's TF has that."""
-    channels = [channel for channel in bag.counts if channel.msgtype == IMU_TYPE]
-    chosen = [
-        channel for channel in channels if channel.topic.lstrip("/") == fields.imu.lstrip("/")
-    ]
-    if not chosen:
-        others = ", ".join(channel.topic for channel in channels) or "none"
-        problem = (
-            f"{fields.imu!r} is neither a file nor an IMU's topic of the bag, which has {others}"
-        )
-        raise LocalizerError(f"{bag.path}: {problem}")
+    chosen = channels_of(bag, fields.imu, IMU_TYPE, "an IMU's topic")
     read = ImuReader(fields, _static_tree([bag]), base)
     return decoded(bag, {channel: (BagType(channel, bag.ros1), read) for channel in chosen})
 

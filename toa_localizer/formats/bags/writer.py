@@ -18,8 +18,9 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.bags.message_types import TF_TYPE, own_typestore
 from toa_localizer.formats.messages.altimeter import PRESSURE_TYPE, RANGE_TYPE, as_standard
-from toa_localizer.formats.messages.imu import OWN_FRAME, USUAL_BASE
+from toa_localizer.formats.messages.imu import OWN_FRAME
 from toa_localizer.formats.messages.readers import nanoseconds_of
+from toa_localizer.formats.messages.transform_tree import USUAL_BASE
 from toa_localizer.formats.messages.twist import Twist, Twists
 from toa_localizer.formats.records import (
     AltimeterMessage,

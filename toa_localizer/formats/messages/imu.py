@@ -8,14 +8,14 @@ from typing import Any
 
 from toa_localizer.errors import LocalizerError
 from toa_localizer.formats.messages.readers import frame_of, stamp_of
-from toa_localizer.formats.messages.transform_tree import Transform, TransformTree
+from toa_localizer.formats.messages.transform_tree import USUAL_BASE, Transform, TransformTree
 from toa_localizer.formats.records import ImuMessage
 from toa_localizer.formats.text.quantities import RATES
 from toa_localizer.pose import rotated
 from toa_localizer.radio.settings import SettingGroup, setting
 
 IMU_TYPE = "sensor_msgs/msg/Imu"
-USUAL_BASE, OWN_FRAME = "base_link", "imu_link"  # the second is that of the readings we write
+OWN_FRAME = "imu_link"  # of the readings that we write
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,7 @@ class ImuReader:
         if self._known != (known := (self._tree.changes, frame)):
             self._known = known
             self._mount = self._tree.between(self._base, frame, rigid=True) or Transform()
-        a, w, turn, unit = (
-            message.linear_acceleration,
-            message.angular_velocity,
-            self._mount.turn,
-            self._divisor,
-        )
-        force, rate = (
-            rotated(turn, (a.x, a.y, a.z)),
-            rotated(turn, (w.x / unit, w.y / unit, w.z / unit)),
-        )
+        a, w, unit = message.linear_acceleration, message.angular_velocity, self._divisor
+        force = rotated(self._mount.turn, (a.x, a.y, a.z))
+        rate = rotated(self._mount.turn, (w.x / unit, w.y / unit, w.z / unit))
         return ImuMessage(stamp_of(message, arrival), force, rate, self._mount.shift)

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 from toa_localizer.formats.writers import as_name
 from toa_localizer.pose import Pose, Vector, composed, rotated, tilt_of, yaw_of
 
+USUAL_BASE = "base_link"  # the robot's frame, where nothing names another
+
 # So many frames are kept, and a chain has at most so many links, whatever is published.
 _MOST_FRAMES, _DEEPEST = 10_000, 100
 

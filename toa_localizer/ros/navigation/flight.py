@@ -12,6 +12,7 @@ from toa_localizer.flight.feed import Feed
 from toa_localizer.flight.frames import EnuFrame, EnuPose
 from toa_localizer.flight.settings import FlightSettings
 from toa_localizer.formats.background import standard_error_in_background
+from toa_localizer.formats.messages.transform_tree import USUAL_BASE
 from toa_localizer.formats.parameters import NodeSettings
 from toa_localizer.localizer.fix import Fix
 from toa_localizer.localizer.vehicle import Vehicle
@@ -22,7 +23,6 @@ from toa_localizer.ros.status import feed_status
 
 # Seconds without a pose after which the fix says so, and says so again.
 _LOST = 1.0
-_USUAL_BASE = "base_link"
 # Seconds by which a radio delays its ranges at most. Neither autopilot can be told of more.
 _RADIO_DELAY = 0.3
 
@@ -112,7 +112,7 @@ class FlightOutputs(ExitStack):
         if not (self._fixes and (origin := self._flight.origin)):
             return
         message = NavSatFix(
-            header=header(time, self._frame or self._frames.base_frame or _USUAL_BASE),
+            header=header(time, self._frame or self._frames.base_frame or USUAL_BASE),
             latitude=nan,
             longitude=nan,
             altitude=nan,

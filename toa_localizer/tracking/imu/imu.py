@@ -60,7 +60,7 @@ class Imu:
         if not self._unit:
             self._find_unit(time, force)
             return
-        if place != self._place or not (self.is_heard(time) or self.motion.sums.time == -inf):
+        if place != self._place or not self.is_heard(time):
             self._place = place
             self._restart()
         unit = self._unit

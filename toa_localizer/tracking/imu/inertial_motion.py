@@ -168,24 +168,18 @@ class InertialMotion(MotionModel):
         """In the long run the force points up, and a body that stands shows the gyro's bias."""
         x, unit = bank.means, identity(bank.means.shape[1])
         up = (self._mean_force(end) - x[:, FORCE_ERROR]) / GRAVITY
-        misses, H, variances = (
-            up - x[:, _UP],
-            unit[_UP] + unit[FORCE_ERROR] / GRAVITY,
-            np.full(3, _TILT**2),
-        )
+        misses = up - x[:, _UP]
+        H = unit[_UP] + unit[FORCE_ERROR] / GRAVITY
+        variances = np.full(3, _TILT**2)
         velocity, doubt = bank.moments(VELOCITY)
         if velocity @ velocity < _STANDING**2 + doubt.trace():
             rates = self.sums.readings(end.time - SPELL, end.time)[:, 1]
+            rate, scatter = rates.mean(axis=0), rates.var(axis=0) + _CREEP**2
             bias, covariance = bank.moments(RATE_ERROR)
-            scatter = rates.var(axis=0) + _CREEP**2
-            if (
-                (rates.mean(axis=0) - bias) ** 2 < _STILL**2 * (covariance.diagonal() + scatter)
-            ).all():
-                misses = np.hstack([misses, rates.mean(axis=0) - x[:, RATE_ERROR]])
-                H, variances = (
-                    np.vstack([H, unit[RATE_ERROR]]),
-                    np.r_[variances, np.full(3, scatter.max())],
-                )
+            if ((rate - bias) ** 2 < _STILL**2 * (covariance.diagonal() + scatter)).all():
+                misses = np.hstack([misses, rate - x[:, RATE_ERROR]])
+                H = np.vstack([H, unit[RATE_ERROR]])
+                variances = np.r_[variances, np.full(3, scatter.max())]
         bank.update(bank.predict(misses, H, variances))
 
 
